@@ -1,0 +1,1 @@
+"""The databases: connect, bulk load, stream, cancel."""

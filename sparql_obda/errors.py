@@ -1,0 +1,33 @@
+"""Every error that the product raises. Only `Error` is public; the shells use the rest to pick a status."""
+
+
+class Error(Exception):
+    """A refusal or a failure, with a message that names its cause."""
+
+
+class QueryError(Error):
+    """A query or update that is malformed, or that asks for something we refuse."""
+
+
+class InputError(Error):
+    """A file that cannot be read."""
+
+
+class LimitError(Error):
+    """A request past one of the documented limits."""
+
+
+class TooLargeError(LimitError):
+    """A request past a limit on its size in bytes."""
+
+
+class StoreError(Error):
+    """A store that cannot be opened or changed, or a statement that its database refused."""
+
+
+class UnavailableError(StoreError):
+    """A database that cannot be reached now, but may be later."""
+
+
+class CancelledError(Error):
+    """Work that was stopped because its time ran out or its client left."""

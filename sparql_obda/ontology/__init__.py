@@ -1,0 +1,1 @@
+"""Axioms from triples, and what follows from them."""

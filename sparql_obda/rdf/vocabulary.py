@@ -1,0 +1,20 @@
+"""The standard namespaces, and the IRIs that several layers name."""
+
+RDF = "http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+RDFS = "http://www.w3.org/2000/01/rdf-schema#"
+OWL = "http://www.w3.org/2002/07/owl#"
+XSD = "http://www.w3.org/2001/XMLSchema#"
+
+RDF_TYPE = RDF + "type"
+RDF_LANG_STRING = RDF + "langString"
+OWL_THING = OWL + "Thing"
+OWL_NOTHING = OWL + "Nothing"
+
+XSD_STRING = XSD + "string"
+XSD_BOOLEAN = XSD + "boolean"
+XSD_INTEGER = XSD + "integer"
+XSD_DECIMAL = XSD + "decimal"
+XSD_FLOAT = XSD + "float"
+XSD_DOUBLE = XSD + "double"
+XSD_DATE_TIME = XSD + "dateTime"
+XSD_DATE = XSD + "date"

@@ -1,0 +1,1 @@
+"""Batches of terms to bytes, rdflib terms and Arrow tables."""

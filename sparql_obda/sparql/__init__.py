@@ -1,0 +1,1 @@
+"""SPARQL text to algebra, and passes over the algebra."""

@@ -1,0 +1,1 @@
+"""Algebra and JUCQs to SQL."""

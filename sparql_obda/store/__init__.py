@@ -1,0 +1,1 @@
+"""The stored source: a dictionary-encoded copy of RDF data."""
