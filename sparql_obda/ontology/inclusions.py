@@ -1,0 +1,59 @@
+"""An ontology in normal form: what its axioms say, in the few shapes that reasoning works with.
+
+Each statement's `axiom` is the position of the axiom that it came from, for reports; it takes no part in equality.
+A class whose name starts with `_:` is a helper: it stands for a class expression, and is never entailed in an answer.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from sparql_obda.ontology.concepts import Concept, Role
+from sparql_obda.rdf.terms import Node
+
+
+@dataclass(frozen=True, slots=True)
+class SubConcept:
+    """`sub ⊑ sup`. A domain is ∃P ⊑ A, a range ∃P⁻ ⊑ A; `sub` may be INDIVIDUAL, and `sup` owl:Nothing."""
+
+    sub: Concept
+    sup: str
+    axiom: int = field(default=-1, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Existential:
+    """`sub ⊑ ∃role.filler`. With a `datatype` the value that must exist is a literal, and there is no filler."""
+
+    sub: Concept
+    role: Role
+    filler: str | None = None
+    datatype: str | None = None
+    axiom: int = field(default=-1, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class SubRole:
+    sub: Role
+    sup: Role
+    axiom: int = field(default=-1, compare=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Reflexive:
+    property: str
+    axiom: int = field(default=-1, compare=False)
+
+
+Inclusion = SubConcept | Existential | SubRole | Reflexive
+
+Fact = tuple[Node, Node, Node]
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """Beyond OWL 2 QL: each certain answer of the body, over the head's variables, makes the head a fact."""
+
+    head: Fact
+    body: tuple[Fact, ...]
+    axiom: int = field(default=-1, compare=False)

@@ -1,0 +1,33 @@
+"""What differs between the databases' SQL outside of functions: quoting and the names of types."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sparql_obda.errors import QueryError
+
+
+@dataclass(frozen=True, slots=True)
+class Dialect:
+    name: Literal["duckdb", "postgresql"]
+    holds_nul: bool
+    fence: str
+    """Ends a subquery that the optimiser must not merge into the query around it."""
+
+    def text(self, value: str) -> str:
+        """A string constant. PostgreSQL sessions are set to standard_conforming_strings, so only quotes are special."""
+        quoted = "'" + value.replace("'", "''") + "'"
+        if "\0" not in value:
+            return quoted
+        if not self.holds_nul:
+            raise QueryError("PostgreSQL's text cannot hold the character NUL (U+0000)")
+        return "(" + quoted.replace("\0", "' || chr(0) || '") + ")"
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+DUCKDB = Dialect("duckdb", holds_nul=True, fence="")
+POSTGRESQL = Dialect("postgresql", holds_nul=False, fence=" OFFSET 0")
