@@ -70,6 +70,7 @@ class TBox:
         self._roles = Hierarchy(roles)
         self._classes: Cache[Concept, frozenset[str]] = Cache(CACHED_MEMBERS, len)
         self._successors: Cache[Generator, frozenset[Generator]] = Cache(CACHED_MEMBERS, len)
+        self._closures: Cache[frozenset[Concept], frozenset[Concept]] = Cache(CACHED_MEMBERS, len)
         self._triggering: Cache[frozenset[Generator], frozenset[Concept]] = Cache(CACHED_MEMBERS, len)
 
         self.empty = not concepts
@@ -83,6 +84,9 @@ class TBox:
     def concepts_under(self, concept: Concept) -> frozenset[Concept]:
         """The basic concepts that imply this one, itself included. INDIVIDUAL among them stands for all the rest."""
         return self._concepts.under(concept)
+
+    def concepts_under_any(self, concepts: frozenset[Concept]) -> frozenset[Concept]:
+        return self._closures.fetch(concepts, lambda key: reachable(key, self._concepts.children))
 
     def classes_over(self, concept: Concept) -> frozenset[str]:
         """The named classes that a member of the concept is in, without helpers and owl:Thing."""
@@ -102,8 +106,7 @@ class TBox:
     def generators_into(self, concepts: frozenset[Concept]) -> frozenset[Generator]:
         """Those that put their successor directly into one of these concepts."""
         index = self._by_concept
-        fewer, more = (concepts, index) if len(concepts) < len(index) else (index, concepts)
-        return frozenset(generator for concept in fewer if concept in more for generator in index[concept])
+        return frozenset().union(*(index[concept] for concept in self._successor_concepts & concepts))
 
     def generators_after(self, generator: Generator) -> frozenset[Generator]:
         """Those that apply to the successor that this one gives."""
@@ -147,6 +150,10 @@ class TBox:
             for concept in generator.concepts():
                 index[concept].append(generator)
         return index
+
+    @cached_property
+    def _successor_concepts(self) -> frozenset[Concept]:
+        return frozenset(self._by_concept)
 
     @cached_property
     def _by_trigger(self) -> Mapping[Concept, list[Generator]]:
