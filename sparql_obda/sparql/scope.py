@@ -1,0 +1,115 @@
+"""Which variables a pattern can bind (section 18.2.1 of the specification), and which it mentions.
+
+Nothing here recurses: a long run of OPTIONALs, BINDs or `+` is a tree as deep as it is long.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import assert_never
+
+from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
+from sparql_obda.sparql.algebra import (
+    Bgp,
+    Call,
+    Distinct,
+    Exists,
+    Expression,
+    Extend,
+    Filter,
+    Graph,
+    Group,
+    Join,
+    LeftJoin,
+    Minus,
+    OrderBy,
+    PathPattern,
+    Pattern,
+    Project,
+    Reduced,
+    Service,
+    Slice,
+    Union,
+    Values,
+)
+
+_Tree = Pattern | Expression
+
+
+def in_scope(pattern: Pattern, *, anonymous: bool = False) -> tuple[Variable, ...]:
+    """The variables that a solution may bind, in order of first appearance; anonymous ones only on request."""
+    return tuple(v for v in _variables(pattern, _binding_parts) if anonymous or not v.anonymous)
+
+
+def mentioned(tree: Pattern | Expression) -> tuple[Variable, ...]:
+    """Every variable anywhere in the tree, anonymous or not: in filters, EXISTS, MINUS and inside subqueries too."""
+    return _variables(tree, _all_parts)
+
+
+def operands(expression: Expression) -> tuple[Variable, ...]:
+    """The variables of an expression outside the patterns of its EXISTS."""
+    return _variables(expression, lambda tree: tree.arguments if isinstance(tree, Call) else ())
+
+
+def _variables(root: _Tree, parts: Callable[[_Tree], Sequence[_Tree | None]]) -> tuple[Variable, ...]:
+    found: dict[Variable, None] = {}
+    stack: list[_Tree | None] = [root]
+    while stack:
+        tree = stack.pop()
+        if isinstance(tree, Variable):
+            found[tree] = None
+        elif not isinstance(tree, Iri | Literal | None):
+            stack.extend(reversed(parts(tree)))
+    return tuple(found)
+
+
+def _binding_parts(tree: _Tree) -> Sequence[_Tree | None]:
+    match tree:
+        case Filter(pattern) | OrderBy(pattern) | Minus(pattern) | Service(_, pattern):
+            return (pattern,)
+        case LeftJoin(left, right):
+            return left, right
+        case Extend(pattern, variable):
+            return pattern, variable
+        case Project(_, variables):
+            return variables
+        case Group(_, keys, aggregates):
+            return *keys, *(variable for variable, _ in aggregates)
+        case _:
+            return _all_parts(tree)
+
+
+def _all_parts(tree: _Tree) -> Sequence[_Tree | None]:
+    match tree:
+        case Bgp(triples):
+            return [node for triple in triples for node in triple.nodes]
+        case Call(_, arguments):
+            return arguments
+        case Join(patterns) | Union(patterns):
+            return patterns
+        case PathPattern(subject, _, object_):
+            return subject, object_
+        case LeftJoin(left, right, condition):
+            return left, right, condition
+        case Minus(left, right):
+            return left, right
+        case Filter(pattern, expression):
+            return pattern, expression
+        case Extend(pattern, variable, expression):
+            return pattern, expression, variable
+        case Values(variables):
+            return variables
+        case Graph(name, pattern) | Service(name, pattern):
+            return name, pattern
+        case Group(pattern, keys, aggregates):
+            return pattern, *keys, *(part for result, call in aggregates for part in (call.argument, result))
+        case OrderBy(pattern, order):
+            return pattern, *(key.expression for key in order)
+        case Project(pattern, variables):
+            return pattern, *variables
+        case Distinct(pattern) | Reduced(pattern) | Slice(pattern) | Exists(pattern):
+            return (pattern,)
+        case Iri() | BlankNode() | Literal() | Variable():
+            return ()
+        case _:
+            assert_never(tree)

@@ -1,0 +1,39 @@
+"""SPARQL 1.1 text to algebra, by recursive descent.
+
+Each module adds one layer of the grammar to the class of the one before:
+scanner, terms, paths, triples, expressions, patterns, modifiers, queries, updates.
+"""
+
+from __future__ import annotations
+
+from sparql_obda.errors import LimitError
+from sparql_obda.sparql.algebra import Query
+from sparql_obda.sparql.syntax.queries import QueryParser
+from sparql_obda.sparql.syntax.source import Source
+from sparql_obda.sparql.syntax.updates import UpdateParser
+from sparql_obda.sparql.updates import Operation
+
+__all__ = ["MAX_BYTES", "MAX_DEPTH", "parse_query", "parse_update"]
+
+MAX_BYTES = 10 * 2**20
+MAX_DEPTH = 100
+
+# A level takes at most six frames, so this is only met where `max_depth` was raised well above its default.
+_STACK_EXHAUSTED = "the request is nested more deeply than the limit of Python's stack allows"
+
+
+def parse_query(text: str, base: str | None = None, *, max_bytes: int = MAX_BYTES, max_depth: int = MAX_DEPTH) -> Query:
+    """`max_depth` bounds the braces, parentheses and square brackets that are open at once."""
+    try:
+        return QueryParser(Source(text, max_bytes), base, max_depth).query()
+    except RecursionError:
+        raise LimitError(_STACK_EXHAUSTED) from None
+
+
+def parse_update(
+    text: str, base: str | None = None, *, max_bytes: int = MAX_BYTES, max_depth: int = MAX_DEPTH
+) -> tuple[Operation, ...]:
+    try:
+        return UpdateParser(Source(text, max_bytes), base, max_depth).update()
+    except RecursionError:
+        raise LimitError(_STACK_EXHAUSTED) from None

@@ -1,0 +1,178 @@
+"""Group graph patterns, translated as in section 18.2.2 of the specification."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+from sparql_obda.rdf.terms import Term, Variable
+from sparql_obda.sparql.algebra import (
+    Bgp,
+    Expression,
+    Extend,
+    Filter,
+    Graph,
+    Join,
+    LeftJoin,
+    Minus,
+    Pattern,
+    Service,
+    Union,
+    Values,
+)
+from sparql_obda.sparql.scope import in_scope
+from sparql_obda.sparql.syntax.expressions import ExpressionParser, connect
+from sparql_obda.sparql.syntax.source import Source
+from sparql_obda.sparql.syntax.triples import Block
+
+
+def join(parts: list[Pattern]) -> Pattern:
+    """Section 18.2.2.8: the empty pattern is the unit of a join."""
+    parts = [part for part in parts if not isinstance(part, Bgp) or part.triples]
+    if len(parts) > 1:
+        return Join(tuple(parts))
+    return parts[0] if parts else Bgp()
+
+
+class _Sequence:
+    """The elements of a group so far. Each is searched for variables at most once, however many BINDs follow."""
+
+    def __init__(self) -> None:
+        self._parts: list[Pattern] = []
+        self._unsearched: list[Pattern] = []
+        self._scope: set[Variable] = set()
+
+    def pattern(self) -> Pattern:
+        return join(self._parts)
+
+    def binds(self, variable: Variable) -> bool:
+        while self._unsearched:
+            self._scope.update(in_scope(self._unsearched.pop()))
+        return variable in self._scope
+
+    def add(self, pattern: Pattern) -> None:
+        self._parts.append(pattern)
+        self._unsearched.append(pattern)
+
+    def add_block(self, block: Block) -> None:
+        self.add(Bgp(tuple(block.triples)))
+        for path in block.paths:
+            self.add(path)
+
+    def left_join(self, pattern: Pattern, condition: Expression | None) -> None:
+        self._parts = [LeftJoin(self.pattern(), pattern, condition)]
+        self._unsearched.append(pattern)
+
+    def subtract(self, pattern: Pattern) -> None:
+        self._parts = [Minus(self.pattern(), pattern)]
+
+    def extend(self, variable: Variable, expression: Expression) -> None:
+        self._parts = [Extend(self.pattern(), variable, expression)]
+        self._scope.add(variable)
+
+
+class PatternParser(ExpressionParser):
+    def __init__(self, source: Source, base: str | None, max_depth: int) -> None:
+        super().__init__(source, base, max_depth)
+        self.pattern_labels: dict[str, Block] = {}
+
+    @abstractmethod
+    def subquery(self) -> Pattern: ...
+
+    def group(self) -> Pattern:
+        pattern, condition = self._group_and_condition()
+        return pattern if condition is None else Filter(pattern, condition)
+
+    def values(self) -> Values:
+        """From after the keyword."""
+        if self.kind == "variable":
+            variable = self.variable()
+            self.expect("{")
+            return Values((variable,), tuple((value,) for value in self._values_until("}")))
+        self.expect("(", "a variable or '('")
+        variables: dict[Variable, None] = {}
+        while self.kind == "variable":
+            start, variable = self.start, self.variable()
+            if variable in variables:
+                raise self.error(f"VALUES lists {variable} twice", start)
+            variables[variable] = None
+        self.expect(")", "a variable or ')'")
+        self.expect("{")
+        rows = []
+        while not self.accept("}"):
+            start = self.start
+            self.expect("(", "'(' or '}'")
+            rows.append(row := self._values_until(")"))
+            if len(row) != len(variables):
+                raise self.error(f"expected one value for each variable: {len(variables)}, found {len(row)}", start)
+        return Values(tuple(variables), tuple(rows))
+
+    def _values_until(self, closer: str) -> tuple[Term | None, ...]:
+        expected = f"an IRI, a literal, UNDEF or '{closer}'"
+        values = []
+        while not self.accept(closer):
+            values.append(None if self.accept("UNDEF") else self.constant(expected))
+        return tuple(values)
+
+    def _group_and_condition(self) -> tuple[Pattern, Expression | None]:
+        """A group apart from its own filters: OPTIONAL takes those over, but not the filters of a group inside it."""
+        self.expect("{")
+        if self.kind == "SELECT":
+            subquery = self.subquery()
+            self.expect("}")
+            return subquery, None
+        aggregates, self.aggregates = self.aggregates, None
+        sequence, block = _Sequence(), Block(self.pattern_labels)
+        filters = []
+        self.triples(block)
+        while not self.accept("}"):
+            if self.accept("FILTER"):
+                filters.append(self.constraint())
+            else:
+                sequence.add_block(block)
+                block = Block(self.pattern_labels)
+                self._element(sequence)
+            self.accept(".")
+            self.triples(block)
+        sequence.add_block(block)
+        self.aggregates = aggregates
+        return sequence.pattern(), connect("&&", filters) if filters else None
+
+    def _element(self, sequence: _Sequence) -> None:
+        if self.kind == "{":
+            branches = [self.group()]
+            while self.accept("UNION"):
+                branches.append(self.group())
+            sequence.add(branches[0] if len(branches) == 1 else Union(tuple(branches)))
+        elif self.accept("OPTIONAL"):
+            sequence.left_join(*self._group_and_condition())
+        elif self.accept("MINUS"):
+            sequence.subtract(self.group())
+        elif self.accept("GRAPH"):
+            sequence.add(Graph(self.variable_or_iri(), self.group()))
+        elif self.accept("SERVICE"):
+            sequence.add(self._service())
+        elif self.accept("VALUES"):
+            sequence.add(self.values())
+        elif self.accept("BIND"):
+            self._bind(sequence)
+        elif self.kind == "SELECT":
+            raise self.error("a subquery needs braces of its own: expected '{' before SELECT")
+        else:
+            raise self.unexpected("a triple pattern, FILTER, OPTIONAL, MINUS, GRAPH, SERVICE, BIND, VALUES, '{' or '}'")
+
+    def _bind(self, sequence: _Sequence) -> None:
+        self.expect("(")
+        expression = self.expression()
+        self.expect("AS", "an operator or AS")
+        start, variable = self.start, self.variable()
+        if sequence.binds(variable):
+            raise self.error(f"BIND cannot assign {variable}, which is already in scope", start)
+        self.expect(")")
+        sequence.extend(variable, expression)
+
+    def _service(self) -> Service:
+        silent = self.accept("SILENT")
+        endpoint = self.variable_or_iri()
+        start = self.start
+        pattern = self.group()
+        return Service(endpoint, pattern, silent, self.prologue_since(start), self.source.text[start : self.passed_end])
