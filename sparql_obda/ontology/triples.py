@@ -1,0 +1,102 @@
+"""Which triples make up an ontology, and so which a store hands to `read_ontology`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sparql_obda.rdf.terms import Term
+from sparql_obda.rdf.vocabulary import OWL, RDF, RDFS, XSD
+
+SWRL = "http://www.w3.org/2003/11/swrl#"
+
+
+def iris(namespace: str, names: str) -> frozenset[str]:
+    return frozenset(namespace + name for name in names.split())
+
+
+RDF_FIRST = RDF + "first"
+RDF_REST = RDF + "rest"
+RDF_NIL = RDF + "nil"
+RDFS_LITERAL = RDFS + "Literal"
+SUB_CLASS_OF = RDFS + "subClassOf"
+SUB_PROPERTY_OF = RDFS + "subPropertyOf"
+DOMAIN = RDFS + "domain"
+RANGE = RDFS + "range"
+EQUIVALENT_CLASS = OWL + "equivalentClass"
+EQUIVALENT_PROPERTY = OWL + "equivalentProperty"
+INVERSE_OF = OWL + "inverseOf"
+DISJOINT_WITH = OWL + "disjointWith"
+SAME_AS = OWL + "sameAs"
+DIFFERENT_FROM = OWL + "differentFrom"
+
+TOP_PROPERTIES = iris(OWL, "topObjectProperty topDataProperty")
+BOTTOM_PROPERTIES = iris(OWL, "bottomObjectProperty bottomDataProperty")
+
+CLASSIFIED_PROPERTIES = frozenset(
+    {SUB_CLASS_OF, SUB_PROPERTY_OF, DOMAIN, RANGE, EQUIVALENT_CLASS, EQUIVALENT_PROPERTY, INVERSE_OF, DISJOINT_WITH}
+)
+"""A pattern that names one of these is answered from the classified ontology."""
+
+FACETS = iris(
+    XSD,
+    "minInclusive maxInclusive minExclusive maxExclusive length minLength maxLength pattern totalDigits fractionDigits",
+) | {RDF + "langRange"}
+
+CONSTRUCTORS = iris(
+    OWL,
+    "intersectionOf unionOf complementOf datatypeComplementOf oneOf onDatatype someValuesFrom allValuesFrom hasValue "
+    "hasSelf minCardinality maxCardinality cardinality minQualifiedCardinality maxQualifiedCardinality "
+    "qualifiedCardinality",
+)
+"""Each makes its subject a class expression or a data range."""
+
+LIST_PROPERTIES = iris(
+    OWL,
+    "intersectionOf unionOf oneOf withRestrictions members distinctMembers disjointUnionOf propertyChainAxiom hasKey",
+)
+"""The object may be a list. The store hands over the rdf:first and rdf:rest triples that are reachable from it."""
+
+SCHEMA_PROPERTIES = (
+    CLASSIFIED_PROPERTIES
+    | CONSTRUCTORS
+    | LIST_PROPERTIES
+    | FACETS
+    | iris(OWL, "onProperty onProperties onClass onDataRange propertyDisjointWith")
+    | iris(OWL, "sourceIndividual assertionProperty targetIndividual targetValue")
+)
+"""The store hands over every triple with such a predicate."""
+
+SCHEMA_CLASSES = (
+    iris(OWL, "Class DeprecatedClass Restriction DataRange")
+    | iris(OWL, "ObjectProperty DatatypeProperty AnnotationProperty OntologyProperty")
+    | iris(OWL, "FunctionalProperty InverseFunctionalProperty TransitiveProperty")
+    | iris(OWL, "SymmetricProperty AsymmetricProperty ReflexiveProperty IrreflexiveProperty")
+    | iris(OWL, "AllDisjointClasses AllDisjointProperties AllDifferent NegativePropertyAssertion")
+    | {RDFS + "Class", RDFS + "Datatype", RDF + "Property", SWRL + "Imp"}
+)
+"""The store hands over every rdf:type triple with such a class."""
+
+ASSERTION_PROPERTIES = frozenset({SAME_AS, DIFFERENT_FROM}) | BOTTOM_PROPERTIES
+"""Their triples can be as many as the data's, so the store hands over only a `Tally` for each."""
+
+
+@dataclass(frozen=True, slots=True)
+class Tally:
+    """How many distinct triples a property has, and the subjects and objects of a few, for the report."""
+
+    count: int
+    samples: tuple[tuple[Term, Term], ...] = ()
+
+
+BUILT_IN_ANNOTATIONS = iris(RDFS, "label comment seeAlso isDefinedBy") | iris(
+    OWL, "deprecated versionInfo priorVersion backwardCompatibleWith incompatibleWith"
+)
+
+
+def is_annotation(property: str) -> bool:
+    """Whether this is a built-in annotation property. `Ontology.annotation_properties` has the declared ones too."""
+    return property in BUILT_IN_ANNOTATIONS
+
+
+def is_reserved(iri: str) -> bool:
+    return iri.startswith((RDF, RDFS, OWL, XSD))
