@@ -1,0 +1,183 @@
+"""The pieces that all generated SQL is made of.
+
+Two rules hold throughout this package. SQL text is self-delimiting, so that it can be an operand as it stands. And no
+expression raises: the guard of a partial operation tests that operation's own operands, because PostgreSQL evaluates
+the constants in any branch that it cannot rule out while planning.
+"""
+
+from __future__ import annotations
+
+import itertools
+import re
+import secrets
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from sparql_obda.sql.dialect import Dialect
+
+TRUE = "TRUE"
+FALSE = "FALSE"
+
+# Stands in for text that is put in later. A query cannot spell it, and it never reaches a statement.
+MARK = "\x01" + secrets.token_hex(8)
+
+_SPELLINGS: dict[str, dict[str, str]] = {
+    "exact_type": {"duckdb": "HUGEINT", "postgresql": "NUMERIC"},
+    "cast": {"duckdb": "TRY_CAST({0} AS {1})", "postgresql": "CAST({0} AS {1})"},
+    "by_code_point": {"duckdb": "{0}", "postgresql": '({0} COLLATE "C")'},
+    "quotient": {"duckdb": "({0} // {1})", "postgresql": "({0} / {1})"},
+    "search": {"duckdb": "regexp_matches({0}, {1})", "postgresql": '({0} COLLATE "C" ~ {1})'},
+    "substitute": {
+        "duckdb": "regexp_replace({0}, {1}, {2}, 'g')",
+        "postgresql": "regexp_replace({0} COLLATE \"C\", {1}, {2}, 'g')",
+    },
+    "extract": {"duckdb": "regexp_extract({0}, {1})", "postgresql": "COALESCE(substring({0} FROM {1}), left({0}, 0))"},
+    "split": {"duckdb": "string_split({0}, {1})", "postgresql": "string_to_array({0}, {1})"},
+    "size": {"duckdb": "len({0})", "postgresql": "cardinality({0})"},
+    "is_ascii": {"duckdb": "(strlen({0}) = length({0}))", "postgresql": "(octet_length({0}) = length({0}))"},
+    "uuid": {"duckdb": "CAST(uuid() AS TEXT)", "postgresql": "CAST(gen_random_uuid() AS TEXT)"},
+}
+
+_NAME = re.compile(r'[\w."]+')
+_NULL = re.compile(r"CAST\(NULL AS [A-Z ]+\)")
+_LOCAL = re.compile(r"_l[0-9]+")
+_REPEATABLE_LENGTH = 64
+_placeholders = itertools.count()
+
+
+def spell(dialect: Dialect, operation: str, *operands: str) -> str:
+    return _SPELLINGS[operation][dialect.name].format(*operands)
+
+
+def delimited(sql: str) -> str:
+    """SQL from elsewhere, made fit to be an operand."""
+    return sql if _NAME.fullmatch(sql) else f"({sql})"
+
+
+def null(sql_type: str) -> str:
+    return f"CAST(NULL AS {sql_type})"
+
+
+UNKNOWN = null("BOOLEAN")
+
+
+def is_null_constant(sql: str) -> bool:
+    return _NULL.fullmatch(sql) is not None
+
+
+def truth(holds: bool) -> str:
+    return TRUE if holds else FALSE
+
+
+def matches(dialect: Dialect, text: str, pattern: str) -> str:
+    """Whether all of `text` matches a pattern that RE2 and PostgreSQL read alike."""
+    return spell(dialect, "search", text, dialect.text(f"^(?:{pattern})$"))
+
+
+def all_of(*conditions: str) -> str:
+    return _connect("AND", conditions, unit=TRUE, zero=FALSE)
+
+
+def any_of(*conditions: str) -> str:
+    return _connect("OR", conditions, unit=FALSE, zero=TRUE)
+
+
+def _connect(operator: str, conditions: Iterable[str], unit: str, zero: str) -> str:
+    open_ones = [condition for condition in dict.fromkeys(conditions) if condition != unit]
+    if zero in open_ones:
+        return zero
+    return chain(operator, open_ones) if open_ones else unit
+
+
+def chain(operator: str, operands: Sequence[str]) -> str:
+    """An associative operator over many operands, as a shallow tree: databases limit the depth of expressions."""
+    width = 16
+    while len(operands) > 1:
+        groups = [operands[start : start + width] for start in range(0, len(operands), width)]
+        operands = ["(" + f" {operator} ".join(group) + ")" for group in groups]
+    return operands[0]
+
+
+def negation(condition: str) -> str:
+    return {TRUE: FALSE, FALSE: TRUE, UNKNOWN: UNKNOWN}.get(condition) or f"(NOT {condition})"
+
+
+def case(*branches: tuple[str, str], otherwise: str | None = None, sql_type: str = "BOOLEAN") -> str:
+    """CASE without the branches that cannot be taken. `sql_type` is that of the null when none is left."""
+    live = []
+    for condition, result in branches:
+        if condition == TRUE:
+            otherwise = result
+            break
+        if condition not in (FALSE, UNKNOWN):
+            live.append((condition, result))
+    if otherwise is None or is_null_constant(otherwise):
+        while live and is_null_constant(live[-1][1]):
+            otherwise = live.pop()[1]
+    if not live:
+        return otherwise or null(sql_type)
+    whens = " ".join(f"WHEN {condition} THEN {result}" for condition, result in live)
+    return (
+        f"CASE {whens} END"
+        if otherwise is None or is_null_constant(otherwise)
+        else f"CASE {whens} ELSE {otherwise} END"
+    )
+
+
+def when(condition: str, result: str, sql_type: str = "TEXT") -> str:
+    return case((condition, result), sql_type=sql_type)
+
+
+def coalesce(*options: str) -> str:
+    live = [option for option in dict.fromkeys(options) if not is_null_constant(option)] or [options[0]]
+    return live[0] if len(live) == 1 else f"COALESCE({', '.join(live)})"
+
+
+def bind(dialect: Dialect, sql: str, body: Callable[[str], str]) -> str:
+    """`body(sql)`, with `sql` written and evaluated once however often the body uses it."""
+    if len(sql) <= _REPEATABLE_LENGTH:
+        return body(sql)
+    placeholder = _placeholder()
+    name, text = _name_local(placeholder, body(placeholder))
+    if dialect.name == "duckdb":
+        return f"(list_transform([{sql}], lambda {name}: {text})[1])"
+    return f"(SELECT {text} FROM (SELECT {sql} AS {name} OFFSET 0) AS {name}s)"
+
+
+State = Mapping[str, str]
+
+
+def iterate(
+    dialect: Dialect, count: str, start: State, step: Callable[[str, State], State], result: Callable[[State], str]
+) -> str:
+    """A loop: `result` of the state that `step(i, state)` leaves for i from 1 to `count`. Fields keep their types."""
+    loop = _placeholder()
+    state = {field: f"{loop}.{field}" for field in start}
+    if dialect.name == "duckdb":
+        first, following = struct(start), struct(step(f"{loop}i", state))
+        last = f"list_reduce(range(1, {count} + 1), lambda {loop}, {loop}i: {following}, {first})"
+        text = f"(list_transform([{last}], lambda {loop}: {result(state)})[1])"
+    else:
+        stepped = step(f"({loop}.i + 1)", state)
+        following = ", ".join(stepped[field] for field in start)
+        text = (
+            f"(WITH RECURSIVE {loop}(i, {', '.join(start)}) AS (SELECT 0, {', '.join(start.values())} UNION ALL "
+            f"SELECT {loop}.i + 1, {following} FROM {loop} WHERE {loop}.i < {count}) "
+            f"SELECT {result(state)} FROM {loop} WHERE {loop}.i = {count})"
+        )
+    return _name_local(loop, text)[1]
+
+
+def struct(fields: Mapping[str, str]) -> str:
+    """A DuckDB STRUCT."""
+    return "{" + ", ".join(f"'{name}': {sql}" for name, sql in fields.items()) + "}"
+
+
+def _placeholder() -> str:
+    return f"{MARK}l{next(_placeholders)}\x02"
+
+
+def _name_local(placeholder: str, text: str) -> tuple[str, str]:
+    """Locals are named from the inside out, so that none hides another and equal expressions get equal text."""
+    taken = set(_LOCAL.findall(text))
+    name = next(name for number in itertools.count() if (name := f"_l{number}") not in taken)
+    return name, text.replace(placeholder, name)
