@@ -1,0 +1,1 @@
+"""Reading RDF and OWL files into Arrow batches."""

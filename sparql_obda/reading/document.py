@@ -1,0 +1,18 @@
+"""One opened file, as each parser gets it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sparql_obda.reading.options import ReadLog
+from sparql_obda.reading.streams import Blocks
+
+
+@dataclass(frozen=True)
+class Document:
+    name: str
+    blocks: Blocks
+    """Decompressed, and in UTF-8."""
+    base: str | None
+    log: ReadLog
+    skip_invalid: bool = False

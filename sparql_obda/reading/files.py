@@ -1,0 +1,79 @@
+"""Reading files, folders and streams, and the ontologies that they import."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO
+
+from sparql_obda.deadline import checkpoint
+from sparql_obda.errors import InputError, TooLargeError
+from sparql_obda.reading.assembly import batches
+from sparql_obda.reading.batches import QuadBatch
+from sparql_obda.reading.document import Document
+from sparql_obda.reading.formats import Format, format_named
+from sparql_obda.reading.iris import resolve
+from sparql_obda.reading.options import ReadLog, ReadOptions
+from sparql_obda.reading.parsing import decoded, statements_of
+from sparql_obda.reading.sources import Source, sources_of
+from sparql_obda.reading.statements import Statements, in_graph, scoped
+from sparql_obda.reading.streams import Blocks, decompressed
+
+__all__ = ["ReadLog", "ReadOptions", "read_quads"]
+
+
+def read_quads(
+    sources: Sequence[str | os.PathLike[str] | BinaryIO], options: ReadOptions, log: ReadLog
+) -> Iterator[QuadBatch]:
+    """A missing file or a wrong option raises at once; a fault in a file raises when the batches reach it."""
+    for option, iri in (("graph", options.graph), ("base", options.base)):
+        try:
+            if iri is not None:
+                resolve(iri)
+        except ValueError as error:
+            raise InputError(f"the {option} {error}") from None
+    format_ = None if options.format is None else format_named(options.format)
+    return batches(_Reading(sources_of(sources), options, log).statements(format_))
+
+
+class _Reading:
+    def __init__(self, sources: list[Source], options: ReadOptions, log: ReadLog) -> None:
+        self._sources = sources
+        self._options = options
+        self._log = log
+        self._done = self._expanded = 0
+        sizes = [source.size for source in sources if source.size is not None]
+        self._total = sum(sizes) if len(sizes) == len(sources) else None
+
+    def statements(self, format_: Format | None) -> Iterator[Statements]:
+        for source in self._sources:
+            yield from self._read(source, format_, self._options.base or source.uri)
+
+    def _read(self, source: Source, format_: Format | None, base: str | None) -> Iterator[Statements]:
+        blocks = decoded(self._limited(decompressed(self._counted(source.blocks()), source.name), source), source.name)
+        document = Document(source.name, blocks, base, self._log, self._options.skip_invalid)
+        # A letter first, so that the labels are XML names too.
+        scope = f"b{secrets.token_hex(8)}_"
+        for statements in statements_of(document, format_):
+            checkpoint()
+            if len(statements):
+                statements = scoped(statements, scope)
+                yield statements if self._options.graph is None else in_graph(statements, self._options.graph)
+        self._log.files.append(source.name)
+
+    def _counted(self, blocks: Blocks) -> Blocks:
+        for block in blocks:
+            self._done += len(block)
+            if self._log.on_progress is not None:
+                self._log.on_progress(self._done, self._total)
+            yield block
+
+    def _limited(self, blocks: Blocks, source: Source) -> Blocks:
+        limit = self._options.max_bytes
+        for block in blocks:
+            checkpoint()
+            self._expanded += len(block)
+            if limit is not None and self._expanded > limit:
+                raise TooLargeError(f"{source.name} is past the limit of {limit:,} bytes, counted after decompression")
+            yield block

@@ -1,0 +1,115 @@
+"""From what the user names to the files and streams to read."""
+
+from __future__ import annotations
+
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from sparql_obda.errors import InputError
+from sparql_obda.reading.streams import Blocks, blocks_of
+from sparql_obda.reading.text import unreadable
+
+_NEVER_DATA = re.compile(
+    r"(?i)\..*|__MACOSX|catalog(-v\d+)?\.xml|Thumbs\.db|desktop\.ini|Makefile"
+    r"|(README|LICEN[CS]E|COPYING|NOTICE|CHANGELOG|AUTHORS)(\.txt)?"
+    r"|.*\.(md|rst|rq|ru|sparql|obda|sql|py|sh|png|jpe?g|svg|pdf|properties|duckdb|wal)"
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    content: Path | BinaryIO
+    size: int | None = None
+    uri: str | None = None
+    """A pipe or a stream has none, and has no files beside it."""
+    folder: str | None = None
+    """The folder that the user named, if the file was found in one."""
+
+    @property
+    def path(self) -> Path | None:
+        """Of a regular file."""
+        return self.content if isinstance(self.content, Path) and self.uri else None
+
+    def blocks(self) -> Blocks:
+        try:
+            if isinstance(self.content, Path):
+                with self.content.open("rb") as file:
+                    yield from blocks_of(file)
+            else:
+                yield from blocks_of(self.content)
+        except OSError as error:
+            raise unreadable(self.name, error) from None
+
+
+def sources_of(named: Sequence[str | os.PathLike[str] | BinaryIO]) -> list[Source]:
+    """Each file once, however many names lead to it. Raises if one is missing."""
+    sources: dict[object, Source] = {}
+    for item in named:
+        if not isinstance(item, str | os.PathLike):
+            name = getattr(item, "name", None)
+            sources[id(item)] = Source(name if isinstance(name, str) else "the input", item)
+        elif item == "-":
+            sources["-"] = Source("standard input", sys.stdin.buffer)
+        else:
+            for source in _files_at(os.fspath(item)):
+                identity = os.path.realpath(source.name)
+                if identity not in sources or source.folder is None:
+                    sources[identity] = source
+    return list(sources.values())
+
+
+def file_source(name: str, folder: str | None = None) -> Source:
+    try:
+        status = os.stat(name)
+    except OSError as error:
+        if re.match(r"https?:/", name):
+            raise InputError(f"cannot read {name}: it is a URL; download the file, or pipe it to `-`") from None
+        raise unreadable(name, error) from None
+    except ValueError:
+        raise InputError(f"cannot read {name!r}: it is not a file name") from None
+    path = Path(os.path.abspath(name))
+    if not stat.S_ISREG(status.st_mode):
+        return Source(name, path)
+    return Source(name, path, status.st_size, path.as_uri(), folder)
+
+
+def could_be_data(name: str) -> bool:
+    return not _NEVER_DATA.fullmatch(name)
+
+
+def _files_at(name: str) -> list[Source]:
+    if not os.path.isdir(name):
+        return [file_source(name)]
+    files = [file_source(found, folder=name) for found in _walk(name, set())]
+    if not files:
+        raise nothing_to_read(name)
+    return files
+
+
+def nothing_to_read(folder: str) -> InputError:
+    return InputError(f"the folder {folder} holds no RDF or OWL file")
+
+
+def _walk(folder: str, seen: set[str]) -> Iterator[str]:
+    """`seen` stops a cycle of links."""
+    seen.add(os.path.realpath(folder))
+    try:
+        entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
+    except OSError as error:
+        raise unreadable(folder, error) from None
+    for entry in entries:
+        if not could_be_data(entry.name):
+            continue
+        if entry.is_dir():
+            if os.path.realpath(entry) not in seen:
+                yield from _walk(entry.path, seen)
+        # A broken link is passed on, to be reported; a pipe or a socket would block.
+        elif entry.is_file() or not os.path.exists(entry):
+            yield entry.path

@@ -1,0 +1,105 @@
+"""Text as people save it: with a byte order mark, in UTF-16, or in the encoding that its XML declaration names."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+from collections.abc import Iterable, Iterator
+
+from sparql_obda.errors import InputError
+from sparql_obda.reading.problems import NOT_UTF8, syntax_error, syntax_error_after
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+# Every syntax that we read begins with ASCII, so without a mark the NULs give a wide encoding away.
+_ASCII_START = (
+    (re.compile(rb"[\t-~]\0\0\0"), "utf-32-le"),
+    (re.compile(rb"\0\0\0[\t-~]"), "utf-32-be"),
+    (re.compile(rb"[\t-~]\0"), "utf-16-le"),
+    (re.compile(rb"\0[\t-~]"), "utf-16-be"),
+)
+_DECLARATION = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([A-Za-z][\w.-]*)["']""")
+_MARK = "\ufeff"
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    name = os.fspath(path)
+    try:
+        with open(path, "rb") as file:
+            return decode_text(file.read(), name)
+    except OSError as error:
+        raise unreadable(name, error) from None
+
+
+def decode_text(data: bytes, name: str) -> str:
+    """The text of a whole file, without a byte order mark. Line ends stay as they are."""
+    encoding = encoding_of(data, name)
+    try:
+        return data.decode(encoding).lstrip(_MARK)
+    except UnicodeDecodeError as error:
+        before = data[: error.start].decode(encoding).lstrip(_MARK)
+        raise syntax_error_after(name, before, _undecodable(encoding)) from None
+
+
+def unreadable(name: str, error: OSError) -> InputError:
+    return InputError(f"cannot read {name}: {(error.strerror or str(error)).lower()}")
+
+
+def encoding_of(head: bytes, name: str) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for start, encoding in _ASCII_START:
+        if start.match(head):
+            return encoding
+    declaration = _DECLARATION.match(head)
+    if declaration is None:
+        return "utf-8"
+    declared = declaration[1].decode()
+    try:
+        fits = "<?xml".encode(declared) == b"<?xml"
+    except (LookupError, UnicodeError):
+        raise InputError(f"{name} declares the unknown encoding {declared}") from None
+    # Editors save as UTF-8 and leave a declaration of UTF-16 standing; we could not have read a true one as ASCII.
+    return codecs.lookup(declared).name if fits else "utf-8"
+
+
+def as_utf8(blocks: Iterable[bytes], encoding: str, name: str) -> Iterator[bytes]:
+    """Transcode a stream and drop its byte order mark. UTF-8 passes unchecked, as the parsers check it."""
+    blocks = iter(blocks) if encoding == "utf-8" else _transcoded(blocks, encoding, name)
+    first = next(blocks, b"")
+    while first.startswith(codecs.BOM_UTF8):
+        first = first.removeprefix(codecs.BOM_UTF8)
+    yield first
+    yield from blocks
+
+
+def _transcoded(blocks: Iterable[bytes], encoding: str, name: str) -> Iterator[bytes]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    line, column = 1, 1
+    try:
+        for block in blocks:
+            text = decoder.decode(block)
+            line, column = _advanced(line, column, text)
+            yield text.encode()
+        yield decoder.decode(b"", final=True).encode()
+    except UnicodeDecodeError as error:
+        line, column = _advanced(line, column, error.object[: error.start].decode(encoding, "replace"))
+        raise syntax_error(name, line, column, _undecodable(encoding)) from None
+
+
+def _advanced(line: int, column: int, text: str) -> tuple[int, int]:
+    if "\n" in text:
+        return line + text.count("\n"), len(text) - text.rfind("\n")
+    return line, column + len(text.lstrip(_MARK))
+
+
+def _undecodable(encoding: str) -> str:
+    return NOT_UTF8 if encoding == "utf-8" else f"the text is not valid {encoding.upper()}"

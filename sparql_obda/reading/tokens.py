@@ -1,0 +1,76 @@
+"""From terms as N-Triples writes them to their keys.
+
+One pattern passes the tokens that are plainly valid and are their own keys. For the rest pyoxigraph is the judge, so
+the pattern may be too strict, but never too lax.
+"""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyoxigraph
+
+from sparql_obda.rdf.vocabulary import RDF, XSD_STRING
+
+_CHARACTER = r"[A-Za-z0-9._~!$&'()*+,;=:@\x{A0}-\x{D7FF}-]|%[0-9A-Fa-f]{2}"
+_AUTHORITY = r"//[A-Za-z0-9._~-]*(?::[0-9]*)?"
+_PATH = rf"{_AUTHORITY}(?:/(?:{_CHARACTER}|/)*)?|/?(?:{_CHARACTER})(?:{_CHARACTER}|/)*"
+_IRI = rf"<[A-Za-z][A-Za-z0-9+.-]*:(?:{_PATH})(?:\?(?:{_CHARACTER}|[/?])*)?(?:#(?:{_CHARACTER}|[/?])*)?>"
+_PLAIN = rf'^(?:{_IRI}|_:[A-Za-z0-9_][A-Za-z0-9_-]*|"[^"\\\r\n]*"(?:@[a-z]{{2,3}}(?:-[a-z]{{2}})?|\^\^{_IRI})?)$'
+# pyoxigraph drops the first, and refuses rdf:langString and rdf:dirLangString.
+_SPECIAL_DATATYPES = (f"^^<{XSD_STRING}>", f"^^<{RDF}langString>", f"^^<{RDF}dirLangString>")
+
+_UNICODE_ESCAPE = r"\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8}"
+_LITERAL = re.compile(
+    rf"""("(?:[^"\\\r\n]++|\\[tbnrf"'\\]|{_UNICODE_ESCAPE})*+")(@[A-Za-z0-9]+(?:-[A-Za-z0-9]+)*|\^\^<[^<>]*>|)"""
+)
+_ESCAPED_IRI = re.compile(rf"<(?:[^<>\\]++|{_UNICODE_ESCAPE})*+>")
+_BLANK = re.compile(r"_:[^\x00-\x20<\"#]+")
+
+
+def checked_keys(tokens: pa.StringArray) -> pa.StringArray:
+    """Raises ValueError or SyntaxError unless each token is one term of RDF 1.1."""
+    tokens.validate(full=True)
+    odd = pc.invert(pc.match_substring_regex(tokens, _PLAIN))
+    for datatype in _SPECIAL_DATATYPES:
+        odd = pc.or_(odd, pc.ends_with(tokens, datatype))
+    if not odd.true_count:
+        return tokens
+    return pc.replace_with_mask(tokens, odd, pa.array(map(_key, tokens.filter(odd).to_pylist()), pa.string()))
+
+
+def canonical_keys(tokens: pa.StringArray) -> pa.StringArray:
+    """For tokens that pyoxigraph wrote, which differ from their keys by escapes alone."""
+    escaped = pc.match_substring(tokens, "\\")
+    if not escaped.true_count:
+        return tokens
+    keys = pa.array(map(_unescaped, tokens.filter(escaped).to_pylist()), pa.string())
+    return pc.replace_with_mask(tokens, escaped, keys)
+
+
+def _key(token: str) -> str:
+    if literal := _LITERAL.fullmatch(token):
+        return _unescaped(literal[1]) + _suffix(literal[2])
+    if _ESCAPED_IRI.fullmatch(token):
+        return str(pyoxigraph.NamedNode(_unescaped(token[1:-1])))
+    if _BLANK.fullmatch(token):
+        return _parsed(token)
+    raise ValueError("not a term")
+
+
+@lru_cache(maxsize=1024)
+def _suffix(written: str) -> str:
+    return _parsed('""' + written)[2:]
+
+
+def _parsed(token: str) -> str:
+    (triple,) = pyoxigraph.parse(f"<a:s> <a:p> {token} .", pyoxigraph.RdfFormat.N_TRIPLES)
+    return str(triple.object)
+
+
+def _unescaped(text: str) -> str:
+    # The escapes of N-Triples are a subset of Python's. Arrow refuses the lone surrogates that they can spell.
+    return text.encode("latin-1", "backslashreplace").decode("unicode_escape") if "\\" in text else text
