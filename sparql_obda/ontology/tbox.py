@@ -98,6 +98,10 @@ class TBox:
     def roles_over(self, role: Role) -> frozenset[Role]:
         return self._roles.over(role)
 
+    def concepts(self) -> frozenset[Concept]:
+        """All that take part in some inclusion."""
+        return frozenset(self._concepts.children).union(self._concepts.parents)
+
     def generators_by(self, roles: Iterable[Role]) -> frozenset[Generator]:
         """Those whose own role is one of these."""
         index = self._by_role

@@ -7,7 +7,7 @@ of overlapping witnesses share a fragment.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Container, Sequence
 from functools import partial
 
 from sparql_obda.ontology.tbox import TBox
@@ -64,9 +64,8 @@ def cover(
     heads = _heads(bodies + [(atom,) for atom in cq.atoms if atom not in replaced], answer)
     unions: list[Fragment] = []
     for (part, group), body, head in zip(groups, bodies, heads, strict=False):
-        fragments = setting.remembered(
-            ("union", part, group, head, split), _rewriting(part, group, head, setting, split)
-        )
+        rewrite = partial(_fragments, part, group, head, setting, split)
+        fragments = setting.remembered("fragments", (part, group, head, split), rewrite)
         match fragments:
             case [Fragment(_, [only])] if only.head == head:
                 replaced.update((atom, (atom,)) for atom in only.atoms if atom in body)
@@ -84,10 +83,10 @@ def cover(
     return JUCQ(answer, (*alone, *unions))
 
 
-def _rewriting(
+def _fragments(
     part: Part, group: Group, head: tuple[Variable, ...], setting: Setting, split: bool
-) -> Callable[[], tuple[Fragment, ...]]:
-    return partial(split_union, part, group, head, setting) if split else lambda: (union(part, group, head, setting),)
+) -> tuple[Fragment, ...]:
+    return split_union(part, group, head, setting) if split else (union(part, group, head, setting),)
 
 
 def _heads(bodies: Sequence[tuple[Atom, ...]], needed: tuple[Variable, ...]) -> list[tuple[Variable, ...]]:

@@ -64,6 +64,6 @@ class Setting:
         if size > self.limit:
             raise LimitError(f"the query's rewriting is past the limit of {self.limit:,} conjunctive queries")
 
-    def remembered(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def remembered(self, step: str, key: Hashable, compute: Callable[[], T]) -> T:
         """A step whose result depends on `key` alone, and that a later query could therefore reuse."""
         return compute()

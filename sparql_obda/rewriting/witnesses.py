@@ -58,8 +58,8 @@ def tree_witnesses(cq: CQ, setting: Setting) -> list[Part]:
         if own_fits:
             own_uses = Counter(node for atom in atoms for node in atom.nodes)
             local = tuple(node for node in variables_of(atoms) if own_uses[node] == uses[node] and node not in cq.head)
-            key = "witnesses", atoms, tuple(own_fits), local
-            parts.append(setting.remembered(key, partial(_part, atoms, own_fits, local, setting)))
+            key = atoms, tuple(own_fits), local
+            parts.append(setting.remembered("witnesses", key, partial(_part, atoms, own_fits, local, setting)))
     return [part for part in parts if part.witnesses]
 
 

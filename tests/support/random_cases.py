@@ -7,7 +7,7 @@ import random
 from collections import Counter
 from dataclasses import dataclass
 
-from tests.support.chase import THING, TYPE, Chase, answers, is_literal, is_unnamed, is_variable
+from tests.support.chase import THING, TYPE, Chase, answers, inverse, is_literal, is_unnamed, is_variable
 
 PREFIXES = {
     "": "http://example.org/",
@@ -102,8 +102,20 @@ def _ontology(rng):
         axioms = [("subclass", _basic(rng), _existential(rng)) for _ in range(rng.randint(1, 3))]
         axioms += [_axiom(rng) for _ in range(rng.randint(0, 6))]
         # More would make the chase too wide.
-        if sum(_existentials(axiom) for axiom in axioms) <= _MOST_EXISTENTIALS:
+        if sum(map(_existentials, axioms)) <= _MOST_EXISTENTIALS and not any(map(_restates, axioms)):
             return tuple(axioms)
+
+
+def _restates(axiom):
+    """∃R ⊑ ∃R may be dropped as saying nothing, though the chase would add a successor beside a literal one."""
+    match axiom:
+        case ("subclass", ("some" | "value", role, _), conclusion) | ("domain", role, conclusion):
+            pass
+        case ("range", role, conclusion):
+            role = inverse(role)
+        case _:
+            return False
+    return any(repr(same) in repr(conclusion) for same in [("some", role, THING), ("value", role, "rdfs:Literal")])
 
 
 def _existentials(axiom):

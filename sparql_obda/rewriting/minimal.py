@@ -1,0 +1,157 @@
+"""Removing the subsumed CQs from a large union of plain ones.
+
+A homomorphism is looked for only where one CQ offers all the *features* that the other needs. A feature is a concept,
+with the head position or the constant that is in it, if any.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator
+from typing import NamedTuple
+
+from sparql_obda.deadline import checkpoint
+from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
+from sparql_obda.rdf.terms import Node, Variable
+from sparql_obda.rewriting.containment import Budget, subsumes
+from sparql_obda.rewriting.cq import CQ, Atom, ClassAtom, LabelAtom, RoleAtom, TableAtom
+from sparql_obda.rewriting.facts import Facts
+from sparql_obda.rewriting.setting import Setting
+from sparql_obda.rewriting.simplify import simplified
+from sparql_obda.rewriting.subsets import SetTrie
+from sparql_obda.rewriting.unfolding import Unfolding
+
+Head = tuple[Node, ...]
+
+
+class _Entry(NamedTuple):
+    """A plain atom under some head, with what is asked about it for each of the many CQs that have it."""
+
+    order: str
+    atom: Atom
+    needs: frozenset[int]
+    offers: frozenset[int]
+    property: str | None
+    ends: tuple[str, ...]
+    """The property's subject and object, with "" for the unnamed end of ∃R."""
+    hidden: tuple[str, ...]
+    literals: bool
+
+
+def remove_subsumed(branches: Iterable[tuple[Head, Unfolding]], setting: Setting) -> tuple[CQ, ...]:
+    """Each CQ is as short as it can be. The result and its order depend only on the set of the CQs that come in."""
+    entries = _Entries(setting)
+    found: dict[tuple[int, str, tuple[str, ...]], tuple[CQ, list[_Entry]]] = {}
+    for head, unfolding in branches:
+        head_order = " ".join(map(str, head))
+        known = [entries.of(atom, head) for atom in unfolding.plain]
+        for positions in unfolding.bodies:
+            setting.check_size(len(found))
+            body = sorted([known[position] for position in positions])
+            if not _is_simple(body):
+                cq = simplified(CQ(head, tuple(entry.atom for entry in body)), setting, Budget())
+                body = sorted(entries.of(atom, head) for atom in cq.atoms)
+            key = len(body), head_order, tuple(entry.order for entry in body)
+            found[key] = CQ(head, tuple(entry.atom for entry in body)), body
+    setting.check_size(len(found))
+
+    candidates = [found[key] for key in sorted(found)]
+    index = SetTrie()
+    for number, (_, body) in enumerate(candidates):
+        index.add(frozenset().union(*(entry.needs for entry in body)), number)
+    kept = {number: cq for number, (cq, _) in enumerate(candidates)}
+    for number in reversed(range(len(candidates))):
+        checkpoint()
+        cq, body = candidates[number]
+        offers = frozenset().union(*(entry.offers for entry in body))
+        if others := [other for other in index.within(offers) if other != number and other in kept]:
+            facts = Facts(cq.atoms, setting)
+            if any(subsumes(kept[other], cq, facts, Budget()) for other in sorted(others)):
+                del kept[number]
+    return tuple(kept.values())
+
+
+def _is_simple(body: list[_Entry]) -> bool:
+    """A quick test that `simplified` has nothing to do: each hidden variable joins, and has nowhere else to go."""
+    properties = [entry.property for entry in body]
+    if any(entry.literals and (properties.count(entry.property) > 1 or INDIVIDUAL in properties) for entry in body):
+        return False
+    uses = [variable for entry in body for variable in entry.hidden]
+    movable = set(uses)
+    if any(uses.count(variable) == 1 for variable in movable):
+        return False
+    while movable:
+        held = [entry for entry in body if not movable.isdisjoint(entry.hidden) and _is_held(entry, body, movable)]
+        if not held:
+            return False
+        movable.difference_update(*(entry.hidden for entry in held))
+    return True
+
+
+def _is_held(entry: _Entry, body: list[_Entry], movable: set[str]) -> bool:
+    """Whether the atom is an edge that can be mapped to no other, while only the `movable` variables move."""
+    return isinstance(entry.atom, RoleAtom) and not any(
+        other.property == entry.property
+        and other is not entry
+        and all(end in movable or end == image for end, image in zip(entry.ends, other.ends, strict=True))
+        for other in body
+    )
+
+
+class _Entries:
+    def __init__(self, setting: Setting) -> None:
+        self._setting = setting
+        self._entries: dict[tuple[Atom, Head], _Entry] = {}
+        self._features: dict[Hashable, int] = {}
+
+    def of(self, atom: Atom, head: Head) -> _Entry:
+        entry = self._entries.get((atom, head))
+        if entry is None:
+            entry = self._entries[atom, head] = self._entry(atom, head)
+        return entry
+
+    def _entry(self, atom: Atom, head: Head) -> _Entry:
+        needs, offers = [], []
+        name, ends = None, ["", ""]
+        for concept, node in _memberships(atom):
+            if concept == INDIVIDUAL:
+                name = INDIVIDUAL
+                continue
+            if isinstance(concept, Role):
+                name = concept.property
+                ends[concept.inverse] = "" if node is None else str(node)
+            anchors: list[Hashable] = [node] if node is not None and not isinstance(node, Variable) else []
+            anchors += [position for position, other in enumerate(head) if other == node]
+            features = [self._features.setdefault((concept, at), len(self._features)) for at in (*anchors, None)]
+            needs.append(features[0])
+            offers += features
+        hidden = tuple(str(node) for node in atom.nodes if isinstance(node, Variable) and node not in head)
+        literals = isinstance(atom, RoleAtom) and name is not None and self._setting.has_literals(name)
+        return _Entry(_order(atom), atom, frozenset(needs), frozenset(offers), name, tuple(ends), hidden, literals)
+
+
+def _memberships(atom: Atom) -> Iterator[tuple[Concept, Node | None]]:
+    """Literals count as members here: a feature only has to be necessary."""
+    if isinstance(atom, ClassAtom):
+        (concept,) = atom.concepts
+        yield concept, atom.nodes[0]
+        if isinstance(concept, Role):
+            yield concept.inverted(), None
+    elif isinstance(atom, RoleAtom):
+        (role,) = atom.roles
+        yield role, atom.nodes[0]
+        yield role.inverted(), atom.nodes[1]
+    elif isinstance(atom, LabelAtom):
+        yield next(iter(atom.rows))[0], atom.nodes[0]
+
+
+def _order(atom: Atom) -> str:
+    """Text that tells atoms apart, and sorts them by their nodes."""
+    content: Iterable[object] = ()
+    match atom:
+        case ClassAtom():
+            content = atom.concepts
+        case RoleAtom():
+            content = atom.roles
+        case LabelAtom() | TableAtom():
+            content = atom.rows
+    return " ".join([*map(str, atom.nodes), " ", type(atom).__name__, *sorted(map(repr, content))])
