@@ -63,7 +63,10 @@ def _term(type_: int | None, lex: str, tag: str) -> Identifier | None:
         case TermType.STRING:
             return Literal(lex, normalize=False)
         case TermType.LANG_STRING:
-            return Literal(lex, lang=tag, normalize=False)
+            # The constructor raises for a malformed tag, which would cost the user every other row too.
+            literal = Literal(lex, normalize=False)
+            literal._language = tag
+            return literal
         case TermType.OTHER if tag in _REWRITTEN or tag in DATATYPES:
             return _verbatim(lex, tag)
     return Literal(lex, datatype=tag, normalize=False)

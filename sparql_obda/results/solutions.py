@@ -15,8 +15,8 @@ from sparql_obda.results.syntax import N_TRIPLES, TURTLE_TOKENS, Form, Lex, Synt
 if TYPE_CHECKING:
     from pyarrow import RecordBatch
 
-# Up to here plain Python is faster than Arrow's kernels, and saves importing them.
-FEW_ROWS = 48
+# Up to about here plain Python is faster than Arrow's kernels, and saves importing them.
+FEW_ROWS = 64
 
 _XML_START = '<?xml version="1.0" encoding="UTF-8"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#">\n'
 
