@@ -6,19 +6,22 @@ scanner, terms, paths, triples, expressions, patterns, modifiers, queries, updat
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from sparql_obda.errors import LimitError
 from sparql_obda.sparql.algebra import Query
 from sparql_obda.sparql.syntax.queries import QueryParser
 from sparql_obda.sparql.syntax.source import Source
-from sparql_obda.sparql.syntax.updates import UpdateParser
-from sparql_obda.sparql.updates import Operation
+
+if TYPE_CHECKING:
+    from sparql_obda.sparql.updates import Operation
 
 __all__ = ["MAX_BYTES", "MAX_DEPTH", "parse_query", "parse_update"]
 
 MAX_BYTES = 10 * 2**20
 MAX_DEPTH = 100
 
-# A level takes at most six frames, so this is only met where `max_depth` was raised well above its default.
+# A level takes at most eight frames, so this is only met where `max_depth` was raised well above its default.
 _STACK_EXHAUSTED = "the request is nested more deeply than the limit of Python's stack allows"
 
 
@@ -33,6 +36,9 @@ def parse_query(text: str, base: str | None = None, *, max_bytes: int = MAX_BYTE
 def parse_update(
     text: str, base: str | None = None, *, max_bytes: int = MAX_BYTES, max_depth: int = MAX_DEPTH
 ) -> tuple[Operation, ...]:
+    # Imported here so that a query does not pay for it at start-up.
+    from sparql_obda.sparql.syntax.updates import UpdateParser
+
     try:
         return UpdateParser(Source(text, max_bytes), base, max_depth).update()
     except RecursionError:

@@ -146,7 +146,8 @@ class ModifierParser(PatternParser):
             variable = self.variable() if self.accept("AS") else None
             self.expect(")", "an operator, AS or ')'" if variable is None else None)
         else:
-            expression = self._key()
+            self._expect_key()
+            expression = self.variable() if self.kind == "variable" else self.constraint()
         if isinstance(expression, Variable) and variable in (None, expression):
             return Column(expression, None, start)
         return Column(variable or self.fresh_variable(), expression, start)
@@ -155,12 +156,12 @@ class ModifierParser(PatternParser):
         if self.kind in ("ASC", "DESC"):
             descending = self.advance().upper() == "DESC"
             return OrderKey(self.bracketed(), descending)
-        return OrderKey(self._key())
+        self._expect_key()
+        return OrderKey(self.variable() if self.kind == "variable" else self.constraint())
 
-    def _key(self) -> Expression:
+    def _expect_key(self) -> None:
         if not self._continues(_KEY_STARTS):
             raise self.unexpected("a variable, '(' or a function call")
-        return self.variable() if self.kind == "variable" else self.constraint()
 
     def _row_count(self) -> int:
         if self.kind != "integer" or not self.token.isdigit():

@@ -19,6 +19,7 @@ from sparql_obda.sparql.syntax.modifiers import Clauses, ModifierParser
 from sparql_obda.sparql.syntax.terms import IRIS
 from sparql_obda.sparql.syntax.triples import Block
 
+_END = "the end of the query"
 _UPDATE_KEYWORDS = frozenset({"INSERT", "DELETE", "WITH", "LOAD", "CLEAR", "DROP", "CREATE", "ADD", "MOVE", "COPY"})
 
 
@@ -28,7 +29,7 @@ class QueryParser(ModifierParser):
         query: Query
         if self.kind == "SELECT":
             clauses, dataset = self.select_clause(), self.dataset("FROM")
-            query = SelectQuery(*self._select(clauses), dataset)
+            query = SelectQuery(*self._select(clauses, "end"), dataset)
         elif self.accept("ASK"):
             dataset = self.dataset("FROM")
             query = AskQuery(self._modified(self._where()), dataset)
@@ -40,11 +41,11 @@ class QueryParser(ModifierParser):
             raise self.error(f"expected a query, but {self.kind} starts an update")
         else:
             raise self.unexpected("SELECT, ASK, CONSTRUCT or DESCRIBE")
-        self.expect("end", "the end of the query")
+        self.expect("end", _END)
         return query
 
     def subquery(self) -> Pattern:
-        return self._select(self.select_clause())[0]
+        return self._select(self.select_clause(), "}")[0]
 
     def dataset(self, keyword: str) -> Dataset | None:
         default: dict[Iri, None] = {}
@@ -59,9 +60,12 @@ class QueryParser(ModifierParser):
             raise self.unexpected("WHERE or '{'")
         return self.group()
 
-    def _select(self, clauses: Clauses) -> tuple[Pattern, tuple[Variable, ...]]:
+    def _select(self, clauses: Clauses, closer: str) -> tuple[Pattern, tuple[Variable, ...]]:
         pattern = self._where()
         self.modifiers(clauses)
+        # Before the checks on scope, which would blame a misspelt GROUP BY on the columns.
+        if self.kind != closer:
+            raise self.unexpected(_END if closer == "end" else "'}'")
         return self.selection(pattern, clauses)
 
     def _modified(self, pattern: Pattern) -> Pattern:

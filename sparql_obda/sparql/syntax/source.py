@@ -74,7 +74,8 @@ class Source:
         if len(escape) == 2:
             expected = {r"\u": "4 hexadecimal digits", r"\U": "8 hexadecimal digits"}.get(escape)
             advice = f"expected {expected} after it" if expected else r"write \\ for a backslash"
-            raise self.error(f"{escape} is not an escape: {advice}", position)
+            shown = escape if escape.isprintable() else f"a backslash before U+{ord(escape[1]):04X}"
+            raise self.error(f"{shown} is not an escape: {advice}", position)
         code = int(escape[2:], 16)
         if 0xD800 <= code <= 0xDFFF:
             raise self.error(rf"{escape} is a surrogate, not a character: write \U and 8 digits past U+FFFF", position)
