@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sparql_obda.deadline import checkpoint
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.ontology.constraints import (
     DataRange,
@@ -48,32 +47,38 @@ INEXACT_RANGE = "of a data range only the datatypes are used, not facets, unions
 
 _VALUE = Variable("y")
 
+# With more concepts on the left, the right side is said once, of its helper.
+_MAX_REPEATS = 4
+
 
 class Conclusions:
     def __init__(self, out: NormalForm, ranges: DataRanges) -> None:
         self._out = out
         self._ranges = ranges
         self._premises = Premises(out, ranges)
-        self._pending: list[tuple[Concept, Expression]] = []
+        self._useful: set[Compound] = set()
 
     def finish(self) -> None:
-        """Say all that `conclude` has put off. Working from a list keeps the stack flat."""
-        for sub, sup in self._pending:
-            checkpoint()
-            self._conclude(sub, sup)
-        self._pending.clear()
+        """Call at the end of each axiom."""
         self._premises.finish()
 
     def conclude(self, sub: Concept, sup: Expression) -> None:
-        if self._out.first_time((sub, sup)):
-            self._pending.append((sub, sup))
+        self._out.step()
+        if isinstance(sup, str) or self._out.first_time((sub, sup)):
+            self._conclude(sub, sup)
+
+    def conclude_all(self, subs: Sequence[Concept], sup: Expression) -> None:
+        if len(subs) <= _MAX_REPEATS:
+            for sub in subs:
+                self.conclude(sub, sup)
+        elif sup != OWL_THING and (name := self._named(sup)) is not None:
+            self._out.inclusions.extend(SubConcept(sub, name, self._out.axiom) for sub in subs if sub != name)
 
     def include(self, sub: Expression, sup: Expression) -> None:
-        if sup == OWL_THING or sub == sup:
+        if sup in (OWL_THING, sub):
             return
         concepts, bodies, individuals = self._premises.split(sub)
-        for concept in concepts:
-            self.conclude(concept, sup)
+        self.conclude_all(concepts, sup)
         if sup == OWL_NOTHING or isinstance(sup, Not):
             for body in bodies:
                 for clash in self._premises.conjoin(body, sup.operand) if isinstance(sup, Not) else [body]:
@@ -172,13 +177,16 @@ class Conclusions:
                     out.inclusions.extend(Existential(sub, end, axiom=out.axiom) for end in (role, role.inverted()))
 
     def _named(self, sup: Expression) -> str | None:
-        """A class whose members are all in the expression."""
+        """A class whose members are all in the expression; None if that would tell nothing."""
         if self._ranges.is_data(sup):
             self._out.lose(NOT_A_CLASS)
             return None
         if isinstance(sup, Compound):
+            before = len(self._out)
             self.conclude(sup.helper, sup)
-            return sup.helper
+            if len(self._out) > before:
+                self._useful.add(sup)
+            return sup.helper if sup in self._useful else None
         return sup if sup == OWL_NOTHING or self._out.accepts_class(sup, superclass=True) else None
 
     def _some(self, sub: Concept, role: Role, filler: Expression) -> None:
@@ -218,8 +226,7 @@ class Conclusions:
     def _at_most(self, sub: Concept, role: Role, filler: Expression, most: int) -> None:
         out = self._out
         if most == 0:
-            some = Count(role, filler, 1, None, helper="", data=False, depth=0, size=0)
-            for body in self._premises.conjoin(as_body(sub), some):
+            for body in self._premises.conjoin(as_body(sub), filler, role):
                 self._deny(body)
         elif most == 1 and sub in (INDIVIDUAL, role) and filler in (OWL_THING, RDFS_LITERAL):
             if out.accepts_role(role):

@@ -43,7 +43,10 @@ class Asymmetric:
 
 @dataclass(frozen=True, slots=True)
 class DataRange:
-    """Every value of the property is a literal in the datatype's value space: see `dataranges.admits`."""
+    """Every value of the property is a literal in the datatype's value space.
+
+    `dataranges.contains` and `are_disjoint` settle most literals by their datatype alone.
+    """
 
     property: str
     datatype: str

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 from sparql_obda.deadline import checkpoint
 from sparql_obda.errors import InputError
@@ -23,9 +24,22 @@ from sparql_obda.rdf.vocabulary import RDF_TYPE
 
 _KEPT = SCHEMA_PROPERTIES | ASSERTION_PROPERTIES | {RDF_FIRST, RDF_REST}
 
+SMALL = 32
+"""A list or an expression of up to this size is used whatever the work so far."""
+
+_STEPS_PER_TRIPLE = 20
+OVER_LIMIT = (
+    f"large lists or expressions are shared so often that the limit of {_STEPS_PER_TRIPLE} steps a triple is past"
+)
+
 
 class MalformedError(InputError):
     """Triples that make no axiom or expression. The reader turns this into a `Problem`."""
+
+
+def work_limit(triples: int) -> int:
+    """Axioms that share a blank node can cost the square of their size. No other ontology comes near this."""
+    return _STEPS_PER_TRIPLE * max(triples, 10_000)
 
 
 def value_of(term: Term) -> Value:
@@ -64,7 +78,8 @@ class Graph:
                     self.blank_classes.add(str(object))
         self._pairs = {predicate: _in_order(found) for predicate, found in pairs.items()}
         self._objects: dict[str, dict[str, list[Value]]] = {}
-        self._lists: dict[Value, tuple[Value, ...] | str] = {}
+        self.size = sum(map(len, self._pairs.values()))
+        self._cells_left = work_limit(self.size)
 
     def pairs(self, predicate: str) -> tuple[tuple[str, Value], ...]:
         return self._pairs.get(predicate, ())
@@ -87,21 +102,30 @@ class Graph:
             raise MalformedError(f"{what} has {'more than one' if found else 'no'} {short_name(predicate)}")
         return found[0]
 
-    def members(self, head: Value) -> tuple[Value, ...]:
-        if head not in self._lists:
-            try:
-                self._lists[head] = self._walk(head)
-            except MalformedError as error:
-                self._lists[head] = str(error)
-        members = self._lists[head]
-        if isinstance(members, str):
-            raise MalformedError(members)
-        return members
+    def gather(self, nodes: Iterable[Value], found: set[Value]) -> None:
+        """Add these nodes to `found`, and the blank nodes that their triples lead to."""
+        pending = list(nodes)
+        for node in pending:
+            if node not in found:
+                found.add(node)
+                pending.extend(self._links.get(node, ()))
 
-    def _walk(self, cell: Value) -> tuple[Value, ...]:
+    @cached_property
+    def _links(self) -> Mapping[Value, list[Value]]:
+        links: dict[Value, list[Value]] = {}
+        for pairs in self._pairs.values():
+            for subject, object in pairs:
+                if is_blank(object):
+                    links.setdefault(subject, []).append(object)
+        return links
+
+    def members(self, cell: Value) -> tuple[Value, ...]:
         members: dict[str, Value] = {}
         while cell != RDF_NIL:
             checkpoint()
+            self._cells_left -= 1
+            if self._cells_left < 0 and len(members) > SMALL:
+                raise MalformedError(OVER_LIMIT)
             if isinstance(cell, Literal):
                 raise MalformedError("a list is broken: a literal stands in place of a cell")
             if cell in members:
@@ -112,8 +136,6 @@ class Graph:
 
 
 def _in_order(pairs: list[tuple[str, Value]]) -> tuple[tuple[str, Value], ...]:
-    distinct = dict.fromkeys(pairs)
-    named = sorted(pair for pair in distinct if isinstance(pair[1], str))
-    if len(named) < len(distinct):
-        named += sorted((pair for pair in distinct if isinstance(pair[1], Literal)), key=repr)
-    return tuple(named)
+    # No name holds a NUL or starts with a quote, and one string compares much faster than a pair of them.
+    by_text = {f"{pair[0]}\0{pair[1]}": pair for pair in pairs}
+    return tuple(by_text[text] for text in sorted(by_text))

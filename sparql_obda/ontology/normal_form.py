@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
+from sparql_obda.deadline import checkpoint
 from sparql_obda.ontology.concepts import Role
 from sparql_obda.ontology.constraints import Constraint
 from sparql_obda.ontology.inclusions import Inclusion, Rule, SubConcept
@@ -29,6 +30,7 @@ class NormalForm:
         self.constraints: list[Constraint] = []
         self.has_unnamed = False
         """Whether some axiom calls for a value that may have no name."""
+        self.steps = 0
         self.axiom = -1
         self.losses: list[str] = []
         """Why the current axiom is not used in full."""
@@ -44,6 +46,10 @@ class NormalForm:
         self.losses.clear()
         self.used = False
         self._done.clear()
+
+    def step(self) -> None:
+        checkpoint()
+        self.steps += 1
 
     def lose(self, reason: str) -> None:
         if reason not in self.losses:

@@ -16,8 +16,8 @@ from sparql_obda.ontology.constraints import (
     Irreflexive,
     role_fact,
 )
-from sparql_obda.ontology.expressions import Form, Statement
-from sparql_obda.ontology.graph import as_term
+from sparql_obda.ontology.expressions import Compound, Form, Statement
+from sparql_obda.ontology.graph import OVER_LIMIT, SMALL, as_term
 from sparql_obda.ontology.inclusions import Reflexive, Rule, SubRole
 from sparql_obda.ontology.normal_form import NormalForm
 from sparql_obda.ontology.premises import MAX_BODY, TOO_LONG
@@ -37,26 +37,27 @@ _TRUE_OF_TOP = (Form.SYMMETRIC, Form.REFLEXIVE, Form.TRANSITIVE, Form.CHAIN)
 
 
 class Normaliser:
-    def __init__(self, out: NormalForm, ranges: DataRanges) -> None:
+    def __init__(self, out: NormalForm, ranges: DataRanges, max_steps: int) -> None:
         self._out = out
         self._ranges = ranges
+        self._max_steps = max_steps
         self._classes = Conclusions(out, ranges)
 
-    def add(self, statement: Statement) -> None:
+    def add(self, statement: Statement, nodes: Sequence[str] = ()) -> None:
+        """A membership comes with the blank nodes under whose names the store keeps the expression's members."""
         form, operands = statement
         if form in _NEVER_USED:
             self._out.lose(_NEVER_USED[form])
+        elif self._out.steps > self._max_steps and any(isinstance(o, Compound) and o.size > SMALL for o in operands):
+            self._out.lose(OVER_LIMIT)
+        elif form is Form.MEMBERSHIP:
+            self._classes.conclude_all(nodes, operands[0])
         elif form is Form.ASSERTIONS:
             self._assertions(operands[0])
         elif _describes_vocabulary(operands):
             self._out.lose("it describes the reserved vocabulary, whose meaning is built in")
         else:
             self._add(form, operands)
-        self._classes.finish()
-
-    def add_membership(self, node: str, statement: Statement) -> None:
-        """The store keeps the members of an asserted expression under the name of its blank node."""
-        self._classes.conclude(node, statement.operands[0])
         self._classes.finish()
 
     def _add(self, form: Form, operands: tuple[Any, ...]) -> None:
@@ -78,7 +79,7 @@ class Normaliser:
                 else:
                     classes.include(whole, parts[0] if parts else OWL_NOTHING)
             case Form.DATATYPE_DEFINITION, (datatype, _):
-                if is_reserved(datatype) if isinstance(datatype, str) else True:
+                if not isinstance(datatype, str) or is_reserved(datatype):
                     out.lose("only a datatype with a name of the ontology's own can be defined")
                 elif not self._ranges.bound(datatype).exact:
                     out.lose(INEXACT_RANGE)

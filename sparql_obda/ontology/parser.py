@@ -8,7 +8,6 @@ from collections.abc import Hashable
 from typing import Any
 
 from sparql_obda.ontology.concepts import Role
-from sparql_obda.ontology.dataranges import is_built_in_datatype
 from sparql_obda.ontology.expressions import (
     And,
     Compound,
@@ -25,16 +24,15 @@ from sparql_obda.ontology.expressions import (
 )
 from sparql_obda.ontology.graph import Graph, MalformedError, is_blank
 from sparql_obda.ontology.rendering import short_name
+from sparql_obda.ontology.signature import Signature
 from sparql_obda.ontology.triples import (
     CONSTRUCTORS,
-    EQUIVALENT_CLASS,
     FACETS,
     INVERSE_OF,
-    RANGE,
     RDFS_LITERAL,
 )
 from sparql_obda.rdf.terms import Literal
-from sparql_obda.rdf.vocabulary import OWL, OWL_THING, RDF, RDFS
+from sparql_obda.rdf.vocabulary import OWL, OWL_THING, RDFS
 
 MAX_NESTING = 100
 
@@ -43,9 +41,8 @@ _NUMBER = re.compile(r"\s*\+?0*([0-9]{1,18})(?:\.0*)?\s*")
 
 
 class ExpressionParser:
-    """Also gathers the classes and properties that the expressions mention."""
-
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, signature: Signature) -> None:
+        self.signature = signature
         self._graph = graph
         self._parsed: dict[str, Expression] = {}
         self._interned: dict[Hashable, Compound] = {}
@@ -57,51 +54,29 @@ class ExpressionParser:
         self.restrictions = graph.instances(OWL + "Restriction").union(
             graph.objects(OWL + "onProperty"), graph.objects(OWL + "onProperties")
         )
-        self.datatypes = graph.instances(RDFS + "Datatype", OWL + "DataRange").union(graph.objects(OWL + "onDatatype"))
-        self.datatypes.update([name for name, other in graph.pairs(EQUIVALENT_CLASS) if self._defines(name, other)])
-        self._declared_classes = graph.instances(OWL + "Class", RDFS + "Class", OWL + "DeprecatedClass")
-        self._object_properties = graph.instances(OWL + "ObjectProperty")
-        self.data_properties = graph.instances(OWL + "DatatypeProperty") - self._object_properties
-        self.data_properties.update(
-            name for name, range in graph.pairs(RANGE) if self.is_data(range) and name not in self._object_properties
-        )
-        self.classes = set(self._declared_classes)
-        self.properties = graph.instances(OWL + "ObjectProperty", OWL + "DatatypeProperty", RDF + "Property")
-
-    def is_data(self, expression: Expression | Value) -> bool:
-        if isinstance(expression, str):
-            return expression in self.datatypes or is_built_in_datatype(expression)
-        return isinstance(expression, Literal) or expression.data
 
     def expression(self, node: Value) -> Expression:
         if isinstance(node, Literal):
             raise MalformedError(f"the literal {node} stands in place of a class")
         if not node.startswith("_:"):
-            self.classes.add(node)
+            self.signature.classes.add(node)
             return node
         if node not in self._parsed:
             if node in self._open:
                 raise MalformedError("an expression is cyclic: it contains itself")
-            if len(self._open) >= MAX_NESTING:
+            if len(self._open) > MAX_NESTING:
                 raise MalformedError(_TOO_DEEP)
             self._open.add(node)
             try:
-                self._parsed[node] = self._blank(node)
+                self._parsed[node] = self.described(node)
             finally:
                 self._open.remove(node)
         return self._parsed[node]
 
     def filler(self, role: Role, node: Value) -> Expression:
-        """What a role's values belong to. For a data property, a name that is no declared class is a datatype."""
-        expression = self.expression(node)
-        if role.property in self.data_properties and isinstance(expression, str):
-            if expression in (OWL_THING, RDFS + "Resource"):
-                return RDFS_LITERAL
-            if expression not in self._declared_classes and not expression.startswith(OWL):
-                self.datatypes.add(expression)
-        elif self.is_data(expression) and role.property not in self._object_properties:
-            self.data_properties.add(role.property)
-        return expression
+        if node in (OWL_THING, RDFS + "Resource") and role.property in self.signature.data_properties:
+            return RDFS_LITERAL
+        return self.expression(node)
 
     def role(self, node: Value) -> Role:
         inverse = False
@@ -109,9 +84,12 @@ class ExpressionParser:
             if isinstance(node, Literal):
                 raise MalformedError(f"the literal {node} stands in place of a property")
             if not is_blank(node):
-                self.properties.add(node)
+                self.signature.properties.add(node)
                 return Role(node, inverse)
-            node, inverse = self._graph.one(node, INVERSE_OF, "a blank node in place of a property"), not inverse
+            inverses = self._graph.objects(INVERSE_OF).get(node)
+            if not inverses:
+                raise MalformedError("a blank node in place of a property has no owl:inverseOf")
+            node, inverse = inverses[0], not inverse
         raise MalformedError(f"an inverse property is cyclic, or nested more than {MAX_NESTING} levels deep")
 
     def definition(self, node: str, constructor: str, value: Value) -> Compound:
@@ -120,10 +98,10 @@ class ExpressionParser:
             case "intersectionOf" | "unionOf":
                 operands = tuple(dict.fromkeys(map(self.expression, self._graph.members(value))))
                 kind = And if constructor == "intersectionOf" else Or
-                return self._make(node, kind, operands, parts=operands, data=any(map(self.is_data, operands)))
+                return self._make(node, kind, operands, parts=operands, data=any(map(self.signature.is_data, operands)))
             case "complementOf" | "datatypeComplementOf":
                 operand = self.expression(value)
-                data = constructor == "datatypeComplementOf" or self.is_data(operand)
+                data = constructor == "datatypeComplementOf" or self.signature.is_data(operand)
                 return self._make(node, Not, operand, parts=(operand,), data=data)
             case "oneOf":
                 members = tuple(dict.fromkeys(self._graph.members(value)))
@@ -134,7 +112,8 @@ class ExpressionParser:
                 return self._make(node, Faceted, base, self._facets(node), parts=(base,), data=True)
         return self._restriction(node, constructor, value)
 
-    def _blank(self, node: str) -> Expression:
+    def described(self, node: str) -> Expression:
+        """The expression that the node's own triples describe; its name if they describe none."""
         constructors = self.constructors.get(node, [])
         if len(constructors) == 1:
             return self.definition(node, *constructors[0])
@@ -191,9 +170,6 @@ class ExpressionParser:
             for facet in sorted(FACETS)
             for value in self._graph.objects(facet).get(cell, ())
         )
-
-    def _defines(self, name: str, other: Value) -> bool:
-        return isinstance(other, str) and self.is_data(other) and not is_blank(name)
 
     def _make(
         self,

@@ -10,14 +10,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from itertools import count
 
-from sparql_obda.deadline import checkpoint
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.ontology.constraints import class_fact, concept_fact, role_fact
 from sparql_obda.ontology.expressions import And, Compound, Count, Expression, HasSelf, HasValue, Not, OneOf, Only, Or
-from sparql_obda.ontology.graph import as_term
+from sparql_obda.ontology.graph import SMALL, as_term
 from sparql_obda.ontology.inclusions import Fact, Rule, SubConcept
 from sparql_obda.ontology.normal_form import NormalForm
-from sparql_obda.ontology.triples import TOP_PROPERTIES
+from sparql_obda.ontology.triples import RDFS_LITERAL, TOP_PROPERTIES
 from sparql_obda.ontology.values import DataRanges
 from sparql_obda.rdf.terms import Iri, Variable
 from sparql_obda.rdf.vocabulary import OWL_NOTHING, OWL_THING, RDF_TYPE
@@ -26,13 +25,14 @@ MAX_BODY = 300
 TOO_LONG = f"its rule would have more than {MAX_BODY} conditions"
 NOT_A_CLASS = "a data range stands in place of a class"
 
+_UNPROVABLE = "{} is not used as a condition, as a missing fact does not prove it"
+
 X = Variable("x")
 """The individual that a body describes."""
 
 Body = tuple[Fact, ...]
 
-# Past these, a part of a body is named by its helper, so that the rules stay linear in the size of the axiom.
-_MAX_INLINE_SIZE = 32
+# A part of a body that would give more is named by its helper, so that the rules stay linear in the axiom's size.
 _MAX_BODIES = 16
 
 
@@ -50,6 +50,7 @@ class Premises:
         individuals: list[str] = []
         for part in _disjuncts(expression):
             if isinstance(part, OneOf) and not part.data:
+                self._out.steps += len(part.members)
                 individuals.extend(member for member in part.members if isinstance(member, str))
                 continue
             self._numbers = count(1)
@@ -60,13 +61,6 @@ class Premises:
                 else:
                     concepts.append(concept)
         return concepts, bodies, individuals
-
-    def include(self, expression: Expression, sup: str) -> bool:
-        """Say that the expression lies in a class. False if none of it could be used."""
-        concepts, bodies, individuals = self.split(expression)
-        self._out.inclusions.extend(SubConcept(concept, sup, self._out.axiom) for concept in concepts)
-        self.derive(bodies, individuals, sup)
-        return bool(concepts or bodies or individuals)
 
     def derive(self, bodies: Iterable[Body], individuals: Iterable[str], sup: str) -> None:
         out = self._out
@@ -82,17 +76,20 @@ class Premises:
     def finish(self) -> None:
         while self._pending:
             expression = self._pending.pop()
-            self.include(expression, expression.helper)
+            concepts, bodies, individuals = self.split(expression)
+            self._out.inclusions.extend(SubConcept(concept, expression.helper, self._out.axiom) for concept in concepts)
+            self.derive(bodies, individuals, expression.helper)
 
-    def conjoin(self, body: Body, expression: Expression) -> list[Body]:
-        """Bodies for the members of the expression that also match `body`, which comes from `split`."""
+    def conjoin(self, body: Body, expression: Expression, role: Role | None = None) -> list[Body]:
+        """Bodies for the matches of `body` that are in the expression, or with a role have a value in it."""
         self._numbers = count(1 + max((int(node.name[1:]) for node in _variables(body) if node != X), default=0))
-        return [body + other for other in self._part(expression, X, _MAX_BODIES)]
+        others = self._part(expression, X, _MAX_BODIES) if role is None else self._some(role, expression, X)
+        return [body + other for other in others]
 
     def _bodies(self, expression: Expression, x: Variable) -> list[Body]:
         """No body stands for nothing that we can recognise, and an empty body for every individual."""
-        checkpoint()
         out = self._out
+        out.step()
         if self._ranges.is_data(expression):
             out.lose(NOT_A_CLASS)
             return []
@@ -123,22 +120,19 @@ class Premises:
                 return [()]
             case Count(_, _, _, None):
                 out.lose("a minimum above 1 is not used as a condition, as two names may stand for one individual")
+            case Not():
+                out.lose(_UNPROVABLE.format("`not`"))
+            case Only():
+                out.lose(_UNPROVABLE.format("`only`"))
             case _:
-                what = (
-                    "`not`"
-                    if isinstance(expression, Not)
-                    else "`only`"
-                    if isinstance(expression, Only)
-                    else "a maximum"
-                )
-                out.lose(f"{what} is not used as a condition, as a missing fact does not prove it")
+                out.lose(_UNPROVABLE.format("a maximum"))
         return []
 
     def _part(self, expression: Expression, x: Variable, room: int) -> list[Body]:
         """At most `room` bodies for a nested expression."""
         if isinstance(expression, str):
             return self._bodies(expression, x)
-        if expression.size <= _MAX_INLINE_SIZE:
+        if expression.size <= SMALL:
             bodies = self._bodies(expression, x)
             if len(bodies) <= room:
                 return bodies
@@ -157,7 +151,7 @@ class Premises:
         return bodies
 
     def _some(self, role: Role, filler: Expression, x: Variable) -> list[Body]:
-        if role.property in TOP_PROPERTIES and filler == OWL_THING:
+        if role.property in TOP_PROPERTIES and filler in (OWL_THING, RDFS_LITERAL):
             return [()]
         if not self._out.accepts_role(role):
             return []

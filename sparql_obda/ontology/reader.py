@@ -2,24 +2,31 @@
 
 from __future__ import annotations
 
+import gc
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain
+from typing import cast
 
 from sparql_obda.deadline import checkpoint
 from sparql_obda.ontology.concepts import name_of
-from sparql_obda.ontology.expressions import Compound, Form, Statement
-from sparql_obda.ontology.graph import Graph, MalformedError, is_blank, value_of
+from sparql_obda.ontology.expressions import Compound, Form, Statement, Value
+from sparql_obda.ontology.graph import Graph, MalformedError, is_blank, value_of, work_limit
+from sparql_obda.ontology.inclusions import SubConcept
 from sparql_obda.ontology.model import Axiom, Ontology, Problem, Use
 from sparql_obda.ontology.normal_form import NormalForm
 from sparql_obda.ontology.normaliser import Normaliser
 from sparql_obda.ontology.parser import ExpressionParser
+from sparql_obda.ontology.signature import Signature
 from sparql_obda.ontology.statements import Broken, read_statements
 from sparql_obda.ontology.triples import (
     ASSERTION_PROPERTIES,
     BUILT_IN_ANNOTATIONS,
     CLASSIFIED_PROPERTIES,
+    SUB_CLASS_OF,
     Tally,
-    is_reserved,
+    own_names,
 )
 from sparql_obda.ontology.values import DataRanges
 from sparql_obda.rdf.terms import BlankNode, Triple
@@ -40,6 +47,19 @@ _UNORDERED = frozenset(
 )
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Nearly all that is built here lives on, so collecting meanwhile would double the time and free nothing."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def read_ontology(
     triples: Iterable[Triple],
     asserted_expressions: Iterable[BlankNode] = (),
@@ -51,45 +71,58 @@ def read_ontology(
     triples of `ASSERTION_PROPERTIES`. Neither is needed where those triples are among `triples`.
     """
     graph = Graph(triples)
-    parser = ExpressionParser(graph)
-    statements, broken = _distinct(read_statements(graph, parser))
+    signature = Signature(graph)
+    parser = ExpressionParser(graph, signature)
+    taxonomy, subclasses = _taxonomy(graph, signature)
+    statements, broken = _distinct(read_statements(graph, parser, subclasses))
     memberships = _memberships(parser, graph.blank_classes.union(map(name_of, asserted_expressions)), broken)
+    counts = _assertions(graph, tallies or {})
 
     out = NormalForm()
-    normaliser = Normaliser(out, DataRanges(statements, parser.is_data))
-    axioms: list[Axiom] = []
-    for statement, copies in [*((statement, 1) for statement in statements), *_assertions(graph, tallies or {})]:
+    normaliser = Normaliser(out, DataRanges(statements, signature.is_data), work_limit(graph.size))
+    axioms = [Axiom(Statement(Form.SUB_CLASS, pair)) for pair in taxonomy]
+    links = [SubConcept(sub, sup, position) for position, (sub, sup) in enumerate(taxonomy)]
+    for position, statement in enumerate([*statements, *memberships, *counts], len(axioms)):
         checkpoint()
-        out.start(len(axioms))
+        out.start(position)
         before = len(out)
-        normaliser.add(statement)
-        axioms.append(_account(statement, out, before, copies))
-    for statement, nodes in memberships.items():
-        out.start(len(axioms))
-        before = len(out)
-        for node in nodes:
-            normaliser.add_membership(node, statement)
-        axioms.append(_account(statement, out, before, 1))
+        normaliser.add(statement, memberships.get(statement, ()))
+        use = Use.FULL if not out.losses else Use.PART if out.used or len(out) > before else Use.NONE
+        axioms.append(Axiom(statement, use, "; ".join(out.losses), counts.get(statement, 1)))
     if out.has_unnamed:
         for position in {rule.axiom for rule in out.rules if rule.body}:
             reason = "; ".join(filter(None, (axioms[position].reason, _NAMED_ONLY)))
             axioms[position] = axioms[position]._replace(use=Use.PART, reason=reason)
-    axioms.extend(Axiom(Statement(Form.BROKEN, triple), Use.NONE, message) for triple, message in broken)
+    axioms.extend(_unreadable(broken))
 
-    annotations = graph.instances(OWL + "AnnotationProperty", OWL + "OntologyProperty")
-    data_properties = _own(parser.data_properties - annotations)
+    problems = _problems(graph, parser, broken)
+    annotations = signature.annotation_properties
     return Ontology(
-        inclusions=tuple(dict.fromkeys(out.inclusions)),
+        inclusions=(*links, *dict.fromkeys(out.inclusions)),
         rules=tuple(dict.fromkeys(out.rules)),
         constraints=tuple(dict.fromkeys(out.constraints)),
         axioms=tuple(axioms),
-        problems=_problems(parser, broken),
-        classes=_own(parser.classes - parser.datatypes),
-        object_properties=_own(parser.properties - annotations - data_properties),
-        data_properties=data_properties,
-        annotation_properties=_own(annotations) | BUILT_IN_ANNOTATIONS,
+        problems=problems,
+        classes=own_names(signature.classes - signature.datatypes),
+        object_properties=own_names(signature.properties - annotations - signature.data_properties),
+        data_properties=own_names(signature.data_properties - annotations),
+        annotation_properties=own_names(annotations) | BUILT_IN_ANNOTATIONS,
         asserted={property: graph.pairs(property) for property in sorted(CLASSIFIED_PROPERTIES)},
     )
+
+
+def _taxonomy(graph: Graph, signature: Signature) -> tuple[list[tuple[str, str]], list[tuple[str, Value]]]:
+    """The rdfs:subClassOf triples that are in normal form already, which is most of a large ontology, and the rest."""
+    pairs = graph.pairs(SUB_CLASS_OF)
+    classes = own_names(name for name in set(chain.from_iterable(pairs)) if isinstance(name, str)) - signature.datatypes
+    signature.classes |= classes
+    taxonomy, others = [], []
+    for pair in pairs:
+        if pair[0] in classes and pair[1] in classes and pair[0] != pair[1]:
+            taxonomy.append(pair)
+        else:
+            others.append(pair)
+    return cast(list[tuple[str, str]], taxonomy), others
 
 
 def _distinct(found: Iterable[Statement | Broken]) -> tuple[list[Statement], list[Broken]]:
@@ -119,27 +152,40 @@ def _memberships(parser: ExpressionParser, nodes: set[str], broken: list[Broken]
     return memberships
 
 
-def _assertions(graph: Graph, tallies: Mapping[str, Tally]) -> list[tuple[Statement, int]]:
-    found = []
+def _assertions(graph: Graph, tallies: Mapping[str, Tally]) -> dict[Statement, int]:
+    found = {}
     for property in sorted(ASSERTION_PROPERTIES):
         count, samples = len(graph.pairs(property)), list[object](graph.pairs(property)[:_SAMPLES])
         if property in tallies:
             count = tallies[property].count
             samples = sorted((tuple(map(value_of, pair)) for pair in tallies[property].samples), key=repr)
         if count:
-            found.append((Statement(Form.ASSERTIONS, (property, *samples[:_SAMPLES])), count))
+            found[Statement(Form.ASSERTIONS, (property, *samples[:_SAMPLES]))] = count
     return found
 
 
-def _account(statement: Statement, out: NormalForm, before: int, copies: int) -> Axiom:
-    if not out.losses:
-        return Axiom(statement, Use.FULL, "", copies)
-    return Axiom(statement, Use.PART if out.used or len(out) > before else Use.NONE, "; ".join(out.losses), copies)
+def _unreadable(broken: list[Broken]) -> Iterable[Axiom]:
+    """Those that differ only in their blank nodes count once."""
+    axioms: dict[Hashable, Axiom] = {}
+    for triple, message in broken:
+        key = (message, *(None if is_blank(value) else value for value in triple))
+        axioms.setdefault(key, Axiom(Statement(Form.BROKEN, triple), Use.NONE, message))
+    return axioms.values()
 
 
-def _problems(parser: ExpressionParser, broken: list[Broken]) -> tuple[Problem, ...]:
-    return tuple(sorted({Problem(triple[0], message) for triple, message in broken}))
-
-
-def _own(names: Iterable[str]) -> frozenset[str]:
-    return frozenset(name for name in names if not is_reserved(name) and not is_blank(name))
+def _problems(graph: Graph, parser: ExpressionParser, broken: list[Broken]) -> tuple[Problem, ...]:
+    """Those of the broken axioms, and then of the expressions that no axiom uses."""
+    problems = {Problem(triple[0], message) for triple, message in broken}
+    ends = [value for triple, _ in broken for value in triple if is_blank(value)]
+    reported: set[Value] = set()
+    graph.gather(ends, reported)
+    for node in sorted(parser.restrictions.union(parser.constructors)):
+        checkpoint()
+        if node in reported or (node in parser.constructors and not is_blank(node)):
+            continue
+        try:
+            (parser.expression if is_blank(node) else parser.described)(node)
+        except MalformedError as error:
+            problems.add(Problem(node, str(error)))
+            graph.gather([node], reported)
+    return tuple(sorted(problems))

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
+from sparql_obda.deadline import checkpoint
 from sparql_obda.ontology.expressions import Form, Statement, Value
 from sparql_obda.ontology.graph import Graph, MalformedError, is_blank
 from sparql_obda.ontology.parser import ExpressionParser
@@ -21,7 +22,6 @@ from sparql_obda.ontology.triples import (
 )
 from sparql_obda.rdf.vocabulary import OWL, RDF_TYPE
 
-# Ranges come first, as they show which names are datatypes and which properties have literal values.
 _BY_PREDICATE = {
     RANGE: Form.RANGE,
     DOMAIN: Form.DOMAIN,
@@ -60,10 +60,13 @@ class Broken(NamedTuple):
     message: str
 
 
-def read_statements(graph: Graph, parser: ExpressionParser) -> Iterator[Statement | Broken]:
+def read_statements(
+    graph: Graph, parser: ExpressionParser, subclasses: Iterable[tuple[str, Value]]
+) -> Iterator[Statement | Broken]:
+    """Of the rdfs:subClassOf triples, only `subclasses` are read."""
     for predicate, form in _BY_PREDICATE.items():
-        for subject, object in graph.pairs(predicate):
-            if form is Form.INVERSE and is_blank(subject):
+        for subject, object in subclasses if predicate == SUB_CLASS_OF else graph.pairs(predicate):
+            if form is Form.INVERSE and is_blank(subject) and object == graph.objects(predicate)[subject][0]:
                 continue  # This triple is a property expression.
             yield _attempt(_from_triple, graph, parser, form, (subject, predicate, object))
     for node in sorted(node for node in parser.constructors if not is_blank(node)):
@@ -72,6 +75,10 @@ def read_statements(graph: Graph, parser: ExpressionParser) -> Iterator[Statemen
     for name, form in _BY_CLASS.items():
         for subject in sorted(_typed(graph, name)):
             yield _attempt(_from_type, graph, parser, form, (subject, RDF_TYPE, name))
+    lists = graph.instances(OWL + "AllDisjointClasses", OWL + "AllDisjointProperties", OWL + "AllDifferent")
+    for subject, members in graph.pairs(OWL + "members"):
+        if subject not in lists:
+            yield Broken((subject, OWL + "members", members), "owl:members has no type that says what its list means")
 
 
 def _attempt(
@@ -81,6 +88,7 @@ def _attempt(
     form: Form,
     triple: tuple[str, str, Value],
 ) -> Statement | Broken:
+    checkpoint()
     try:
         return read(graph, parser, form, *triple)
     except MalformedError as error:
@@ -102,7 +110,7 @@ def _from_triple(graph: Graph, parser: ExpressionParser, form: Form, subject: st
         case Form.SUB_CLASS | Form.DISJOINT_CLASSES:
             return Statement(form, (parser.expression(subject), parser.expression(object)))
         case Form.EQUIVALENT_CLASSES:
-            form = Form.DATATYPE_DEFINITION if parser.is_data(subject) else form
+            form = Form.DATATYPE_DEFINITION if parser.signature.is_data(subject) else form
             return Statement(form, (parser.expression(subject), parser.expression(object)))
         case Form.DISJOINT_UNION:
             return Statement(form, tuple(map(parser.expression, (subject, *graph.members(object)))))
@@ -126,7 +134,7 @@ def _from_definition(
     """OWL 1 puts a constructor on the named class itself."""
     definition = parser.definition(subject, predicate.removeprefix(OWL), object)
     if definition.data:
-        parser.datatypes.add(subject)
+        parser.signature.datatypes.add(subject)
     return Statement(Form.DATATYPE_DEFINITION if definition.data else form, (parser.expression(subject), definition))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from sparql_obda.rdf.terms import Term
@@ -98,5 +99,14 @@ def is_annotation(property: str) -> bool:
     return property in BUILT_IN_ANNOTATIONS
 
 
+_RESERVED = (RDF, RDFS, OWL, XSD)
+
+
 def is_reserved(iri: str) -> bool:
-    return iri.startswith((RDF, RDFS, OWL, XSD))
+    return iri.startswith(_RESERVED)
+
+
+def own_names(names: Iterable[str]) -> frozenset[str]:
+    """The IRIs among these names that are not reserved."""
+    foreign = ("_:", *_RESERVED)
+    return frozenset([name for name in names if not name.startswith(foreign)])

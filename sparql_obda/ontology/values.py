@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from itertools import combinations
 from typing import NamedTuple
 
+from sparql_obda.deadline import checkpoint
 from sparql_obda.ontology.concepts import Role
 from sparql_obda.ontology.dataranges import are_disjoint, contains, is_built_in_datatype
 from sparql_obda.ontology.expressions import And, Compound, Expression, Faceted, Form, Statement, Value
@@ -55,6 +56,7 @@ class DataRanges:
         known = {RDFS_LITERAL}
         properties, seen = [role.property], {role.property}
         for property in properties:
+            checkpoint()
             for declared in self._ranges.get(property, ()):
                 if declared == range:
                     return True
@@ -69,6 +71,7 @@ class DataRanges:
         exact = True
         parts, seen = [range], {range}
         for part in parts:
+            checkpoint()
             inner: Iterable[Expression] = ()
             match part:
                 case str() if part in self._definitions and not is_built_in_datatype(part):
