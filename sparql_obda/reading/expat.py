@@ -40,17 +40,21 @@ class XmlParser:
         self.expat.ExternalEntityRefHandler = self._refuse_external
 
     def feed(self, blocks: Blocks) -> Iterator[None]:
-        """Parse, and pause after each block."""
+        """Parse, and pause after each block, and before raising a fault."""
         head, blocks = peek(blocks)
         reader = BlockReader(blocks)
         # XML allows nothing before its declaration, but templates and pasting leave blank lines there.
         self._lines_before = reader.read(len(head) - len(head.lstrip())).count(b"\n")
-        # A small start, so that entities are declared, and their sizes known, before most uses of them.
-        self._parse(reader.read(1 << 14))
-        for block in blocks_of(reader):
-            self._parse(block)
+        try:
+            # A small start, so that entities are declared, and their sizes known, before most uses of them.
+            self._parse(reader.read(1 << 14))
+            for block in blocks_of(reader):
+                self._parse(block)
+                yield
+            self._parse(b"", final=True)
+        except InputError:
             yield
-        self._parse(b"", final=True)
+            raise
         yield
 
     def error(self, cause: str) -> InputError:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import BinaryIO
 
 from sparql_obda.deadline import checkpoint
@@ -12,11 +12,12 @@ from sparql_obda.errors import InputError, TooLargeError
 from sparql_obda.reading.assembly import batches
 from sparql_obda.reading.batches import QuadBatch
 from sparql_obda.reading.document import Document
-from sparql_obda.reading.formats import Format, format_named
-from sparql_obda.reading.iris import resolve
+from sparql_obda.reading.formats import Format, NotRdfError, format_named, names_rdf
+from sparql_obda.reading.imports import Header, Imports
+from sparql_obda.reading.keys import resolve
 from sparql_obda.reading.options import ReadLog, ReadOptions
 from sparql_obda.reading.parsing import decoded, statements_of
-from sparql_obda.reading.sources import Source, sources_of
+from sparql_obda.reading.sources import Source, nothing_to_read, sources_of
 from sparql_obda.reading.statements import Statements, in_graph, scoped
 from sparql_obda.reading.streams import Blocks, decompressed
 
@@ -42,31 +43,69 @@ class _Reading:
         self._sources = sources
         self._options = options
         self._log = log
+        self._imports = Imports(options, log)
         self._done = self._expanded = 0
         sizes = [source.size for source in sources if source.size is not None]
         self._total = sum(sizes) if len(sizes) == len(sources) else None
 
     def statements(self, format_: Format | None) -> Iterator[Statements]:
+        unread_folders = {source.folder: None for source in self._sources if source.folder is not None}
         for source in self._sources:
-            yield from self._read(source, format_, self._options.base or source.uri)
+            reading = self._read(source, format_, self._options.base or source.uri)
+            if source.folder is None:
+                yield from reading
+            elif (yield from self._unless_foreign(source, reading)):
+                unread_folders.pop(source.folder, None)
+        for folder in unread_folders:
+            raise nothing_to_read(folder, self._log.warnings)
+        for source in self._imports.pending():
+            if self._total is not None:
+                self._total += source.size or 0
+            yield from self._read(source, None, source.uri)
+        if self._log.skipped:
+            self._log.warnings.append(self._log.skipped_summary())
+
+    def _unless_foreign(self, source: Source, reading: Iterator[Statements]) -> Generator[Statements, None, bool]:
+        """Read a file of a folder, or skip it if neither its name nor its start says that it is RDF."""
+        claims_rdf = names_rdf(source.name)
+        end = self._done + (source.size or 0)
+        started = False
+        try:
+            for statements in reading:
+                started = True
+                yield statements
+        except NotRdfError as error:
+            if claims_rdf or started:
+                raise
+            self._log.warnings.append(f"skipped: {error}")
+            self._advance(end - self._done)
+        return started or claims_rdf
 
     def _read(self, source: Source, format_: Format | None, base: str | None) -> Iterator[Statements]:
         blocks = decoded(self._limited(decompressed(self._counted(source.blocks()), source.name), source), source.name)
         document = Document(source.name, blocks, base, self._log, self._options.skip_invalid)
+        header = Header()
         # A letter first, so that the labels are XML names too.
         scope = f"b{secrets.token_hex(8)}_"
         for statements in statements_of(document, format_):
             checkpoint()
-            if len(statements):
-                statements = scoped(statements, scope)
-                yield statements if self._options.graph is None else in_graph(statements, self._options.graph)
+            if not len(statements):
+                continue
+            if self._options.imports:
+                header.note(statements)
+            statements = scoped(statements, scope)
+            yield statements if self._options.graph is None else in_graph(statements, self._options.graph)
+        self._imports.note(source, header)
         self._log.files.append(source.name)
+
+    def _advance(self, size: int) -> None:
+        self._done += size
+        if self._log.on_progress is not None:
+            self._log.on_progress(self._done, self._total)
 
     def _counted(self, blocks: Blocks) -> Blocks:
         for block in blocks:
-            self._done += len(block)
-            if self._log.on_progress is not None:
-                self._log.on_progress(self._done, self._total)
+            self._advance(len(block))
             yield block
 
     def _limited(self, blocks: Blocks, source: Source) -> Blocks:

@@ -62,7 +62,9 @@ _RDF_ATTRIBUTE = re.compile(rb"\s[\w.-]+:(?:about|ID|nodeID)\s*=")
 # TriG may begin with `{` and Turtle with `[`, but neither with a string or an empty object after it.
 _JSON_START = re.compile(rb'(?:\[\s*)*(?:\{\s*"|\{\s*\}\s*(?:[,\]]|\Z))|\[\s*\]\s*\Z')
 _FUNCTIONAL_START = re.compile(rb"(?:Prefix|Ontology)\s*\(")
-_DIRECTIVE = re.compile(rb"(?i)@?(?:prefix|base|version)[\s<:]")
+_DIRECTIVE = re.compile(rb"""(?i)@(?:prefix|base|version)|prefix\s+\S*:|base\s*<|version\s*["']""")
+# With no prefix declared, a predicate is `a` or stands in angle brackets.
+_STATEMENT = re.compile(rb"(?m)^\s*(?:(?i:graph)\s+)?(?:<<|[\[({]\s*[\[<\]a_)}]|(?:<[^<>\n]*>|_:\S+)\s*(?:[<{#]|a\s))")
 
 
 def format_named(name: str) -> Format:
@@ -83,6 +85,12 @@ def extension_of(name: str) -> str:
 
 def format_hinted(name: str) -> Format | None:
     return _NAMES.get(extension_of(name))
+
+
+def names_rdf(name: str) -> bool:
+    """Whether the extension is one that only RDF and OWL files have."""
+    extension = extension_of(name)
+    return extension in ("owl", "omn", "obo") or (extension in _NAMES and extension not in ("xml", "json"))
 
 
 def detect(head: bytes, name: str) -> Format | None:
@@ -106,6 +114,8 @@ def detect(head: bytes, name: str) -> Format | None:
         return Format.TRIG
     if start.startswith((b"{", b"[")) and format_hinted(name) is Format.JSON_LD:
         return Format.JSON_LD
+    if start and not _STATEMENT.search(start) and not names_rdf(name):
+        raise NotRdfError(f"{name}, line 1, column 1: this text is in no RDF or OWL syntax")
     return None
 
 

@@ -16,8 +16,8 @@ from sparql_obda.deadline import checkpoint
 from sparql_obda.errors import InputError, TooLargeError
 from sparql_obda.reading.document import Document
 from sparql_obda.reading.formats import Format, format_hinted
-from sparql_obda.reading.oxigraph import cause_of, rdf12_refusal, read_turtle, term_too_large
-from sparql_obda.reading.problems import syntax_error
+from sparql_obda.reading.oxigraph import cause_of, rdf12_refusal, read_turtle, without_deep_nesting
+from sparql_obda.reading.problems import syntax_error, term_too_large
 from sparql_obda.reading.splitting import split_canonical, split_checked
 from sparql_obda.reading.statements import Statements
 from sparql_obda.reading.streams import Blocks
@@ -43,10 +43,11 @@ def read_lines(document: Document, syntax: RdfFormat, *, or_turtle: bool = False
     skipped_before = document.log.skipped
     for chunk, statements, line_count in chunks:
         if statements is None:
+            checked = without_deep_nesting(chunk, document.name)
             try:
-                statements = split_canonical(_canonical(chunk, syntax, document.name))
+                statements = split_canonical(_canonical(checked, syntax, document.name))
             except _BadLineError:
-                if or_turtle and _is_turtle(document, chunk, syntax):
+                if or_turtle and _is_turtle(document, chunk):
                     rest = replace(document, blocks=chain([chunk], chunks.rest()))
                     yield from read_turtle(rest, RdfFormat.TRIG, lines_before)
                     return
@@ -144,28 +145,33 @@ def _good_lines(document: Document, chunk: bytes, syntax: RdfFormat, lines_befor
                     document.log.skip(str(error))
 
 
-def _is_turtle(document: Document, chunk: bytes, syntax: RdfFormat) -> bool:
+def _is_turtle(document: Document, chunk: bytes) -> bool:
     """Whether a chunk that is not N-Quads is Turtle or TriG, valid or not, rather than N-Quads with a fault."""
     hint = format_hinted(document.name)
-    # In a dump a relative IRI is a fault, and must not be resolved in silence.
     dump = hint in (Format.N_TRIPLES, Format.N_QUADS)
-    as_turtle, whole = _quads_before_fault(chunk, RdfFormat.TRIG, None if dump else document.base)
-    as_lines, _ = _quads_before_fault(chunk, syntax, None)
+    # In a dump a relative IRI is a fault, and must not be resolved in silence.
+    as_turtle, fault = _quads_before_fault(chunk, RdfFormat.TRIG, None if dump else document.base)
+    as_lines, _ = _quads_before_fault(chunk, RdfFormat.N_QUADS, None)
     if hint in (Format.TURTLE, Format.TRIG):
         return as_turtle >= as_lines
-    if dump or document.skip_invalid:
-        return whole
-    return whole or as_turtle > as_lines
+    last = len(chunk) < CHUNK_BYTES // 2
+    if document.skip_invalid:
+        # Turtle has no lines to skip, so one Turtle-like line must not turn the rest of a dump into it.
+        return not dump and last and fault is None and as_turtle > as_lines
+    if fault is None:
+        return True
+    # Turtle gives the triple of a line that lacks its dot, so a lead of one proves nothing.
+    ahead = as_turtle > as_lines + 1
+    if dump:
+        return ahead and not last and "Unexpected end" in fault
+    return ahead or not as_lines
 
 
-def _quads_before_fault(chunk: bytes, syntax: RdfFormat, base: str | None) -> tuple[int, bool]:
-    """Also whether there is no fault, other than that a full chunk stops in the middle of a statement."""
+def _quads_before_fault(chunk: bytes, syntax: RdfFormat, base: str | None) -> tuple[int, str | None]:
     count = 0
     try:
         for _ in pyoxigraph.parse(chunk, syntax, base_iri=base):
             count += 1
-    except SyntaxError as error:
-        return count, len(chunk) > CHUNK_BYTES // 2 and error.msg.endswith(("Unexpected end", "end of file"))
-    except MemoryError:
-        return count, False
-    return count, True
+    except (SyntaxError, MemoryError) as error:
+        return count, str(error)
+    return count, None

@@ -43,6 +43,11 @@ class ReadLog:
         if len(self.skipped_at) < _LISTED_SKIPS:
             self.skipped_at.append(problem)
 
+    def skipped_summary(self) -> str:
+        unlisted = self.skipped - len(self.skipped_at)
+        places = [*self.skipped_at, f"and {unlisted:,} more"] if unlisted else self.skipped_at
+        return "\n  ".join([f"skipped {self.skipped:,} invalid statement{'s' * (self.skipped > 1)}:", *places])
+
     def declare(self, prefixes: dict[str, str]) -> None:
         """Note a file's prefixes. The first file to use a name keeps it."""
         for name, namespace in prefixes.items():

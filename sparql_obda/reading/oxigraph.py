@@ -9,9 +9,9 @@ from itertools import islice
 import pyoxigraph
 from pyoxigraph import RdfFormat
 
-from sparql_obda.errors import InputError, TooLargeError
+from sparql_obda.errors import InputError
 from sparql_obda.reading.document import Document
-from sparql_obda.reading.problems import NOT_UTF8, printable, syntax_error
+from sparql_obda.reading.problems import NOT_UTF8, printable, syntax_error, term_too_large
 from sparql_obda.reading.splitting import split_canonical
 from sparql_obda.reading.statements import Statements
 from sparql_obda.reading.streams import BlockReader
@@ -21,37 +21,50 @@ _RUN_BYTES = 4 << 20
 
 _PLACE = re.compile(r"Parser error (?:at|between) line [^:]*: ")
 _TRIPLE_TERM = re.compile(rb"(?m)^\S+ \S+ <<\(.*")
+_NESTED_TRIPLE_TERMS = re.compile(rb'(?:<<\((?:[^"<)#]++|<[^<>]*+>|#[^\r\n]*+)*+){50}')
 _DIRECTIONAL = re.compile(rb'(?m)^\S+ \S+ "(?:[^"\\]++|\\.)*+"@[a-z0-9-]+--(?:ltr|rtl) .*')
 
 
 def read_turtle(document: Document, syntax: RdfFormat, lines_before: int = 0) -> Iterator[Statements]:
+    blocks = (without_deep_nesting(block, document.name) for block in document.blocks)
     try:
-        yield from parse(document, BlockReader(document.blocks), syntax)
+        yield from parse(document, BlockReader(blocks), syntax)
     except SyntaxError as error:
         line = lines_before + (error.lineno or 1)
         raise syntax_error(document.name, line, error.offset or 1, cause_of(error)) from None
 
 
 def parse(document: Document, reader: BlockReader, syntax: RdfFormat) -> Iterator[Statements]:
-    """Lets pyoxigraph's SyntaxError through, for the caller to place."""
+    """Gives all that comes before a fault, then pyoxigraph's SyntaxError, for the caller to place."""
     parser = pyoxigraph.parse(reader, syntax, base_iri=document.base)  # type: ignore[arg-type]
+    faults: list[SyntaxError] = []
 
     def run() -> Iterator[pyoxigraph.Quad]:
         end = reader.position + _RUN_BYTES
-        for quad in islice(parser, _RUN_QUADS):
-            yield quad
-            if reader.position > end:
-                return
+        try:
+            for quad in islice(parser, _RUN_QUADS):
+                yield quad
+                if reader.position > end:
+                    return
+        except SyntaxError as error:
+            faults.append(error)
+        except MemoryError:
+            raise term_too_large(document.name) from None
 
-    try:
-        while lines := pyoxigraph.serialize(run(), format=RdfFormat.N_QUADS):
-            if refusal := rdf12_refusal(lines):
-                raise InputError(f"{document.name}: {refusal}")
-            document.log.declare(parser.prefixes)
-            yield split_canonical(lines)
-    except MemoryError:
-        raise term_too_large(document.name) from None
+    while not faults and (lines := pyoxigraph.serialize(run(), format=RdfFormat.N_QUADS)):
+        if refusal := rdf12_refusal(lines):
+            raise InputError(f"{document.name}: {refusal}")
+        yield split_canonical(lines)
+    if faults:
+        raise faults[0]
     document.log.declare(parser.prefixes)
+
+
+def without_deep_nesting(text: bytes, name: str) -> bytes:
+    """Deeply nested triple terms overflow pyoxigraph's stack before we could refuse them."""
+    if b"<<(" in text and _NESTED_TRIPLE_TERMS.search(text):
+        raise InputError(f"{name}: RDF 1.2 triple terms (RDF-star) are not supported")
+    return text
 
 
 def rdf12_refusal(lines: bytes) -> str | None:
@@ -66,8 +79,8 @@ def rdf12_refusal(lines: bytes) -> str | None:
 
 
 def cause_of(error: SyntaxError) -> str:
-    return NOT_UTF8 if "Invalid UTF-8" in error.msg else _PLACE.sub("", error.msg, count=1)
-
-
-def term_too_large(name: str) -> TooLargeError:
-    return TooLargeError(f"{name} has a term past the limit of 16 MiB, or a string that is never closed")
+    if "Invalid UTF-8" in error.msg:
+        return NOT_UTF8
+    if error.msg.endswith("No scheme found in an absolute IRI"):
+        return "this IRI is relative; N-Triples and N-Quads allow none, and a stream in another syntax needs a base IRI"
+    return _PLACE.sub("", error.msg, count=1)

@@ -12,7 +12,6 @@ from sparql_obda.reading.formats import Format, detect
 from sparql_obda.reading.jsonld import read_jsonld
 from sparql_obda.reading.lines import read_lines
 from sparql_obda.reading.oxigraph import read_turtle
-from sparql_obda.reading.rdfxml import read_rdfxml
 from sparql_obda.reading.statements import Statements
 from sparql_obda.reading.streams import HEAD_BYTES, Blocks, peek
 from sparql_obda.reading.text import as_utf8, encoding_of
@@ -43,5 +42,15 @@ def statements_of(document: Document, format_: Format | None) -> Iterator[Statem
             return read_turtle(document, RdfFormat.TRIG)
         case Format.JSON_LD:
             return read_jsonld(document)
-        case _:
+        case Format.RDF_XML:
+            from sparql_obda.reading.rdfxml import read_rdfxml
+
             return read_rdfxml(document)
+        case Format.OWL_XML:
+            from sparql_obda.reading.owl.owlxml import read_owlxml
+
+            return read_owlxml(document)
+        case Format.FUNCTIONAL:
+            from sparql_obda.reading.owl.functional import read_functional
+
+            return read_functional(document)

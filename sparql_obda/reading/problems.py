@@ -2,19 +2,30 @@
 
 from __future__ import annotations
 
-from sparql_obda.errors import InputError
+from typing import NamedTuple
+
+from sparql_obda.errors import InputError, TooLargeError
 
 NOT_UTF8 = "the text is not valid UTF-8; save or convert the file as UTF-8"
 _LONGEST_CAUSE = 300
+
+
+class Place(NamedTuple):
+    line: int = 1
+    column: int = 1
+
+    def after(self, text: str) -> Place:
+        if "\n" in text:
+            return Place(self.line + text.count("\n"), len(text) - text.rfind("\n"))
+        return Place(self.line, self.column + len(text))
 
 
 def syntax_error(name: str, line: int, column: int, cause: str) -> InputError:
     return InputError(f"{name}, line {line}, column {column}: {printable(cause)}")
 
 
-def syntax_error_after(name: str, before: str, cause: str) -> InputError:
-    """The error for a fault that comes right after the text `before`."""
-    return syntax_error(name, before.count("\n") + 1, len(before) - before.rfind("\n"), cause)
+def term_too_large(name: str) -> TooLargeError:
+    return TooLargeError(f"{name} has a term past the limit of 16 MiB, or a string that is never closed")
 
 
 def printable(cause: str) -> str:

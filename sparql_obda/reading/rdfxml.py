@@ -14,13 +14,11 @@ from enum import Enum, auto
 from functools import lru_cache
 from itertools import count
 
-import pyoxigraph
-
-from sparql_obda.rdf.vocabulary import RDF, XSD_STRING
+from sparql_obda.rdf.vocabulary import RDF
 from sparql_obda.reading.document import Document
 from sparql_obda.reading.expat import SEPARATOR, XML, XmlParser
 from sparql_obda.reading.formats import NotRdfError
-from sparql_obda.reading.iris import resolve
+from sparql_obda.reading.keys import datatype_suffix, iri_key, language_suffix, resolve
 from sparql_obda.reading.statements import Statements, triples_of
 from sparql_obda.reading.xmlliteral import XmlLiteral
 
@@ -80,7 +78,6 @@ class _Reader:
         self._literal: XmlLiteral | None = None
         # No rdf:nodeID begins with a digit.
         self._fresh = (f"_:{number}" for number in count())
-        self._iri = lru_cache(maxsize=1 << 16)(_iri_key)
         self._uses_rdf = False
         expat = self.parser.expat
         expat.namespace_prefixes = True
@@ -158,7 +155,7 @@ class _Reader:
         if "parseType" in syntax:
             self._start_parse_type(edge, syntax["parseType"])
         elif "datatype" in syntax:
-            edge.content, edge.datatype = _Content.OBJECT, _datatype_suffix(syntax["datatype"], edge.base)
+            edge.content, edge.datatype = _Content.OBJECT, datatype_suffix(syntax["datatype"], edge.base)
         elif syntax or properties:
             edge.content, value = _Content.NOTHING, self._node(edge, syntax)
             self._state(edge, value)
@@ -205,11 +202,11 @@ class _Reader:
             return next(self._fresh)
         ((attribute, value),) = syntax.items()
         if attribute in ("about", "resource"):
-            return self._iri(value, element.base)
+            return iri_key(value, element.base)
         if not re.fullmatch(_NC_NAME, value):
             raise ValueError(f"rdf:{attribute} must be an XML name, which {value!r} is not")
         if attribute == "ID":
-            return self._iri("#" + value, element.base)
+            return iri_key("#" + value, element.base)
         # A label of N-Triples cannot end in a dot.
         return f"_:{value}_" if value.rstrip("_").endswith(".") else f"_:{value}"
 
@@ -218,7 +215,7 @@ class _Reader:
             self.keys += (
                 subject,
                 key,
-                self._iri(value, element.base) if key == _TYPE else f'"{value}"{element.language}',
+                iri_key(value, element.base) if key == _TYPE else f'"{value}"{element.language}',
             )
 
     def _state(self, edge: _Element, value: str) -> None:
@@ -244,7 +241,7 @@ def _sorted_attributes(element: _Element, attributes: dict[str, str]) -> tuple[d
     for name, value in attributes.items():
         match key := _attribute_key(name):
             case "lang":
-                element.language = _language_suffix(value)
+                element.language = language_suffix(value)
             case "base":
                 element.base = resolve(value, element.base)
             case None:
@@ -277,27 +274,7 @@ def _attribute_key(name: str) -> str | None:
 def _name_key(name: str) -> str:
     if SEPARATOR not in name:
         raise ValueError(f"the name {name!r} has no namespace")
-    return _iri_key("".join(name.split(SEPARATOR)[:2]), None)
-
-
-def _iri_key(reference: str, base: str | None) -> str:
-    return f"<{resolve(reference, base)}>"
-
-
-@lru_cache(maxsize=256)
-def _language_suffix(language: str) -> str:
-    try:
-        return language and f"@{pyoxigraph.Literal('', language=language).language}"
-    except ValueError as error:
-        raise ValueError(f"{language!r} is not a valid language tag: {error}") from None
-
-
-@lru_cache(maxsize=256)
-def _datatype_suffix(reference: str, base: str | None) -> str:
-    datatype = resolve(reference, base)
-    if datatype in (RDF + "langString", RDF + "dirLangString"):
-        raise ValueError(f"<{datatype}> cannot be given as a datatype; give xml:lang alone")
-    return "" if datatype == XSD_STRING else f"^^<{datatype}>"
+    return iri_key("".join(name.split(SEPARATOR)[:2]))
 
 
 def _listed(syntax: dict[str, str]) -> str:

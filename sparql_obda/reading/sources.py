@@ -28,9 +28,11 @@ class Source:
     content: Path | BinaryIO
     size: int | None = None
     uri: str | None = None
-    """A pipe or a stream has none, and has no files beside it."""
+    """A pipe or a stream has none."""
     folder: str | None = None
     """The folder that the user named, if the file was found in one."""
+    temporary: bool = False
+    """Whether the stream is ours to close."""
 
     @property
     def path(self) -> Path | None:
@@ -42,6 +44,9 @@ class Source:
             if isinstance(self.content, Path):
                 with self.content.open("rb") as file:
                     yield from blocks_of(file)
+            elif self.temporary:
+                with self.content:
+                    yield from blocks_of(self.content)
             else:
                 yield from blocks_of(self.content)
         except OSError as error:
@@ -93,8 +98,8 @@ def _files_at(name: str) -> list[Source]:
     return files
 
 
-def nothing_to_read(folder: str) -> InputError:
-    return InputError(f"the folder {folder} holds no RDF or OWL file")
+def nothing_to_read(folder: str, warnings: Sequence[str] = ()) -> InputError:
+    return InputError("; ".join([f"the folder {folder} holds no RDF or OWL file", *warnings[:3]]))
 
 
 def _walk(folder: str, seen: set[str]) -> Iterator[str]:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from sparql_obda.errors import InputError
-from sparql_obda.reading.problems import NOT_UTF8, syntax_error, syntax_error_after
+from sparql_obda.reading.problems import NOT_UTF8, Place, syntax_error
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -40,12 +40,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 def decode_text(data: bytes, name: str) -> str:
     """The text of a whole file, without a byte order mark. Line ends stay as they are."""
-    encoding = encoding_of(data, name)
-    try:
-        return data.decode(encoding).lstrip(_MARK)
-    except UnicodeDecodeError as error:
-        before = data[: error.start].decode(encoding).lstrip(_MARK)
-        raise syntax_error_after(name, before, _undecodable(encoding)) from None
+    return "".join(as_text([data], encoding_of(data, name), name)).lstrip(_MARK)
 
 
 def unreadable(name: str, error: OSError) -> InputError:
@@ -71,9 +66,10 @@ def encoding_of(head: bytes, name: str) -> str:
     return codecs.lookup(declared).name if fits else "utf-8"
 
 
-def as_utf8(blocks: Iterable[bytes], encoding: str, name: str) -> Iterator[bytes]:
+def as_utf8(blocks: Iterator[bytes], encoding: str, name: str) -> Iterator[bytes]:
     """Transcode a stream and drop its byte order mark. UTF-8 passes unchecked, as the parsers check it."""
-    blocks = iter(blocks) if encoding == "utf-8" else _transcoded(blocks, encoding, name)
+    if encoding != "utf-8":
+        blocks = map(str.encode, as_text(blocks, encoding, name))
     first = next(blocks, b"")
     while first.startswith(codecs.BOM_UTF8):
         first = first.removeprefix(codecs.BOM_UTF8)
@@ -81,25 +77,16 @@ def as_utf8(blocks: Iterable[bytes], encoding: str, name: str) -> Iterator[bytes
     yield from blocks
 
 
-def _transcoded(blocks: Iterable[bytes], encoding: str, name: str) -> Iterator[bytes]:
+def as_text(blocks: Iterable[bytes], encoding: str, name: str) -> Iterator[str]:
     decoder = codecs.getincrementaldecoder(encoding)()
-    line, column = 1, 1
+    place = Place()
     try:
         for block in blocks:
             text = decoder.decode(block)
-            line, column = _advanced(line, column, text)
-            yield text.encode()
-        yield decoder.decode(b"", final=True).encode()
+            place = place.after(text.lstrip(_MARK))
+            yield text
+        yield decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
-        line, column = _advanced(line, column, error.object[: error.start].decode(encoding, "replace"))
-        raise syntax_error(name, line, column, _undecodable(encoding)) from None
-
-
-def _advanced(line: int, column: int, text: str) -> tuple[int, int]:
-    if "\n" in text:
-        return line + text.count("\n"), len(text) - text.rfind("\n")
-    return line, column + len(text.lstrip(_MARK))
-
-
-def _undecodable(encoding: str) -> str:
-    return NOT_UTF8 if encoding == "utf-8" else f"the text is not valid {encoding.upper()}"
+        place = place.after(error.object[: error.start].decode(encoding, "replace").lstrip(_MARK))
+        cause = NOT_UTF8 if encoding == "utf-8" else f"the text is not valid {encoding.upper()}"
+        raise syntax_error(name, *place, cause) from None
