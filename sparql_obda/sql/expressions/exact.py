@@ -110,7 +110,8 @@ def multiply_decimals(dialect: Dialect, left: str, right: str) -> str:
 def divide(dialect: Dialect, dividend: str, divisor: str) -> str:
     """The quotient of two integers, or of two decimals, as a decimal cut off after the last place."""
     if dialect.name == "postgresql":
-        return checked(dialect, f"div({dividend} * {SCALE}, NULLIF({divisor}, 0))")
+        # DuckDB cannot divide by the one number whose magnitude is out of range.
+        return checked(dialect, f"div({dividend} * {SCALE}, NULLIF(NULLIF({divisor}, 0), {-LIMIT}))")
 
     def quotient(a: str, b: str) -> str:
         wide = bind(dialect, f"abs({a} % {b})", lambda r: _wide_fraction(dialect, r, f"abs({b})"))

@@ -7,7 +7,9 @@ by scaling with powers of two, which is exact.
 from __future__ import annotations
 
 import math
+import struct
 from dataclasses import dataclass
+from decimal import Decimal
 
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expressions.exact import sign_of
@@ -29,7 +31,7 @@ class Format:
     """The numbers of digits to try for the shortest numeral: all that is shorter follows from the first."""
 
 
-BINARY32 = Format("FLOAT4", 24, 128, 150, (6, 7, 8))
+BINARY32 = Format("FLOAT4", 24, 128, 150, (6, 7, 8, 9))
 BINARY64 = Format("FLOAT8", 53, 1024, 1075, (15, 16))
 
 
@@ -157,16 +159,24 @@ def _by_zero(a: str, b: str) -> tuple[str, str]:
 
 
 def shortest(dialect: Dialect, double: str, format_: Format) -> str:
-    """The shortest numeral that reads back as this finite number. `double` is repeated."""
+    """The shortest numeral that reads back as this finite number. `double` is repeated.
+
+    The databases' own numerals can be longer: DuckDB's of a float, and PostgreSQL's of a large integer whose shortest
+    numeral is halfway between two numbers, as 1e23 is.
+    """
     number = f"CAST({double} AS {format_.sql_type})"
     printed = f"CAST({number} AS TEXT)"
-    if dialect.name == "duckdb":
+    if dialect.name == "duckdb" and format_ is BINARY64:
         return printed
-    # PostgreSQL passes over a numeral that is halfway between two numbers, as 1e23 is. Only large integers can be.
-    candidates = [f"ltrim(to_char({double}, '9.{'9' * (length - 1)}EEEE'))" for length in format_.lengths]
+    candidates = [
+        f"printf('%.{length - 1}e', {double})"
+        if dialect.name == "duckdb"
+        else f"ltrim(to_char({double}, '9.{'9' * (length - 1)}EEEE'))"
+        for length in format_.lengths
+    ]
     tried = case(*((f"CAST({text} AS {format_.sql_type}) = {number}", text) for text in candidates), otherwise=printed)
-    large = f"abs({double}) BETWEEN {2**format_.precision} AND {_power(format_.overflow - 1)}"
-    return case((large, tried), otherwise=printed)
+    low, high = (53, 1023) if format_ is BINARY64 else (-126, 128)
+    return case((f"abs({double}) BETWEEN {_power(low)} AND {_power(high)}", tried), otherwise=printed)
 
 
 def canonical_text(dialect: Dialect, double: str, format_: Format) -> str:
@@ -205,18 +215,18 @@ def _text(dialect: Dialect, double: str, format_: Format, plain: bool) -> str:
     return bind(dialect, double, text)
 
 
+def nearest_single(double: float) -> float:
+    try:
+        return float(struct.unpack("<f", struct.pack("<f", double))[0])
+    except OverflowError:
+        return math.copysign(math.inf, double)
+
+
 def constant_single(numeral: str) -> float:
     """The xsd:float nearest to a numeral."""
     double = float(numeral)
-    if not math.isfinite(double) or double == 0:
-        return double
-    unit = 2.0 ** max(math.frexp(double)[1] - BINARY32.precision, 1 - BINARY32.underflow)
-    units = double / unit
-    count = round(units)
-    if units % 1 == 0.5:  # The first rounding may have made this tie.
-        from decimal import Decimal
-
-        if (written := Decimal(numeral)) != Decimal(double):
-            count = math.ceil(units) if written > Decimal(double) else math.floor(units)
-    size = abs(count * unit)
-    return math.copysign(size if size < 2.0**BINARY32.overflow else math.inf, double)
+    could_tie = double != 0 and (math.frexp(double)[0] * 2 ** (BINARY32.precision + 1)).is_integer()
+    if could_tie and (written := Decimal(numeral)) != Decimal(double):
+        # Rounding to a double may have made a tie where there was none.
+        double = math.nextafter(double, math.inf if written > Decimal(double) else -math.inf)
+    return nearest_single(double)

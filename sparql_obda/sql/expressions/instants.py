@@ -6,7 +6,7 @@ import re
 
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expressions import exact
-from sparql_obda.sql.expressions.primitives import bind, case, spell
+from sparql_obda.sql.expressions.primitives import bind, case, spell, substitute
 
 # Whole cycles of 400 years that make every year positive, and the days from there to 1970.
 _YEAR_SHIFT = 1_000_000_000
@@ -55,6 +55,35 @@ def _has_offset(lex: str) -> str:
 def zone(lex: str) -> str:
     """As written; empty if there is none."""
     return case((_has_offset(lex), f"right({lex}, 6)"), (f"right({lex}, 1) = 'Z'", "'Z'"), otherwise=f"left({lex}, 0)")
+
+
+def is_zoned(lex: str) -> str:
+    return f"({_has_offset(lex)} OR right({lex}, 1) = 'Z')"
+
+
+def rolled_over(dialect: Dialect, lex: str) -> str:
+    """The lexical form, with 24:00:00 written as the start of the next day. It is repeated."""
+    y, m, d = year(dialect, lex), month(dialect, lex), day(dialect, lex)
+    leap = f"CAST({y} % 4 = 0 AND ({y} % 100 <> 0 OR {y} % 400 = 0) AS INTEGER)"
+    last = f"CASE WHEN {m} = 2 THEN 28 + {leap} WHEN {m} IN (4, 6, 9, 11) THEN 30 ELSE 31 END"
+    year_part = f"left({lex}, strpos(substr({lex}, 2), '-') + 1)"
+
+    def padded(number: str, width: int) -> str:
+        return f"repeat('0', {width} - length(CAST({number} AS TEXT))) || CAST({number} AS TEXT)"
+
+    next_day = case(
+        (f"{d} < {last}", f"left({lex}, strpos({lex}, 'T') - 3) || {padded(f'{d} + 1', 2)}"),
+        (f"{m} < 12", f"{year_part} || {padded(f'{m} + 1', 2)} || '-01'"),
+        otherwise=f"CASE WHEN {y} < -1 THEN '-' ELSE '' END || {padded(f'abs({y} + 1)', 4)} || '-01-01'",
+    )
+    rolled = f"{next_day} || 'T00' || split_part({lex}, 'T24', 2)"
+    return case((f"strpos({lex}, 'T24') > 0", rolled), otherwise=lex)
+
+
+def canonical_text(dialect: Dialect, lexical: str) -> str:
+    rolled = bind(dialect, lexical, lambda lex: rolled_over(dialect, lex))
+    short = substitute(dialect, rolled, "(?:[.]0+|([.][0-9]*[1-9])0+)([Z+-]|$)", r"\1\2")
+    return substitute(dialect, short, "[+-]00:00$", "Z")
 
 
 def instant(dialect: Dialect, lexical: str) -> str:

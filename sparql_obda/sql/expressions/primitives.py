@@ -34,6 +34,9 @@ _SPELLINGS: dict[str, dict[str, str]] = {
     "split": {"duckdb": "string_split({0}, {1})", "postgresql": "string_to_array({0}, {1})"},
     "size": {"duckdb": "len({0})", "postgresql": "cardinality({0})"},
     "is_ascii": {"duckdb": "(strlen({0}) = length({0}))", "postgresql": "(octet_length({0}) = length({0}))"},
+    "ascii_lower": {"duckdb": "lower({0})", "postgresql": 'lower({0} COLLATE "C")'},
+    "ascii_upper": {"duckdb": "upper({0})", "postgresql": 'upper({0} COLLATE "C")'},
+    "ends_with": {"duckdb": "ends_with({0}, {1})", "postgresql": "(right({0}, length({1})) = {1})"},
     "uuid": {"duckdb": "CAST(uuid() AS TEXT)", "postgresql": "CAST(gen_random_uuid() AS TEXT)"},
 }
 
@@ -141,6 +144,25 @@ def bind(dialect: Dialect, sql: str, body: Callable[[str], str]) -> str:
     if dialect.name == "duckdb":
         return f"(list_transform([{sql}], lambda {name}: {text})[1])"
     return f"(SELECT {text} FROM (SELECT {sql} AS {name} OFFSET 0) AS {name}s)"
+
+
+def map_tokens(dialect: Dialect, text: str, pattern: str, change: Callable[[str], str]) -> str:
+    """`change` of each match of the pattern, joined. The pattern captures nothing, and `text` is repeated."""
+    local = _placeholder()
+    if dialect.name == "duckdb":
+        tokens = f"regexp_extract_all({text}, {dialect.text('(?s)' + pattern)})"
+        changed = f"list_transform({tokens}, lambda {local}: {change(local)})"
+        joined = f"COALESCE(list_aggregate({changed}, 'string_agg', ''), left({text}, 0))"
+    else:
+        tokens = f"regexp_matches({text}, {dialect.text(pattern)}, 'g') WITH ORDINALITY AS {local}s({local}, {local}n)"
+        changed = f"ARRAY(SELECT {change(f'({local}[1])')} FROM {tokens} ORDER BY {local}n)"
+        joined = f"(array_to_string({changed}, '') || left({text}, 0))"
+    return _name_local(local, joined)[1]
+
+
+def substitute(dialect: Dialect, text: str, pattern: str, replacement: str) -> str:
+    """Replaces each match of a pattern that RE2 and PostgreSQL read alike."""
+    return spell(dialect, "substitute", text, dialect.text(pattern), dialect.text(replacement))
 
 
 State = Mapping[str, str]

@@ -135,7 +135,7 @@ def double_of(value: Value, dialect: Dialect) -> str:
 def float_of(value: Value, dialect: Dialect) -> str:
     """Any number, rounded to an xsd:float."""
     if (constant := constant_double(value)) is not None:
-        return floating.double_constant(floating.constant_single(f"{constant:.200e}"))
+        return floating.double_constant(floating.nearest_single(constant))
     double = double_of(value, dialect)
     return double if value.types & NUMERIC_TYPES <= {TermType.FLOAT} else floating.to_single(dialect, double)
 
