@@ -1,0 +1,112 @@
+"""The verbs that run the endpoint."""
+
+from __future__ import annotations
+
+import inspect
+import logging
+import signal
+import socket
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+
+import typer
+
+from sparql_obda.cli.options import Target, opened
+from sparql_obda.cli.terminal import say
+from sparql_obda.server.settings import ServerSettings, option_name, variable_name
+
+if TYPE_CHECKING:
+    from sparql_obda.engine import Engine
+
+LOOPBACK = "127.0.0.1"
+DEMO_QUERY = (
+    "PREFIX : <http://example.org/university#> SELECT DISTINCT ?name { ?s :name ?name ; :advisor [ a :Professor ] }"
+)
+
+Host = Annotated[str, typer.Option(envvar=variable_name("host"), metavar="ADDRESS", help="The address to listen on.")]
+Port = Annotated[int, typer.Option(envvar=variable_name("port"), min=0, max=65535, help="0 takes any free port.")]
+
+
+def _with_settings(verb: Callable[..., None]) -> Callable[..., None]:
+    """Show typer one option for each setting, in place of `**settings`."""
+    *parameters, _ = inspect.signature(verb, eval_str=True).parameters.values()
+    types = get_type_hints(ServerSettings)
+    for setting in fields(ServerSettings):
+        name, about, many = setting.name, setting.metadata, setting.default == ()
+        option = typer.Option(
+            None if many else setting.default,
+            option_name(name),
+            envvar=variable_name(name),
+            metavar=about["metavar"],
+            help=about["help"] + " Repeatable." * many,
+            min=about["least"],
+        )
+        type_ = list[str] | None if many else types[name]
+        parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=type_))
+    verb.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    verb.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return verb
+
+
+@_with_settings
+def serve(target: Target, host: Host = LOOPBACK, port: Port = 7878, **settings: Any) -> None:
+    """Run the SPARQL endpoint."""
+    chosen = ServerSettings.of(**settings)
+    writable = chosen.update_token is not None
+    with _listener(host, port) as listener, opened(target, chosen.for_engine()) as engine:
+        status = engine.ready(writable)
+        say(f"{status.triples:,} triples, {'writable with the update token' if writable else 'read-only'}")
+        say(status.axioms)
+        _run(engine, chosen, listener, lambda url: f"Serving {url}/sparql")
+
+
+def demo(port: Port = 7878) -> None:
+    """Serve a small example university, from a temporary store."""
+    from sparql_obda.reading.options import ReadLog, ReadOptions
+
+    def greeting(url: str) -> str:
+        return (
+            f"Serving {url}/sparql\n\n"
+            "Who has a professor as advisor? The data names none for Ann, but she must have one:\n\n"
+            f"  curl {url}/sparql -H 'Accept: text/csv' --data-urlencode \\\n    'query={DEMO_QUERY}'\n"
+        )
+
+    package = Path(__file__).parents[1]
+    # A wheel has the example inside the package, and a clone beside it.
+    example = next(folder for folder in (package / "ontologies", package.parent / "ontologies") if folder.is_dir())
+    settings = ServerSettings()
+    with (
+        _listener(LOOPBACK, port) as listener,
+        tempfile.TemporaryDirectory(prefix="sparql-obda-demo-") as folder,
+        opened(f"{folder}/demo.duckdb", settings.for_engine()) as engine,
+    ):
+        engine.load(sorted(example.glob("university*.ttl")), ReadOptions(), ReadLog())
+        engine.ready()
+        _run(engine, settings, listener, greeting)
+
+
+def _listener(host: str, port: int) -> socket.socket:
+    """The port is taken first, so that a clash shows before a large store is opened."""
+    from sparql_obda.server.running import bind
+
+    # Until the server runs, SIGTERM has to unwind as SIGINT does, or the demo's store would stay behind.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    return bind(host, port)
+
+
+def _run(engine: Engine, settings: ServerSettings, listener: socket.socket, greeting: Callable[[str], str]) -> None:
+    from sparql_obda.server.app import app_for
+    from sparql_obda.server.monitoring import REQUEST_LOG
+    from sparql_obda.server.running import Server
+
+    logging.basicConfig(stream=sys.stderr, format="%(message)s")
+    REQUEST_LOG.setLevel(logging.INFO)
+    server = Server(app_for(engine, settings), settings, listener)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: server.stop())
+    say(greeting(server.url))
+    server.run()

@@ -1,0 +1,56 @@
+"""What the routes share, and what one request has cost so far."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from urllib.parse import quote
+
+from werkzeug import Request
+
+from sparql_obda.deadline import Deadline
+from sparql_obda.engine import Engine, Timings
+from sparql_obda.server.admission import Gate
+from sparql_obda.server.settings import ServerSettings
+
+
+@dataclass(frozen=True, slots=True)
+class Endpoint:
+    engine: Engine
+    settings: ServerSettings
+    reads: Gate
+    writes: Gate
+    """Apart from the reads, so that writers who wait for each other keep no reader waiting."""
+
+    def url(self, request: Request, path: str) -> str:
+        """As clients reach it."""
+        root = self.settings.public_url or f"{request.scheme}://{request.host or 'localhost'}{quote(request.root_path)}"
+        return root + path
+
+
+@dataclass(slots=True)
+class Exchange:
+    """One request and its response. It lasts until the last byte is sent, which Flask's own context does not."""
+
+    request: Request
+    start: float = field(default_factory=time.perf_counter)
+    operation: str | None = None
+    text: str | None = None
+    timings: Timings = field(default_factory=Timings)
+    waited: float = 0.0
+    sent: int = 0
+    error: str | None = None
+    broken: bool = False
+    """Whether the response stopped after its first byte and before its last."""
+
+    def deadline(self, seconds: float | None) -> Deadline:
+        return Deadline(seconds, self.request.environ.get("waitress.client_disconnected"))
+
+    @contextmanager
+    def turn(self, gate: Gate, deadline: Deadline) -> Iterator[None]:
+        start = time.perf_counter()
+        with gate.turn(deadline):
+            self.waited = time.perf_counter() - start
+            yield

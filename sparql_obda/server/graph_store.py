@@ -1,0 +1,133 @@
+"""The SPARQL 1.1 Graph Store Protocol: `/store?default`, `/store?graph=IRI`, and a graph's own URL under `/store/`."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from typing import BinaryIO, cast
+from urllib.parse import quote
+
+from flask import Response
+from werkzeug import Request
+from werkzeug.exceptions import RequestEntityTooLarge
+from werkzeug.formparser import FormDataParser
+from werkzeug.http import parse_options_header
+from werkzeug.wsgi import LimitedStream
+
+from sparql_obda.deadline import Deadline
+from sparql_obda.errors import InputError, QueryError, TooLargeError
+from sparql_obda.results.answers import Triples
+from sparql_obda.results.formats import write
+from sparql_obda.server.access import check_write
+from sparql_obda.server.exchange import Endpoint, Exchange
+from sparql_obda.server.negotiation import negotiate, offered
+from sparql_obda.server.parameters import Parameters, graph_iri, is_gzipped, url_parameters
+from sparql_obda.server.refusals import Refusal
+from sparql_obda.server.streaming import Document, no_content, respond
+
+Source = tuple[BinaryIO, str | None]
+
+_MOST_PARTS = 1000
+_UNICODE = ("utf-8", "utf8", "us-ascii", "utf-16", "utf-16le", "utf-16be")
+# These say nothing of the syntax, so the content has to.
+_VAGUE_TYPES = ("", "application/octet-stream", "text/plain", "application/xml", "text/xml", "application/gzip")
+
+
+def store(endpoint: Endpoint, exchange: Exchange, name: str | None = None) -> Response:
+    request = exchange.request
+    exchange.operation = "graph"
+    parameters = url_parameters(request)
+    deadline = exchange.deadline(parameters.seconds(endpoint.settings.timeout))
+    if request.method == "POST" and name is None and not request.query_string:
+        graph: str | None = endpoint.url(request, f"/store/{uuid.uuid4()}")
+    else:
+        graph = _graph(endpoint, request, parameters, name)
+    exchange.text = graph
+    if request.method in ("GET", "HEAD"):
+        return respond(exchange, deadline, _document(endpoint, exchange, graph, deadline))
+    check_write(request, endpoint.settings)
+    if request.method == "DELETE":
+        with exchange.turn(endpoint.writes, deadline):
+            if not endpoint.engine.drop_graph(graph, deadline):
+                raise _missing(graph)
+        return no_content(204)
+    with exchange.turn(endpoint.writes, deadline), _sources(request, endpoint.settings.max_upload_bytes) as sources:
+        new = endpoint.engine.put_graph(
+            graph,
+            sources,
+            replace=request.method == "PUT",
+            base=graph or endpoint.url(request, "/store"),
+            max_bytes=endpoint.settings.max_upload_bytes,
+            deadline=deadline,
+        )
+    response = no_content(201 if new else 204)
+    if new and graph is not None and "graph" not in parameters:
+        response.headers["Location"] = graph
+    return response
+
+
+def _graph(endpoint: Endpoint, request: Request, parameters: Parameters, name: str | None) -> str | None:
+    """None for the default graph."""
+    if ("graph" in parameters) + ("default" in parameters) + (name is not None) != 1:
+        raise QueryError("name one graph: by `?default`, by `?graph=IRI`, or by a path under /store/")
+    if name is not None:
+        return endpoint.url(request, "/store/" + quote(name, safe="/:@!$&'()*+,;="))
+    graph = parameters.one("graph")
+    return None if graph is None else graph_iri(graph, "graph")
+
+
+def _document(endpoint: Endpoint, exchange: Exchange, graph: str | None, deadline: Deadline) -> Document:
+    choice = negotiate(exchange.request.environ.get("HTTP_ACCEPT", ""), Triples)
+    yield choice.content_type
+    with exchange.turn(endpoint.reads, deadline), endpoint.engine.graph(graph, deadline) as triples:
+        if triples is None:
+            raise _missing(graph)
+        yield from write(triples, choice.format)
+
+
+def _missing(graph: str | None) -> Refusal:
+    return Refusal(404, f"there is no graph <{graph}>")
+
+
+@contextmanager
+def _sources(request: Request, max_bytes: int) -> Iterator[list[Source]]:
+    # The readers tell a compressed document by its first bytes.
+    gzipped = is_gzipped(request)
+    if request.mimetype != "multipart/form-data":
+        yield [(cast(BinaryIO, request.stream), _syntax(request.content_type))]
+        return
+    if gzipped:
+        raise Refusal(415, "a multipart upload cannot have a Content-Encoding: compress its files instead")
+    parser = FormDataParser(max_form_memory_size=2**20, max_form_parts=_MOST_PARTS, silent=False)
+    stream = cast(BinaryIO, LimitedStream(request.stream, max_bytes + 1, is_max=True))
+    try:
+        _, fields, files = parser.parse(stream, request.mimetype, request.content_length, request.mimetype_params)
+    except RequestEntityTooLarge:
+        limits = (
+            f"{max_bytes:,} bytes (--max-upload-bytes) or {_MOST_PARTS:,} parts, or has a large part that is no file"
+        )
+        raise TooLargeError(f"the upload is past the limit of {limits}") from None
+    except ValueError as error:
+        raise InputError(f"the multipart upload is malformed: {error}") from None
+    with ExitStack() as stack:
+        parts = [stack.enter_context(closing(part)) for _, part in files.items(multi=True)]
+        if fields or not parts:
+            raise InputError("a multipart upload needs one or more parts, and each part needs a file name")
+        yield [(cast(BinaryIO, part.stream), _syntax(part.content_type)) for part in parts]
+
+
+def _syntax(content_type: str | None) -> str | None:
+    from sparql_obda.reading.formats import format_named
+
+    media_type, options = parse_options_header((content_type or "").lower())
+    if options.get("charset", "utf-8") not in _UNICODE:
+        raise Refusal(415, f"an upload must be in UTF-8 or UTF-16, not in {options['charset'][:50]!r}")
+    if media_type in _VAGUE_TYPES:
+        return None
+    try:
+        format_named(media_type)
+    except InputError:
+        types = ", ".join(format_.media_type for format_ in offered(Triples))
+        raise Refusal(415, f"the Content-Type {media_type[:100]!r} is no RDF syntax: use one of {types}") from None
+    return media_type

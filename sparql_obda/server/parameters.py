@@ -1,0 +1,142 @@
+"""Reading a request of the SPARQL 1.1 Protocol. Text that is not UTF-8 is refused, never patched up."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import math
+import re
+import zlib
+from dataclasses import dataclass
+
+from werkzeug import Request
+
+from sparql_obda.errors import QueryError
+from sparql_obda.rdf.terms import Iri
+from sparql_obda.server.access import FORM, UPDATE, screen, too_large
+from sparql_obda.server.refusals import Refusal
+from sparql_obda.server.settings import ServerSettings
+from sparql_obda.sparql.algebra import Dataset
+from sparql_obda.sparql.syntax.iris import is_absolute
+
+_DIRECT = {"application/sparql-query": "query", UPDATE: "update"}
+_NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
+_STRAY_PERCENT = re.compile(rb"%(?![0-9A-Fa-f]{2})")
+_MOST_PARAMETERS = 100_000
+_BLOCK = 2**16
+
+
+@dataclass(frozen=True, slots=True)
+class Parameters:
+    """Values are decoded when asked for, so that a parameter which we do not know can hold anything."""
+
+    values: dict[bytes, list[bytes]]
+
+    def __contains__(self, name: str) -> bool:
+        return name.encode() in self.values
+
+    def all(self, name: str) -> list[str]:
+        try:
+            return [value.decode("utf-8-sig") for value in self.values.get(name.encode(), ())]
+        except UnicodeDecodeError as error:
+            raise QueryError(f"the parameter `{name}` is not in UTF-8: see its byte {error.start + 1}") from None
+
+    def one(self, name: str) -> str | None:
+        values = self.all(name)
+        if len(values) > 1:
+            raise QueryError(f"the request has {len(values)} values for `{name}`, and may have only one")
+        return values[0] if values else None
+
+    def dataset(self, default: str, named: str) -> Dataset | None:
+        """An empty value, as the empty field of a form gives, names no graph."""
+        graphs = [
+            tuple(Iri(graph_iri(value, name)) for value in dict.fromkeys(self.all(name)) if value)
+            for name in (default, named)
+        ]
+        return Dataset(*graphs) if any(graphs) else None
+
+    def seconds(self, limit: float) -> float | None:
+        """The time for this request. As for the server's own limit, 0 stands for none."""
+        text = self.one("timeout") or "0"
+        try:
+            asked = float(text)
+        except ValueError:
+            asked = math.nan
+        if not 0 <= asked < math.inf:
+            raise QueryError(f"`timeout` takes a number of seconds, not {text[:50]!r}")
+        return min(filter(None, (asked, limit)), default=None)
+
+
+def graph_iri(text: str, parameter: str) -> str:
+    if not is_absolute(text) or _NOT_IN_IRI.search(text):
+        raise QueryError(f"`{parameter}` takes an absolute IRI, not {text[:200]!r}")
+    return text
+
+
+def url_parameters(request: Request) -> Parameters:
+    return Parameters(_form(request.query_string))
+
+
+def protocol_parameters(request: Request, settings: ServerSettings) -> Parameters:
+    """Those of the URL and of the body together. A body that is a query or an update counts as that parameter."""
+    if request.method != "POST":
+        return url_parameters(request)
+    if request.mimetype != FORM and request.mimetype not in _DIRECT:
+        given = f"the Content-Type {request.mimetype[:100]!r}" if request.mimetype else "no Content-Type"
+        raise Refusal(415, f"the request has {given}: a POST takes one of {', '.join([FORM, *_DIRECT])}")
+    body = _body(request, settings)
+    charset = request.mimetype_params.get("charset", "utf-8").lower()
+    if charset not in ("utf-8", "utf8", "us-ascii"):
+        raise Refusal(415, f"the body must be in UTF-8, not in {charset[:50]!r}")
+    if request.mimetype == FORM:
+        return Parameters(_form(request.query_string + b"&" + body))
+    values = _form(request.query_string)
+    values.setdefault(_DIRECT[request.mimetype].encode(), []).append(body)
+    return Parameters(values)
+
+
+def is_gzipped(request: Request) -> bool:
+    encoding: str = request.environ.get("HTTP_CONTENT_ENCODING", "").strip().lower()
+    if encoding not in ("", "identity", "gzip", "x-gzip"):
+        raise Refusal(415, f"the Content-Encoding {encoding[:50]!r} is not supported", {"Accept-Encoding": "gzip"})
+    return encoding.endswith("gzip")
+
+
+def _body(request: Request, settings: ServerSettings) -> bytes:
+    most, gzipped = screen(request, settings), is_gzipped(request)
+    body = bytearray()
+    while len(body) <= most and (block := request.stream.read(_BLOCK)):
+        body += block
+    if gzipped and len(body) <= most:
+        body = _gunzipped(body, most + 1)
+    if len(body) > most:
+        raise too_large(request, settings)
+    return bytes(body)
+
+
+def _gunzipped(data: bytearray, most: int) -> bytearray:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            return bytearray(file.read(most))
+    except (OSError, EOFError, zlib.error) as error:
+        raise QueryError(f"the body is not valid gzip: {error}") from None
+
+
+def _form(encoded: bytes) -> dict[bytes, list[bytes]]:
+    if encoded.count(b"&") > _MOST_PARAMETERS:
+        raise QueryError(f"the request is past the limit of {_MOST_PARAMETERS:,} parameters")
+    values: dict[bytes, list[bytes]] = {}
+    for pair in filter(None, encoded.split(b"&")):
+        name, _, value = pair.partition(b"=")
+        values.setdefault(_unquoted(name), []).append(_unquoted(value))
+    return values
+
+
+def _unquoted(encoded: bytes) -> bytes:
+    """`unquote_to_bytes` makes an object for each escape, which for a large form takes seconds and a gigabyte."""
+    encoded = encoded.replace(b"+", b" ")
+    try:
+        return encoded.replace(b"\\", b"\\\\").replace(b"%", b"\\x").decode("unicode_escape").encode("latin-1")
+    except UnicodeDecodeError:
+        # A percent sign that starts no escape stands for itself, as it does to a browser.
+        return _unquoted(_STRAY_PERCENT.sub(b"%25", encoded))

@@ -1,0 +1,95 @@
+"""The SPARQL 1.1 Protocol at /sparql, and /explain, which takes the same queries."""
+
+from __future__ import annotations
+
+import json
+
+from flask import Response
+
+from sparql_obda.deadline import Deadline
+from sparql_obda.engine import Request, kind_of
+from sparql_obda.errors import QueryError
+from sparql_obda.planner.options import PlanOptions
+from sparql_obda.results.formats import write
+from sparql_obda.server.access import check_write, too_large
+from sparql_obda.server.description import describe
+from sparql_obda.server.exchange import Endpoint, Exchange
+from sparql_obda.server.negotiation import negotiate
+from sparql_obda.server.parameters import Parameters, protocol_parameters
+from sparql_obda.server.streaming import Document, no_content, respond
+
+_DATASET_PARAMETERS = {
+    "query": ("default-graph-uri", "named-graph-uri"),
+    "update": ("using-graph-uri", "using-named-graph-uri"),
+}
+_DEFAULT_REASONING = {"query": PlanOptions().reasoning, "update": "none"}
+_SWITCHES = {"true": True, "1": True, "": True, "false": False, "0": False}
+
+
+def sparql(endpoint: Endpoint, exchange: Exchange) -> Response:
+    parameters = protocol_parameters(exchange.request, endpoint.settings)
+    if "update" in parameters:
+        return _update(endpoint, exchange, parameters)
+    if "query" not in parameters and exchange.request.method != "POST":
+        return describe(endpoint, exchange)
+    exchange.operation = "query"
+    request, deadline = _read(endpoint, exchange, parameters, "query")
+    return respond(exchange, deadline, _answer(endpoint, exchange, request, deadline))
+
+
+def explain(endpoint: Endpoint, exchange: Exchange) -> Response:
+    exchange.operation = "explain"
+    parameters = protocol_parameters(exchange.request, endpoint.settings)
+    if "update" in parameters:
+        raise QueryError("only a query can be explained, and this is an update")
+    switch = parameters.one("analyze")
+    analyze = switch is not None and _SWITCHES.get(switch.lower())
+    if analyze is None:
+        raise QueryError("`analyze` takes true or false")
+    request, deadline = _read(endpoint, exchange, parameters, "query")
+
+    def document() -> Document:
+        with exchange.turn(endpoint.reads, deadline):
+            explanation = endpoint.engine.explain(request, deadline, analyze=analyze).to_json()
+        yield "application/json"
+        yield json.dumps(explanation).encode()
+
+    return respond(exchange, deadline, document())
+
+
+def _answer(endpoint: Endpoint, exchange: Exchange, request: Request, deadline: Deadline) -> Document:
+    with exchange.turn(endpoint.reads, deadline):
+        with deadline.current():
+            kind = kind_of(endpoint.engine.parse(request))
+        choice = negotiate(exchange.request.environ.get("HTTP_ACCEPT", ""), kind)
+        yield choice.content_type
+        with endpoint.engine.answer(request, deadline, exchange.timings) as answer:
+            yield from write(answer, choice.format)
+
+
+def _update(endpoint: Endpoint, exchange: Exchange, parameters: Parameters) -> Response:
+    exchange.operation = "update"
+    if exchange.request.method != "POST":
+        raise QueryError("an update must be sent by POST")
+    if "query" in parameters:
+        raise QueryError("a request may have a `query` or an `update`, not both")
+    check_write(exchange.request, endpoint.settings)
+    request, deadline = _read(endpoint, exchange, parameters, "update")
+    with exchange.turn(endpoint.writes, deadline):
+        endpoint.engine.update(request, deadline, local_files=False)
+    return no_content(204)
+
+
+def _read(endpoint: Endpoint, exchange: Exchange, parameters: Parameters, operation: str) -> tuple[Request, Deadline]:
+    text = exchange.text = parameters.one(operation)
+    if text is None:
+        raise QueryError("the request has no `query` parameter")
+    if len(text.encode()) > endpoint.settings.max_query_bytes:
+        raise too_large(exchange.request, endpoint.settings)
+    options = PlanOptions(
+        parameters.one("reasoning") or _DEFAULT_REASONING[operation],
+        parameters.one("strategy") or PlanOptions().strategy,
+    )
+    dataset = parameters.dataset(*_DATASET_PARAMETERS[operation])
+    request = Request(text, options, endpoint.url(exchange.request, "/sparql"), dataset)
+    return request, exchange.deadline(parameters.seconds(endpoint.settings.timeout))

@@ -1,0 +1,63 @@
+"""Which status each error gets. Every error is answered in plain text that names its cause."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+
+from flask import Response
+from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
+
+from sparql_obda import errors
+
+REFUSED = "sparql_obda.refused"
+"""The key in the WSGI environment of the error for which our own server did not take the request's body."""
+
+_log = logging.getLogger("sparql_obda")
+
+_STATUSES: dict[type, int] = {
+    errors.QueryError: 400,
+    errors.InputError: 400,
+    errors.LimitError: 400,
+    errors.NotAllowedError: 403,
+    errors.TooLargeError: 413,
+    errors.RemoteError: 502,
+    errors.CancelledError: 503,
+    errors.UnavailableError: 503,
+    errors.Error: 500,
+}
+_RETRY_SECONDS = "1"
+
+
+class Refusal(errors.Error):
+    """An error that only HTTP has."""
+
+    def __init__(self, status: int, message: str, headers: Mapping[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+        self.headers = dict(headers or {})
+
+    def response(self) -> Response:
+        headers = {"Retry-After": _RETRY_SECONDS} | self.headers if self.status == 503 else self.headers
+        body = f"{self}\n".encode(errors="backslashreplace")
+        return Response(body, self.status, headers, content_type="text/plain; charset=utf-8")
+
+
+def refusal_for(error: BaseException) -> Refusal:
+    """What the client is told. An error that is not ours is logged with its traceback, and the client gets none."""
+    match error:
+        case Refusal():
+            return error
+        case errors.Error():
+            return Refusal(next(_STATUSES[kind] for kind in type(error).__mro__ if kind in _STATUSES), str(error))
+        case NotFound():
+            return Refusal(404, "there is nothing at this path: queries go to /sparql")
+        case MethodNotAllowed():
+            methods = ", ".join(sorted(error.valid_methods or ()))
+            return Refusal(405, f"this path takes only the methods {methods}", {"Allow": methods})
+        case HTTPException():
+            return Refusal(error.code or 500, error.description or error.name)
+        case MemoryError():
+            return Refusal(503, "the server ran out of memory")
+    _log.error("internal error", exc_info=error)
+    return Refusal(500, "internal error: the server's log has the details")

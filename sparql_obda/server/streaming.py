@@ -1,0 +1,134 @@
+"""Sending an answer, so that one which fails can never pass for complete.
+
+The status is held back until the answer is whole or large. An error before that gets its own status; one after it
+breaks the connection.
+"""
+
+from __future__ import annotations
+
+import zlib
+from collections import deque
+from collections.abc import Callable, Generator
+from contextlib import closing, nullcontext
+from contextvars import Context
+from typing import cast
+
+from flask import Response
+
+from sparql_obda.deadline import Deadline
+from sparql_obda.server.exchange import Exchange
+from sparql_obda.server.negotiation import takes_gzip
+from sparql_obda.server.refusals import refusal_for
+
+ABORT = "sparql_obda.abort"
+"""The key of a function in the WSGI environment that resets the connection, from any thread. Our own server has it."""
+
+Document = Generator[str | bytes, None, None]
+"""Yields its Content-Type, then its bytes."""
+
+_HELD_BYTES = 2**20
+# What fits into one packet gains nothing.
+_LEAST_COMPRESSED_BYTES = 1400
+_GZIP = {"level": 1, "wbits": 16 + zlib.MAX_WBITS}
+
+
+class BrokenResponseError(Exception):
+    """Raised to the WSGI server, which then has to close the connection without ending the body."""
+
+
+def respond(exchange: Exchange, deadline: Deadline, document: Document) -> Response:
+    """`document` holds a turn and a transaction while it is suspended, and is closed whatever happens."""
+    # The generator sets the current deadline, which must not leak to whatever else runs between two of its chunks.
+    context = Context()
+    content_type = cast(str, context.run(next, document))
+    chunks = cast("Generator[bytes]", document)
+    held, whole = context.run(_hold, chunks)
+    headers = [("Vary", "Accept, Accept-Encoding")]
+    worthwhile = sum(map(len, held)) >= _LEAST_COMPRESSED_BYTES
+    compress = worthwhile and takes_gzip(exchange.request.environ.get("HTTP_ACCEPT_ENCODING", ""))
+    if compress:
+        headers.append(("Content-Encoding", "gzip"))
+    if whole:
+        body = zlib.compress(b"".join(held), **_GZIP) if compress else b"".join(held)
+        return Response(body, 200, headers, content_type=content_type)
+    stream = _Stream(exchange, deadline, context, held, chunks, compress)
+    return Response(stream, 200, headers, content_type=content_type)
+
+
+def no_content(status: int) -> Response:
+    response = Response(b"", status)
+    del response.headers["Content-Type"]
+    return response
+
+
+def _hold(chunks: Generator[bytes]) -> tuple[deque[bytes], bool]:
+    """The first chunks, and whether they are all."""
+    held: deque[bytes] = deque()
+    size = 0
+    for chunk in chunks:
+        held.append(chunk)
+        size += len(chunk)
+        if size > _HELD_BYTES:
+            return held, False
+    return held, True
+
+
+class _Stream:
+    """A class, since a generator that has not started would not clean up when it is closed, as after a HEAD."""
+
+    def __init__(
+        self,
+        exchange: Exchange,
+        deadline: Deadline,
+        context: Context,
+        held: deque[bytes],
+        rest: Generator[bytes],
+        compress: bool,
+    ) -> None:
+        self._exchange = exchange
+        self._deadline = deadline
+        self._context = context
+        self._held = held
+        self._rest = rest
+        self._abort: Callable[[], None] | None = exchange.request.environ.get(ABORT)
+        self._sending = self._send(_gzipped(self._chunks()) if compress else self._chunks())
+
+    def __iter__(self) -> Generator[bytes]:
+        return self._sending
+
+    def close(self) -> None:
+        self._sending.close()
+        self._context.run(self._rest.close)
+
+    def _chunks(self) -> Generator[bytes]:
+        while self._held:
+            yield self._held.popleft()
+        while (chunk := self._context.run(next, self._rest, None)) is not None:
+            yield chunk
+
+    def _send(self, chunks: Generator[bytes]) -> Generator[bytes]:
+        try:
+            # The server blocks while the client does not read, and only a reset gets this thread back.
+            with closing(chunks), self._deadline.interrupting(self._abort) if self._abort else nullcontext():
+                for chunk in chunks:
+                    yield chunk
+                    self._exchange.sent += len(chunk)
+        except GeneratorExit:
+            self._break(self._deadline.reason() or "cancelled: the client left")
+            raise
+        except Exception as error:
+            self._break(str(refusal_for(error)))
+            raise BrokenResponseError(self._exchange.error) from None
+
+    def _break(self, cause: str) -> None:
+        self._exchange.broken, self._exchange.error = True, cause
+        if self._abort is not None:
+            self._abort()
+
+
+def _gzipped(chunks: Generator[bytes]) -> Generator[bytes]:
+    compressor = zlib.compressobj(_GZIP["level"], wbits=_GZIP["wbits"])
+    for chunk in chunks:
+        if compressed := compressor.compress(chunk):
+            yield compressed
+    yield compressor.flush()
