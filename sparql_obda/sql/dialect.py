@@ -29,5 +29,5 @@ def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
-DUCKDB = Dialect("duckdb", holds_nul=True, fence="")
+DUCKDB = Dialect("duckdb", holds_nul=True, fence=" OFFSET 0")
 POSTGRESQL = Dialect("postgresql", holds_nul=False, fence=" OFFSET 0")
