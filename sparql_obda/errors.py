@@ -31,3 +31,11 @@ class UnavailableError(StoreError):
 
 class CancelledError(Error):
     """Work that was stopped because its time ran out or its client left."""
+
+
+class RemoteError(Error):
+    """Another server, which a query or an update names, failed to answer."""
+
+
+class NotAllowedError(RemoteError):
+    """A URL that this endpoint was not given the right to call."""

@@ -1,5 +1,8 @@
+from contextlib import ExitStack
+
 import pytest
 
+from tests.support.kb import fresh
 from tests.support.postgres import Postgres
 
 
@@ -15,3 +18,21 @@ def target(request, tmp_path):
     if request.param == "duckdb":
         return str(tmp_path / "store.duckdb")
     return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture(scope="session")
+def shared_database(postgres):
+    return postgres.new_database()
+
+
+@pytest.fixture(params=["duckdb", "postgresql"])
+def new_kb(request):
+    """Makes empty knowledge bases, on each database in turn, and closes them after the test."""
+    url = request.getfixturevalue("shared_database") if request.param == "postgresql" else None
+    with ExitStack() as stack:
+        yield lambda **settings: stack.enter_context(fresh(request.param, url, **settings))
+
+
+@pytest.fixture
+def kb(new_kb):
+    return new_kb()

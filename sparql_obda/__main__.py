@@ -1,0 +1,3 @@
+from sparql_obda.cli.main import main
+
+main()

@@ -1,0 +1,97 @@
+"""The Python interface: `connect`, and the knowledge base that it gives."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, BinaryIO, Self
+
+from sparql_obda.deadline import Deadline
+from sparql_obda.engine import Engine, Request
+from sparql_obda.planner.options import PlanOptions
+from sparql_obda.settings import Settings
+
+if TYPE_CHECKING:
+    from sparql_obda.results.python import AskResult, GraphResult, SelectResult
+
+_log = logging.getLogger("sparql_obda")
+
+
+def connect(
+    target: str | os.PathLike[str],
+    *,
+    schema: str = Settings().schema,
+    memory: str | None = None,
+    union_default_graph: bool = False,
+    allow_service: Iterable[str] | None = None,
+) -> KnowledgeBase:
+    """Open a DuckDB file, `":memory:"` or a `postgresql://` URL. The first `load` or `update` creates the store.
+
+    `allow_service` restricts SERVICE to URLs with these prefixes.
+    """
+    allowed = (
+        None if allow_service is None else (allow_service,) if isinstance(allow_service, str) else tuple(allow_service)
+    )
+    return KnowledgeBase(Engine(os.fspath(target), Settings(schema, memory, union_default_graph, allowed)))
+
+
+class KnowledgeBase:
+    """Data and an ontology. Threads may share one."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._engine.close()
+
+    def load(
+        self,
+        *files: str | os.PathLike[str] | BinaryIO,
+        graph: str | None = None,
+        base: str | None = None,
+        format: str | None = None,
+        skip_invalid: bool = False,
+        fetch_imports: bool = False,
+    ) -> int:
+        """Add files, folders or binary streams, all or nothing, and count the triples that are new.
+
+        Warnings go to the logger `sparql_obda`.
+        """
+        from sparql_obda.reading.options import ReadLog, ReadOptions
+
+        log = ReadLog()
+        options = ReadOptions(
+            graph and str(graph), base and str(base), format, skip_invalid, fetch_imports=fetch_imports
+        )
+        report = self._engine.load(files, options, log)
+        for warning in (*log.warnings, *report.warnings):
+            _log.warning("%s", warning)
+        return report.added
+
+    def query(
+        self,
+        text: str,
+        *,
+        reasoning: str = "certain",
+        strategy: str = "auto",
+        base: str | None = None,
+        timeout: float | None = None,
+    ) -> SelectResult | AskResult | GraphResult:
+        """The whole answer, held as Arrow data."""
+        from sparql_obda.results.python import result_of
+
+        with self._engine.answer(Request(text, PlanOptions(reasoning, strategy), base), Deadline(timeout)) as answer:
+            return result_of(answer)
+
+    def update(
+        self, text: str, *, reasoning: str = "none", base: str | None = None, timeout: float | None = None
+    ) -> None:
+        """Run a SPARQL Update request in one transaction."""
+        self._engine.update(Request(text, PlanOptions(reasoning), base), Deadline(timeout), local_files=True)

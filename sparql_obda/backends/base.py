@@ -1,0 +1,72 @@
+"""What the product needs of a database: transactions, rows in and out through Arrow, and a way to cancel."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from contextlib import AbstractContextManager
+from typing import Any
+
+import pyarrow as pa
+
+from sparql_obda.sql.dialect import Dialect
+
+
+class Session(ABC):
+    """One transaction. Statements take no parameters, obey the current deadline, and fail with our own errors."""
+
+    dialect: Dialect
+
+    @abstractmethod
+    def execute(self, sql: str) -> None: ...
+
+    @abstractmethod
+    def change(self, sql: str) -> int:
+        """Run an INSERT or a DELETE, and count its rows."""
+
+    @abstractmethod
+    def rows(self, sql: str) -> list[tuple[Any, ...]]: ...
+
+    @abstractmethod
+    def batches(self, sql: str, schema: pa.Schema) -> Generator[pa.RecordBatch, None, None]:
+        """Stream a result, whose columns match `schema` by position. The session is busy until the stream is closed."""
+
+    @abstractmethod
+    def append(self, table: str, rows: pa.Table) -> None:
+        """Bulk-load rows, whose columns match the table's by position."""
+
+    @abstractmethod
+    def scratch(self, name: str, select: str) -> int:
+        """Make or replace a table that lasts no longer than the transaction, and count its rows."""
+
+    @abstractmethod
+    def tables(self) -> set[str]:
+        """The names of the tables in the store's schema."""
+
+    @abstractmethod
+    def estimated_cost(self, sql: str) -> float:
+        """What the database's own optimiser expects a query to cost, in its own units."""
+
+    def table(self, sql: str, schema: pa.Schema) -> pa.Table:
+        batches = [batch.rename_columns(schema.names).cast(schema) for batch in self.batches(sql, schema)]
+        return pa.Table.from_batches(batches, schema)
+
+
+class Database(ABC):
+    """Safe to share between threads. Nothing is opened until the first transaction."""
+
+    dialect: Dialect
+    label: str
+    """How messages name the database: never with a password."""
+    schema: str | None = None
+
+    @abstractmethod
+    def reading(self) -> AbstractContextManager[Session]:
+        """A transaction that sees one snapshot and waits for no writer."""
+
+    @abstractmethod
+    def writing(self) -> AbstractContextManager[Session]:
+        """The only writer's transaction: committed when the block ends, rolled back when it raises."""
+
+    @abstractmethod
+    def close(self) -> None: ...

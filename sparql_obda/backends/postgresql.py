@@ -1,0 +1,227 @@
+"""PostgreSQL through psycopg: rows travel by COPY in both directions."""
+
+from __future__ import annotations
+
+import threading
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import psycopg
+import pyarrow as pa
+import pyarrow.csv
+from psycopg.conninfo import conninfo_to_dict
+from psycopg.pq import TransactionStatus
+
+from sparql_obda.backends.base import Database, Session
+from sparql_obda.deadline import checkpoint, current_deadline
+from sparql_obda.errors import Error, LimitError, StoreError, UnavailableError
+from sparql_obda.sql.dialect import POSTGRESQL, identifier
+
+_BATCH_BYTES = 4 * 2**20
+_COPY_ROWS = 100_000
+_IDLE_CONNECTIONS = 16
+_SETTINGS = {
+    "standard_conforming_strings": "on",
+    "TimeZone": "UTC",
+    "DateStyle": "ISO",
+    "extra_float_digits": "1",
+    "client_min_messages": "error",
+    # Compiling takes longer than it saves on statements with many branches.
+    "jit": "off",
+    "work_mem": "256MB",
+    "maintenance_work_mem": "512MB",
+    "temp_buffers": "256MB",
+    "random_page_cost": "1.1",
+}
+
+Connection = psycopg.Connection[tuple[Any, ...]]
+
+
+class PostgresSession(Session):
+    dialect = POSTGRESQL
+
+    def __init__(self, connection: Connection, schema: str, label: str) -> None:
+        self._connection = connection
+        self._schema = schema
+        self._label = label
+        self._deadline = current_deadline()
+        self._scratch_tables: set[str] = set()
+
+    def execute(self, sql: str) -> None:
+        self.change(sql)
+
+    def change(self, sql: str) -> int:
+        with self._running():
+            return self._connection.execute(sql.encode()).rowcount
+
+    def rows(self, sql: str) -> list[tuple[Any, ...]]:
+        with self._running():
+            return self._connection.execute(sql.encode()).fetchall()
+
+    def batches(self, sql: str, schema: pa.Schema) -> Generator[pa.RecordBatch, None, None]:
+        # Unlike a cursor, COPY lets the server use a parallel plan.
+        statement = f"COPY ({sql}) TO STDOUT (FORMAT csv)".encode()
+        with self._running(), self._connection.cursor() as cursor, cursor.copy(statement) as copy:
+            lines = bytearray()
+            for line in copy:
+                lines += line
+                if len(lines) >= _BATCH_BYTES:
+                    yield from _parse_csv(lines, schema)
+                    lines = bytearray()
+                    self._deadline.check()
+        if lines:
+            yield from _parse_csv(lines, schema)
+
+    def append(self, table: str, rows: pa.Table) -> None:
+        statement = f"COPY {table} FROM STDIN (FORMAT csv)".encode()
+        with self._running(), self._connection.cursor() as cursor, cursor.copy(statement) as copy:
+            for batch in rows.to_batches(_COPY_ROWS):
+                sink = pa.BufferOutputStream()
+                pyarrow.csv.write_csv(batch, sink, pyarrow.csv.WriteOptions(include_header=False))
+                copy.write(memoryview(sink.getvalue()))
+
+    def scratch(self, name: str, select: str) -> int:
+        if name in self._scratch_tables:
+            self.execute(f"DROP TABLE IF EXISTS pg_temp.{name}")
+        self._scratch_tables.add(name)
+        count = self.change(f"CREATE TEMPORARY TABLE {name} ON COMMIT DROP AS {select}")
+        self.execute(f"ANALYZE {name}")
+        return count
+
+    def tables(self) -> set[str]:
+        schema = self.dialect.text(self._schema)
+        return {name for (name,) in self.rows(f"SELECT tablename FROM pg_tables WHERE schemaname = {schema}")}
+
+    def estimated_cost(self, sql: str) -> float:
+        return float(self.rows(f"EXPLAIN (FORMAT json) {sql}")[0][0][0]["Plan"]["Total Cost"])
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        self._deadline.check()
+        try:
+            with self._deadline.interrupting(self._cancel):
+                yield
+        except psycopg.Error as error:
+            self._deadline.check()
+            raise _failure(error, self._connection, self._label) from error
+
+    def _cancel(self) -> None:
+        with suppress(psycopg.Error):
+            self._connection.cancel_safe(timeout=1)
+
+
+class PostgresDatabase(Database):
+    dialect = POSTGRESQL
+    schema: str
+
+    def __init__(self, url: str, schema: str) -> None:
+        try:
+            self._parameters = conninfo_to_dict(url)
+        except (psycopg.Error, ValueError):
+            self._parameters = {}
+        # libpq's own message would quote the URL, and a stray @ or / leaves part of a password in another field.
+        host, port, name = (str(self._parameters.get(key, "")) for key in ("host", "port", "dbname"))
+        if "@" in host + name or (not self._parameters and url != "postgresql://") or port.strip("0123456789,"):
+            raise StoreError("the PostgreSQL URL is malformed: percent-encode any @, /, % or space in its password")
+        if not 0 < len(schema.encode()) < 64 or "\0" in schema:
+            raise StoreError("the name of a PostgreSQL schema has 1 to 63 bytes")
+        self.schema = schema
+        self.label = f"postgresql://{host}{':' if port else ''}{port}/{name} (schema {schema})"
+        self._idle: list[Connection] = []
+        self._lock = threading.Lock()
+        self._closed = False
+
+    @contextmanager
+    def reading(self) -> Iterator[Session]:
+        with self._transaction("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY") as session:
+            yield session
+
+    @contextmanager
+    def writing(self) -> Iterator[Session]:
+        # At this level, each statement after the lock sees all that the previous writer committed.
+        with self._transaction("BEGIN ISOLATION LEVEL READ COMMITTED") as session:
+            key = zlib.crc32(f"sparql-obda {identifier(self.schema)}".encode())
+            session.execute(f"SELECT pg_advisory_xact_lock({key})")
+            yield session
+            checkpoint()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            while self._idle:
+                self._idle.pop().close()
+
+    @contextmanager
+    def _transaction(self, begin: str) -> Iterator[Session]:
+        connection = self._begin(begin)
+        try:
+            yield PostgresSession(connection, self.schema, self.label)
+            try:
+                connection.execute("COMMIT")
+            except psycopg.Error as error:
+                raise _failure(error, connection, self.label) from error
+        finally:
+            if connection.info.transaction_status in (TransactionStatus.INTRANS, TransactionStatus.INERROR):
+                with suppress(psycopg.Error):
+                    connection.execute("ROLLBACK")
+            with self._lock:
+                idle = connection.info.transaction_status == TransactionStatus.IDLE
+                if idle and not self._closed and len(self._idle) < _IDLE_CONNECTIONS:
+                    self._idle.append(connection)
+                else:
+                    connection.close()
+
+    def _begin(self, begin: str) -> Connection:
+        """Idle connections die when the server restarts; the first statement finds that out, and does no harm."""
+        while True:
+            with self._lock:
+                if self._closed:
+                    raise StoreError(f"the connection to {self.label} is closed")
+                idle = self._idle.pop() if self._idle else None
+            connection = idle or self._connect()
+            try:
+                connection.execute(begin.encode())
+            except psycopg.Error as error:
+                failure = _failure(error, connection, self.label)
+                connection.close()
+                if idle is None:
+                    raise failure from error
+            else:
+                return connection
+
+    def _connect(self) -> Connection:
+        parameters: dict[str, Any] = {"connect_timeout": 10, "application_name": "sparql-obda", **self._parameters}
+        parameters["client_encoding"] = "UTF8"
+        try:
+            connection = psycopg.connect(autocommit=True, prepare_threshold=None, **parameters)
+            connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in _SETTINGS.items()).encode())
+        except psycopg.Error as error:
+            cause = str(error).partition("\n")[0].rpartition("failed: ")[2]
+            raise UnavailableError(f"cannot connect to {self.label}: {cause}") from None
+        if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
+            connection.close()
+            raise StoreError(f"{self.label} has the encoding {encoding}; RDF needs a database in UTF8")
+        return connection
+
+
+def _failure(error: psycopg.Error, connection: Connection, label: str) -> Error:
+    message = (error.diag.message_primary or str(error)).partition("\n")[0][:500]
+    if connection.broken or connection.closed:
+        return UnavailableError(f"lost the connection to {label}: {message}")
+    if (error.sqlstate or "").startswith("54"):
+        return LimitError(f"the statement is too large for PostgreSQL: {message}")
+    return StoreError(f"PostgreSQL: {message}")
+
+
+def _parse_csv(lines: bytearray, schema: pa.Schema) -> list[pa.RecordBatch]:
+    table = pyarrow.csv.read_csv(
+        pa.py_buffer(lines),
+        pyarrow.csv.ReadOptions(column_names=schema.names, block_size=len(lines) + 1, use_threads=False),
+        pyarrow.csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(
+            column_types=schema, null_values=[""], strings_can_be_null=True, quoted_strings_can_be_null=False
+        ),
+    )
+    return list(table.to_batches())

@@ -1,0 +1,53 @@
+"""The verb that adds files to a store."""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparql_obda.cli.options import DEFAULTS, Base, Memory, Schema, Target, opened
+from sparql_obda.cli.terminal import progress, say
+from sparql_obda.settings import Settings
+
+if TYPE_CHECKING:
+    from sparql_obda.ontology.model import Ontology
+
+
+def load(
+    target: Target,
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files or folders; - is standard input.")],
+    graph: Annotated[str | None, typer.Option(metavar="IRI", help="Load triples into this named graph.")] = None,
+    base: Base = None,
+    format: Annotated[str | None, typer.Option(help="The files' format; by default it is told by content.")] = None,
+    skip_invalid: Annotated[
+        bool, typer.Option("--skip-invalid", help="Leave out bad lines of N-Triples and N-Quads.")
+    ] = False,
+    fetch_imports: Annotated[
+        bool, typer.Option("--fetch-imports", help="Download the imports that no local file has.")
+    ] = False,
+    schema: Schema = DEFAULTS.schema,
+    memory: Memory = None,
+) -> None:
+    """Add RDF or OWL files to a store, all or nothing. The store is created if it is missing."""
+    from sparql_obda.reading.options import ReadLog, ReadOptions
+
+    start = time.perf_counter()
+    with opened(target, Settings(schema, memory)) as engine, progress("Reading") as advance:
+        log = ReadLog(advance)
+        report = engine.load(files, ReadOptions(graph, base, format, skip_invalid, fetch_imports=fetch_imports), log)
+    for warning in (*log.warnings, *report.warnings):
+        say(f"warning: {warning}")
+    if log.skipped:
+        say(
+            "\n  ".join([f"warning: skipped {log.skipped:,} invalid statements, the first of them at", *log.skipped_at])
+        )
+    seconds = time.perf_counter() - start
+    say(f"Read {report.read:,} triples in {seconds:.1f} s: {report.added:,} new, {report.total:,} in the store")
+    say(axioms_line(report.ontology))
+
+
+def axioms_line(ontology: Ontology) -> str:
+    _, part, unused = ontology.counts().values()
+    return ontology.summary() + (" (`check` says why)" if part or unused else "")

@@ -1,0 +1,38 @@
+"""The command `sparql-obda`. Each verb imports the engine only when it runs, so that help and errors come quickly."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+import typer
+
+from sparql_obda.cli import loading, querying, serving
+from sparql_obda.cli.terminal import say
+from sparql_obda.errors import Error
+
+app = typer.Typer(
+    help="Answer SPARQL queries with everything that an OWL ontology implies.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+for verb in (serving.demo, loading.load, querying.query, serving.serve, querying.dump):
+    app.command()(verb)
+
+
+def main() -> None:
+    try:
+        app(prog_name="sparql-obda")
+    except Error as error:
+        say(f"error: {error}")
+        sys.exit(1)
+    except MemoryError:
+        say("error: out of memory")
+        sys.exit(1)
+    except OSError as error:
+        # What is still buffered cannot be written either, and Python would report that at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        say(f"error: {error.strerror or error}" + (f": {error.filename}" if error.filename else ""))
+        sys.exit(1)

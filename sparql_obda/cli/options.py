@@ -1,0 +1,80 @@
+"""The arguments and options that several verbs share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparql_obda.errors import QueryError
+from sparql_obda.planner.options import REASONING, STRATEGIES
+from sparql_obda.settings import Settings
+
+if TYPE_CHECKING:
+    from sparql_obda.engine import Engine
+
+DEFAULTS = Settings()
+
+Reasoning = StrEnum("Reasoning", REASONING)  # type: ignore[misc]
+Strategy = StrEnum("Strategy", STRATEGIES)  # type: ignore[misc]
+CERTAIN, AUTO = Reasoning("certain"), Strategy("auto")
+
+Target = Annotated[str, typer.Argument(metavar="TARGET", help="A DuckDB file, or a postgresql:// URL.")]
+Text = Annotated[str | None, typer.Argument(metavar="[TEXT]", help="The SPARQL text; by default standard input.")]
+File = Annotated[str | None, typer.Option("--file", "-f", help="Read the SPARQL text from this file.")]
+Base = Annotated[str | None, typer.Option(metavar="IRI", help="What relative IRIs resolve against.")]
+Schema = Annotated[str, typer.Option(envvar="SPARQL_OBDA_SCHEMA", help="The store's schema on a server.")]
+Memory = Annotated[
+    str | None, typer.Option(envvar="SPARQL_OBDA_MEMORY", metavar="SIZE", help="DuckDB's memory limit, such as 8GB.")
+]
+UnionDefaultGraph = Annotated[
+    bool,
+    typer.Option(
+        "--union-default-graph",
+        envvar="SPARQL_OBDA_UNION_DEFAULT_GRAPH",
+        help="Make the default graph the union of all graphs.",
+    ),
+]
+ReasoningOption = Annotated[Reasoning, typer.Option(help="Which answers to give.")]
+StrategyOption = Annotated[Strategy, typer.Option(help="How to rewrite; it never changes the answer.")]
+Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", min=0, help="Give up after this long.")]
+
+
+@contextmanager
+def opened(target: str, settings: Settings) -> Iterator[Engine]:
+    from sparql_obda.engine import Engine
+
+    with closing(Engine(target, settings)) as engine:
+        yield engine
+
+
+def sparql_text(text: str | None, file: str | None, base: str | None) -> tuple[str, str | None, str | None]:
+    """The text, its base IRI, and the name of its file if it has one."""
+    if text is not None and file is not None:
+        raise typer.BadParameter("give the SPARQL text or --file, not both")
+    if text is not None and text != "-":
+        return text, base, None
+    from sparql_obda.reading.text import decode_text, read_text
+
+    if file is not None and file != "-":
+        return read_text(file), base or Path(file).resolve().as_uri(), file
+    data = b"" if text is None and file is None and sys.stdin.isatty() else sys.stdin.buffer.read()
+    if not data and text is None and file is None:
+        raise typer.BadParameter("give the SPARQL text as an argument, by --file or on standard input")
+    return decode_text(data, "standard input"), base, None
+
+
+@contextmanager
+def naming(file: str | None) -> Iterator[None]:
+    """Put the file's name before what is wrong with its text."""
+    try:
+        yield
+    except QueryError as error:
+        if file is None:
+            raise
+        raise QueryError(f"{file}: {error}") from error

@@ -1,0 +1,27 @@
+"""How a request wants its patterns answered."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from sparql_obda.errors import QueryError
+
+REASONING = ("certain", "named", "none")
+STRATEGIES = ("auto", "ucq", "uscq", "root", "gdl", "edl")
+
+
+@dataclass(frozen=True, slots=True)
+class PlanOptions:
+    reasoning: str = "certain"
+    strategy: str = "auto"
+    prune: bool | None = None
+    """Whether to use the summary. By default every strategy does but `ucq`, the plain baseline."""
+
+    def __post_init__(self) -> None:
+        for name, value, choices in (("reasoning", self.reasoning, REASONING), ("strategy", self.strategy, STRATEGIES)):
+            if value not in choices:
+                raise QueryError(f"there is no {name} {value!r}: use one of {', '.join(choices)}")
+
+    @property
+    def prunes(self) -> bool:
+        return self.strategy != "ucq" if self.prune is None else self.prune

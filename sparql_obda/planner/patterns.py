@@ -1,0 +1,180 @@
+"""Planning one basic graph pattern: rewrite it, prune it, and choose a cover."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from sparql_obda.ontology.cache import Cache
+from sparql_obda.ontology.concepts import Role, name_of
+from sparql_obda.ontology.triples import CLASSIFIED_PROPERTIES
+from sparql_obda.planner.cost import Constants, CostModel
+from sparql_obda.planner.covers import CoverSearch, Plan
+from sparql_obda.planner.options import PlanOptions
+from sparql_obda.planner.pruning import Pruned, constants_of, is_empty, prune
+from sparql_obda.planner.statistics import Statistics
+from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Node, Term, Variable
+from sparql_obda.rdf.vocabulary import RDF_TYPE
+from sparql_obda.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, RoleAtom, TripleAtom, TypeAtom
+from sparql_obda.rewriting.incremental import Rewriter
+from sparql_obda.sparql.algebra import Bgp, TriplePattern
+
+Triples = tuple[TriplePattern, ...]
+_TYPE = Iri(RDF_TYPE)
+
+
+@dataclass(frozen=True, slots=True)
+class Derivation:
+    """How one set of rows is found, stage by stage."""
+
+    existential: bool
+    rewriting: JUCQ
+    pruned: Pruned
+    tried: tuple[Plan, ...] = ()
+    plan: Plan | None = None
+    """None if there are no rows."""
+
+
+@dataclass(frozen=True, slots=True)
+class PatternPlan:
+    """The solutions are `answers`, each as often as it occurs in `matches` but at least once. One may be left out."""
+
+    triples: Triples
+    visible: tuple[Variable, ...]
+    answers: Derivation | None
+    """The set of rows over the visible variables."""
+    matches: Derivation | None
+    """The matches of all the variables among named terms."""
+    parameters: Mapping[Term, Term]
+    """The query's constant for each placeholder in the derivations."""
+
+
+PlanCache = Cache[object, PatternPlan]
+
+
+def plan_cache() -> PlanCache:
+    """For one version of the data and the ontology."""
+
+    def weigh(plan: PatternPlan) -> int:
+        derivations = [derivation for derivation in (plan.answers, plan.matches) if derivation is not None]
+        return sum(len(d.tried) + sum(len(fragment.cqs) for fragment in d.rewriting.fragments) for d in derivations)
+
+    return Cache(100_000, weigh)
+
+
+@dataclass(frozen=True, slots=True)
+class PatternPlanner:
+    rewriter: Rewriter
+    statistics: Statistics
+    constants: Constants
+    options: PlanOptions
+    cache: PlanCache
+
+    def plan(self, bgp: Bgp, as_set: bool) -> PatternPlan:
+        """With `as_set`, nobody can tell how often a solution occurs."""
+        triples, parameters = _parameterised(bgp.triples)
+        kinds: Mapping[Term, int] = {}
+        if self.options.prunes and self.statistics.summary is not None:
+            found = self.statistics.kinds_of(parameters.values())
+            kinds = {placeholder: found[term] for placeholder, term in parameters.items() if term in found}
+        key = (triples, bgp.hidden, as_set, self.options, self.constants, tuple(kinds.items()))
+        plan = self.cache.fetch(key, lambda _: self._plan(triples, bgp.hidden, as_set, kinds))
+        return replace(plan, triples=bgp.triples, parameters=parameters)
+
+    def _plan(
+        self, triples: Triples, hidden: frozenset[Variable], as_set: bool, kinds: Mapping[Term, int]
+    ) -> PatternPlan:
+        variables = tuple(dict.fromkeys(n for triple in triples for n in triple.nodes if isinstance(n, Variable)))
+        visible = tuple(variable for variable in variables if variable not in hidden)
+        existential = self.options.reasoning == "certain" and visible != variables
+        if as_set or visible == variables:
+            return PatternPlan(
+                triples, visible, self._covered(self._pruned(triples, visible, existential, kinds)), None, {}
+            )
+        answers = None
+        if existential:
+            certain, named = (self._pruned(triples, visible, unnamed, kinds) for unnamed in (True, False))
+            if certain.rewriting != named.rewriting and certain.pruned.jucq != named.pruned.jucq:
+                answers = self._covered(certain)
+        return PatternPlan(triples, visible, answers, self._covered(self._pruned(triples, variables, False, kinds)), {})
+
+    def _pruned(
+        self, triples: Triples, head: tuple[Variable, ...], existential: bool, kinds: Mapping[Term, int]
+    ) -> Derivation:
+        rewriting = self._rewritten(triples, head, existential)
+        summary = self.statistics.summary if self.options.prunes else None
+        if summary is None or is_empty(rewriting):
+            return Derivation(existential, rewriting, Pruned(rewriting))
+        others = self.statistics.kinds_of([term for term in constants_of(rewriting) if not _is_placeholder(term)])
+        return Derivation(existential, rewriting, prune(rewriting, summary, {**others, **kinds}))
+
+    def _rewritten(self, triples: Triples, head: tuple[Variable, ...], existential: bool) -> JUCQ:
+        if self.options.reasoning == "none":
+            return _as_written(triples, head)
+        match self.options.strategy:
+            case "ucq":
+                return JUCQ(head, (self.rewriter.minimal_ucq(triples, head, existential=existential),))
+            case "uscq":
+                return JUCQ(head, (self.rewriter.uscq(triples, head, existential=existential),))
+        return self.rewriter.root_cover(triples, head, existential=existential)
+
+    def _covered(self, derivation: Derivation) -> Derivation:
+        if is_empty(derivation.pruned.jucq):
+            return derivation
+        search = CoverSearch(derivation.pruned.jucq, CostModel(self.statistics, self.constants))
+        match self.options.strategy:
+            case "auto" | "gdl":
+                plan = search.gdl()
+            case "edl":
+                plan = search.edl()
+            case _:
+                plan = search.root()
+        return replace(derivation, tried=tuple(sorted(search.tried.values(), key=lambda p: p.cost)[:50]), plan=plan)
+
+
+def _parameterised(triples: Triples) -> tuple[Triples, dict[Term, Term]]:
+    """Replace individuals and literals by placeholders, so that queries of one shape share a plan.
+
+    Where a variable or the ontology's own vocabulary can stand for a class or a property, each constant counts.
+    """
+    for triple in triples:
+        open_class = triple.predicate == _TYPE and not isinstance(triple.object, Iri)
+        if open_class or not isinstance(triple.predicate, Iri) or triple.predicate.value in CLASSIFIED_PROPERTIES:
+            return triples, {}
+    placeholders: dict[Term, Term] = {}
+
+    def placeholder(node: Node) -> Node:
+        if isinstance(node, Variable):
+            return node
+        name = f"${len(placeholders) + 1}"
+        return placeholders.setdefault(node, Literal(name, name) if isinstance(node, Literal) else Iri(name))
+
+    shape = tuple(
+        TriplePattern(placeholder(t.subject), t.predicate, t.object if t.predicate == _TYPE else placeholder(t.object))
+        for t in triples
+    )
+    return shape, {placeholder: term for term, placeholder in placeholders.items()}
+
+
+def _is_placeholder(term: Term) -> bool:
+    """No IRI starts with a dollar sign."""
+    return not isinstance(term, BlankNode) and (term.value if isinstance(term, Iri) else term.datatype).startswith("$")
+
+
+def _as_written(triples: Triples, head: tuple[Variable, ...]) -> JUCQ:
+    atoms = list(dict.fromkeys(map(_asserted_atom, triples)))
+    uses = Counter([*head, *(node for atom in atoms for node in set(atom.nodes))])
+    heads = [tuple(dict.fromkeys(n for n in atom.nodes if isinstance(n, Variable) and uses[n] > 1)) for atom in atoms]
+    return JUCQ(head, tuple(Fragment(own, (CQ(own, (atom,)),)) for atom, own in zip(atoms, heads, strict=True)))
+
+
+def _asserted_atom(triple: TriplePattern) -> Atom:
+    subject, predicate, object_ = triple.nodes
+    if not isinstance(predicate, Iri):
+        return TripleAtom(triple.nodes)
+    if predicate != _TYPE:
+        return RoleAtom(frozenset({Role(predicate.value)}), (subject, object_))
+    if isinstance(object_, Iri | BlankNode):
+        return ClassAtom(frozenset({name_of(object_)}), (subject,))
+    return TypeAtom((subject, object_))

@@ -1,0 +1,92 @@
+"""How variables flow through a pattern: which are always bound, and which reach in from outside."""
+
+from __future__ import annotations
+
+from collections.abc import Set
+
+from sparql_obda.rdf.terms import Variable
+from sparql_obda.sparql.algebra import (
+    Bgp,
+    Call,
+    Exists,
+    Expression,
+    Extend,
+    Filter,
+    Graph,
+    Group,
+    Join,
+    LeftJoin,
+    Minus,
+    PathPattern,
+    Pattern,
+    Project,
+    Service,
+    Slice,
+    Union,
+    Values,
+)
+from sparql_obda.sparql.scope import in_scope, mentioned
+from sparql_obda.sparql.traversal import children, expressions, subexpressions
+
+
+def always_bound(pattern: Pattern) -> set[Variable]:
+    """Variables that every solution binds."""
+    match pattern:
+        case Bgp() | PathPattern():
+            return set(mentioned(pattern))
+        case Values(variables, rows):
+            return {variable for n, variable in enumerate(variables) if all(row[n] is not None for row in rows)}
+        case Join(parts):
+            return set().union(*[always_bound(part) for part in parts])
+        case Union(branches):
+            return set.intersection(*[always_bound(branch) for branch in branches])
+        case Extend(inner, variable, expression) if not isinstance(expression, Variable | Call | Exists):
+            return always_bound(inner) | {variable}
+        case Graph(Variable() as name, inner):
+            return always_bound(inner) | {name}
+        case Project(inner, variables) | Group(inner, variables):
+            return always_bound(inner).intersection(variables)
+        case Service():
+            return set()
+    return always_bound(children(pattern)[0])
+
+
+def exposed(tree: Pattern | Expression) -> set[Variable]:
+    """The variables that the tree mentions, but for those that a subquery keeps to itself."""
+    found: set[Variable] = set()
+    pending = [tree]
+    while pending:
+        match tree := pending.pop():
+            case Project(_, variables):
+                found.update(variables)
+            case Bgp() | PathPattern() | Values() | Service() | Variable():
+                found.update(mentioned(tree))
+            case Call():
+                pending += (part for part in subexpressions(tree) if isinstance(part, Variable | Exists))
+            case Exists(inner):
+                pending.append(inner)
+            case _ if isinstance(tree, Pattern):
+                pending += (*children(tree), *expressions(tree))
+                if isinstance(tree, Extend):
+                    found.add(tree.variable)
+                elif isinstance(tree, Graph) and isinstance(tree.name, Variable):
+                    found.add(tree.name)
+                elif isinstance(tree, Group):
+                    found.update(tree.keys)
+    return found
+
+
+def is_correlated(pattern: Pattern, outer: Set[Variable]) -> bool:
+    """Whether putting in values for the outer variables could give something else than joining with them."""
+    if not outer:
+        return False
+    match pattern:
+        case Project(inner, variables) | Group(inner, variables):
+            return is_correlated(inner, outer & set(variables))
+        case Slice(inner):
+            return not outer.isdisjoint(in_scope(inner))
+        case Filter(first) | Extend(first) | LeftJoin(first) | Minus(first):
+            read = set().union(*map(exposed, (*children(pattern)[1:], *expressions(pattern)))) & outer
+            if read and not read <= always_bound(first):
+                return True
+    return any(is_correlated(child, outer) for child in children(pattern))

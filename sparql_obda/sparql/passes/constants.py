@@ -1,0 +1,76 @@
+"""Passes about constants. Arithmetic on them is folded later, where expressions become SQL.
+
+{ {} ?x :p ?y FILTER(true) }        →   ?x :p ?y
+?x :p ?y FILTER(?y = :bob)          →   ?x :p :bob BIND(:bob AS ?y)
+"""
+
+from __future__ import annotations
+
+from sparql_obda.rdf.terms import Iri, Literal, Term, Variable
+from sparql_obda.rdf.vocabulary import OWL, RDF, RDFS, XSD_BOOLEAN, XSD_STRING
+from sparql_obda.sparql.algebra import Bgp, Call, Expression, Extend, Filter, Join, Pattern, TriplePattern, Union
+from sparql_obda.sparql.passes.filters import conjuncts, filtered
+from sparql_obda.sparql.traversal import bottom_up
+
+_TRUE = Literal("true", XSD_BOOLEAN)
+
+
+def fold_constants(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
+    def rule(node: Pattern) -> Pattern:
+        match node:
+            case Filter(inner, condition):
+                return filtered(inner, [part for part in conjuncts(condition) if part != _TRUE])
+            case Join(parts):
+                flat = [inner for part in parts for inner in (part.parts if isinstance(part, Join) else (part,))]
+                flat = [part for part in flat if not isinstance(part, Bgp) or part.triples]
+                return Join(tuple(flat)) if len(flat) > 1 else flat[0] if flat else Bgp()
+            case Union(branches):
+                return Union(
+                    tuple(b for part in branches for b in (part.branches if isinstance(part, Union) else (part,)))
+                )
+        return node
+
+    return bottom_up(pattern, rule)
+
+
+def bind_constants(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
+    def rule(node: Pattern) -> Pattern:
+        if not isinstance(node, Filter) or not isinstance(node.pattern, Bgp):
+            return node
+        triples = node.pattern.triples
+        bound: dict[Variable, Term] = {}
+        rest = []
+        for condition in conjuncts(node.condition):
+            variable, term = _equation(condition)
+            if variable is None or term is None or not _can_stand_for(term, variable, triples):
+                rest.append(condition)
+                continue
+            bound[variable] = term
+            triples = tuple(TriplePattern(*(term if n == variable else n for n in triple.nodes)) for triple in triples)
+        result: Pattern = Bgp(triples, node.pattern.hidden)
+        for variable, term in bound.items():
+            result = Extend(result, variable, term)
+        return filtered(result, rest)
+
+    return bottom_up(pattern, rule)
+
+
+def _equation(condition: Expression) -> tuple[Variable | None, Term | None]:
+    """The variable and the only term for which the condition holds."""
+    match condition:
+        case Call("=" | "SAMETERM", (Variable() as variable, Iri() | Literal() as term)):
+            pass
+        case Call("=" | "SAMETERM", (Iri() | Literal() as term, Variable() as variable)):
+            pass
+        case _:
+            return None, None
+    by_value = isinstance(term, Literal) and condition.function == "=" and term.datatype != XSD_STRING
+    return (None, None) if by_value else (variable, term)
+
+
+def _can_stand_for(term: Term, variable: Variable, triples: tuple[TriplePattern, ...]) -> bool:
+    """A pattern that names owl:Thing or rdfs:subClassOf means more than one with a variable in that place."""
+    if isinstance(term, Iri):
+        return not term.value.startswith((RDF, RDFS, OWL)) and any(variable in triple.nodes for triple in triples)
+    as_object = any(variable == triple.object for triple in triples)
+    return as_object and not any(variable in (triple.subject, triple.predicate) for triple in triples)

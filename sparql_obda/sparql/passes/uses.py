@@ -1,0 +1,73 @@
+"""Passes that follow, from the top down, which variables are used outside of each pattern.
+
+    SELECT ?x { ?x :takes ?c  BIND(1 AS ?one) }   →   ?c is hidden, and ?one is never computed
+
+A variable is used only where it is the same variable: not in another branch of a UNION, nor beyond a subquery, an
+EXISTS or the right side of a MINUS that does not pass it on.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+
+from sparql_obda.deadline import checkpoint
+from sparql_obda.rdf.terms import Variable
+from sparql_obda.sparql.algebra import Bgp, Call, Extend, Graph, Group, Join, LeftJoin, Minus, Pattern, Project
+from sparql_obda.sparql.bindings import exposed
+from sparql_obda.sparql.scope import in_scope, mentioned
+from sparql_obda.sparql.traversal import children, expressions, subexpressions, with_children, with_exists
+
+Variables = frozenset[Variable]
+Rule = Callable[[Pattern, Variables], Pattern]
+
+
+def mark_hidden(pattern: Pattern, result: Variables) -> Pattern:
+    def rule(node: Pattern, used: Variables) -> Pattern:
+        return Bgp(node.triples, frozenset(mentioned(node)) - used) if isinstance(node, Bgp) else node
+
+    return _top_down(pattern, result, frozenset(), rule)
+
+
+def drop_unused(pattern: Pattern, result: Variables) -> Pattern:
+    def rule(node: Pattern, used: Variables) -> Pattern:
+        # A call by IRI stays, so that an unknown function is refused wherever it stands.
+        while isinstance(node, Extend) and node.variable not in used and not _calls_by_iri(node):
+            node = node.pattern
+        return node
+
+    return _top_down(pattern, result, frozenset(), rule)
+
+
+def _top_down(pattern: Pattern, used: Variables, outer: Variables, rule: Rule) -> Pattern:
+    """`outer` are the variables for which an EXISTS around the pattern puts in values."""
+    checkpoint()
+    pattern = rule(pattern, used | outer)
+    parts = children(pattern)
+    if expressions(pattern):
+        used = used.union(*map(exposed, expressions(pattern)))
+        pattern = with_exists(pattern, lambda inner: _top_down(inner, frozenset(), _visible(parts) | outer, rule))
+    uses = [used] * len(parts)
+    match pattern:
+        case Join() | LeftJoin():
+            counts = Counter(variable for part in parts for variable in exposed(part))
+            uses = [used.union(variable for variable, count in counts.items() if count > 1)] * len(parts)
+        case Minus(left, right):
+            shared = _visible((left,)) & _visible((right,))
+            uses = [used | shared, shared]
+        case Graph(Variable() as name):
+            uses = [used | {name}]
+        case Project(_, variables):
+            uses, outer = [frozenset(variables)], outer.intersection(variables)
+        case Group(inner, keys, aggregates):
+            everything = in_scope(inner) if any(call.argument is None for _, call in aggregates) else ()
+            uses = [frozenset((*keys, *everything)).union(*map(exposed, expressions(pattern)))]
+    return with_children(pattern, [_top_down(part, use, outer, rule) for part, use in zip(parts, uses, strict=True)])
+
+
+def _visible(patterns: tuple[Pattern, ...]) -> Variables:
+    return frozenset(variable for pattern in patterns for variable in in_scope(pattern))
+
+
+def _calls_by_iri(node: Extend) -> bool:
+    return any(isinstance(part, Call) and ":" in part.function for part in subexpressions(node.expression))

@@ -1,0 +1,105 @@
+"""From the plan of a basic graph pattern to a relation."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sparql_obda.deadline import checkpoint
+from sparql_obda.planner.covers import Plan
+from sparql_obda.planner.patterns import PatternPlan
+from sparql_obda.rdf.terms import Term, Variable
+from sparql_obda.rewriting.cq import CQ, Atom, Fragment, TableAtom
+from sparql_obda.sql.forms import Constant
+from sparql_obda.sql.joins import join, left_join, semi_join, union
+from sparql_obda.sql.relations import EMPTY, UNIT, Relation, distinct
+from sparql_obda.sql.source import View
+from sparql_obda.sql.statement import Statement
+from sparql_obda.sql.tables import matching_rows
+
+
+def compile_bgp(plan: PatternPlan, view: View, statement: Statement) -> Relation:
+    compiler = _Compiler(view, statement, plan.parameters)
+    if plan.matches is None:
+        assert plan.answers is not None
+        return compiler.plan(plan.answers.plan)
+    matches = compiler.plan(plan.matches.plan).project(compiler.with_graph(plan.visible))
+    if plan.answers is None:
+        return matches
+    # Each answer once for each of its matches among named terms, or once if it has none.
+    return left_join(in_each_graph(compiler.plan(plan.answers.plan), view, statement), matches, statement)
+
+
+def in_each_graph(relation: Relation, view: View, statement: Statement) -> Relation:
+    """Rows that do not depend on the graph hold in every one of them."""
+    if view.variable is None or view.variable in relation.bindings:
+        return relation
+    return join(relation, statement.source.graphs(view, statement), statement)
+
+
+class _Compiler:
+    def __init__(self, view: View, statement: Statement, parameters: Mapping[Term, Term]) -> None:
+        self._parameters = parameters
+        self._view = view
+        self._statement = statement
+
+    def with_graph(self, variables: Collection[Variable]) -> set[Variable]:
+        return {*variables} if self._view.variable is None else {*variables, self._view.variable}
+
+    def plan(self, plan: Plan | None) -> Relation:
+        if plan is None:
+            return EMPTY
+        blocks = []
+        for block in plan.blocks:
+            joined = self._conjunction([self._fragment(fragment) for fragment in block.fragments], block.head)
+            blocks.append(distinct(joined, self._statement))
+        return distinct(self._conjunction(blocks, plan.head), self._statement)
+
+    def _fragment(self, fragment: Fragment) -> Relation:
+        branches = [self._cq(cq, fragment.head) for cq in fragment.cqs]
+        if len(branches) > 1:
+            branches = [in_each_graph(branch, self._view, self._statement) for branch in branches]
+        return union(branches, self._statement)
+
+    def _cq(self, cq: CQ, names: tuple[Variable, ...]) -> Relation:
+        checkpoint()
+        atoms = []
+        for atom in cq.atoms:
+            atoms.append(self._atom(atom))
+            if atoms[-1].empty:
+                return EMPTY
+        relation = self._conjunction(atoms, [node for node in cq.head if isinstance(node, Variable)])
+        if relation.empty:
+            return EMPTY
+        bindings = {v: form for v, form in relation.bindings.items() if v == self._view.variable}
+        for name, node in zip(names, cq.head, strict=True):
+            bindings[name] = relation.bindings[node] if isinstance(node, Variable) else Constant(self._term(node))
+        return replace(relation, bindings=bindings)
+
+    def _atom(self, atom: Atom) -> Relation:
+        if isinstance(atom, TableAtom):
+            return matching_rows(atom.nodes, list(atom.rows), self._statement)
+        if self._parameters:
+            nodes: Any = tuple(node if isinstance(node, Variable) else self._term(node) for node in atom.nodes)
+            atom = replace(atom, nodes=nodes)
+        return self._statement.source.scan(atom, self._view, self._statement)
+
+    def _term(self, term: Term) -> Term:
+        return self._parameters.get(term, term)
+
+    def _conjunction(self, parts: Sequence[Relation], head: Collection[Variable]) -> Relation:
+        """The join of the parts in their order, up to duplicates."""
+        if any(part.empty for part in parts):
+            return EMPTY
+        kept = self.with_graph(head)
+        last_use = {variable: n for n, part in enumerate(parts) for variable in part.bindings}
+        result = UNIT
+        for n, part in enumerate(parts):
+            new = [variable for variable in part.bindings if variable not in result.bindings]
+            filters = n > 0 and not any(variable in kept or last_use[variable] > n for variable in new)
+            if filters and (new or not part.distinct):
+                result = semi_join(result, part, self._statement)
+            else:
+                result = join(result, part, self._statement)
+        return result.project(kept)

@@ -1,0 +1,241 @@
+"""Joins and unions of relations, by SPARQL's rule that an unbound variable is compatible with anything."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+
+from sparql_obda.deadline import checkpoint
+from sparql_obda.rdf.terms import Variable
+from sparql_obda.sql.expressions import values
+from sparql_obda.sql.expressions.values import Value
+from sparql_obda.sql.forms import Constant, Form, Id, columns_of, is_bound
+from sparql_obda.sql.inline import union_all
+from sparql_obda.sql.relations import EMPTY, Outputs, Relation, close, decoded, from_clause
+from sparql_obda.sql.statement import Statement
+
+Pairs = dict[Variable, tuple[Form, Form]]
+
+
+def join(left: Relation, right: Relation, statement: Statement) -> Relation:
+    if left.empty or right.empty:
+        return EMPTY
+    left, right, pairs = _comparable(left, right, statement)
+    conditions = _compatibility(pairs, statement)
+    if "FALSE" in conditions:
+        return EMPTY
+    bindings = {**left.bindings, **right.bindings}
+    for variable, pair in pairs.items():
+        bindings[variable] = _merged(left.bindings[variable], right.bindings[variable], pair, statement)
+    if left.tables and right.tables:
+        nested = f"({right.tables})" if right.joined else right.tables
+        link = f"JOIN {nested} ON {' AND '.join(conditions)}" if conditions else f"CROSS JOIN {nested}"
+        tables, conditions, joined = f"{left.tables}\n{link}", [], True
+    else:
+        tables, joined = left.tables or right.tables, left.joined or right.joined
+    distinct = left.distinct and right.distinct and not any(a.nullable or b.nullable for a, b in pairs.values())
+    order = left.order if left.tables else right.order
+    return Relation(tables, (*left.conditions, *right.conditions, *conditions), bindings, distinct, order, joined)
+
+
+def bind(relation: Relation, variable: Variable, form: Form, statement: Statement) -> Relation:
+    """Give the variable a form made of the relation's own columns, or check it against the one that it has."""
+    if variable not in relation.bindings:
+        return relation.binding(variable, form)
+    helper = statement.variable("bound")
+    relation = relation.binding(helper, form)
+    if {type(form), type(relation.bindings[variable])} == {Id, Value}:
+        relation, _ = decoded(relation, helper, statement)
+    other = Relation(bindings={variable: relation.bindings[helper]}, distinct=True)
+    kept = {name: form for name, form in relation.bindings.items() if name != helper}
+    return join(replace(relation, bindings=kept), other, statement)
+
+
+def left_join(
+    left: Relation, right: Relation, statement: Statement, condition: Callable[[Relation], str] | None = None
+) -> Relation:
+    """`condition` gets the bindings of a matching pair, and must not need more tables."""
+    if left.empty or right.empty:
+        return left
+    left, right, pairs = _comparable(left, right, statement)
+    if "FALSE" in _compatibility(pairs, statement):
+        return left
+    right = close(replace(right, bindings=_with_columns(right, left, statement), order=()), statement)
+    left, right, pairs = _comparable(left, right, statement)
+    conditions = _compatibility(pairs, statement)
+    if condition is not None:
+        matched = {**left.bindings, **right.bindings}
+        for variable, pair in pairs.items():
+            matched[variable] = _merged(left.bindings[variable], right.bindings[variable], pair, statement)
+        conditions.append(condition(Relation(bindings=matched)))
+    bindings = dict(left.bindings)
+    for variable, form in right.bindings.items():
+        if variable not in pairs:
+            bindings[variable] = _optional(form)
+        elif left.bindings[variable].nullable:
+            bindings[variable] = _coalesced(pairs[variable][0], _optional(pairs[variable][1]), statement)
+    nested = f"({right.tables})" if right.joined else right.tables
+    tables = f"{from_clause(left, statement)}\nLEFT JOIN {nested} ON {' AND '.join(conditions) or 'TRUE'}"
+    distinct = left.distinct and right.distinct and not any(a.nullable or b.nullable for a, b in pairs.values())
+    return Relation(tables, left.conditions, bindings, distinct, left.order, True)
+
+
+def has_match(
+    left: Relation, right: Relation, statement: Statement, overlap: Collection[Variable] | None = None
+) -> tuple[Relation, str]:
+    """The condition that `right` has a row compatible with `left`'s, and `left` with the tables that it takes.
+
+    With `overlap`, the two rows must also both bind one of those variables.
+    """
+    if left.empty or right.empty:
+        return left, "FALSE"
+    left, right, pairs = _comparable(left, right, statement)
+    conditions = _compatibility(pairs, statement)
+    if overlap is not None:
+        both = [[is_bound(form) for form in pair if form.nullable] for v, pair in pairs.items() if v in overlap]
+        if all(both):
+            conditions.append(f"({' OR '.join(' AND '.join(tests) for tests in both)})" if both else "FALSE")
+    if "FALSE" in conditions:
+        return left, "FALSE"
+    return left, f"EXISTS ({right.where(*conditions).select(['1'])})"
+
+
+def semi_join(left: Relation, right: Relation, statement: Statement) -> Relation:
+    left, condition = has_match(left, right, statement)
+    return left.where(condition)
+
+
+def anti_join(
+    left: Relation, right: Relation, statement: Statement, overlap: Collection[Variable] | None = None
+) -> Relation:
+    left, condition = has_match(left, right, statement, overlap)
+    return left if condition == "FALSE" else left.where(f"NOT {condition}")
+
+
+def union(branches: Sequence[Relation], statement: Statement) -> Relation:
+    branches = [branch for branch in branches if not branch.empty]
+    if len(branches) <= 1:
+        return branches[0] if branches else EMPTY
+    branches, forms = aligned(branches, statement)
+    outputs = Outputs(forms[0])
+    selects = [branches[0].select(outputs.listed())]
+    for branch, bindings in zip(branches[1:], forms[1:], strict=True):
+        selects.append(branch.select([sql for form in bindings.values() for sql in columns_of(form)]))
+    return outputs.read(f"({union_all(selects)})", statement.fresh())
+
+
+def aligned(branches: Sequence[Relation], statement: Statement) -> tuple[list[Relation], list[dict[Variable, Form]]]:
+    """The branches, and for each of them forms of all their variables that agree in everything but their SQL."""
+    branches = list(branches)
+    result: list[dict[Variable, Form]] = [{} for _ in branches]
+    for variable in dict.fromkeys(variable for branch in branches for variable in branch.bindings):
+        checkpoint()
+        forms = [branch.bindings.get(variable) for branch in branches]
+        common: Sequence[Form]
+        if isinstance(forms[0], Constant) and all(form == forms[0] for form in forms):
+            common = [forms[0]] * len(forms)
+        elif _fit_ids(forms, statement):
+            common = _aligned_ids(forms, statement)
+        else:
+            terms = []
+            for n, branch in enumerate(branches):
+                branches[n], value = decoded(branch, variable, statement)
+                terms.append(value)
+            common = values.align(terms, statement.dialect)
+        for n, bindings in enumerate(result):
+            bindings[variable] = common[n]
+    return branches, result
+
+
+def _fit_ids(forms: Sequence[Form | None], statement: Statement) -> bool:
+    if any(isinstance(form, Value) for form in forms):
+        return False
+    return statement.source.dictionary is not None or not any(isinstance(form, Constant) for form in forms)
+
+
+def _aligned_ids(forms: Sequence[Form | None], statement: Statement) -> list[Id]:
+    if constants := [form.term for form in forms if isinstance(form, Constant)]:
+        statement.look_up(constants)
+    ids = [statement.as_id(form.term) if isinstance(form, Constant) else form for form in forms]
+    present = [form for form in ids if isinstance(form, Id)]
+    shape = Id(
+        "CAST(NULL AS BIGINT)",
+        frozenset().union(*(form.types for form in present)),
+        len(present) < len(ids) or any(form.nullable for form in present),
+        any(form.local for form in present),
+    )
+    return [Id(form.sql, shape.types, shape.nullable, shape.local) if isinstance(form, Id) else shape for form in ids]
+
+
+def _comparable(left: Relation, right: Relation, statement: Statement) -> tuple[Relation, Relation, Pairs]:
+    """For each shared variable, two forms of one class. Ids are decoded only to meet a computed value."""
+    pairs: Pairs = {}
+    for variable in [variable for variable in right.bindings if variable in left.bindings]:
+        a, b = left.bindings[variable], right.bindings[variable]
+        if isinstance(a, Value) or isinstance(b, Value):
+            left, a = decoded(left, variable, statement)
+            right, b = decoded(right, variable, statement)
+        elif isinstance(a, Id) and isinstance(b, Constant):
+            b = statement.as_id(b.term)
+        elif isinstance(a, Constant) and isinstance(b, Id):
+            a = statement.as_id(a.term)
+        pairs[variable] = a, b
+    return left, right, pairs
+
+
+def _compatibility(pairs: Pairs, statement: Statement) -> list[str]:
+    conditions = []
+    for a, b in pairs.values():
+        if a.types.isdisjoint(b.types):
+            same = "FALSE"
+        elif isinstance(a, Id) and isinstance(b, Id):
+            same = f"{a.sql} = {b.sql}"
+        elif isinstance(a, Value) and isinstance(b, Value):
+            same = values.same_term(a, b, statement.dialect)
+        else:
+            same = "TRUE" if a == b else "FALSE"
+        unbound = [f"NOT {is_bound(form)}" for form in (a, b) if form.nullable]
+        if same != "TRUE":
+            conditions.append(f"({' OR '.join([same, *unbound])})" if unbound else same)
+    return conditions
+
+
+def _merged(left: Form, right: Form, pair: tuple[Form, Form], statement: Statement) -> Form:
+    """The form of a variable in a pair of compatible rows."""
+    if left.nullable and right.nullable:
+        return _coalesced(*pair, statement)
+    certain = [form for form in (left, right) if not form.nullable]
+    if len(certain) == 2 and isinstance(left, Id) and isinstance(right, Id):
+        return Id(left.sql, left.types & right.types, False, left.local and right.local, left.value or right.value)
+    return min(certain, key=lambda form: (not isinstance(form, Constant), not isinstance(form, Id)))
+
+
+def _coalesced(a: Form, b: Form, statement: Statement) -> Form:
+    if isinstance(a, Id) and isinstance(b, Id):
+        both = [] if a.value is None or b.value is None else [a.value, b.value]
+        value = values.coalesce_values(both, statement.dialect) if both else None
+        return Id(f"coalesce({a.sql}, {b.sql})", a.types | b.types, True, a.local or b.local, value)
+    assert isinstance(a, Value) and isinstance(b, Value)
+    return values.coalesce_values([a, b], statement.dialect)
+
+
+def _with_columns(right: Relation, left: Relation, statement: Statement) -> dict[Variable, Form]:
+    """A constant needs a column on the side of an outer join that may be missing."""
+    bindings = dict(right.bindings)
+    for variable, form in right.bindings.items():
+        other = left.bindings.get(variable)
+        if other is not None and not other.nullable:
+            continue
+        if isinstance(form, Constant):
+            value = replace(values.constant_value(form.term, statement.dialect), term=None)
+            bindings[variable] = replace(statement.as_id(form.term), value=value) if isinstance(other, Id) else value
+        elif isinstance(form, Value):
+            bindings[variable] = replace(form, term=None)
+    return bindings
+
+
+def _optional(form: Form) -> Form:
+    if isinstance(form, Id):
+        return replace(form, nullable=True, value=None if form.value is None else values.optional(form.value))
+    assert isinstance(form, Value)
+    return values.optional(form)

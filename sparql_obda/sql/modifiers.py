@@ -1,0 +1,87 @@
+"""The solution modifiers: ORDER BY, projection, DISTINCT, OFFSET and LIMIT."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sparql_obda.rdf.terms import Iri, Variable
+from sparql_obda.rdf.vocabulary import OWL, RDFS
+from sparql_obda.sparql import algebra
+from sparql_obda.sql import relations
+from sparql_obda.sql.context import Context
+from sparql_obda.sql.expressions import compiler
+from sparql_obda.sql.expressions.ordering import order_keys
+from sparql_obda.sql.forms import bare, columns_of
+from sparql_obda.sql.relations import EMPTY, Order, Outputs, Relation, close, order_by
+from sparql_obda.sql.scalars import Scope, evaluated
+
+_MOST_ROWS = 2**61
+"""No result is longer, and the databases refuse much larger numbers."""
+
+
+def order(pattern: algebra.OrderBy, context: Context) -> Relation:
+    def keys(scope: Scope) -> Order:
+        values = [compiler.compile_expression(key.expression, scope.expressions) for key in pattern.keys]
+        return tuple(
+            (sql, key.descending)
+            for key, value in zip(pattern.keys, values, strict=True)
+            for sql in order_keys(value, context.statement.dialect)
+        )
+
+    relation = replace(context.compile(pattern.pattern, partner=None), order=())
+    if context.seed is not None:
+        relation = context.completed(relation)
+    relation, sort_keys = evaluated(relation, [key.expression for key in pattern.keys], context, keys)
+    # As columns of a subquery, keys that are constants cannot be taken for positions.
+    return close(replace(relation, order=sort_keys), context.statement)
+
+
+def project(pattern: algebra.Project, context: Context) -> Relation:
+    seed = context.seed and replace(context.seed, variables=context.seed.variables.intersection(pattern.variables))
+    return context.compile(pattern.pattern, seed=seed, partner=None).project({*pattern.variables, *context.partition})
+
+
+def distinct(pattern: algebra.Distinct | algebra.Reduced, context: Context) -> Relation:
+    relation = context.compile(pattern.pattern, as_set=True, partner=None)
+    return relations.distinct(relation, context.statement)
+
+
+def slice_(pattern: algebra.Slice, context: Context) -> Relation:
+    statement = context.statement
+    offset = min(pattern.offset, _MOST_ROWS)
+    limit = None if pattern.limit is None else min(pattern.limit, _MOST_ROWS)
+    if limit is not None and _asserted_suffice(pattern.pattern, offset + limit, context):
+        job = replace(context.job, options=replace(context.job.options, reasoning="none"))
+        context = replace(context, job=job, view=replace(context.view, entailed=False))
+    relation = context.compile(pattern.pattern, as_set=False, partner=None)
+    if limit == 0 or relation.empty:
+        return EMPTY
+    if not context.partition:
+        relation = replace(relation, bindings={variable: bare(form) for variable, form in relation.bindings.items()})
+        window = ("" if limit is None else f" LIMIT {limit}") + (f" OFFSET {offset}" if offset else "")
+        return close(relation, statement, f"\n{order_by(relation.order)}{window}")
+    relation = context.completed(relation)
+    if relation.empty:
+        return EMPTY
+    partition = ", ".join(
+        sql for variable in context.partition for sql in columns_of(bare(relation.bindings[variable]))
+    )
+    outputs, alias = Outputs(relation.bindings), statement.fresh()
+    place = outputs.add(f"row_number() OVER (PARTITION BY {partition} {order_by(relation.order)})", "place")
+    ranked = outputs.read(f"({relation.select(outputs.listed())})", alias, relation.distinct)
+    return ranked.where(f"{alias}.{place} BETWEEN {offset + 1} AND {offset + (_MOST_ROWS if limit is None else limit)}")
+
+
+def _asserted_suffice(pattern: algebra.Pattern, needed: int, context: Context) -> bool:
+    """Any solutions will do for a LIMIT without ORDER BY. Asserted triples are solutions, and need no DISTINCT."""
+    while isinstance(pattern, algebra.Project):
+        pattern = pattern.pattern
+    if not isinstance(pattern, algebra.Bgp) or len(pattern.triples) != 1 or context.partition:
+        return False
+    subject, predicate, object_ = nodes = pattern.triples[0].nodes
+    if not isinstance(subject, Variable) or not isinstance(object_, Variable) or len(set(nodes)) < 3:
+        return False
+    if isinstance(predicate, Iri) and predicate.value.startswith((OWL, RDFS)):
+        return False
+    named = predicate if isinstance(predicate, Iri) else None
+    return context.statement.source.fewest_matches(named, context.view) >= needed

@@ -1,0 +1,56 @@
+"""Passing bindings sideways, to the two kinds of pattern that the database cannot pass them to by itself."""
+
+from __future__ import annotations
+
+from sparql_obda.rdf.terms import Variable
+from sparql_obda.sparql.algebra import (
+    Bgp,
+    Extend,
+    Filter,
+    Join,
+    LeftJoin,
+    Minus,
+    PathPattern,
+    Pattern,
+    RepeatedPath,
+    Service,
+    Union,
+)
+from sparql_obda.sparql.bindings import exposed
+from sparql_obda.sparql.traversal import children
+from sparql_obda.sql.context import Partner
+from sparql_obda.sql.relations import Relation, share
+from sparql_obda.sql.statement import Statement
+
+
+def wanted(pattern: Pattern) -> set[Variable]:
+    """The variables whose values would spare the pattern work: the ends of a recursion, and those of a SERVICE."""
+    match pattern:
+        case PathPattern(Variable() as subject, RepeatedPath(), Variable() as object_):
+            return {subject, object_}
+        case Service():
+            return exposed(pattern)
+    return set().union(*map(wanted, passed_on(pattern)))
+
+
+def passed_on(pattern: Pattern) -> tuple[Pattern, ...]:
+    """The operands for which the pattern's partner is a partner too."""
+    if isinstance(pattern, Join | Union):
+        return children(pattern)
+    return children(pattern)[:1] if isinstance(pattern, Filter | Extend | LeftJoin | Minus) else ()
+
+
+def with_partner(
+    relation: Relation, origin: Pattern | None, pattern: Pattern, statement: Statement
+) -> tuple[Relation, Partner | None]:
+    """The relation, which was compiled from `origin`, and itself as the pattern's partner if that is of use."""
+    if relation.empty or wanted(pattern).isdisjoint(relation.bindings):
+        return relation, None
+    rows = share(relation, statement)
+    return rows.read(statement), Partner(rows, frozenset(() if origin is None else _nodes(origin)))
+
+
+def _nodes(pattern: Pattern) -> set[Variable]:
+    if isinstance(pattern, Bgp):
+        return {node for t in pattern.triples for node in (t.subject, t.object) if isinstance(node, Variable)}
+    return set() if isinstance(pattern, Union) else set().union(*map(_nodes, passed_on(pattern)))

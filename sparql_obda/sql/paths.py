@@ -1,0 +1,148 @@
+"""Property paths: repetition by recursive SQL over the entailed edges, and negated sets."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sparql_obda.rdf.terms import Node, Variable
+from sparql_obda.rewriting.cq import TripleAtom
+from sparql_obda.sparql.algebra import (
+    AlternativePath,
+    Bgp,
+    Call,
+    Filter,
+    InversePath,
+    NegatedPath,
+    Path,
+    PathPattern,
+    RepeatedPath,
+    TriplePattern,
+)
+from sparql_obda.sparql.passes.paths import spelled_out
+from sparql_obda.sparql.passes.uses import mark_hidden
+from sparql_obda.sql.bgp import in_each_graph
+from sparql_obda.sql.context import Context
+from sparql_obda.sql.expressions.values import Value
+from sparql_obda.sql.forms import Constant, columns_of
+from sparql_obda.sql.joins import aligned, bind, join, semi_join, union
+from sparql_obda.sql.relations import Outputs, Relation, distinct, keyed
+from sparql_obda.sql.statement import Statement
+
+
+def compile_path(pattern: PathPattern, context: Context) -> Relation:
+    subject, path, object_ = pattern.subject, pattern.path, pattern.object
+    if isinstance(path, NegatedPath):
+        predicate = context.statement.variable("property")
+        other = Call("!", (Call("IN", (predicate, *path.excluded)),))
+        edges = context.compile(Filter(Bgp((TriplePattern(subject, predicate, object_),)), other))
+        return edges.project(edges.bindings.keys() - {predicate})
+    assert isinstance(path, RepeatedPath)
+    # The recursion runs away from the end that is known best.
+    if _knowledge(object_, context) > _knowledge(subject, context):
+        subject, path, object_ = object_, replace(path, path=InversePath(path.path)), subject
+    return _Closure(context).between(subject, path, object_)
+
+
+def _knowledge(node: Node, context: Context) -> int:
+    if not isinstance(node, Variable):
+        return 2
+    form = None if context.partner is None else context.partner.rows.read(context.statement).bindings.get(node)
+    computed = isinstance(form, Value) and context.statement.source.dictionary is not None
+    return 0 if form is None or form.nullable or computed else 1
+
+
+def _can_stay(path: Path) -> bool:
+    """Whether the path links a term to itself, even one that is not in the graph."""
+    match path:
+        case RepeatedPath(inner, zero):
+            return zero or _can_stay(inner)
+        case InversePath(inner):
+            return _can_stay(inner)
+        case AlternativePath(options):
+            return any(map(_can_stay, options))
+    return False
+
+
+class _Closure:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._statement = statement = context.statement
+        self._start, self._middle, self._end = (statement.variable(hint) for hint in ("start", "middle", "end"))
+        self._graph = () if context.view.variable is None else (context.view.variable,)
+
+    def between(self, subject: Node, path: RepeatedPath, object_: Node) -> Relation:
+        statement, start, middle, end = self._statement, self._start, self._middle, self._end
+        steps = self._steps(path.path)
+        starts = self._starts(subject)
+        if starts is None:
+            first = steps.renamed({middle: start})
+        else:
+            leaving = join(_copied(starts, start, middle), steps, statement)
+            first = leaving.project({start, end, *self._graph})
+        reached = closure(first, steps, middle, end, statement) if path.many else first
+        if _can_stay(path):
+            staying = _copied(self._staying(subject, starts), start, end)
+            reached = union([staying, reached], statement)
+        reached = distinct(reached, statement)
+        for variable, node in ((start, subject), (end, object_)):
+            if not reached.empty and isinstance(node, Variable):
+                reached = bind(reached, node, reached.bindings[variable], statement)
+            elif not isinstance(node, Variable):
+                reached = bind(reached, variable, Constant(node), statement)
+        return replace(reached.project(reached.bindings.keys() - {start, end}), distinct=True)
+
+    def _steps(self, path: Path) -> Relation:
+        context, ends = self._context, frozenset({self._middle, self._end})
+        pattern = mark_hidden(
+            spelled_out(self._middle, path, self._end, lambda: self._statement.variable("step")), ends
+        )
+        steps = context.compile(pattern, as_set=True, seed=None, partner=None)
+        return in_each_graph(steps, context.view, self._statement).project({*ends, *self._graph})
+
+    def _starts(self, subject: Node) -> Relation | None:
+        context = self._context
+        if not isinstance(subject, Variable):
+            starts = Relation(bindings={self._start: Constant(subject)}, distinct=True)
+        elif context.partner is not None and _knowledge(subject, context):
+            rows = replace(context.partner.rows.read(self._statement), order=())
+            starts = distinct(rows.project({subject, *self._graph}), self._statement).renamed({subject: self._start})
+        else:
+            return None
+        return in_each_graph(starts, context.view, self._statement)
+
+    def _staying(self, subject: Node, starts: Relation | None) -> Relation:
+        """Where a path of length zero can start: at a constant, or else at any subject or object in the graph."""
+        context, statement = self._context, self._statement
+        sure = not isinstance(subject, Variable) or (context.partner is not None and subject in context.partner.nodes)
+        if starts is not None and sure:
+            return starts
+        view, predicate = replace(context.view, entailed=False), statement.variable("property")
+        sides = ((self._start, predicate, self._end), (self._end, predicate, self._start))
+        scans = [statement.source.scan(TripleAtom(nodes), view, statement) for nodes in sides]
+        nodes = union([scan.project({self._start, *self._graph}) for scan in scans], statement)
+        return nodes if starts is None else semi_join(starts, nodes, statement)
+
+
+def closure(first: Relation, steps: Relation, middle: Variable, end: Variable, statement: Statement) -> Relation:
+    """The rows of `first`, with `end` moved on by any number of steps from `middle` to `end`.
+
+    UNION drops the rows that were reached before, so a cycle ends the recursion.
+    """
+    if first.empty or steps.empty:
+        return first
+    (first_rows, step_rows), (first_end, next_end) = aligned([first.project({end}), steps.project({end})], statement)
+    first = replace(first_rows, bindings={**keyed(first, statement), **first_end}, distinct=False)
+    steps = replace(step_rows, bindings={**steps.bindings, **next_end})
+    outputs, name = Outputs(first.bindings), statement.fresh("path")
+    before = outputs.read(name, statement.fresh())
+    further = join(before.renamed({end: middle}), steps, statement)
+    if further.empty:
+        return first
+    forms = {**before.bindings, **next_end}
+    columns = [sql for variable in first.bindings for sql in columns_of(forms[variable])]
+    statement.define(name, f"{first.select(outputs.listed())}\nUNION\n{further.select(columns)}", recursive=True)
+    return outputs.read(name, statement.fresh(), distinct=True)
+
+
+def _copied(relation: Relation, variable: Variable, copy: Variable) -> Relation:
+    return relation if relation.empty else relation.binding(copy, relation.bindings[variable])

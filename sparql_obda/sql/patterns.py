@@ -1,0 +1,206 @@
+"""From the algebra to relations, one function for each operator."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sparql_obda.deadline import checkpoint
+from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
+from sparql_obda.sparql import algebra
+from sparql_obda.sparql.algebra import Call, Exists, Expression, Pattern
+from sparql_obda.sparql.bindings import is_correlated
+from sparql_obda.sparql.passes.filters import conjuncts
+from sparql_obda.sparql.scope import in_scope, operands
+from sparql_obda.sparql.traversal import has_exists, is_volatile
+from sparql_obda.sql import modifiers
+from sparql_obda.sql.bgp import compile_bgp
+from sparql_obda.sql.context import Context, numbered
+from sparql_obda.sql.expressions.compiler import compile_condition, compile_expression
+from sparql_obda.sql.forms import Constant, columns_of
+from sparql_obda.sql.grouping import compile_group
+from sparql_obda.sql.joins import anti_join, bind, join, left_join, union
+from sparql_obda.sql.partners import wanted, with_partner
+from sparql_obda.sql.paths import compile_path
+from sparql_obda.sql.relations import EMPTY, UNIT, Relation, close, decoded
+from sparql_obda.sql.scalars import Scope, evaluated, exists
+from sparql_obda.sql.services import compile_service
+from sparql_obda.sql.source import View
+from sparql_obda.sql.tables import constant_table
+
+# A longer expression gets columns of its own, or each use of its variable would repeat it.
+_INLINED_LENGTH = 120
+
+
+def compile_pattern(pattern: Pattern, context: Context) -> Relation:
+    checkpoint()
+    if context.seed is not None and not is_correlated(pattern, context.seed.variables):
+        context = replace(context, seed=None)
+    match pattern:
+        case algebra.Bgp():
+            return _bgp(pattern, context)
+        case algebra.PathPattern():
+            return compile_path(pattern, context)
+        case algebra.Values(variables, rows):
+            return constant_table(variables, rows, context.statement)
+        case algebra.Service():
+            return compile_service(pattern, context)
+        case algebra.Join():
+            return _join(pattern, context)
+        case algebra.LeftJoin():
+            return _left_join(pattern, context)
+        case algebra.Minus():
+            return _minus(pattern, context)
+        case algebra.Union(branches):
+            return union([context.completed(context.compile(branch)) for branch in branches], context.statement)
+        case algebra.Filter(inner, condition):
+            return _filtered(_operand(inner, condition, context), condition, context)
+        case algebra.Extend():
+            return _extend(pattern, context)
+        case algebra.Graph():
+            return _graph(pattern, context)
+        case algebra.Group():
+            return compile_group(pattern, context)
+        case algebra.OrderBy():
+            return modifiers.order(pattern, context)
+        case algebra.Project():
+            return modifiers.project(pattern, context)
+        case algebra.Distinct() | algebra.Reduced():
+            return modifiers.distinct(pattern, context)
+        case algebra.Slice():
+            return modifiers.slice_(pattern, context)
+
+
+def _bgp(pattern: algebra.Bgp, context: Context) -> Relation:
+    if not pattern.triples:
+        return UNIT
+    plan = context.statement.source.planner(context.view, context.job.options).plan(pattern, context.as_set)
+    context.job.plans.append(plan)
+    return compile_bgp(plan, context.view, context.statement)
+
+
+def _join(pattern: algebra.Join, context: Context) -> Relation:
+    """Parts that can use the others' bindings come last; each part then joins one that shares a variable, if any."""
+    statement = context.statement
+    waiting = [part for part in pattern.parts if wanted(part)]
+    done = [part for part in pattern.parts if not any(part is other for other in waiting)]
+    relations = [context.compile(part) for part in done]
+    result = UNIT
+    while relations:
+        linked = (n for n, other in enumerate(relations) if not result.bindings.keys().isdisjoint(other.bindings))
+        result = join(result, relations.pop(next(linked, 0)), statement)
+    while waiting:
+        linked = (n for n, part in enumerate(waiting) if not wanted(part).isdisjoint(result.bindings))
+        part = waiting.pop(next(linked, 0))
+        result, partner = with_partner(result, algebra.Join(tuple(done)), part, statement)
+        if not result.empty:
+            result = join(result, context.compile(part, partner=partner or context.partner), statement)
+        done.append(part)
+    return result
+
+
+def _left_join(pattern: algebra.LeftJoin, context: Context) -> Relation:
+    statement, condition = context.statement, pattern.condition
+    left = context.completed(_operand(pattern.left, condition, context))
+    left, partner = with_partner(left, pattern.left, pattern.right, statement)
+    if left.empty:
+        return EMPTY
+    right = context.compile(pattern.right, partner=partner)
+    if condition is None:
+        return left_join(left, right, statement)
+    if not has_exists(condition) and not is_volatile(condition):
+        simple = _left_join_on(left, right, condition, context)
+        if simple is not None:
+            return simple
+    # The condition takes more than an ON clause can hold: filter the inner join, and add the rows that it lost.
+    rows, key = numbered(left, statement)
+    matches = _filtered(join(rows.read(statement), right, statement), condition, context)
+    unsure = {v for v in right.bindings if v not in left.bindings or left.bindings[v].nullable}
+    copies = {variable: statement.variable("match") for variable in unsure & left.bindings.keys()}
+    result = left_join(rows.read(statement), matches.project({key, *unsure}).renamed(copies), statement)
+    for variable, copy in copies.items():
+        if copy in result.bindings:
+            result = bind(result, variable, result.bindings[copy], statement)
+    return replace(result.project({*left.bindings, *right.bindings}), distinct=False)
+
+
+def _left_join_on(left: Relation, right: Relation, condition: Expression, context: Context) -> Relation | None:
+    """None if the condition needs columns of its own."""
+    statement = context.statement
+    for variable in operands(condition):
+        left, _ = decoded(left, variable, statement)
+        right, _ = decoded(right, variable, statement)
+    scopes = []
+
+    def on(pair: Relation) -> str:
+        scopes.append(Scope(pair, context, {}))
+        return compile_condition(condition, scopes[0].expressions)
+
+    result = left_join(left, right, statement, on)
+    return None if any(scope.lets.layers or scope.relation.tables for scope in scopes) else result
+
+
+def _minus(pattern: algebra.Minus, context: Context) -> Relation:
+    left = context.completed(context.compile(pattern.left))
+    left, partner = with_partner(left, pattern.left, pattern.right, context.statement)
+    shared = set(in_scope(pattern.left)).intersection(in_scope(pattern.right))
+    return anti_join(left, context.compile(pattern.right, as_set=True, partner=partner), context.statement, shared)
+
+
+def _operand(pattern: Pattern, expression: Expression | None, context: Context) -> Relation:
+    """The relation that an expression is evaluated over."""
+    volatile = expression is not None and is_volatile(expression)
+    relation = context.compile(pattern, as_set=context.as_set and not volatile)
+    return context.completed(relation) if context.seed is not None or volatile else relation
+
+
+def _filtered(relation: Relation, condition: Expression, context: Context) -> Relation:
+    """An EXISTS stands alone in WHERE where it can, for only there does it become a semijoin."""
+    plain = []
+    for part in conjuncts(condition):
+        match part:
+            case Exists():
+                relation, test = exists(relation, part, context)
+                relation = relation.where(test)
+            case Call("!", (Exists() as negated,)):
+                relation, test = exists(relation, negated, context)
+                relation = relation if test == "FALSE" else relation.where(f"NOT {test}")
+            case _:
+                plain.append(part)
+    relation, tests = evaluated(
+        relation, plain, context, lambda scope: [compile_condition(p, scope.expressions) for p in plain]
+    )
+    return relation.where(*tests)
+
+
+def _extend(pattern: algebra.Extend, context: Context) -> Relation:
+    statement, variable, expression = context.statement, pattern.variable, pattern.expression
+    relation = _operand(pattern.pattern, expression, context)
+    if isinstance(expression, Variable):
+        form = relation.bindings.get(expression)
+        return relation if form is None else bind(relation, variable, form, statement)
+    if isinstance(expression, Iri | BlankNode | Literal):
+        return bind(relation, variable, Constant(expression), statement)
+    relation, value = evaluated(
+        relation, [expression], context, lambda scope: compile_expression(expression, scope.expressions)
+    )
+    if not value.types:
+        return relation
+    relation = bind(relation, variable, value if value.term is None else Constant(value.term), statement)
+    if has_exists(expression) or sum(map(len, columns_of(value))) > _INLINED_LENGTH:
+        return close(relation, statement, statement.dialect.fence)
+    return relation
+
+
+def _graph(pattern: algebra.Graph, context: Context) -> Relation:
+    statement, name, entailed = context.statement, pattern.name, context.view.entailed
+    if isinstance(name, Iri):
+        inner = context.compile(pattern.pattern, view=View(False, frozenset({name}), None, entailed), partner=None)
+        return inner if (context.named is None or name in context.named) and statement.source.has_graph(name) else EMPTY
+    # The pattern does not see ?g bound: it is evaluated in each graph, and the name is joined afterwards.
+    graph = statement.variable("graph")
+    inside = replace(context, view=View(False, context.named, graph, entailed), partner=None)
+    relation = inside.completed(inside.compile(pattern.pattern))
+    if relation.empty:
+        return EMPTY
+    relation = bind(relation, name, relation.bindings[graph], statement)
+    return replace(relation.project(relation.bindings.keys() - {graph}), distinct=relation.distinct)

@@ -1,0 +1,122 @@
+"""The four query forms, each as one SELECT of terms."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sparql_obda.errors import LimitError
+from sparql_obda.planner.options import PlanOptions
+from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.terms import Iri, Variable
+from sparql_obda.rewriting.cq import TripleAtom
+from sparql_obda.sparql.algebra import (
+    AskQuery,
+    ConstructQuery,
+    Dataset,
+    DescribeQuery,
+    Pattern,
+    Query,
+    SelectQuery,
+)
+from sparql_obda.sparql.passes import prepare
+from sparql_obda.sparql.traversal import depth
+from sparql_obda.sql.context import Context, Job, Remote
+from sparql_obda.sql.forms import Constant, has_type, is_bound, surely_bound
+from sparql_obda.sql.joins import join, union
+from sparql_obda.sql.output import term_select
+from sparql_obda.sql.paths import closure
+from sparql_obda.sql.patterns import compile_pattern
+from sparql_obda.sql.relations import EMPTY, Relation, distinct, share
+from sparql_obda.sql.source import Source, View
+from sparql_obda.sql.statement import Statement
+from sparql_obda.sql.tables import constant_table
+from sparql_obda.sql.templates import QUAD, Template, has_blank_nodes, instantiate, variables_of
+
+MAX_CHAIN = 2000
+"""How many operators may be applied one to the result of another, as in a run of OPTIONALs."""
+_FRAMES_PER_LEVEL = 8
+
+
+def top_context(
+    source: Source, options: PlanOptions, dataset: Dataset | None, union_default_graph: bool, remote: Remote
+) -> Context:
+    job = Job(Statement(source), options, compile_pattern, remote)
+    entailed = options.reasoning != "none"
+    if dataset is None:
+        return Context(job, View(True, None if union_default_graph else frozenset(), None, entailed), None)
+    return Context(job, View(False, frozenset(dataset.default), None, entailed), frozenset(dataset.named))
+
+
+def own_context(source: Source, view: View) -> Context:
+    """For the patterns that we ask ourselves, to get their certain answers as a set."""
+    return Context(Job(Statement(source), PlanOptions(), compile_pattern), view, None, as_set=True)
+
+
+def compile_query(query: Query, context: Context) -> str | None:
+    """None if the query is sure to have no rows. ASK has a row if its answer is yes."""
+    statement = context.statement
+    variables: tuple[Variable, ...] = QUAD[:3]
+    match query:
+        case SelectQuery(pattern, variables):
+            relation = solutions(pattern, set(variables), context)
+        case AskQuery(pattern):
+            relation = solutions(pattern, set(), replace(context, as_set=True))
+            return None if relation.empty else statement.render(f"{relation.select([])} LIMIT 1")
+        case ConstructQuery(pattern, template):
+            relation = distinct(constructed([triple.nodes for triple in template], pattern, context), statement)
+        case DescribeQuery():
+            relation = _described(query, context)
+    return None if relation.empty else statement.render(term_select(relation, variables, statement))
+
+
+def solutions(pattern: Pattern, used: set[Variable], context: Context) -> Relation:
+    levels = depth(pattern)
+    if levels > MAX_CHAIN:
+        raise LimitError(f"the query chains more than the limit of {MAX_CHAIN:,} operators, one upon the other")
+    if (needed := 1000 + levels * _FRAMES_PER_LEVEL) > sys.getrecursionlimit() and levels > 50:
+        sys.setrecursionlimit(needed)
+    return context.compile(prepare(pattern, used))
+
+
+def constructed(template: Template, pattern: Pattern, context: Context) -> Relation:
+    context = replace(context, as_set=not has_blank_nodes(template))
+    return instantiate(template, solutions(pattern, variables_of(template), context), context.statement)
+
+
+def _described(query: DescribeQuery, context: Context) -> Relation:
+    """Each resource's triples, and those of the blank nodes that they lead to."""
+    statement = context.statement
+    subject, predicate, object_ = QUAD[:3]
+    named = [(resource,) for resource in dict.fromkeys(query.resources) if isinstance(resource, Iri)]
+    parts = [constant_table([subject], named, statement)]
+    if variables := {resource for resource in query.resources if isinstance(resource, Variable)}:
+        found = solutions(query.pattern, variables, replace(context, as_set=True))
+        rows = share(replace(found.project(variables), order=()), statement)
+        for variable in variables.intersection(found.bindings):
+            part = rows.read(statement).project({variable}).renamed({variable: subject})
+            form = part.bindings[subject]
+            parts.append(part.where(is_bound(form)).binding(subject, surely_bound(form)))
+    resources = distinct(union(parts, statement), statement)
+
+    middle = statement.variable("middle")
+    steps = statement.source.scan(
+        TripleAtom((middle, predicate, subject)), replace(context.view, entailed=False), statement
+    )
+    if steps.empty or TermType.BLANK not in steps.bindings[subject].types:
+        steps = EMPTY
+    else:
+        steps = steps.where(has_type(steps.bindings[subject], {TermType.BLANK})).project({middle, subject})
+    resources = distinct(closure(resources, steps, middle, subject, statement), statement)
+    only = resources.bindings.get(subject)
+    node = only.term if isinstance(only, Constant) else subject
+    triples = statement.source.scan(TripleAtom((node, predicate, object_)), context.view, statement)
+    return distinct(join(resources, triples, statement), statement)
+
+
+def compile_dump(statement: Statement, views: Sequence[View], width: int) -> str | None:
+    """All the triples of each view, as the first `width` terms of QUAD."""
+    scans = [statement.source.scan(TripleAtom(QUAD[:3]), view, statement) for view in views]
+    quads = union([distinct(scan, statement) for scan in scans], statement)
+    return None if quads.empty else statement.render(term_select(quads, QUAD[:width], statement))

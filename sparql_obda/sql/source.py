@@ -1,0 +1,66 @@
+"""The seam between the compiler and the data: what a source of facts has to answer."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+from sparql_obda.planner.options import PlanOptions
+from sparql_obda.planner.patterns import PatternPlanner
+from sparql_obda.rdf.terms import Iri, Term, Variable
+from sparql_obda.rewriting.cq import Atom
+from sparql_obda.sql.dialect import Dialect
+
+if TYPE_CHECKING:
+    from sparql_obda.sql.relations import Relation
+    from sparql_obda.sql.statement import Statement
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """The facts that a pattern is matched against: some graphs merged, or each of them on its own."""
+
+    default: bool = True
+    """Whether the graph that has no name is among them."""
+    names: frozenset[Iri] | None = frozenset()
+    """The named graphs among them; None for all."""
+    variable: Variable | None = None
+    """Binds the name of each graph in turn. Without it they are merged."""
+    entailed: bool = False
+    """Whether to count what rules derive, and what the ontology says of variable classes and properties."""
+
+
+class Dictionary(Protocol):
+    """A table of terms, with the columns id, type, lex, tag and those of `dictionary_columns`."""
+
+    @property
+    def table(self) -> str: ...
+
+    def ids(self, terms: Collection[Term]) -> Mapping[Term, int]:
+        """Of those terms that it has."""
+
+
+class Source(Protocol):
+    @property
+    def dialect(self) -> Dialect: ...
+
+    @property
+    def dictionary(self) -> Dictionary | None:
+        """Only a source that has one may give variables the form `Id`."""
+
+    def scan(self, atom: Atom, view: View, statement: Statement) -> Relation:
+        """The atom's matches, maybe with duplicates. It binds the view's variable unless they hold in every graph."""
+
+    def graphs(self, view: View, statement: Statement) -> Relation:
+        """One row for each of the view's named graphs that exists, binding the view's variable."""
+
+    def rows(self, sql: str) -> list[tuple[Any, ...]]:
+        """Run a small query at once, while another is being compiled."""
+
+    def has_graph(self, name: Iri) -> bool: ...
+
+    def planner(self, view: View, options: PlanOptions) -> PatternPlanner: ...
+
+    def fewest_matches(self, predicate: Iri | None, view: View) -> int:
+        """A number of asserted triples, with this predicate or with any, that the view is sure to have."""

@@ -1,0 +1,85 @@
+"""One SQL statement in the making: its names, its common table expressions, and ids for its constants."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection
+
+from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.terms import Term, Variable
+from sparql_obda.sql.expressions.values import dictionary_columns
+from sparql_obda.sql.forms import Id, first_id
+from sparql_obda.sql.inline import inline_table
+from sparql_obda.sql.source import Source
+
+_CONSTANTS = "query_terms"
+
+
+class Statement:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.dialect = source.dialect
+        self.reusable = True
+        """False once the text depends on more than the query and the data: the time, chance or another endpoint."""
+        self._counter = itertools.count(1)
+        self._definitions: list[str] = []
+        self._recursive = False
+        self._ids: dict[Term, int] = {}
+        self._local: dict[Term, int] = {}
+        self._decodes_local = False
+
+    def fresh(self, prefix: str = "t") -> str:
+        return f"{prefix}{next(self._counter)}"
+
+    def variable(self, hint: str) -> Variable:
+        """One that no query can have."""
+        return Variable(f"_:{hint} {next(self._counter)}")
+
+    def define(self, name: str, select: str, *, recursive: bool = False) -> None:
+        """The table is computed once, however often it is read."""
+        self._recursive |= recursive
+        self._definitions.append(f"{name} AS {'' if recursive else 'MATERIALIZED '}(\n{select})")
+
+    def look_up(self, terms: Collection[Term]) -> None:
+        """Fetch ids for many terms at once, ahead of `id_of`."""
+        dictionary = self.source.dictionary
+        assert dictionary is not None
+        wanted = [term for term in dict.fromkeys(terms) if term not in self._ids]
+        known = dictionary.ids(wanted) if wanted else {}
+        for term in wanted:
+            if term in known:
+                self._ids[term] = known[term]
+            else:
+                # The dictionary counts up from the bottom of each type's range, and we count down from its top.
+                self._ids[term] = self._local[term] = first_id(encode_term(term)[0] + 1) - 1 - len(self._local)
+
+    def id_of(self, term: Term) -> int:
+        if term not in self._ids:
+            self.look_up([term])
+        return self._ids[term]
+
+    def is_local(self, term: Term) -> bool:
+        self.id_of(term)
+        return term in self._local
+
+    def as_id(self, term: Term) -> Id:
+        return Id(f"CAST({self.id_of(term)} AS BIGINT)", frozenset({encode_term(term)[0]}), local=self.is_local(term))
+
+    def terms(self, local: bool) -> str:
+        """The table in which to find the terms of ids."""
+        dictionary = self.source.dictionary
+        assert dictionary is not None
+        self._decodes_local |= local
+        return f"(SELECT * FROM {dictionary.table} UNION ALL SELECT * FROM {_CONSTANTS})" if local else dictionary.table
+
+    def render(self, select: str) -> str:
+        definitions = [self._constants(), *self._definitions] if self._decodes_local else self._definitions
+        if not definitions:
+            return select
+        return f"WITH {'RECURSIVE ' if self._recursive else ''}" + ",\n".join(definitions) + f"\n{select}"
+
+    def _constants(self) -> str:
+        rows = [(id_, *encode_term(term)) for term, id_ in self._local.items()]
+        table = inline_table(rows, {"id": "BIGINT", "type": "SMALLINT", "lex": "TEXT", "tag": "TEXT"}, self.dialect)
+        values = "".join(f", {sql} AS {name}" for name, _, sql in dictionary_columns(self.dialect))
+        return f"{_CONSTANTS} AS NOT MATERIALIZED (SELECT id, type, lex, tag{values} FROM ({table}) AS c)"

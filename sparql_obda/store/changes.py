@@ -1,0 +1,254 @@
+"""Changing a store: the one path by which facts come and go, and by which every count follows them."""
+
+from __future__ import annotations
+
+import secrets
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+from sparql_obda.backends.base import Session
+from sparql_obda.rdf.terms import Iri, Term
+from sparql_obda.rdf.vocabulary import RDF_TYPE
+from sparql_obda.sql.forms import TYPE_SHIFT
+from sparql_obda.sql.inline import inline_table, one_of, union_all
+from sparql_obda.store import dictionary, kinds
+from sparql_obda.store.axioms import shapes_ontology
+from sparql_obda.store.catalog import Catalog, summed
+from sparql_obda.store.layout import FIGURES, FORMAT, TYPE_ID, ZONE_SQL, Layout, Table, Zone
+from sparql_obda.store.meta import Meta, write_meta
+from sparql_obda.store.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from sparql_obda.reading.batches import QuadBatch
+
+LARGE_PROPERTY = 5000
+"""With this many facts a property gets a table of its own, while there are fewer than MAX_TABLES."""
+MAX_TABLES = 200
+DRIFT_SHARE = 0.1
+"""The nodes are sorted into kinds anew once this share of the facts has changed."""
+_CHANGES_BETWEEN_SUMS = 500
+
+
+@dataclass(slots=True)
+class Pending:
+    """What has changed since the rules last ran."""
+
+    ontology: bool = False
+    graphs: bool = False
+    """Whether there are new graphs, in which a rule with no body has yet to hold."""
+    grown: set[str] = field(default_factory=set)
+    """The classes and properties that have gained facts."""
+    shrunk: set[str] = field(default_factory=set)
+
+
+class Change:
+    """The work of one transaction. Each step sees the steps before it."""
+
+    def __init__(self, session: Session, layout: Layout, catalog: Catalog | None) -> None:
+        """Without a catalog, the store is created."""
+        self.session = session
+        self.layout = layout
+        self.pending = Pending()
+        self._new_store = catalog is None
+        self._catalog = catalog or self._create()
+        self._meta = self._catalog.meta
+        self._unindexed: list[int] = []
+        self._resort = self._new_store
+
+    @property
+    def catalog(self) -> Catalog:
+        if self._catalog.meta.version != self._meta.version:
+            self._catalog = Catalog(self.session, self.layout, self._meta, self._catalog)
+        return self._catalog
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(self.session, self.catalog, summarised=False)
+
+    def encode(self, batches: Iterable[QuadBatch]) -> dictionary.Encoded:
+        return self._encoded(dictionary.encode(self.session, self.layout, batches, self._meta.next_id))
+
+    def encode_rows(self, table: str, computed: str, rows: int) -> dictionary.Encoded:
+        return self._encoded(
+            dictionary.encode_rows(self.session, self.layout, table, computed, rows, self._meta.next_id)
+        )
+
+    def identify(self, terms: Collection[Term]) -> dict[Term, int]:
+        """The ids of the terms, which the dictionary is given if it lacks them."""
+        ids = dict(self.snapshot().ids(terms))
+        if new := [term for term in dict.fromkeys(terms) if term not in ids]:
+            ids |= dictionary.add_terms(self.session, self.layout, new, self._meta.next_id)
+            self._took_ids(self._meta.next_id + len(new))
+        return ids
+
+    def add(self, select: str) -> int:
+        """Store the rows of a SELECT of s, p, o and g, and count those that are new."""
+        session = self.session
+        self._stage("changed", f"SELECT DISTINCT s, p, o, g FROM ({select}) AS given ORDER BY p, s, o")
+        if self.catalog.properties:
+            for table, belongs in self._tables_of(p for (p,) in session.rows("SELECT DISTINCT p FROM changed")):
+                session.execute(f"DELETE FROM changed AS c USING {table.name} AS e WHERE {_same(table, belongs)}")
+        counts = self._count(+1)
+        partitions = self._make_tables(counts)
+        for table, belongs in self._tables_of(counts, partitions):
+            columns = "s, p, o, g" if table.property is None else "s, o, g"
+            order = " ORDER BY o, s" if table.property == TYPE_ID else ""
+            session.execute(f"INSERT INTO {table.name} SELECT {columns} FROM changed AS c WHERE {belongs}{order}")
+        return self._done(counts)
+
+    def remove(self, select: str) -> int:
+        """Delete the rows of a SELECT of s, p, o and g, and count those that were stored."""
+        session = self.session
+        self._stage("unwanted", f"SELECT DISTINCT s, p, o, g FROM ({select}) AS given ORDER BY p")
+        touched = self._tables_of(p for (p,) in session.rows("SELECT DISTINCT p FROM unwanted"))
+        if not touched:
+            return 0
+        stored = [f"SELECT c.* FROM unwanted AS c, {t.name} AS e WHERE {_same(t, belongs)}" for t, belongs in touched]
+        self._stage("changed", union_all(stored))
+        for table, belongs in touched:
+            session.execute(f"DELETE FROM {table.name} AS e USING changed AS c WHERE {_same(table, belongs)}")
+        return self._done(self._count(-1))
+
+    def stored(self, condition: str) -> str:
+        """A SELECT of the stored facts that meet a condition on g."""
+        tables = self.catalog.tables()
+        return union_all([f"SELECT s, {t.p('e')} AS p, o, g FROM {t.name} AS e WHERE {condition}" for t in tables])
+
+    def create_graph(self, graph: int) -> None:
+        self._create_graphs(f"SELECT {graph} AS g")
+        self._next_version()
+
+    def forget_graphs(self, condition: str) -> None:
+        """The graphs that meet the condition on g, which must be empty, cease to exist."""
+        self.session.execute(f"DELETE FROM {self.layout['graphs']} WHERE {condition}")
+        self._next_version()
+
+    def note_rules(self, count: int) -> None:
+        """The derived facts are up to date, for this many rules."""
+        self._meta = replace(self._meta, rules=count)
+        self.pending = Pending()
+
+    def declare(self, prefixes: Mapping[str, str]) -> None:
+        known = self.catalog.prefixes(self.session)
+        if new := [(name, iri) for name, iri in prefixes.items() if name not in known]:
+            table = inline_table(new, {"prefix": "TEXT", "iri": "TEXT"}, self.layout.dialect)
+            self.session.execute(f"INSERT INTO {self.layout['prefixes']} {table}")
+            self._next_version()
+
+    def finish(self) -> None:
+        session, layout = self.session, self.layout
+        if self._new_store:
+            layout.create_indexes(session)
+        for property_ in self._unindexed:
+            layout.index_own(session, property_)
+        if self._resort:
+            tables = self.catalog.tables()
+            kinds.sort_into_kinds(session, layout, tables)
+            if layout.indexed:
+                session.execute(f"ANALYZE {', '.join([layout['terms'], layout['nodes'], *(t.name for t in tables)])}")
+            self._meta = replace(self._meta, drift=0)
+        if self._meta.changes >= _CHANGES_BETWEEN_SUMS:
+            for name in FIGURES:
+                session.scratch("sums", summed(layout, name))
+                session.execute(f"DELETE FROM {layout[name]}; INSERT INTO {layout[name]} SELECT * FROM sums")
+            self._meta = replace(self._meta, changes=0)
+        self._next_version()
+        write_meta(session, layout, self._meta)
+
+    def _encoded(self, encoded: dictionary.Encoded) -> dictionary.Encoded:
+        self._took_ids(encoded.next_id)
+        return encoded
+
+    def _took_ids(self, next_id: int) -> None:
+        self._meta = replace(self._meta, next_id=next_id)
+        # The catalog remembers which terms the dictionary lacked.
+        self._catalog = self.catalog.with_more_terms()
+
+    def _create(self) -> Catalog:
+        session, layout = self.session, self.layout
+        layout.create(session)
+        dictionary.add_terms(session, layout, [Iri(RDF_TYPE)], TYPE_ID)
+        return Catalog(session, layout, Meta(FORMAT, _new_version(), _new_version(), TYPE_ID + 1))
+
+    def _create_graphs(self, select: str) -> None:
+        graphs = self.layout["graphs"]
+        missing = f"SELECT g FROM ({select}) AS s WHERE NOT EXISTS (SELECT 1 FROM {graphs} AS e WHERE e.g = s.g)"
+        self.pending.graphs |= self.session.change(f"INSERT INTO {graphs} {missing}") > 0
+
+    def _stage(self, name: str, select: str) -> None:
+        if self.session.scratch(name, select) > 10 * LARGE_PROPERTY and self.layout.indexed:
+            self.session.execute(f"CREATE INDEX ON {name} USING brin (p) WITH (pages_per_range = 16)")
+
+    def _tables_of(
+        self, properties: Iterable[int], partitions: frozenset[int] | None = None
+    ) -> list[tuple[Table, str]]:
+        """The tables for the properties, each with the condition on `c.p` that picks its facts."""
+        own = self.catalog.partitions if partitions is None else partitions
+        properties = sorted(properties)
+        tables = [(self.layout.own(p), f"c.p = {p}") for p in properties if p in own]
+        if shared := [p for p in properties if p not in own]:
+            tables.append((self.layout.shared, one_of("c.p", shared, self.layout.dialect)))
+        return tables
+
+    def _count(self, sign: int) -> Counter[int]:
+        """Count the facts of `changed` in or out, while no table holds them. Gives their number by property."""
+        session, layout, catalog = self.session, self.layout, self.catalog
+        rows = session.rows(
+            f"SELECT p, CASE WHEN p = {TYPE_ID} THEN o ELSE 0 END, {ZONE_SQL}, s >> {TYPE_SHIFT}, o >> {TYPE_SHIFT}, "
+            f"{sign} * count(*) FROM changed GROUP BY 1, 2, 3, 4, 5"
+        )
+        counts: Counter[int] = Counter()
+        if not rows:
+            return counts
+        columns = dict.fromkeys((*FIGURES["counts"], "n"), "BIGINT")
+        session.execute(f"INSERT INTO {layout['counts']} {inline_table(rows, columns, layout.dialect)}")
+        if sign > 0 and any(row[2] == Zone.NAMED for row in rows):
+            self._create_graphs("SELECT DISTINCT g FROM changed WHERE g > 0")
+
+        unnamed = {id_ for row in rows for id_ in row[:2] if id_ and id_ not in catalog.names}
+        names = catalog.names | dictionary.find_names(session, layout, unnamed)
+        for p, class_id, zone, _, _, n in rows:
+            counts[p] += abs(n)
+            (self.pending.grown if sign > 0 else self.pending.shrunk).add(names.get(class_id, names[p]))
+            if zone <= Zone.NAMED and shapes_ontology(names[p], names.get(class_id)):
+                self.pending.ontology = True
+                self._meta = replace(self._meta, ontology_version=_new_version())
+
+        self._meta = replace(self._meta, drift=self._meta.drift + counts.total(), changes=self._meta.changes + 1)
+        self._resort |= self._meta.drift > DRIFT_SHARE * catalog.size()
+        if not self._resort:
+            kinds.count_change(session, layout, self._tables_of(counts), sign)
+        return counts
+
+    def _make_tables(self, counts: Counter[int]) -> frozenset[int]:
+        """Give the properties that have grown large their own tables. Gives all that have one."""
+        catalog, layout = self.catalog, self.layout
+        sizes = counts + Counter({f.id: sum(f.rows.values()) for f in catalog.properties.values() if f.id in counts})
+        large = [p for p, n in sizes.most_common() if n >= LARGE_PROPERTY and p not in catalog.partitions]
+        large = large[: max(0, MAX_TABLES - len(catalog.partitions))]
+        for p in large:
+            layout.create_own(self.session, p)
+            self._unindexed.append(p)
+            if sizes[p] > counts[p]:
+                facts = f"FROM {layout.shared.name} WHERE p = {p}"
+                self.session.execute(f"INSERT INTO {layout.own(p).name} SELECT s, o, g {facts} ORDER BY s, o")
+                self.session.execute(f"DELETE {facts}")
+        return catalog.partitions.union(large)
+
+    def _done(self, counts: Counter[int]) -> int:
+        if counts:
+            self._next_version()
+        return counts.total()
+
+    def _next_version(self) -> None:
+        self._meta = replace(self._meta, version=_new_version())
+
+
+def _same(table: Table, belongs: str) -> str:
+    same_property = " AND e.p = c.p" if table.property is None else ""
+    return f"{belongs} AND e.s = c.s AND e.o = c.o AND e.g = c.g{same_property}"
+
+
+def _new_version() -> int:
+    return secrets.randbits(62)

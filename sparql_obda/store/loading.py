@@ -1,0 +1,68 @@
+"""Loading files into a store, all or nothing."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import BinaryIO
+
+from sparql_obda.ontology.model import Ontology
+from sparql_obda.rdf.terms import Iri
+from sparql_obda.rdf.vocabulary import OWL
+from sparql_obda.reading.batches import QuadBatch
+from sparql_obda.reading.files import read_quads
+from sparql_obda.reading.options import ReadLog, ReadOptions
+from sparql_obda.sql.inline import union_all
+from sparql_obda.store.axioms import asserted_triples, fetch_triples
+from sparql_obda.store.changes import Change
+from sparql_obda.store.layout import TYPE_ID, Zone
+from sparql_obda.store.store import Store
+
+_LISTED_PROBLEMS = 10
+
+
+@dataclass(frozen=True, slots=True)
+class LoadReport:
+    read: int
+    added: int
+    total: int
+    """Asserted triples in the store."""
+    ontology: Ontology
+    warnings: tuple[str, ...]
+
+
+def load(
+    store: Store, files: Sequence[str | os.PathLike[str] | BinaryIO], options: ReadOptions, log: ReadLog
+) -> LoadReport:
+    with store.changing() as change:
+        batches = read_quads(files, replace(options, known_ontologies=_ontologies(change)), log)
+        report = add_batches(change, batches)
+        change.declare(log.prefixes)
+        if options.graph is not None:
+            change.create_graph(change.identify([Iri(options.graph)])[Iri(options.graph)])
+    return report
+
+
+def add_batches(change: Change, batches: Iterable[QuadBatch]) -> LoadReport:
+    with ExitStack() as stack:
+        if close := getattr(batches, "close", None):
+            stack.callback(close)
+        encoded = change.encode(batches)
+    added = change.add(encoded.select) if encoded.quads else 0
+    total = change.catalog.size(Zone.DEFAULT, Zone.NAMED)
+    ontology = change.snapshot().knowledge.ontology
+    return LoadReport(encoded.quads, added, total, ontology, tuple(map(str, ontology.problems[:_LISTED_PROBLEMS])))
+
+
+def _ontologies(change: Change) -> frozenset[str]:
+    """The IRIs by which the ontologies in the store can be imported."""
+    catalog = change.catalog
+    selects = [
+        f"SELECT o AS s, p, o FROM ({select}) AS v" for select in asserted_triples(catalog, [OWL + "versionIRI"])
+    ]
+    if facts := catalog.classes.get(OWL + "Ontology"):
+        selects.append(f"SELECT s, {TYPE_ID} AS p, o FROM {catalog.table_of(TYPE_ID).name} WHERE o = {facts.id}")
+    triples = fetch_triples(change.session, catalog, union_all(selects)) if selects else []
+    return frozenset(subject.value for subject, _, _ in triples if isinstance(subject, Iri))

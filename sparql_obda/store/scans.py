@@ -1,0 +1,268 @@
+"""From an atom to the tables that hold its matches. A hierarchy is an IN list, and a branch for each table."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role, term_of
+from sparql_obda.ontology.tbox import TBox, is_helper
+from sparql_obda.planner.summary import CLASS, ENTERING, FEATURE_TAGS, LEAVING, KindAtom
+from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
+from sparql_obda.rdf.terms import Iri, Node, Term, Variable
+from sparql_obda.rdf.vocabulary import RDF_TYPE
+from sparql_obda.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleAtom, TripleAtom, TypeAtom
+from sparql_obda.sql.forms import TYPE_SHIFT, Form, Id, first_id
+from sparql_obda.sql.inline import inline_table, one_of, union_all
+from sparql_obda.sql.relations import EMPTY, Relation
+from sparql_obda.sql.source import View
+from sparql_obda.sql.statement import Statement
+from sparql_obda.store.catalog import Facts
+from sparql_obda.store.layout import FIRST_LITERAL, TYPE_ID, UNION_DERIVED, Table, Zone
+from sparql_obda.store.window import Window
+
+_IRI = frozenset({TermType.IRI})
+_TYPE = Id(f"CAST({TYPE_ID} AS BIGINT)", _IRI)
+_DERIVED = {Zone.DERIVED_DEFAULT, Zone.DERIVED_NAMED, Zone.DERIVED_UNION}
+
+
+@dataclass(frozen=True, slots=True)
+class Branch:
+    tables: str
+    conditions: tuple[str, ...]
+    columns: tuple[Id, ...]
+    graph: str
+    unique: bool = False
+    joined: bool = False
+
+    def giving(self, *columns: Id) -> Branch:
+        return replace(self, columns=columns)
+
+
+@dataclass(frozen=True, slots=True)
+class Scanner:
+    window: Window
+    view: View
+    statement: Statement
+    tbox: TBox | None
+    """None where only asserted facts count."""
+    may_have: Callable[[Node, int], bool]
+    """False only if the node is a constant that is known to lack the feature."""
+
+    def scan(self, atom: Atom) -> Relation:
+        self.statement.look_up([node for node in atom.nodes if not isinstance(node, Variable)])
+        return self._bound(self._branches(atom), atom.nodes)
+
+    def _branches(self, atom: Atom) -> list[Branch]:
+        match atom:
+            case ClassAtom(concepts, (node,)):
+                branches = [branch.giving(branch.columns[0]) for branch in self._members(concepts, node)]
+                return [self._kinds(atom.kinds), *branches] if isinstance(atom, KindAtom) else branches
+            case RoleAtom(roles, (first, second), reflexive):
+                edges = [edge.giving(*edge.columns[::2]) for edge in self._edges(roles, first, second)]
+                loops = self._members([INDIVIDUAL], first) if reflexive else []
+                return edges + [loop.giving(loop.columns[0], loop.columns[0]) for loop in loops]
+            case LabelAtom(rows, nodes):
+                return self._labelled_members(rows, nodes[0])
+            case TypeAtom((node, class_)):
+                return self._types(node, class_)
+            case TripleAtom(nodes):
+                return self._triples(*nodes)
+        raise AssertionError(atom)
+
+    def _kinds(self, kinds: Collection[int]) -> Branch:
+        alias = self.statement.fresh()
+        condition = one_of(f"{alias}.kind", kinds, self.statement.dialect)
+        nodes = self.window.catalog.layout["nodes"]
+        return Branch(f"{nodes} AS {alias}", (condition,), (Id(f"{alias}.id", RESOURCE_TYPES),), "0", True)
+
+    def _members(self, concepts: Iterable[Concept], node: Node) -> list[Branch]:
+        """The columns are the member, and the feature that makes it one."""
+        present = {c: f for c, f in self.window.present(concepts).items() if self._fits(node, c)}
+        branches = []
+        if classes := [facts for concept, facts in present.items() if isinstance(concept, str)]:
+            branch = self._facts(self.window.catalog.table_of(TYPE_ID), classes)
+            s, _, o = branch.columns
+            listed = one_of(o.sql, [facts.id for facts in classes], self.statement.dialect)
+            branch = replace(branch, conditions=(listed, *branch.conditions))
+            branches.append(branch.giving(s, Id(f"{o.sql} * {FEATURE_TAGS} + {CLASS}", _IRI)))
+        for inverse, tag in ((False, LEAVING), (True, ENTERING)):
+            roles = [role for role in present if isinstance(role, Role) and role.inverse == inverse]
+            for edge in self._edges(roles, node, None):
+                feature = Id(f"{edge.columns[1].sql} * {FEATURE_TAGS} + {tag}", _IRI)
+                branches.append(replace(edge, columns=(edge.columns[0], feature), unique=False))
+        return branches
+
+    def _edges(self, roles: Iterable[Role], first: Node, second: Node | None) -> list[Branch]:
+        """The columns are the first node, the property and the second node."""
+        groups: dict[tuple[Table, bool], list[Facts]] = defaultdict(list)
+        for role, facts in self.window.present(roles).items():
+            assert isinstance(role, Role)
+            if self._fits(first, role) and (second is None or self._fits(second, role.inverted())):
+                groups[self.window.catalog.table_of(facts.id), role.inverse].append(facts)
+        branches = []
+        for (table, inverse), group in groups.items():
+            branch = self._facts(table, group)
+            s, p, o = branch.columns
+            conditions = branch.conditions
+            if table.property is None:
+                conditions = (one_of(p.sql, [facts.id for facts in group], self.statement.dialect), *conditions)
+            if inverse and not o.types <= RESOURCE_TYPES:
+                conditions = (*conditions, f"{o.sql} < {FIRST_LITERAL}")
+                o = replace(o, types=o.types & RESOURCE_TYPES)
+            if o.types:
+                branches.append(replace(branch, conditions=conditions, columns=(o, p, s) if inverse else (s, p, o)))
+        return branches
+
+    def _facts(self, table: Table, group: Sequence[Facts]) -> Branch:
+        """The rows of the table in the view's graphs, which the caller narrows to those of the group."""
+        alias = self.statement.fresh()
+        zones = {zone for facts in group for zone in facts.rows}
+        s = Id(f"{alias}.s", frozenset().union(*(facts.subject_types for facts in group)))
+        o = Id(f"{alias}.o", frozenset().union(*(facts.object_types for facts in group)))
+        g = f"{alias}.g"
+        graph = f"CASE WHEN {g} < 0 THEN -1 - {g} ELSE {g} END" if zones & _DERIVED and self.view.entailed else g
+        unique = len(group) == 1 and self.window.is_unique(group[0])
+        return Branch(
+            f"{table.name} AS {alias}", self._graphs(g, zones), (s, Id(table.p(alias), _IRI), o), graph, unique
+        )
+
+    def _graphs(self, g: str, zones: set[Zone]) -> tuple[str, ...]:
+        view = self.view
+        derived = view.entailed and bool(zones & _DERIVED)
+        if view.names is None:
+            if zones <= self.window.extents.zones:
+                return ()
+            if view.default:
+                return (f"{g} >= 0",)
+            return (f"({g} > 0 OR {g} BETWEEN {UNION_DERIVED + 1} AND -2)" if derived else f"{g} > 0",)
+        if not view.names and zones <= self.window.extents.zones:
+            return ()
+        self.statement.look_up(view.names)
+        ids = [*map(self.statement.id_of, view.names), *([0] if view.default else [])]
+        return (one_of(g, ids + [-1 - id_ for id_ in ids] if derived else ids, self.statement.dialect),)
+
+    def _fits(self, node: Node, concept: Concept) -> bool:
+        feature = self.window.feature(concept)
+        return feature is not None and (concept[0] == RDF_TYPE or self.may_have(node, feature))
+
+    def _labelled_members(self, rows: Iterable[tuple[Concept, tuple[Term, ...]]], node: Node) -> list[Branch]:
+        labels: dict[Concept, set[tuple[Term, ...]]] = defaultdict(set)
+        for concept, terms in rows:
+            for member in self.window.individual_concepts if concept == INDIVIDUAL else (concept,):
+                if self._fits(node, member):
+                    labels[member].add(terms)
+        keyed = {self.window.feature(concept) or 0: terms for concept, terms in labels.items()}
+        return self._labelled(self._members(labels, node), 1, keyed)
+
+    def _labelled(
+        self, branches: list[Branch], position: int, labels: Mapping[int, Collection[tuple[Term, ...]]]
+    ) -> list[Branch]:
+        """Replace the column at the position by each row of terms that its value stands for."""
+        if not branches:
+            return []
+        statement = self.statement
+        statement.look_up({term for rows in labels.values() for row in rows for term in row})
+        table = sorted((key, *map(statement.id_of, row)) for key, rows in labels.items() for row in rows)
+        names = [f"c{n}" for n in range(len(table[0]))]
+        inner, alias = self._united(branches), statement.fresh()
+        local = any(statement.is_local(term) for rows in labels.values() for row in rows for term in row)
+        columns = [
+            Id(f"{alias}.{name}", frozenset(TermType(row[n] >> TYPE_SHIFT) for row in table), local=local)
+            for n, name in enumerate(names)
+            if n
+        ]
+        inline = inline_table(table, dict.fromkeys(names, "BIGINT"), statement.dialect)
+        tables = f"{inner.tables} JOIN ({inline}) AS {alias} ON {alias}.c0 = {inner.columns[position].sql}"
+        outputs = (*inner.columns[:position], *columns, *inner.columns[position + 1 :])
+        return [Branch(tables, inner.conditions, outputs, inner.graph, False, True)]
+
+    def _types(self, node: Node, class_: Node) -> list[Branch]:
+        branches = [edge.giving(*edge.columns[::2]) for edge in self._edges([Role(RDF_TYPE)], node, None)]
+        if self.tbox is None:
+            return branches
+        if branches and _DERIVED & self.window.catalog.properties[RDF_TYPE].rows.keys():
+            # Rules derive the members of class expressions too, and those must not show.
+            s, o = branches[0].columns
+            shown = f"({s.sql.removesuffix('s')}g >= 0 OR {o.sql} < {first_id(TermType.BLANK)})"
+            branches = [replace(branches[0], conditions=(*branches[0].conditions, shown))]
+        rows = [
+            (concept, (Iri(name),))
+            for concept in self.window.concepts
+            if concept[0] != RDF_TYPE and self._fits(node, concept)
+            for name in self.tbox.classes_over(concept)
+            if name != concept and (isinstance(class_, Variable) or class_ == Iri(name))
+        ]
+        return branches + self._labelled_members(rows, node)
+
+    def _triples(self, s: Node, p: Node, o: Node) -> list[Branch]:
+        roles = [concept for concept in self.window.concepts if isinstance(concept, Role) and concept[0] != RDF_TYPE]
+        types = [branch.giving(branch.columns[0], _TYPE, branch.columns[1]) for branch in self._types(s, o)]
+        forward = [role for role in roles if not role.inverse]
+        # Each branch has other properties, and gives them as a column.
+        unique = all(self.window.is_unique(facts) for facts in self.window.present([*forward, Role(RDF_TYPE)]).values())
+        asserted = [replace(branch, unique=unique) for branch in self._edges(forward, s, o)]
+        entailed = [] if self.tbox is None else self._entailed_edges(self.tbox, roles, s, o)
+        if unique and not entailed and all(branch.unique for branch in types) and len(types) <= 1 and asserted + types:
+            return [replace(self._united(asserted + types), unique=True)]
+        return asserted + types + entailed
+
+    def _entailed_edges(self, tbox: TBox, roles: list[Role], s: Node, o: Node) -> list[Branch]:
+        branches = []
+        for inverse in (False, True):
+            labels = {
+                role: [(term_of(over[0]),) for over in tbox.roles_over(role) if over != role and _shows(over)]
+                for role in roles
+                if role.inverse == inverse
+            }
+            labels = {role: terms for role, terms in labels.items() if terms}
+            keyed = {self.window.catalog.properties[role.property].id: terms for role, terms in labels.items()}
+            branches += self._labelled(self._edges(labels, s, o), 1, keyed)
+        reflexive = [(INDIVIDUAL, (term_of(name),)) for name in tbox.reflexive if not is_helper(name)]
+        return branches + [loop.giving(*loop.columns, loop.columns[0]) for loop in self._labelled_members(reflexive, s)]
+
+    def _united(self, branches: Sequence[Branch]) -> Branch:
+        if len(branches) == 1:
+            return branches[0]
+        alias = self.statement.fresh()
+        selects = []
+        for branch in branches:
+            columns = [f"{column.sql} AS c{n}" for n, column in enumerate(branch.columns)]
+            columns += [] if self.view.variable is None else [f"{branch.graph} AS g"]
+            selects.append(Relation(branch.tables, branch.conditions).select(columns).replace("\n", " "))
+        outputs = tuple(
+            Id(f"{alias}.c{n}", frozenset().union(*(c.types for c in column)), local=any(c.local for c in column))
+            for n, column in enumerate(zip(*(branch.columns for branch in branches), strict=True))
+        )
+        return Branch(f"({union_all(selects)}) AS {alias}", (), outputs, f"{alias}.g")
+
+    def _bound(self, branches: Sequence[Branch], nodes: Sequence[Node]) -> Relation:
+        """Each branch tests the atom's constants and repeated variables, and gives each variable once."""
+        first = {node: nodes.index(node) for node in nodes if isinstance(node, Variable)}
+        matching = []
+        for branch in branches:
+            tests = []
+            for n, (node, column) in enumerate(zip(nodes, branch.columns, strict=True)):
+                if not isinstance(node, Variable):
+                    id_ = self.statement.id_of(node)
+                    possible = id_ >> TYPE_SHIFT in column.types and (column.local or not self.statement.is_local(node))
+                    tests.append(f"{column.sql} = {id_}" if possible else "FALSE")
+                elif first[node] != n:
+                    tests.append(f"{column.sql} = {branch.columns[first[node]].sql}")
+            if "FALSE" not in (*tests, *branch.conditions):
+                columns = tuple(branch.columns[n] for n in first.values())
+                matching.append(replace(branch, conditions=(*branch.conditions, *tests), columns=columns))
+        if not matching:
+            return EMPTY
+        if not first and len(matching) > 1:
+            matching = [branch.giving(_TYPE) for branch in matching]
+        result = self._united(matching)
+        bindings: dict[Variable, Form] = dict(zip(first, result.columns, strict=False))
+        if self.view.variable is not None:
+            bindings[self.view.variable] = Id(result.graph, RESOURCE_TYPES)
+        return Relation(result.tables, result.conditions, bindings, result.unique, (), result.joined)
+
+
+def _shows(role: Role) -> bool:
+    return not role.inverse and not is_helper(role.property)
