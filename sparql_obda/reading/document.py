@@ -16,3 +16,5 @@ class Document:
     base: str | None
     log: ReadLog
     skip_invalid: bool = False
+    doubtful: bool = False
+    """Found in a folder, under a name that does not say that it is RDF."""

@@ -51,7 +51,7 @@ def fetch(url: str) -> Source:
             raise InputError(f"fetching {url} failed: {error}") from None
         size = file.tell()
         file.seek(0)
-        detect(peek(decoded(decompressed(blocks_of(file), url), url))[0], url)
+        detect(peek(decoded(decompressed(blocks_of(file), url), url))[0], url, doubtful=True)
         file.seek(0)
         on_failure.pop_all()
     return Source(url, file, size, response.url, temporary=True)

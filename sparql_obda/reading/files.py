@@ -23,6 +23,8 @@ from sparql_obda.reading.streams import Blocks, decompressed
 
 __all__ = ["ReadLog", "ReadOptions", "read_quads"]
 
+_BACKUPS = ("~", ".bak", ".orig")
+
 
 def read_quads(
     sources: Sequence[str | os.PathLike[str] | BinaryIO], options: ReadOptions, log: ReadLog
@@ -71,6 +73,8 @@ class _Reading:
         end = self._done + (source.size or 0)
         started = False
         try:
+            if source.name.endswith(_BACKUPS):
+                raise NotRdfError(f"{source.name} is a backup copy")
             for statements in reading:
                 started = True
                 yield statements
@@ -83,7 +87,8 @@ class _Reading:
 
     def _read(self, source: Source, format_: Format | None, base: str | None) -> Iterator[Statements]:
         blocks = decoded(self._limited(decompressed(self._counted(source.blocks()), source.name), source), source.name)
-        document = Document(source.name, blocks, base, self._log, self._options.skip_invalid)
+        doubtful = source.folder is not None and not names_rdf(source.name)
+        document = Document(source.name, blocks, base, self._log, self._options.skip_invalid, doubtful)
         header = Header()
         # A letter first, so that the labels are XML names too.
         scope = f"b{secrets.token_hex(8)}_"

@@ -90,11 +90,14 @@ def format_hinted(name: str) -> Format | None:
 def names_rdf(name: str) -> bool:
     """Whether the extension is one that only RDF and OWL files have."""
     extension = extension_of(name)
-    return extension in ("owl", "omn", "obo") or (extension in _NAMES and extension not in ("xml", "json"))
+    return extension == "owl" or (extension in _NAMES and extension not in ("xml", "json"))
 
 
-def detect(head: bytes, name: str) -> Format | None:
-    """The format that a file's UTF-8 text begins in. None stands for N-Quads or TriG, which may begin alike."""
+def detect(head: bytes, name: str, *, doubtful: bool = False) -> Format | None:
+    """The format that a file's UTF-8 text begins in. None stands for N-Quads or TriG, which may begin alike.
+
+    A `doubtful` file is one that nobody said was RDF: text with no statement in it is then not taken for bad Turtle.
+    """
     for signature, what in _REFUSED:
         if re.match(signature, head):
             raise NotRdfError(f"{name} is {what}")
@@ -114,8 +117,8 @@ def detect(head: bytes, name: str) -> Format | None:
         return Format.TRIG
     if start.startswith((b"{", b"[")) and format_hinted(name) is Format.JSON_LD:
         return Format.JSON_LD
-    if start and not _STATEMENT.search(start) and not names_rdf(name):
-        raise NotRdfError(f"{name}, line 1, column 1: this text is in no RDF or OWL syntax")
+    if doubtful and start and not _STATEMENT.search(start):
+        raise NotRdfError(f"{name} is in no RDF or OWL syntax")
     return None
 
 

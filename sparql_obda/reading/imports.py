@@ -152,7 +152,7 @@ class Imports:
         if not _on_the_web(url):
             return "load its file too"
         if not self._fetch:
-            return "load its file too, or ask for imports to be fetched"
+            return "load its file too, or fetch it with --fetch-imports"
         from sparql_obda.reading.fetching import fetch
 
         try:

@@ -23,7 +23,6 @@ from sparql_obda.reading.jsonparts import DEEPEST, STRING, Part, parts_of
 from sparql_obda.reading.oxigraph import cause_of, parse
 from sparql_obda.reading.problems import NOT_UTF8, printable
 from sparql_obda.reading.statements import Statements
-from sparql_obda.reading.streams import BlockReader
 
 _LONG_STRING = 4 << 20
 _TOKEN = re.compile(rb'(?s)%b(?:\s*:)?|[\[\]{}]|[^\s",\[\]{}]+' % STRING)
@@ -38,7 +37,7 @@ def read_jsonld(document: Document) -> Iterator[Statements]:
         _check_json(part, text)
         text, long_strings = _set_aside_long_strings(text)
         try:
-            for statements in parse(document, BlockReader(iter([text])), RdfFormat.JSON_LD):
+            for statements in parse(document, iter([text]), RdfFormat.JSON_LD):
                 kept += len(statements)
                 yield _checked(_put_back(statements, long_strings, document.name), document.name)
         except SyntaxError as error:

@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from itertools import chain
 
+import numpy as np
 import pyoxigraph
 from pyoxigraph import RdfFormat
 
@@ -111,7 +112,8 @@ def _whole_lines(blocks: Blocks, name: str) -> Blocks:
 
 def _line_count(chunk: bytes) -> int:
     lone_returns = chunk.count(b"\r") - chunk.count(b"\r\n") if b"\r" in chunk else 0
-    return chunk.count(b"\n") + lone_returns
+    # Unlike `bytes.count`, numpy lets other threads run.
+    return int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n"))) + lone_returns
 
 
 def _canonical(lines: bytes, syntax: RdfFormat, name: str) -> bytes:

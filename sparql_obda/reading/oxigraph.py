@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import io
 import re
 from collections.abc import Iterator
-from itertools import islice
 
 import pyoxigraph
 from pyoxigraph import RdfFormat
@@ -14,9 +14,8 @@ from sparql_obda.reading.document import Document
 from sparql_obda.reading.problems import NOT_UTF8, printable, syntax_error, term_too_large
 from sparql_obda.reading.splitting import split_canonical
 from sparql_obda.reading.statements import Statements
-from sparql_obda.reading.streams import BlockReader
+from sparql_obda.reading.streams import BlockReader, Blocks
 
-_RUN_QUADS = 20_000
 _RUN_BYTES = 4 << 20
 
 _PLACE = re.compile(r"Parser error (?:at|between) line [^:]*: ")
@@ -28,36 +27,47 @@ _DIRECTIONAL = re.compile(rb'(?m)^\S+ \S+ "(?:[^"\\]++|\\.)*+"@[a-z0-9-]+--(?:lt
 def read_turtle(document: Document, syntax: RdfFormat, lines_before: int = 0) -> Iterator[Statements]:
     blocks = (without_deep_nesting(block, document.name) for block in document.blocks)
     try:
-        yield from parse(document, BlockReader(blocks), syntax)
+        yield from parse(document, blocks, syntax)
     except SyntaxError as error:
         line = lines_before + (error.lineno or 1)
         raise syntax_error(document.name, line, error.offset or 1, cause_of(error)) from None
 
 
-def parse(document: Document, reader: BlockReader, syntax: RdfFormat) -> Iterator[Statements]:
+def parse(document: Document, blocks: Blocks, syntax: RdfFormat) -> Iterator[Statements]:
     """Gives all that comes before a fault, then pyoxigraph's SyntaxError, for the caller to place."""
-    parser = pyoxigraph.parse(reader, syntax, base_iri=document.base)  # type: ignore[arg-type]
-    faults: list[SyntaxError] = []
+    parser = pyoxigraph.parse(BlockReader(blocks), syntax, base_iri=document.base)  # type: ignore[arg-type]
+    try:
+        while True:
+            lines, fault = _next_run(parser)
+            if refusal := rdf12_refusal(lines):
+                raise InputError(f"{document.name}: {refusal}")
+            if lines:
+                yield split_canonical(lines)
+            if fault is not None:
+                raise fault
+            if not lines:
+                break
+    except MemoryError:
+        raise term_too_large(document.name) from None
+    document.log.declare(parser.prefixes)
 
-    def run() -> Iterator[pyoxigraph.Quad]:
-        end = reader.position + _RUN_BYTES
+
+def _next_run(parser: Iterator[pyoxigraph.Quad]) -> tuple[bytes, SyntaxError | None]:
+    """The next few megabytes of quads as N-Quads, and the fault that ended them early."""
+    lines, fault = io.BytesIO(), None
+
+    def quads() -> Iterator[pyoxigraph.Quad]:
+        nonlocal fault
         try:
-            for quad in islice(parser, _RUN_QUADS):
+            for quad in parser:
                 yield quad
-                if reader.position > end:
+                if lines.tell() > _RUN_BYTES:
                     return
         except SyntaxError as error:
-            faults.append(error)
-        except MemoryError:
-            raise term_too_large(document.name) from None
+            fault = error
 
-    while not faults and (lines := pyoxigraph.serialize(run(), format=RdfFormat.N_QUADS)):
-        if refusal := rdf12_refusal(lines):
-            raise InputError(f"{document.name}: {refusal}")
-        yield split_canonical(lines)
-    if faults:
-        raise faults[0]
-    document.log.declare(parser.prefixes)
+    pyoxigraph.serialize(quads(), lines, RdfFormat.N_QUADS)
+    return lines.getvalue(), fault
 
 
 def without_deep_nesting(text: bytes, name: str) -> bytes:

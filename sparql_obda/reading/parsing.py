@@ -28,7 +28,7 @@ def statements_of(document: Document, format_: Format | None) -> Iterator[Statem
     if len(head) < HEAD_BYTES and not head.strip():
         return iter(())
     # Even where the format is given, an archive or a web page is best refused as what it is.
-    detected = detect(head, document.name)
+    detected = detect(head, document.name, doubtful=document.doubtful)
     match format_ or detected:
         case None:
             return read_lines(document, RdfFormat.N_QUADS, or_turtle=True)

@@ -16,7 +16,7 @@ from sparql_obda.reading.streams import Blocks, blocks_of
 from sparql_obda.reading.text import unreadable
 
 _NEVER_DATA = re.compile(
-    r"(?i)\..*|__MACOSX|catalog(-v\d+)?\.xml|Thumbs\.db|desktop\.ini|Makefile"
+    r"(?i)\..*|catalog(-v\d+)?\.xml|Thumbs\.db|desktop\.ini|Makefile"
     r"|(README|LICEN[CS]E|COPYING|NOTICE|CHANGELOG|AUTHORS)(\.txt)?"
     r"|.*\.(md|rst|rq|ru|sparql|obda|sql|py|sh|png|jpe?g|svg|pdf|properties|duckdb|wal)"
 )
@@ -110,11 +110,9 @@ def _walk(folder: str, seen: set[str]) -> Iterator[str]:
     except OSError as error:
         raise unreadable(folder, error) from None
     for entry in entries:
-        if not could_be_data(entry.name):
-            continue
-        if entry.is_dir():
-            if os.path.realpath(entry) not in seen:
+        if os.path.isdir(entry):
+            if not entry.name.startswith((".", "__MACOSX")) and os.path.realpath(entry) not in seen:
                 yield from _walk(entry.path, seen)
         # A broken link is passed on, to be reported; a pipe or a socket would block.
-        elif entry.is_file() or not os.path.exists(entry):
+        elif could_be_data(entry.name) and (os.path.isfile(entry) or not os.path.exists(entry)):
             yield entry.path

@@ -32,10 +32,10 @@ class Statements:
 
 def triples_of(keys: list[str]) -> Statements:
     """From the keys of subject, predicate and object of each triple in turn."""
-    encoded = pa.array(keys, pa.string()).dictionary_encode()
+    rows: dict[str, int] = {}
     quads = np.full((4, len(keys) // 3), DEFAULT_GRAPH, np.int32)
-    quads[:3] = encoded.indices.to_numpy().reshape(-1, 3).T
-    return Statements(encoded.dictionary, quads)
+    quads[:3] = np.array([rows.setdefault(key, len(rows)) for key in keys], np.int32).reshape(-1, 3).T
+    return Statements(pa.array(list(rows), pa.string()), quads)
 
 
 def first_bytes(keys: pa.StringArray) -> NDArray[np.uint8]:

@@ -33,7 +33,6 @@ class BlockReader(io.RawIOBase):
     def __init__(self, blocks: Blocks) -> None:
         self._blocks = blocks
         self._block = io.BytesIO()
-        self.position = 0
 
     def readable(self) -> bool:
         return True
@@ -43,7 +42,6 @@ class BlockReader(io.RawIOBase):
         while len(data) != size and (block := next(self._blocks, None)) is not None:
             self._block = io.BytesIO(block)
             data += self._block.read(size - len(data))
-        self.position += len(data)
         return data
 
 

@@ -26,6 +26,8 @@ _ASCII_START = (
     (re.compile(rb"\0[\t-~]"), "utf-16-be"),
 )
 _DECLARATION = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([A-Za-z][\w.-]*)["']""")
+# The escapes keep out those of Python's codecs that are no character sets.
+_ASCII_PROBE = r"<?xml \u0041 +AEE-"
 _MARK = "\ufeff"
 
 
@@ -59,7 +61,7 @@ def encoding_of(head: bytes, name: str) -> str:
         return "utf-8"
     declared = declaration[1].decode()
     try:
-        fits = "<?xml".encode(declared) == b"<?xml"
+        fits = _ASCII_PROBE.encode().decode(declared, "replace") == _ASCII_PROBE
     except (LookupError, UnicodeError):
         raise InputError(f"{name} declares the unknown encoding {declared}") from None
     # Editors save as UTF-8 and leave a declaration of UTF-16 standing; we could not have read a true one as ASCII.

@@ -72,6 +72,12 @@ def test_xml_with_a_declared_encoding(syntax, declared, actual):
     assert canonical(read(sample(syntax).replace("?>", f' encoding="{declared}"?>').encode(actual))) == EXPECTED
 
 
+@pytest.mark.parametrize("declared", ["klingon", "idna", "hex"])
+def test_an_unknown_encoding_is_refused(declared):
+    with pytest.raises(InputError, match=f"unknown encoding {declared}"):
+        read(sample("rdfxml").replace("?>", f' encoding="{declared}"?>').encode())
+
+
 @pytest.mark.parametrize("syntax", SAMPLES)
 def test_an_undeclared_code_page_is_refused_with_its_place(syntax):
     with pytest.raises(InputError, match=r"line 3, column \d+: the text is not valid UTF-8"):
@@ -225,11 +231,12 @@ def test_a_missing_file_is_refused_before_anything_is_read(tmp_path):
 
 
 def test_a_folder_is_walked_in_order_and_what_is_not_rdf_is_skipped(tmp_path):
-    data = [write(tmp_path, name, "_:b <e:p> <e:o> .") for name in ("a/z.NT", "b", "c.txt")]
+    data = [write(tmp_path, name, "_:b <e:p> <e:o> .") for name in ("a/z.sql/z.NT", "b", "c.txt")]
     data.append(write(tmp_path, "d.ttl", "@prefix e: <http://e/> . e:s e:p e:o ."))
     for name in ("README.md", "catalog-v001.xml", ".hidden.ttl", ".git/config", "query.rq"):
         write(tmp_path, name, "not RDF")
     foreign = {"notes.txt": "See <e:x>.", "pom.xml": '<project a="1"/>', "t.csv": "a,b\n", "x.json": '{"a": 1}'}
+    foreign |= {"y.obo": "format-version: 1.2", "z.nt~": TRIPLE}
     for name, content in foreign.items():
         write(tmp_path, name, content)
     (tmp_path / "a" / "loop").symlink_to(tmp_path)

@@ -99,6 +99,23 @@ def test_an_error_names_its_place(document, message):
         read(document)
 
 
+@pytest.mark.parametrize(
+    ("base", "reference", "expected"),
+    [
+        ("http://e/o", "/A", "http://e/o/A"),
+        ("http://e/o", "#A", "http://e/o#A"),
+        ("http://e/o", "http://f/A", "http://f/A"),
+        ("http://e/o#", "A", "http://e/o#A"),
+        ("http://e/o#", "#A", "http://e/o#A"),
+        ("http://e/other", "/A", "http://e/A"),
+    ],
+)
+def test_relative_iris_mean_what_protege_wrote(base, reference, expected):
+    root = f'<Ontology xmlns="http://www.w3.org/2002/07/owl#" xml:base="{base}" ontologyIRI="http://e/o">'
+    quads = read(f'{root}<Declaration><Class IRI="{reference}"/></Declaration></Ontology>'.encode())
+    assert quads[1][0].value == expected
+
+
 def test_tokens_across_blocks(monkeypatch):
     monkeypatch.setattr(streams, "BLOCK_BYTES", 997)
     axioms = "".join(f'DataPropertyAssertion(:p :a{n} "é\n{n}"^^xsd:token)\n' for n in range(5000))

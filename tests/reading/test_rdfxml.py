@@ -99,6 +99,11 @@ def test_a_repeated_entity_cannot_blow_up():
         read(described(f"<p>{'&e;' * 100_000}</p>", f'<!DOCTYPE rdf:RDF [<!ENTITY e "{"a" * 10_000}">]>'))
 
 
+def test_a_long_subject_is_held_once():
+    body = f'<A rdf:about="{"a" * 50_000}">{"<p/>" * 100_000}</A>'
+    assert len(read(document(body))) == 100_001
+
+
 def test_deep_nesting():
     assert len(read(described("<p><A>" * 10_000 + "</A></p>" * 10_000))) == 20_000
 

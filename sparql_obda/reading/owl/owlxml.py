@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -14,6 +15,7 @@ from sparql_obda.reading.owl.mapping import Item, Mapping, literal, number
 from sparql_obda.reading.statements import Statements
 
 _BASE, _LANGUAGE = (XML + SEPARATOR + name for name in ("base", "lang"))
+_SUFFIX = re.compile(r"(?![A-Za-z][A-Za-z0-9+.-]*:|//|\.\.?/)")
 
 
 @dataclass(slots=True)
@@ -21,6 +23,8 @@ class _Element:
     name: str
     attributes: dict[str, str]
     base: str | None
+    appends: bool
+    """Protégé takes the ontology's IRI for the base and cuts it off other IRIs as text: `/A` is no root path."""
     items: list[Item] = field(default_factory=list)
 
     def required(self, attribute: str) -> str:
@@ -30,8 +34,7 @@ class _Element:
 
     def iri(self, reference: str) -> Item:
         reference = reference.strip()
-        # A base that ends in `#` is meant as a namespace; resolving would drop its last segment.
-        if self.base and self.base.endswith("#") and not {":", "#"} & set(reference):
+        if self.appends and self.base and _SUFFIX.match(reference) and not ("#" in self.base and "#" in reference):
             reference = self.base + reference
         return Item(Kind.IRI, iri_key(reference, self.base))
 
@@ -61,7 +64,12 @@ class _Reader:
                 raise ValueError(f"OWL/XML has no element <{local}> of the namespace {namespace!r} in this place")
             self._expect_no_text()
             base = self._open[-1].base if self._open else self._base
-            element = _Element(local, attributes, resolve(attributes[_BASE], base) if _BASE in attributes else base)
+            if _BASE in attributes:
+                base = resolve(attributes[_BASE], base)
+                appends = base.endswith("#") or base == attributes.get("ontologyIRI")
+            else:
+                appends = bool(self._open) and self._open[-1].appends
+            element = _Element(local, attributes, base, appends)
             if not self._open:
                 iris = (attributes.get("ontologyIRI"), attributes.get("versionIRI"))
                 self.mapping.open_ontology(*(iri and element.iri(iri).key for iri in iris))
