@@ -7,6 +7,7 @@ from collections.abc import Callable, Set
 
 from sparql_obda.rdf.datatypes import DATATYPES
 from sparql_obda.rdf.encoding import LITERAL_TYPES, NUMERIC_TYPES, TermType
+from sparql_obda.rdf.vocabulary import XSD
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expressions import exact, instants
 from sparql_obda.sql.expressions.arithmetic import promoted_types, promotes_to
@@ -21,6 +22,7 @@ from sparql_obda.sql.expressions.primitives import (
     case,
     coalesce,
     is_null_constant,
+    matches,
     spell,
     when,
 )
@@ -53,7 +55,9 @@ WIDEST_OFFSET = 14 * 3600 * exact.SCALE
 _BY_VALUE = NUMERIC_TYPES | TIME_TYPES | {TermType.BOOLEAN}
 # The literals that one of an unknown datatype might be equal to.
 _TYPED = LITERAL_TYPES - {TermType.LANG_STRING}
-_FALSE_IF_ILL_TYPED = [iri for iri, type_ in DATATYPES.items() if type_ not in TIME_TYPES]
+_FALSE_IF_ILL_TYPED = "{}(?:{})".format(
+    XSD.replace(".", "[.]"), "|".join(iri.removeprefix(XSD) for iri in DATATYPES if DATATYPES[iri] not in TIME_TYPES)
+)
 
 
 def less(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
@@ -218,6 +222,5 @@ def effective_boolean(dialect: Dialect, value: Value) -> str:
         (has_type(value, NUMERIC_TYPES), is_nonzero(dialect, value)),
     ]
     if TermType.OTHER in value.types:
-        ill_typed = f"{tag_of(value, dialect)} IN ({', '.join(map(dialect.text, _FALSE_IF_ILL_TYPED))})"
-        branches.append((ill_typed, FALSE))
+        branches.append((matches(dialect, tag_of(value, dialect), _FALSE_IF_ILL_TYPED), FALSE))
     return case(*branches)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Sequence
-from dataclasses import replace
 from datetime import UTC, datetime
 
 from sparql_obda.deadline import checkpoint
@@ -17,13 +16,14 @@ from sparql_obda.sql.expressions.aggregates import compile_aggregate
 from sparql_obda.sql.expressions.comparison import effective_boolean
 from sparql_obda.sql.expressions.context import Context
 from sparql_obda.sql.expressions.functions import FUNCTIONS
+from sparql_obda.sql.expressions.membership import with_sets
 from sparql_obda.sql.expressions.ordering import order_keys
 from sparql_obda.sql.expressions.primitives import all_of, any_of, delimited, negation, spell
 from sparql_obda.sql.expressions.regex import functions as regex
 from sparql_obda.sql.expressions.sharing import Draft, Lets
 from sparql_obda.sql.expressions.slots import UNBOUND, Value, boolean_value, computed, map_slots, may_fail, written
 from sparql_obda.sql.expressions.strings import SIMPLE
-from sparql_obda.sql.expressions.values import constant_value
+from sparql_obda.sql.expressions.values import columns_of, constant_value, with_columns
 from sparql_obda.sql.expressions.views import text_of
 
 __all__ = ["Context", "Lets", "compile_aggregate", "compile_condition", "compile_expression", "order_keys"]
@@ -36,9 +36,8 @@ def compile_expression(expression: Expression, context: Context) -> Value:
     """The value, in terms of the looked-up columns and of the names that this adds to `context.lets`."""
     compiler = _Compiler(context)
     value = compiler.run(expression)
-    if value.term is not None:
-        return value
-    return replace(value, slots=dict(zip(value.slots, compiler.draft.finish([*value.slots.values()]), strict=True)))
+    # Output reads a slot once for each of a term's three columns.
+    return with_columns(value, compiler.draft.finish(columns_of(value), repeats=3))
 
 
 def compile_condition(expression: Expression, context: Context) -> str:
@@ -90,13 +89,16 @@ class _Compiler:
         if name in arithmetic.OPERATORS:
             return (yield from self._chain(call))
         values = []
-        for argument in call.arguments:
+        for argument in with_sets(call) if name in ("&&", "||") else call.arguments:
             values.append((yield argument))
         if name in ("&&", "||", "!"):
             tests = [effective_boolean(self._dialect, value) for value in values]
             nullable = any(may_fail(value, {TermType.BOOLEAN}) for value in values)
             sql = negation(tests[0]) if name == "!" else all_of(*tests) if name == "&&" else any_of(*tests)
             return boolean_value(sql, nullable)
+        if name == "IF":
+            test = effective_boolean(self._dialect, values[0])
+            values[0] = self.draft.share_value(boolean_value(test, may_fail(values[0], {TermType.BOOLEAN})))
         values = [self._isolated(value) for value in values]
         function = FUNCTIONS.get(name)
         if (function is None or function.strict) and not all(value.types for value in values):

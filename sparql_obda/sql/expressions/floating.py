@@ -107,7 +107,7 @@ def to_single(dialect: Dialect, double: str) -> str:
 
 def operate(dialect: Dialect, operator: str, left: str, right: str) -> str:
     if dialect.name == "duckdb":
-        return f"({left} {operator} {right})"
+        return _natively(operator, left, right)
     guarded = {"+": _add, "-": lambda a, b: _add(a, f"(-{b})"), "*": _multiply, "/": _divide}[operator]
     return bind(dialect, left, lambda a: bind(dialect, right, lambda b: guarded(a, b)))
 
@@ -119,7 +119,14 @@ def operate_singles(dialect: Dialect, operator: str, left: str, right: str) -> s
             dialect, left, lambda a: bind(dialect, right, lambda b: case(_by_zero(a, b), otherwise=f"{a} / {b}"))
         )
         return to_single(dialect, quotient)
-    return to_single(dialect, f"({left} {operator} {right})")
+    return to_single(dialect, _natively(operator, left, right))
+
+
+def _natively(operator: str, left: str, right: str) -> str:
+    # DuckDB computes expressions once if they differ only in the sign of a zero constant.
+    if double_constant(-0.0) in (left, right):
+        left, right = f"(-(-{left}))", f"(-(-{right}))"
+    return f"({left} {operator} {right})"
 
 
 def _add(a: str, b: str) -> str:

@@ -14,6 +14,7 @@ from sparql_obda.sql.expressions.membership import is_member
 from sparql_obda.sql.expressions.primitives import TRUE, negation
 from sparql_obda.sql.expressions.slots import Value, boolean_value, is_bound
 from sparql_obda.sql.expressions.values import choose, coalesce_values
+from sparql_obda.sql.expressions.views import boolean_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,10 +32,10 @@ def _relation(test: Callable[[Dialect, Value, Value], str]) -> Function:
 
 
 def _if(dialect: Dialect, condition: Value, then: Value, otherwise: Value) -> Value:
-    test = comparison.effective_boolean(dialect, condition)
-    is_sure = not condition.nullable and condition.types == {TermType.BOOLEAN}
-    branches = [(test, then), (TRUE if is_sure else negation(test), otherwise)]
-    return choose(branches, not is_sure or then.nullable or otherwise.nullable, dialect)
+    """`condition` is already a boolean."""
+    test = boolean_of(condition, dialect)
+    branches = [(test, then), (negation(test) if condition.nullable else TRUE, otherwise)]
+    return choose(branches, condition.nullable or then.nullable or otherwise.nullable, dialect)
 
 
 FUNCTIONS: dict[str, Function] = {

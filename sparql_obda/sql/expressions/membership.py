@@ -10,6 +10,8 @@ from collections.abc import Iterable, Sequence
 from sparql_obda.deadline import checkpoint
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
+from sparql_obda.rdf.terms import Iri, Literal, Variable
+from sparql_obda.sparql.algebra import Call, Expression
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expressions import exact, instants, numerals
 from sparql_obda.sql.expressions.comparison import WIDEST_OFFSET, equal
@@ -27,7 +29,28 @@ from sparql_obda.sql.expressions.views import (
 )
 
 _DAY = 86_400 * exact.SCALE
+_SHORTEST_SET = 4
 _LONGEST_LIST = 200
+
+
+def with_sets(connective: Call) -> list[Expression]:
+    """The operands, with `?x = 1 || ?x = 2` as `?x IN (1, 2)`, and `?x != 1 && ?x != 2` as its negation."""
+    operator = "=" if connective.function == "||" else "!="
+    constants: defaultdict[Variable, list[Expression]] = defaultdict(list)
+    operands: list[Expression] = []
+    for operand in connective.arguments:
+        match operand:
+            case Call(function, (Variable() as variable, Iri() | Literal() as constant)) if function == operator:
+                constants[variable].append(constant)
+            case _:
+                operands.append(operand)
+    for variable, members in constants.items():
+        if len(members) < _SHORTEST_SET:
+            operands += [Call(operator, (variable, member)) for member in members]
+        else:
+            test = Call("IN", (variable, *members))
+            operands.append(test if operator == "=" else Call("!", (test,)))
+    return operands
 
 
 def is_member(dialect: Dialect, value: Value, members: Sequence[Value]) -> str:

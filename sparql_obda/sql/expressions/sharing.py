@@ -77,9 +77,9 @@ class Draft:
         self._named.add(number)
         return _token(number)
 
-    def finish(self, roots: Sequence[str]) -> list[str]:
-        """The SQL without tokens. Whatever the roots do not use is dropped."""
-        uses = Counter(number for root in roots for number in _tokens(root))
+    def finish(self, roots: Sequence[str], repeats: int = 1) -> list[str]:
+        """The roots without tokens, for a caller that may write each `repeats` times. Unused text is dropped."""
+        uses = Counter(number for root in roots for number in _tokens(root) * repeats)
         for number in reversed(range(len(self._texts))):
             if uses[number]:
                 uses.update(_tokens(self._texts[number]))

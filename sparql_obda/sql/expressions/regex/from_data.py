@@ -7,11 +7,13 @@ message, as taking it for an error would lose answers in silence.
 from __future__ import annotations
 
 import string
+from dataclasses import dataclass
 from functools import cache
 
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expressions import characters
 from sparql_obda.sql.expressions.primitives import (
+    all_of,
     any_of,
     bind,
     case,
@@ -47,12 +49,15 @@ _VARIANTS = 4
 _DEEPEST = 6
 
 
+@dataclass(frozen=True, slots=True)
 class Flags:
-    """The flags argument, as a constant or as SQL."""
+    """The flags argument as SQL, and its text if it is a constant."""
 
-    def __init__(self, sql: str, constant: str | None) -> None:
-        self.sql = sql
-        self.constant = constant
+    sql: str
+    constant: str | None
+
+    def are_none(self) -> str:
+        return f"({self.sql} = '')" if self.constant is None else truth(not self.constant)
 
     def has(self, flag: str) -> str:
         return f"(strpos({self.sql}, '{flag}') > 0)" if self.constant is None else truth(flag in self.constant)
@@ -65,6 +70,7 @@ class Flags:
 
 def translated_pattern(dialect: Dialect, pattern: str, flags: Flags, replacing: bool) -> str:
     """The database's own pattern, or null for an invalid one."""
+    padding = "()" * MOST_GROUPS if replacing else ""
     quoted = substitute(dialect, pattern, r"([\\|.?*+(){}^$\[\]])", r"\\\1")
     spaceless = substitute(dialect, pattern, r"(\[(?:[^\\\]]|\\.)*\]|\\[^ \t\n\r])|[ \t\n\r]", r"\1")
     plain = case((flags.has("q"), quoted), (flags.has("x"), spaceless), otherwise=pattern)
@@ -76,7 +82,6 @@ def translated_pattern(dialect: Dialect, pattern: str, flags: Flags, replacing: 
         invalid = f"strpos({result}, '{_INVALID}') > 0 OR NOT {_is_well_formed(dialect, shape)}"
         unsupported = any_of(f"(strpos({result}, '{_UNSUPPORTED}') > 0)", _is_too_hard(dialect, shape, replacing))
         prefix = case((flags.has("m"), f"'{MULTILINE[dialect.name]}'"), otherwise="''")
-        padding = "()" * MOST_GROUPS if replacing else ""
         return case(
             (f"{source} IS NULL OR {invalid}", "CAST(NULL AS TEXT)"),
             (unsupported, _refuse(dialect, f"'{_REFUSAL}' || {pattern} || left({result}, 0)")),
@@ -91,7 +96,8 @@ def translated_pattern(dialect: Dialect, pattern: str, flags: Flags, replacing: 
         tokens = map_tokens(dialect, source, f"[(][?]:|{_COUNT}|{_ATOM}|.", lambda token: _token(dialect, token, flags))
         return bind(dialect, shape, lambda s: bind(dialect, tokens, lambda result: checked(source, s, result)))
 
-    return bind(dialect, prepared, translate)
+    is_text = all_of(flags.are_none(), matches(dialect, pattern, r"\^?[^\\|.?*+(){}^$\[\]]*[$]?"))
+    return case((is_text, f"{pattern} || '{padding}'"), otherwise=bind(dialect, prepared, translate))
 
 
 def _refuse(dialect: Dialect, message: str) -> str:
