@@ -6,7 +6,7 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/sparql-obda demo
 
-test: lint
+test: lint tests/clients/node_modules/.installed
 	$(BIN)/pytest -n auto
 
 lint: .venv/.installed-dev
@@ -25,3 +25,10 @@ $(BIN)/python:
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.installed
+
+# Without npm the tests of JavaScript clients are skipped.
+tests/clients/node_modules/.installed: tests/clients/package.json
+	if command -v npm >/dev/null; then \
+		cd tests/clients && npm install --no-package-lock --no-audit --no-fund --ignore-scripts --loglevel=error \
+		&& touch node_modules/.installed; \
+	fi

@@ -15,7 +15,7 @@ from typing import Any, cast
 from waitress.channel import HTTPChannel
 from waitress.parser import HTTPRequestParser
 from waitress.task import WSGITask
-from waitress.utilities import RequestHeaderFieldsTooLarge
+from waitress.utilities import BadRequest, RequestHeaderFieldsTooLarge
 from werkzeug import Request
 
 from sparql_obda.errors import Error
@@ -41,7 +41,10 @@ class _Parser(HTTPRequestParser):
         self._channel = channel
 
     def received(self, data: bytes) -> int:
-        consumed = super().received(data)
+        try:
+            consumed = super().received(data)
+        except ValueError:
+            self.error, self.completed = BadRequest("malformed URL or Content-Length"), True
         try:
             self._screen()
         except Error as error:
@@ -92,8 +95,15 @@ class _Task(WSGITask):
     def set_close_on_finish(self) -> None:
         """Waitress would close after each chunked response, and after 204, although their ends are plain."""
         asked = self.version != "1.1" or self.request.headers.get("CONNECTION", "").lower() == "close"
-        if asked or self.wrote_header or self.request.command == "HEAD":
+        if asked or self.wrote_header:
             super().set_close_on_finish()
+
+    def build_response_header(self) -> bytes:
+        head = super().build_response_header()
+        if self.request.command == "HEAD":
+            # Or waitress would send the last chunk of a body that HEAD does not have.
+            self.chunked_response = False
+        return head
 
     def service(self) -> None:
         # The app has logged the cause.

@@ -92,6 +92,9 @@ def _missing(graph: str | None) -> Refusal:
 
 @contextmanager
 def _sources(request: Request, max_bytes: int) -> Iterator[list[Source]]:
+    if request.content_length is None and not _is_dechunked(request):
+        # The body would read as empty, and a PUT would clear the graph.
+        raise Refusal(411, "an upload needs a Content-Length")
     # The readers tell a compressed document by its first bytes.
     gzipped = is_gzipped(request)
     if request.mimetype != "multipart/form-data":
@@ -115,6 +118,12 @@ def _sources(request: Request, max_bytes: int) -> Iterator[list[Source]]:
         if fields or not parts:
             raise InputError("a multipart upload needs one or more parts, and each part needs a file name")
         yield [(cast(BinaryIO, part.stream), _syntax(part.content_type)) for part in parts]
+
+
+def _is_dechunked(request: Request) -> bool:
+    environ = request.environ
+    chunked = "HTTP_TRANSFER_ENCODING" in environ and environ.get("SERVER_PROTOCOL") != "HTTP/1.0"
+    return chunked and bool(environ.get("wsgi.input_terminated"))
 
 
 def _syntax(content_type: str | None) -> str | None:

@@ -22,6 +22,8 @@ from sparql_obda.sparql.syntax.iris import is_absolute
 _DIRECT = {"application/sparql-query": "query", UPDATE: "update"}
 _NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
 _STRAY_PERCENT = re.compile(rb"%(?![0-9A-Fa-f]{2})")
+# rdflib sends its own name for the default graph, which as a named graph would give no rows and no error.
+_NO_DATASET = ([(), ()], [(Iri("urn:x-rdflib:default"),), ()])
 _MOST_PARAMETERS = 100_000
 _BLOCK = 2**16
 
@@ -53,7 +55,7 @@ class Parameters:
             tuple(Iri(graph_iri(value, name)) for value in dict.fromkeys(self.all(name)) if value)
             for name in (default, named)
         ]
-        return Dataset(*graphs) if any(graphs) else None
+        return None if graphs in _NO_DATASET else Dataset(*graphs)
 
     def seconds(self, limit: float) -> float | None:
         """The time for this request. As for the server's own limit, 0 stands for none."""

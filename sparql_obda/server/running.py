@@ -9,6 +9,7 @@ import os
 import select
 import socket
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -82,6 +83,9 @@ class Server:
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         self._settings = settings
         self._stops = 0
+        self._closed = False
+        # Re-entrant, as a signal's handler runs in the thread that may hold it.
+        self._stopping = threading.RLock()
         self._sockets: dict[int, Any] = {}
         self._workers = _Workers(settings.max_running + 1 + 2 * settings.max_waiting + _SPARE_THREADS)
         self._waitress: Any = cast(Any, TcpWSGIServer)(
@@ -98,9 +102,10 @@ class Server:
 
     def stop(self) -> None:
         """From a signal handler or any thread. A second call cancels the requests that the first lets finish."""
-        self._stops += 1
-        if self._sockets:
-            self._waitress.pull_trigger()
+        with self._stopping:
+            self._stops += 1
+            if not self._closed:
+                self._waitress.pull_trigger()
 
     def run(self) -> None:
         try:
@@ -110,6 +115,8 @@ class Server:
             for channel in self._channels():
                 channel.handle_close()
             self._workers.pool.shutdown()
+            with self._stopping:
+                self._closed = True
             wasyncore.close_all(self._sockets)
 
     def _serve(self) -> None:

@@ -41,8 +41,9 @@ class ServerSettings:
     def __post_init__(self) -> None:
         for setting in fields(self):
             value, least = getattr(self, setting.name), setting.metadata["least"]
-            if least is not None and not (isinstance(value, int | float) and least <= value < math.inf):
-                raise Error(f"{option_name(setting.name)} must be a number of at least {least}, not {value!r}")
+            types, kind = (int, "whole number") if setting.type == "int" else ((int, float), "number")
+            if least is not None and not (isinstance(value, types) and least <= value < math.inf):
+                raise Error(f"{option_name(setting.name)} must be a {kind} of at least {least}, not {value!r}")
         for name in ("update_token", "read_token"):
             token = getattr(self, name)
             if token is not None and not (token and token == token.strip() and token.isprintable()):
