@@ -10,6 +10,7 @@ from typing import Any
 from flask import Flask, Response, g, request
 
 from sparql_obda.engine import Engine
+from sparql_obda.errors import CancelledError
 from sparql_obda.server import graph_store, protocol
 from sparql_obda.server.access import cors_headers, screen
 from sparql_obda.server.admission import Gate
@@ -74,7 +75,9 @@ def _begin(settings: ServerSettings) -> None:
 
 def _refuse(error: Exception) -> Response:
     refusal = refusal_for(error)
-    g.exchange.error = str(refusal)
+    exchange: Exchange = g.exchange
+    exchange.error = str(refusal)
+    exchange.abandoned = isinstance(error, CancelledError) and exchange.deadline(None).reason() is not None
     return refusal.response()
 
 

@@ -99,6 +99,9 @@ class _Task(WSGITask):
             super().set_close_on_finish()
 
     def build_response_header(self) -> bytes:
+        if not self.channel.server.accepting:
+            # The server is stopping, and the client should send nothing more this way.
+            self.request.headers["CONNECTION"] = "close"
         head = super().build_response_header()
         if self.request.command == "HEAD":
             # Or waitress would send the last chunk of a body that HEAD does not have.
@@ -149,7 +152,7 @@ class Channel(HTTPChannel):
 
     def write_soon(self, data: Any) -> int:
         """What the socket takes at once is not copied to a buffer, and does not wake the main loop."""
-        sent = 0
+        sent, self.last_activity = 0, time.time()
         if isinstance(data, bytes):
             with self.outbuf_lock, suppress(OSError):
                 if self.connected and not self.total_outbufs_len:

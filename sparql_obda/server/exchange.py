@@ -42,6 +42,8 @@ class Exchange:
     waited: float = 0.0
     sent: int = 0
     error: str | None = None
+    abandoned: bool = False
+    """Whether the client left before there was a response."""
     broken: bool = False
     """Whether the response stopped after its first byte and before its last."""
 

@@ -21,6 +21,8 @@ from sparql_obda.server.exchange import Endpoint, Exchange
 REQUEST_LOG = logging.getLogger("sparql_obda.requests")
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
+# As nginx logs it. Counted as 503, each cancel in an editor would look like overload.
+_CLIENT_LEFT = 499
 _HEALTH_SECONDS = 5
 _LOGGED_CHARACTERS = 500
 # The second form is a user and password that the cut has parted from their host.
@@ -55,6 +57,8 @@ class Monitor:
 
     def record(self, exchange: Exchange, status: int) -> None:
         seconds, operation = time.perf_counter() - exchange.start, exchange.operation or "other"
+        if exchange.abandoned:
+            status = _CLIENT_LEFT
         self._requests.labels(operation, status).inc()
         self._seconds.labels(operation).observe(seconds)
         if exchange.broken:

@@ -25,6 +25,8 @@ _STRAY_PERCENT = re.compile(rb"%(?![0-9A-Fa-f]{2})")
 # rdflib sends its own name for the default graph, which as a named graph would give no rows and no error.
 _NO_DATASET = ([(), ()], [(Iri("urn:x-rdflib:default"),), ()])
 _MOST_PARAMETERS = 100_000
+# Mending stray percent signs is slow, and only what is typed by hand has them.
+_MOST_MENDED_BYTES = 2**18
 _BLOCK = 2**16
 
 
@@ -127,6 +129,8 @@ def _gunzipped(data: bytearray, most: int) -> bytearray:
 def _form(encoded: bytes) -> dict[bytes, list[bytes]]:
     if encoded.count(b"&") > _MOST_PARAMETERS:
         raise QueryError(f"the request is past the limit of {_MOST_PARAMETERS:,} parameters")
+    if len(encoded) > _MOST_MENDED_BYTES and (stray := _STRAY_PERCENT.search(encoded)):
+        raise QueryError(f"the parameters are not percent-encoded: the % at byte {stray.end():,} starts no escape")
     values: dict[bytes, list[bytes]] = {}
     for pair in filter(None, encoded.split(b"&")):
         name, _, value = pair.partition(b"=")

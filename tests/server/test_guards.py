@@ -85,7 +85,9 @@ def test_the_time_limit_and_a_client_that_leaves_stop_the_sql(start, target, log
         eventually(lambda: endpoint.metric(RUNNING_READS) == 1)
         if target.startswith("postgresql"):
             eventually(lambda: running_statements(target) == 1)
-    eventually(lambda: any("client left" in line.get("error", "") for line in logged()))
+    eventually(
+        lambda: (499, "cancelled: the client left") in [(line["status"], line.get("error")) for line in logged()]
+    )
     assert endpoint.metric(RUNNING_READS) == 0
     if target.startswith("postgresql"):
         eventually(lambda: running_statements(target) == 0)

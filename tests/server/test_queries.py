@@ -57,6 +57,13 @@ def test_text_comes_back_whole(endpoint):
     assert endpoint.request("POST", "/sparql", query, DIRECT).column("t") == [text]
 
 
+def test_a_stray_percent_sign_is_mended_only_in_a_short_form(endpoint):
+    form = "query=SELECT * { VALUES ?t { '100%' } }"
+    assert endpoint.request("POST", "/sparql", form, FORM).column("t") == ["100%"]
+    reply = endpoint.request("POST", "/sparql", form + " " * 2**18, FORM)
+    assert (reply.status, "not percent-encoded" in reply.text) == (400, True)
+
+
 def test_percent_decoding_is_that_of_the_standard_library():
     draw = random.Random(1)
     for _ in range(5000):

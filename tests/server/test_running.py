@@ -53,7 +53,7 @@ def test_sigterm_lets_running_requests_finish_and_the_log_has_a_line_for_each(st
             endpoint.process.terminate()
             eventually(lambda: not is_listening(endpoint))
             remote.released.set()
-            assert write.result().status == 204
+            assert (write.result().status, write.result().headers["Connection"]) == (204, "close")
             assert endpoint.process.wait(PATIENCE) == 0
         log = endpoint.log()
     assert not any(secret in log for secret in (TOKEN, READ_TOKEN, "\x1b", "\u2028"))
