@@ -180,11 +180,16 @@ def language_matches(dialect: Dialect, language: Value, range_: Value) -> Value:
     if not language.types & SIMPLE or not range_.types & SIMPLE:
         return UNBOUND
     tag, wanted = text_of(language, SIMPLE, dialect), text_of(range_, SIMPLE, dialect)
-    prefixed = f"starts_with({ascii_lower(tag)} || '-', {ascii_lower(wanted)} || '-')"
+    prefixed = f"starts_with({_ascii_lower(dialect, tag)} || '-', {_ascii_lower(dialect, wanted)} || '-')"
     constant = constant_text(range_)
     any_language = f"{wanted} = '*'" if constant is None else TRUE if constant == "*" else FALSE
     return boolean_value(case((any_language, f"({tag} <> '')"), otherwise=prefixed))
 
 
-def ascii_lower(text: str) -> str:
-    return f"translate({text}, '{string.ascii_uppercase}', '{string.ascii_lowercase}')"
+def _ascii_lower(dialect: Dialect, text: str) -> str:
+    lowered = spell(dialect, "ascii_lower", text)
+    if dialect.name == "postgresql":
+        return lowered
+    # DuckDB's `lower` would change other letters too, and its `translate` is slow.
+    translated = f"translate({text}, '{string.ascii_uppercase}', '{string.ascii_lowercase}')"
+    return case((spell(dialect, "is_ascii", text), lowered), otherwise=translated)

@@ -11,7 +11,7 @@ from sparql_obda.rdf.terms import Iri, Literal
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, XSD_STRING
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expressions import exact
-from sparql_obda.sql.expressions.primitives import FALSE, TRUE, all_of, case, matches, when
+from sparql_obda.sql.expressions.primitives import FALSE, TRUE, all_of, case, matches, spell, when
 from sparql_obda.sql.expressions.slots import (
     UNBOUND,
     Slot,
@@ -22,7 +22,7 @@ from sparql_obda.sql.expressions.slots import (
     may_fail,
     written,
 )
-from sparql_obda.sql.expressions.strings import SIMPLE, ascii_lower, constant_text, tagged
+from sparql_obda.sql.expressions.strings import SIMPLE, constant_text, tagged
 from sparql_obda.sql.expressions.values import constant_value, only_if
 from sparql_obda.sql.expressions.views import lex_of, tag_of, text_of, type_constant
 
@@ -64,7 +64,8 @@ def datatype(dialect: Dialect, value: Value) -> Value:
 def with_language(dialect: Dialect, text: Value, tag: Value) -> Value:
     if (constant := constant_text(tag)) is None:
         lex = lex_of(tag, dialect)
-        well_formed, lowered = all_of(has_type(tag, SIMPLE), matches(dialect, lex, _LANGUAGE)), ascii_lower(lex)
+        well_formed = all_of(has_type(tag, SIMPLE), matches(dialect, lex, _LANGUAGE))
+        lowered = spell(dialect, "ascii_lower", lex)
     elif not re.fullmatch(_LANGUAGE, constant):
         return UNBOUND
     elif (lexical := constant_text(text)) is not None:
