@@ -13,6 +13,7 @@ from sparql_obda.planner.options import PlanOptions
 from sparql_obda.settings import Settings
 
 if TYPE_CHECKING:
+    from sparql_obda.explaining.explanation import Explanation
     from sparql_obda.results.python import AskResult, GraphResult, SelectResult
 
 _log = logging.getLogger("sparql_obda")
@@ -81,14 +82,32 @@ class KnowledgeBase:
         *,
         reasoning: str = "certain",
         strategy: str = "auto",
+        prune: bool | None = None,
         base: str | None = None,
         timeout: float | None = None,
     ) -> SelectResult | AskResult | GraphResult:
         """The whole answer, held as Arrow data."""
         from sparql_obda.results.python import result_of
 
-        with self._engine.answer(Request(text, PlanOptions(reasoning, strategy), base), Deadline(timeout)) as answer:
+        with self._engine.answer(
+            Request(text, PlanOptions(reasoning, strategy, prune), base), Deadline(timeout)
+        ) as answer:
             return result_of(answer)
+
+    def explain(
+        self,
+        text: str,
+        *,
+        reasoning: str = "certain",
+        strategy: str = "auto",
+        prune: bool | None = None,
+        base: str | None = None,
+        timeout: float | None = None,
+        analyze: bool = False,
+    ) -> Explanation:
+        """How the query is answered. With `analyze` it is run too."""
+        request = Request(text, PlanOptions(reasoning, strategy, prune), base)
+        return self._engine.explain(request, Deadline(timeout), analyze)
 
     def update(
         self, text: str, *, reasoning: str = "none", base: str | None = None, timeout: float | None = None

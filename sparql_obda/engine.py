@@ -36,6 +36,7 @@ from sparql_obda.store.snapshot import Snapshot
 from sparql_obda.store.store import Store
 
 if TYPE_CHECKING:
+    from sparql_obda.explaining.explanation import Explanation
     from sparql_obda.reading.options import ReadLog, ReadOptions
     from sparql_obda.store.loading import LoadReport
 
@@ -55,7 +56,7 @@ class Request:
 class Compiled:
     sql: str | None
     """None if there can be no rows, so that the database need not be asked."""
-    plans: tuple[PatternPlan, ...]
+    plans: tuple[tuple[PatternPlan, View], ...]
 
 
 @dataclass(slots=True)
@@ -104,17 +105,41 @@ class Engine:
             with self.store.reading() as source:
                 compiled = _statements(source).get(request) or self.compile(request, source)
                 timings.planning = time.perf_counter() - start
-                width = (
-                    len(query.variables) if isinstance(query, SelectQuery) else 0 if isinstance(query, AskQuery) else 3
-                )
                 prefixes = source.prefixes if kind_of(query) is Triples else {}
-                with closing(_rows(source, compiled.sql, width, timings)) as batches:
+                with closing(_rows(source, compiled.sql, _width(query), timings)) as batches:
                     if isinstance(query, SelectQuery):
                         yield Solutions(tuple(variable.name for variable in query.variables), batches)
                     elif isinstance(query, AskQuery):
                         yield Boolean(sum(batch.num_rows for batch in batches) > 0)
                     else:
                         yield Triples(batches, prefixes)
+
+    def explain(self, request: Request, deadline: Deadline, analyze: bool = False) -> Explanation:
+        from sparql_obda.explaining.explanation import NO_STATEMENT, Explanation
+        from sparql_obda.explaining.stages import Stages
+
+        with deadline.current():
+            query = self.parse(request)
+            with self.store.reading() as source:
+                # Reading the ontology and the summary is part of opening a store, not of planning a query.
+                source.planner(View(entailed=request.options.reasoning != "none"), request.options)
+                start = time.perf_counter()
+                compiled = self.compile(request, source)
+                planning = time.perf_counter() - start
+                details: dict[str, object] = {
+                    "reasoning": request.options.reasoning,
+                    "strategy": request.options.strategy,
+                }
+                details["proved_empty"] = compiled.sql is None
+                if analyze:
+                    timings = Timings()
+                    details["rows"] = sum(
+                        batch.num_rows for batch in _rows(source, compiled.sql, _width(query), timings)
+                    )
+                    details["execution_ms"] = round(timings.sql * 1000, 2)
+                stages = (Stages(*plan, source, source.knowledge, source.prefixes, analyze) for plan in compiled.plans)
+                details["patterns"] = [pattern.data() for pattern in stages]
+        return Explanation(compiled.sql or NO_STATEMENT, round(planning * 1000, 2), details)
 
     @contextmanager
     def dump(self, entailed: bool = False) -> Iterator[Quads]:
@@ -207,6 +232,10 @@ class Engine:
 
 def kind_of(query: Query) -> Kind:
     return Solutions if isinstance(query, SelectQuery) else Boolean if isinstance(query, AskQuery) else Triples
+
+
+def _width(query: Query) -> int:
+    return len(query.variables) if isinstance(query, SelectQuery) else 0 if isinstance(query, AskQuery) else 3
 
 
 def _statements(source: Snapshot) -> Cache[Request, Compiled]:

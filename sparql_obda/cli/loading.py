@@ -39,10 +39,6 @@ def load(
         report = engine.load(files, ReadOptions(graph, base, format, skip_invalid, fetch_imports=fetch_imports), log)
     for warning in (*log.warnings, *report.warnings):
         say(f"warning: {warning}")
-    if log.skipped:
-        say(
-            "\n  ".join([f"warning: skipped {log.skipped:,} invalid statements, the first of them at", *log.skipped_at])
-        )
     seconds = time.perf_counter() - start
     say(f"Read {report.read:,} triples in {seconds:.1f} s: {report.added:,} new, {report.total:,} in the store")
     say(axioms_line(report.ontology))

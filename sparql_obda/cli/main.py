@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from sparql_obda.cli import loading, querying, serving
+from sparql_obda.cli import explaining, loading, querying, serving, updating
 from sparql_obda.cli.terminal import say
 from sparql_obda.errors import Error
 
@@ -18,7 +18,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for verb in (serving.demo, loading.load, querying.query, serving.serve, querying.dump):
+for verb in (
+    serving.demo,
+    loading.load,
+    querying.query,
+    explaining.explain,
+    updating.update,
+    serving.serve,
+    querying.dump,
+):
     app.command()(verb)
 
 

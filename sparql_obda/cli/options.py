@@ -22,7 +22,7 @@ DEFAULTS = Settings()
 
 Reasoning = StrEnum("Reasoning", REASONING)  # type: ignore[misc]
 Strategy = StrEnum("Strategy", STRATEGIES)  # type: ignore[misc]
-CERTAIN, AUTO = Reasoning("certain"), Strategy("auto")
+CERTAIN, NONE, AUTO = Reasoning("certain"), Reasoning("none"), Strategy("auto")
 
 Target = Annotated[str, typer.Argument(metavar="TARGET", help="A DuckDB file, or a postgresql:// URL.")]
 Text = Annotated[str | None, typer.Argument(metavar="[TEXT]", help="The SPARQL text; by default standard input.")]
@@ -42,6 +42,10 @@ UnionDefaultGraph = Annotated[
 ]
 ReasoningOption = Annotated[Reasoning, typer.Option(help="Which answers to give.")]
 StrategyOption = Annotated[Strategy, typer.Option(help="How to rewrite; it never changes the answer.")]
+Prune = Annotated[
+    bool | None,
+    typer.Option("--prune/--no-prune", help="Use the data's summary; by default unless the strategy is ucq."),
+]
 Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", min=0, help="Give up after this long.")]
 
 

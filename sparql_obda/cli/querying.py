@@ -14,6 +14,7 @@ from sparql_obda.cli.options import (
     Base,
     File,
     Memory,
+    Prune,
     ReasoningOption,
     Schema,
     StrategyOption,
@@ -49,6 +50,7 @@ def query(
     format: Annotated[str | None, typer.Option(help=_QUERY_FORMATS, callback=_known_format)] = None,
     reasoning: ReasoningOption = CERTAIN,
     strategy: StrategyOption = AUTO,
+    prune: Prune = None,
     timeout: Timeout = None,
     base: Base = None,
     union_default_graph: UnionDefaultGraph = False,
@@ -59,7 +61,7 @@ def query(
     from sparql_obda.engine import Request, kind_of
 
     text, base, name = sparql_text(text, file, base)
-    request = Request(text, PlanOptions(reasoning.value, strategy.value), base)
+    request = Request(text, PlanOptions(reasoning.value, strategy.value, prune), base)
     with opened(target, Settings(schema, memory, union_default_graph)) as engine:
         with naming(name):
             kind = kind_of(engine.parse(request))

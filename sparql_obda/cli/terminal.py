@@ -10,9 +10,13 @@ from contextlib import contextmanager
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def say(message: str) -> None:
+def harmless(text: str) -> str:
     """Messages quote users' files, whose control characters must not reach a terminal."""
-    print(_CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", message), file=sys.stderr, flush=True)
+    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def say(message: str) -> None:
+    print(harmless(message), file=sys.stderr, flush=True)
 
 
 def emit(chunks: Iterable[bytes]) -> None:

@@ -42,6 +42,8 @@ class Plan:
     cover: Cover
     cost: float
     rows: float
+    sizes: tuple[float, ...] = ()
+    """The estimated rows of each block."""
 
 
 class CoverSearch:
@@ -97,7 +99,8 @@ class CoverSearch:
             order, joined = self._model.join_all([estimate for _, estimate in blocks])
             result = self._model.distinct(joined, self._head)
             cost = self._model.constants.statement + result.cost
-            self.tried[cover] = Plan(self._head, tuple(blocks[n][0] for n in order), cover, cost, result.rows)
+            ordered, sizes = tuple(blocks[n][0] for n in order), tuple(blocks[n][1].rows for n in order)
+            self.tried[cover] = Plan(self._head, ordered, cover, cost, result.rows, sizes)
         return self.tried[cover]
 
     def _block(self, group: Group) -> tuple[JUCQ, Estimate]:

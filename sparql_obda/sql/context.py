@@ -36,7 +36,7 @@ class Job:
     compile: Callable[[Pattern, Context], Relation]
     remote: Remote | None = None
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
-    plans: list[PatternPlan] = field(default_factory=list)
+    plans: list[tuple[PatternPlan, View]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)

@@ -74,7 +74,7 @@ def _bgp(pattern: algebra.Bgp, context: Context) -> Relation:
     if not pattern.triples:
         return UNIT
     plan = context.statement.source.planner(context.view, context.job.options).plan(pattern, context.as_set)
-    context.job.plans.append(plan)
+    context.job.plans.append((plan, context.view))
     return compile_bgp(plan, context.view, context.statement)
 
 

@@ -22,7 +22,7 @@ def dataset(seed):
         drawn = {f"{rng.choice(NODES)} {rng.choice(PROPERTIES)} {rng.choice(objects)} ." for _ in range(count)}
         return " ".join(sorted(drawn | {f"{node} a :Node ." for node in NODES}))
 
-    return triples(14) + "".join(f"\n{graph} {{ {triples(6)} }}" for graph in GRAPHS)
+    return triples(20) + "".join(f"\n{graph} {{ {triples(6)} }}" for graph in GRAPHS)
 
 
 class Queries:
@@ -43,6 +43,9 @@ class Queries:
             keys = " ".join(variables[1:])
             aggregate = self._pick("COUNT(*)", "COUNT(DISTINCT *)", "COUNT({})", "COUNT(DISTINCT {})")
             aggregate = aggregate.format(self._pick(*VARIABLES))
+            if "DISTINCT *" in aggregate:
+                # pyoxigraph would tell solutions apart by their blank nodes and the inner steps of their paths.
+                body = f"{{ SELECT {' '.join(VARIABLES)} {body} }}"
             having = f"HAVING (COUNT(*) > {rng.randint(0, 2)})" * (rng.random() < 0.3)
             return f"SELECT {keys} ({aggregate} AS {self._fresh()}) {body} {keys and 'GROUP BY'} {keys} {having}"
         if top and rng.random() < 0.3:

@@ -1,0 +1,1 @@
+"""Showing how a query is answered, stage by stage."""
