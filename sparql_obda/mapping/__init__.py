@@ -1,0 +1,1 @@
+"""Mappings from a relational database to RDF."""

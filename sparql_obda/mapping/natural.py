@@ -1,0 +1,113 @@
+"""R2RML's natural mapping of SQL values (section 10.2): a datatype for each SQL type, and its canonical forms.
+
+The canonical forms are those of XML Schema 1.0, which R2RML cites, with its own table's `42` for a whole decimal.
+Text stays as the database gives it, so a CHAR(n) keeps its padding.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from datetime import UTC, date, datetime, time
+from decimal import Decimal
+
+from sparql_obda.rdf.datatypes import DATATYPES, LEXICAL_SPACES, literal_type
+from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.vocabulary import (
+    XSD,
+    XSD_BOOLEAN,
+    XSD_DATE,
+    XSD_DATE_TIME,
+    XSD_DECIMAL,
+    XSD_DOUBLE,
+    XSD_INTEGER,
+    XSD_STRING,
+)
+
+XSD_TIME = XSD + "time"
+XSD_HEX_BINARY = XSD + "hexBinary"
+
+_SQL_TYPES = {
+    XSD_INTEGER: "smallint, integer, int, bigint, int2, int4, int8, tinyint, mediumint, hugeint, "
+    "utinyint, usmallint, uinteger, ubigint, uhugeint, smallserial, serial, bigserial",
+    XSD_DECIMAL: "numeric, decimal, dec, number",
+    XSD_DOUBLE: "float, real, double, double precision, float4, float8",
+    XSD_BOOLEAN: "boolean, bool",
+    XSD_DATE: "date",
+    XSD_TIME: "time, timetz, time_ns",
+    XSD_DATE_TIME: "timestamp, timestamptz, datetime, datetime2, timestamp_s, timestamp_ms, timestamp_ns",
+    XSD_HEX_BINARY: "binary, binary varying, varbinary, binary large object, blob, bytea, longblob, mediumblob",
+}
+_NATURAL = {name: datatype for datatype, names in _SQL_TYPES.items() for name in names.split(", ")}
+_QUALIFIERS = re.compile(r"\s*\([\d\s,]*\)|\s+with(?:out)? time zone|\s+unsigned")
+# Subclasses come before their classes.
+_PYTHON_TYPES: tuple[tuple[type | tuple[type, ...], str], ...] = (
+    (bool, XSD_BOOLEAN),
+    (int, XSD_INTEGER),
+    (Decimal, XSD_DECIMAL),
+    (float, XSD_DOUBLE),
+    (datetime, XSD_DATE_TIME),
+    (date, XSD_DATE),
+    (time, XSD_TIME),
+    ((bytes, bytearray, memoryview), XSD_HEX_BINARY),
+)
+
+
+def natural_datatype(sql_type: str) -> str:
+    """For a type's name, such as `NUMERIC(10, 2)`. A type that R2RML does not list gives strings."""
+    return _NATURAL.get(_QUALIFIERS.sub("", sql_type.lower()).strip(), XSD_STRING)
+
+
+def datatype_of(value: object) -> str:
+    """For a value as a database's driver gives it."""
+    return next((datatype for type_, datatype in _PYTHON_TYPES if isinstance(value, type_)), XSD_STRING)
+
+
+def lexical_form(value: object) -> str:
+    """The canonical form of a value in `datatype_of(value)`. A time with a zone is given in UTC."""
+    match value:
+        case str():
+            return value
+        case bool():
+            return "true" if value else "false"
+        case float():
+            return _double(value)
+        case Decimal():
+            return _decimal(value)
+        case datetime():
+            if value.utcoffset() is None:
+                return _trimmed(value.isoformat())
+            return _trimmed(value.astimezone(UTC).replace(tzinfo=None).isoformat()) + "Z"
+        case time():
+            return lexical_form(datetime.combine(date(2000, 1, 2), value)).partition("T")[2]
+        case bytes() | bytearray() | memoryview():
+            return value.hex().upper()
+        case dict() | list():
+            return json.dumps(value, ensure_ascii=False, default=str)
+    return str(value)
+
+
+def is_well_typed(lexical: str, datatype: str) -> bool:
+    """Whether a text may be given this datatype. Any text may be given one that is not among R2RML's own."""
+    if datatype in DATATYPES:
+        return literal_type(lexical, datatype) is not TermType.OTHER
+    if datatype == XSD_TIME:
+        return re.fullmatch(LEXICAL_SPACES[TermType.DATE_TIME], "2000-01-01T" + lexical) is not None
+    return datatype != XSD_HEX_BINARY or re.fullmatch("(?:[0-9A-Fa-f]{2})*+", lexical) is not None
+
+
+def _double(value: float) -> str:
+    if not math.isfinite(value):
+        return "NaN" if math.isnan(value) else "INF" if value > 0 else "-INF"
+    number = Decimal(repr(value))
+    digits = "".join(map(str, number.as_tuple().digits)).strip("0") or "0"
+    return f"{'-' * number.is_signed()}{digits[0]}.{digits[1:] or '0'}E{number.adjusted() if value else 0}"
+
+
+def _decimal(value: Decimal) -> str:
+    return _trimmed(f"{value:f}") if value else "0"
+
+
+def _trimmed(text: str) -> str:
+    return text.rstrip("0").removesuffix(".") if "." in text else text

@@ -1,0 +1,146 @@
+"""How R2RML makes a term from a row (sections 7.3 and 11.2), one value at a time. This is the definition."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from sparql_obda.errors import InputError
+from sparql_obda.mapping.model import Column, Constant, Fault, Identifier, Kind, Template, TermMap, columns_of
+from sparql_obda.mapping.natural import is_well_typed
+from sparql_obda.mapping.sqltext import parse_column
+from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Term
+from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, XSD_STRING
+
+_PLANES = "".join(f"{chr(plane << 16)}-{chr((plane << 16) + 0xFFFD)}" for plane in range(1, 14))
+IUNRESERVED = f"-A-Za-z0-9._~\u00a0-\ud7ff\uf900-\ufdcf\ufdf0-\uffef{_PLANES}\U000e1000-\U000efffd"
+"""RFC 3987's characters that need no encoding, as the inside of a class that Python, RE2 and PostgreSQL read alike."""
+SCHEME = "[A-Za-z][A-Za-z0-9+.-]*:"
+
+_UNSAFE = re.compile(f"[^{IUNRESERVED}]+")
+_SCHEME = re.compile(SCHEME)
+_NOT_IN_LABEL = re.compile("[^A-Za-z0-9]+")
+_PIECE = re.compile(r"\\([\\{}])|([{}])|([^\\{}]+|\\)")
+_SHOWN_CHARACTERS = 100
+
+
+class DataError(InputError):
+    """A value in the database from which a term map makes no valid term."""
+
+
+class Value(NamedTuple):
+    """A value that is not NULL, as its natural RDF literal."""
+
+    lexical: str
+    datatype: str = XSD_STRING
+
+
+def parse_template(text: str) -> tuple[str | Identifier, ...]:
+    parts: list[str | Identifier] = []
+    pieces: list[str] = []
+    inside = False
+    for escaped, brace, plain in _PIECE.findall(text):
+        if not brace:
+            pieces.append(escaped or plain)
+            continue
+        if (brace == "{") == inside:
+            raise Fault(f"the template {text!r} has a stray {brace}; a brace that is text needs a backslash")
+        if inside and not pieces:
+            raise Fault(f"the template {text!r} has braces with no column in them")
+        parts.append(parse_column("".join(pieces)) if inside else "".join(pieces))
+        pieces, inside = [], not inside
+    if inside:
+        raise Fault(f"the template {text!r} has a {{ that is never closed")
+    return joined([*parts, "".join(pieces)])
+
+
+def joined(parts: Iterable[str | Identifier]) -> tuple[str | Identifier, ...]:
+    """The same parts, with no text that is empty or next to another."""
+    merged: list[str | Identifier] = []
+    for part in parts:
+        if isinstance(part, str) and merged and isinstance(merged[-1], str):
+            merged[-1] += part
+        elif part != "":
+            merged.append(part)
+    return tuple(merged)
+
+
+def write_template(parts: Iterable[str | Identifier]) -> str:
+    escaped = ((re.sub(r"[\\{}]", r"\\\g<0>", str(part)), isinstance(part, Identifier)) for part in parts)
+    return "".join(f"{{{text}}}" if is_column else text for text, is_column in escaped)
+
+
+def iri_safe(text: str) -> str:
+    return _UNSAFE.sub(lambda run: "%" + run[0].encode().hex("%").upper(), text)
+
+
+def from_iri_safe(encoded: str) -> str | None:
+    """The one text whose IRI-safe version this is. There is none for `a/b`, `%2f` or `%41`."""
+    text = unquote(encoded)
+    return text if iri_safe(text) == encoded else None
+
+
+def blank_label(text: str) -> str:
+    """A label that every RDF syntax can write, and that no other text has."""
+    return "b" + _NOT_IN_LABEL.sub(lambda run: "_" + run[0].encode().hex("_").upper(), text)
+
+
+def has_scheme(text: str) -> bool:
+    return _SCHEME.match(text) is not None
+
+
+def is_valid_iri(text: str) -> bool:
+    """Whether this is an absolute IRI by RFC 3987."""
+    from pyoxigraph import NamedNode
+
+    try:
+        NamedNode(text)
+    except ValueError:
+        return False
+    return True
+
+
+def absolute(text: str, base: str | None) -> str:
+    """R2RML puts the base in front of a relative IRI as it is: `..` and `/` mean nothing special."""
+    return text if base is None or has_scheme(text) else base + text
+
+
+def generate(term_map: TermMap, row: Mapping[Identifier, Value | None]) -> Term | None:
+    """The term that a term map makes from a row, or None if one of its columns is NULL."""
+    if isinstance(term_map, Constant):
+        return term_map.term
+    values = {column: value for column in columns_of(term_map) if (value := row[column]) is not None}
+    if not values.keys() >= set(columns_of(term_map)):
+        return None
+    if isinstance(term_map, Column):
+        text, natural = values[term_map.column]
+    else:
+        encode = iri_safe if term_map.kind is Kind.IRI else str
+        text = "".join(part if isinstance(part, str) else encode(values[part].lexical) for part in term_map.parts)
+        natural = XSD_STRING
+    match term_map.kind:
+        case Kind.BLANK:
+            return BlankNode(blank_label(text))
+        case Kind.IRI:
+            if not is_valid_iri(iri := absolute(text, term_map.base)):
+                raise data_error(term_map, text)
+            return Iri(iri)
+    if term_map.language:
+        return Literal(text, RDF_LANG_STRING, term_map.language)
+    if term_map.datatype is not None and not is_well_typed(text, term_map.datatype):
+        raise data_error(term_map, text)
+    return Literal(text, term_map.datatype or natural)
+
+
+def data_error(term_map: Column | Template, text: str) -> DataError:
+    """The error for a text that a term map made, and that is no valid IRI or no value of its datatype."""
+    columns = list(dict.fromkeys(map(str, columns_of(term_map))))
+    source = f"the column {columns[0]} gives" if len(columns) == 1 else f"the columns {', '.join(columns)} give"
+    shown = repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "…")
+    if term_map.kind is not Kind.IRI:
+        return DataError(f"data error: {source} {shown}, which is not a valid <{term_map.datatype}>")
+    if term_map.base is None and not has_scheme(text):
+        return DataError(f"data error: {source} {shown}, which is not an absolute IRI, and there is no base IRI")
+    return DataError(f"data error: {source} {shown}, which is not a valid IRI")
