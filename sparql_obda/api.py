@@ -109,6 +109,11 @@ class KnowledgeBase:
         request = Request(text, PlanOptions(reasoning, strategy, prune), base)
         return self._engine.explain(request, Deadline(timeout), analyze)
 
+    def complete(self, *, drop: bool = False) -> int:
+        """Build, or remove, the completed data that strategy `combined` reads, and count its facts."""
+        report = self._engine.complete(drop)
+        return report.memberships + report.edges
+
     def update(
         self, text: str, *, reasoning: str = "none", base: str | None = None, timeout: float | None = None
     ) -> None:

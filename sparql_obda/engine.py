@@ -38,6 +38,7 @@ from sparql_obda.store.store import Store
 if TYPE_CHECKING:
     from sparql_obda.explaining.explanation import Explanation
     from sparql_obda.reading.options import ReadLog, ReadOptions
+    from sparql_obda.store.completion import CompletionReport
     from sparql_obda.store.loading import LoadReport
 
 _CACHED_CHARACTERS = 20_000_000
@@ -155,6 +156,11 @@ class Engine:
         from sparql_obda.store.loading import load
 
         return load(self.store, files, options, log)
+
+    def complete(self, drop: bool = False) -> CompletionReport:
+        from sparql_obda.store.completion_building import complete
+
+        return complete(self.store, drop)
 
     def parse_update(self, request: Request) -> tuple[Operation, ...]:
         limits = {"max_bytes": self.settings.max_query_bytes, "max_depth": self.settings.max_nesting}

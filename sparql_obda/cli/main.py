@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from sparql_obda.cli import explaining, loading, querying, serving, updating
+from sparql_obda.cli import completing, explaining, loading, querying, serving, updating
 from sparql_obda.cli.terminal import say
 from sparql_obda.errors import Error
 
@@ -26,6 +26,7 @@ for verb in (
     updating.update,
     serving.serve,
     querying.dump,
+    completing.complete,
 ):
     app.command()(verb)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sparql_obda.errors import QueryError
 
 REASONING = ("certain", "named", "none")
-STRATEGIES = ("auto", "ucq", "uscq", "root", "gdl", "edl")
+STRATEGIES = ("auto", "ucq", "uscq", "root", "gdl", "edl", "combined")
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from sparql_obda.errors import LimitError
 from sparql_obda.ontology.cache import Cache
 from sparql_obda.ontology.concepts import Role, name_of
 from sparql_obda.ontology.triples import CLASSIFIED_PROPERTIES
+from sparql_obda.planner.combined import Combined, combine
+from sparql_obda.planner.completion import Completion
 from sparql_obda.planner.cost import Constants, CostModel
 from sparql_obda.planner.covers import CoverSearch, Plan
 from sparql_obda.planner.options import PlanOptions
@@ -22,6 +26,8 @@ from sparql_obda.sparql.algebra import Bgp, TriplePattern
 
 Triples = tuple[TriplePattern, ...]
 _TYPE = Iri(RDF_TYPE)
+# A rewriting may be exponential in the variables that can be unnamed, which the combined approach is there to avoid.
+_MOST_UNNAMED_TO_PRUNE = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +40,10 @@ class Derivation:
     tried: tuple[Plan, ...] = ()
     plan: Plan | None = None
     """None if there are no rows."""
+    combined: Combined | None = None
+    """Set if the pattern is read from the completed data. Then `rewriting` has its atoms as they were written."""
+    rival_cost: float | None = None
+    """Where `auto` chose between the rewriting and the completed data, the cost of the one that lost."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +80,8 @@ class PatternPlanner:
     constants: Constants
     options: PlanOptions
     cache: PlanCache
+    completion: Completion | None = None
+    """Only a fresh one, and only for a strategy that may use it."""
 
     def plan(self, bgp: Bgp, as_set: bool) -> PatternPlan:
         """With `as_set`, nobody can tell how often a solution occurs."""
@@ -79,8 +91,20 @@ class PatternPlanner:
             found = self.statistics.kinds_of(parameters.values())
             kinds = {placeholder: found[term] for placeholder, term in parameters.items() if term in found}
         key = (triples, bgp.hidden, as_set, self.options, self.constants, tuple(kinds.items()))
-        plan = self.cache.fetch(key, lambda _: self._plan(triples, bgp.hidden, as_set, kinds))
+        plan = self.cache.fetch(key, lambda _: self._within_limits(triples, bgp.hidden, as_set, kinds))
         return replace(plan, triples=bgp.triples, parameters=parameters)
+
+    def _within_limits(
+        self, triples: Triples, hidden: frozenset[Variable], as_set: bool, kinds: Mapping[Term, int]
+    ) -> PatternPlan:
+        try:
+            return self._plan(triples, hidden, as_set, kinds)
+        except LimitError:
+            if self.completion is not None and self.options.strategy == "auto":
+                with suppress(LimitError):
+                    combined = replace(self, options=replace(self.options, strategy="combined"))
+                    return combined._plan(triples, hidden, as_set, kinds)
+            raise
 
     def _plan(
         self, triples: Triples, hidden: frozenset[Variable], as_set: bool, kinds: Mapping[Term, int]
@@ -90,24 +114,64 @@ class PatternPlanner:
         existential = self.options.reasoning == "certain" and visible != variables
         if as_set or visible == variables:
             return PatternPlan(
-                triples, visible, self._covered(self._pruned(triples, visible, existential, kinds)), None, {}
+                triples, visible, self._chosen(triples, self._pruned(triples, visible, existential, kinds)), None, {}
             )
         answers = None
         if existential:
             certain, named = (self._pruned(triples, visible, unnamed, kinds) for unnamed in (True, False))
             if certain.rewriting != named.rewriting and certain.pruned.jucq != named.pruned.jucq:
-                answers = self._covered(certain)
-        return PatternPlan(triples, visible, answers, self._covered(self._pruned(triples, variables, False, kinds)), {})
+                answers = self._chosen(triples, certain)
+        return PatternPlan(
+            triples, visible, answers, self._chosen(triples, self._pruned(triples, variables, False, kinds)), {}
+        )
 
     def _pruned(
         self, triples: Triples, head: tuple[Variable, ...], existential: bool, kinds: Mapping[Term, int]
     ) -> Derivation:
+        if self.options.strategy == "combined" and self.completion is not None:
+            return self._unless_empty(triples, self._combined(triples, head, existential), kinds)
         rewriting = self._rewritten(triples, head, existential)
         summary = self.statistics.summary if self.options.prunes else None
         if summary is None or is_empty(rewriting):
             return Derivation(existential, rewriting, Pruned(rewriting))
         others = self.statistics.kinds_of([term for term in constants_of(rewriting) if not _is_placeholder(term)])
         return Derivation(existential, rewriting, prune(rewriting, summary, {**others, **kinds}))
+
+    def _combined(self, triples: Triples, head: tuple[Variable, ...], existential: bool) -> Derivation:
+        assert self.completion is not None
+        combined = combine(triples, head, existential, self.completion, self.rewriter)
+        return Derivation(existential, combined.jucq, Pruned(combined.jucq), combined=combined)
+
+    def _unless_empty(self, triples: Triples, derivation: Derivation, kinds: Mapping[Term, int]) -> Derivation:
+        """The summary has no witnesses, so it is asked about the rewriting, or that of the triples that have none."""
+        assert derivation.combined is not None
+        if not self.options.prunes or is_empty(derivation.rewriting):
+            return derivation
+        unnamed, rewritten = derivation.combined.unnamed, derivation.combined.rewritten
+        served = tuple(triple for triple in triples if triple not in rewritten)
+        if len(unnamed) > _MOST_UNNAMED_TO_PRUNE:
+            served, rewritten = tuple(triple for triple in served if unnamed.isdisjoint(triple.nodes)), ()
+        named = (n for triple in served for n in triple.nodes if isinstance(n, Variable) and n not in unnamed)
+        head = tuple(dict.fromkeys((*named, *(derivation.rewriting.head if rewritten else ()))))
+        pruned = replace(self, completion=None)._pruned(served + rewritten, head, derivation.existential, kinds).pruned
+        return replace(derivation, pruned=pruned) if is_empty(pruned.jucq) else derivation
+
+    def _chosen(self, triples: Triples, derivation: Derivation) -> Derivation:
+        """With its best cover; or, for `auto`, the same rows from the completed data if that costs less."""
+        derivation = self._covered(derivation)
+        if self.options.strategy != "auto" or self.completion is None or derivation.plan is None:
+            return derivation
+        try:
+            rival = self._covered(self._combined(triples, derivation.rewriting.head, derivation.existential))
+        except LimitError:
+            return derivation
+        if rival.plan is None:
+            return rival
+        if rival.combined is None or not rival.combined.reads_completion:
+            return derivation
+        if rival.plan.cost < derivation.plan.cost:
+            return replace(rival, rival_cost=derivation.plan.cost)
+        return replace(derivation, rival_cost=rival.plan.cost)
 
     def _rewritten(self, triples: Triples, head: tuple[Variable, ...], existential: bool) -> JUCQ:
         if self.options.reasoning == "none":
@@ -123,6 +187,11 @@ class PatternPlanner:
         if is_empty(derivation.pruned.jucq):
             return derivation
         search = CoverSearch(derivation.pruned.jucq, CostModel(self.statistics, self.constants))
+        if derivation.combined is not None:
+            plan = min(search.whole(), search.root(), key=lambda plan: plan.cost)
+            spurious = sum(filter_.collisions for filter_ in derivation.combined.filters)
+            plan = replace(plan, cost=plan.cost + spurious * (self.constants.join + self.constants.unique))
+            return replace(derivation, tried=(plan,), plan=plan)
         match self.options.strategy:
             case "auto" | "gdl":
                 plan = search.gdl()

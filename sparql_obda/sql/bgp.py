@@ -7,11 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from sparql_obda.deadline import checkpoint
+from sparql_obda.planner.combined_filter import Filter
 from sparql_obda.planner.covers import Plan
-from sparql_obda.planner.patterns import PatternPlan
-from sparql_obda.rdf.terms import Term, Variable
+from sparql_obda.planner.patterns import Derivation, PatternPlan
+from sparql_obda.rdf.terms import Node, Term, Variable
 from sparql_obda.rewriting.cq import CQ, Atom, Fragment, TableAtom
-from sparql_obda.sql.forms import Constant
+from sparql_obda.sql.combined import is_genuine
+from sparql_obda.sql.forms import Constant, columns_of
 from sparql_obda.sql.joins import join, left_join, semi_join, union
 from sparql_obda.sql.relations import EMPTY, UNIT, Relation, distinct
 from sparql_obda.sql.source import View
@@ -20,15 +22,18 @@ from sparql_obda.sql.tables import matching_rows
 
 
 def compile_bgp(plan: PatternPlan, view: View, statement: Statement) -> Relation:
-    compiler = _Compiler(view, statement, plan.parameters)
+    def compiled(derivation: Derivation) -> Relation:
+        filters = () if derivation.combined is None else derivation.combined.filters
+        return _Compiler(view, statement, plan.parameters, filters).plan(derivation.plan)
+
     if plan.matches is None:
         assert plan.answers is not None
-        return compiler.plan(plan.answers.plan)
-    matches = compiler.plan(plan.matches.plan).project(compiler.with_graph(plan.visible))
+        return compiled(plan.answers)
+    matches = compiled(plan.matches).project(_with_graph(plan.visible, view))
     if plan.answers is None:
         return matches
     # Each answer once for each of its matches among named terms, or once if it has none.
-    return left_join(in_each_graph(compiler.plan(plan.answers.plan), view, statement), matches, statement)
+    return left_join(in_each_graph(compiled(plan.answers), view, statement), matches, statement)
 
 
 def in_each_graph(relation: Relation, view: View, statement: Statement) -> Relation:
@@ -38,14 +43,18 @@ def in_each_graph(relation: Relation, view: View, statement: Statement) -> Relat
     return join(relation, statement.source.graphs(view, statement), statement)
 
 
+def _with_graph(variables: Collection[Variable], view: View) -> set[Variable]:
+    return {*variables} if view.variable is None else {*variables, view.variable}
+
+
 class _Compiler:
-    def __init__(self, view: View, statement: Statement, parameters: Mapping[Term, Term]) -> None:
+    def __init__(
+        self, view: View, statement: Statement, parameters: Mapping[Term, Term], filters: Sequence[Filter]
+    ) -> None:
+        self._filters: dict[Node, Filter] = {filter_.unnamed[0]: filter_ for filter_ in filters}
         self._parameters = parameters
         self._view = view
         self._statement = statement
-
-    def with_graph(self, variables: Collection[Variable]) -> set[Variable]:
-        return {*variables} if self._view.variable is None else {*variables, self._view.variable}
 
     def plan(self, plan: Plan | None) -> Relation:
         if plan is None:
@@ -69,13 +78,26 @@ class _Compiler:
             atoms.append(self._atom(atom))
             if atoms[-1].empty:
                 return EMPTY
-        relation = self._conjunction(atoms, [node for node in cq.head if isinstance(node, Variable)])
+        filter_ = next((self._filters[n] for atom in cq.atoms for n in atom.nodes if n in self._filters), None)
+        needed = (*cq.head, *(() if filter_ is None else filter_.nodes))
+        relation = self._conjunction(atoms, [node for node in needed if isinstance(node, Variable)])
         if relation.empty:
             return EMPTY
+        if filter_ is not None:
+            relation = self._filtered(relation, filter_).project(_with_graph(names, self._view))
         bindings = {v: form for v, form in relation.bindings.items() if v == self._view.variable}
         for name, node in zip(names, cq.head, strict=True):
             bindings[name] = relation.bindings[node] if isinstance(node, Variable) else Constant(self._term(node))
         return replace(relation, bindings=bindings)
+
+    def _filtered(self, relation: Relation, filter_: Filter) -> Relation:
+        ids = {
+            node: columns_of(
+                relation.bindings[node] if isinstance(node, Variable) else self._statement.as_id(self._term(node))
+            )[0]
+            for node in filter_.nodes
+        }
+        return relation.where(is_genuine(filter_, ids, self._statement.dialect))
 
     def _atom(self, atom: Atom) -> Relation:
         if isinstance(atom, TableAtom):
@@ -92,7 +114,7 @@ class _Compiler:
         """The join of the parts in their order, up to duplicates."""
         if any(part.empty for part in parts):
             return EMPTY
-        kept = self.with_graph(head)
+        kept = _with_graph(head, self._view)
         last_use = {variable: n for n, part in enumerate(parts) for variable in part.bindings}
         result = UNIT
         for n, part in enumerate(parts):

@@ -17,7 +17,7 @@ from sparql_obda.store import dictionary, kinds
 from sparql_obda.store.axioms import shapes_ontology
 from sparql_obda.store.catalog import Catalog, summed
 from sparql_obda.store.layout import FIGURES, FORMAT, TYPE_ID, ZONE_SQL, Layout, Table, Zone
-from sparql_obda.store.meta import Meta, write_meta
+from sparql_obda.store.meta import CompletionState, Meta, write_meta
 from sparql_obda.store.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -129,6 +129,10 @@ class Change:
         self._meta = replace(self._meta, rules=count)
         self.pending = Pending()
 
+    def note_completion(self, state: CompletionState) -> None:
+        self._meta = replace(self._meta, completion=state)
+        self._next_version()
+
     def declare(self, prefixes: Mapping[str, str]) -> None:
         known = self.catalog.prefixes(self.session)
         if new := [(name, iri) for name, iri in prefixes.items() if name not in known]:
@@ -238,6 +242,8 @@ class Change:
 
     def _done(self, counts: Counter[int]) -> int:
         if counts:
+            if self._meta.completion == CompletionState.FRESH:
+                self._meta = replace(self._meta, completion=CompletionState.STALE)
             self._next_version()
         return counts.total()
 

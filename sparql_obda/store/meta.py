@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, fields
+from enum import IntEnum
 
 from sparql_obda.backends.base import Session
 from sparql_obda.errors import StoreError
 from sparql_obda.store.layout import FORMAT, Layout
+
+
+class CompletionState(IntEnum):
+    MISSING = 0
+    FRESH = 1
+    STALE = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +29,7 @@ class Meta:
     """How many facts have changed since the nodes were last sorted into kinds."""
     changes: int = 0
     """How many changes have been appended to the tables of figures since they were last summed."""
+    completion: int = CompletionState.MISSING
 
 
 def read_meta(session: Session, layout: Layout, label: str) -> Meta:
@@ -31,9 +39,9 @@ def read_meta(session: Session, layout: Layout, label: str) -> Meta:
             f"the store {label} has format {values['format']}, which is newer than format {FORMAT}, "
             "the latest that this release reads: upgrade sparql-obda"
         )
-    if any(field.name not in values for field in fields(Meta)):
+    if any(field.name not in values for field in fields(Meta) if field.default is MISSING):
         raise StoreError(f"{label} is not a store: its table `meta` is not ours")
-    return Meta(**{field.name: values[field.name] for field in fields(Meta)})
+    return Meta(**{field.name: values[field.name] for field in fields(Meta) if field.name in values})
 
 
 def write_meta(session: Session, layout: Layout, meta: Meta) -> None:

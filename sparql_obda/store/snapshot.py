@@ -8,6 +8,7 @@ from typing import Any
 from sparql_obda.backends.base import Session
 from sparql_obda.ontology.concepts import Role
 from sparql_obda.ontology.tbox import is_helper
+from sparql_obda.planner.completion import CompletedAtom
 from sparql_obda.planner.cost import DEFAULT_CONSTANTS
 from sparql_obda.planner.knowledge import Knowledge
 from sparql_obda.planner.options import PlanOptions
@@ -23,6 +24,7 @@ from sparql_obda.sql.source import View
 from sparql_obda.sql.statement import Statement
 from sparql_obda.store.axioms import fetch_ontology
 from sparql_obda.store.catalog import Catalog
+from sparql_obda.store.completion import CompletionReport, fresh_completion, report, require_fresh, scan_completed
 from sparql_obda.store.dictionary import find_ids
 from sparql_obda.store.layout import Zone
 from sparql_obda.store.scans import Scanner
@@ -50,11 +52,17 @@ class Snapshot:
     def prefixes(self) -> Mapping[str, str]:
         return self.catalog.prefixes(self.session)
 
+    @property
+    def completion(self) -> CompletionReport:
+        return report(self.session, self.catalog)
+
     def ids(self, terms: Collection[Term]) -> Mapping[Term, int]:
         return {term: id_ for term, (id_, _) in self._entries(terms).items() if id_ is not None}
 
     def scan(self, atom: Atom, view: View, statement: Statement) -> Relation:
         window = self._window(view)
+        if isinstance(atom, CompletedAtom):
+            return scan_completed(atom, view, window.extents, statement, self.session, self.catalog)
 
         def may_have(node: Node, feature: int) -> bool:
             if isinstance(node, Variable | Literal) or (summary := self._summary(window)) is None:
@@ -86,12 +94,16 @@ class Snapshot:
         )
 
     def planner(self, view: View, options: PlanOptions) -> PatternPlanner:
+        if options.strategy == "combined":
+            require_fresh(self.catalog)
         window = self._window(view)
         statistics = StoreStatistics(window, self._summary(window), self._kinds_of)
         plans = self.catalog.memo.get(("plans", window, self._summarised), plan_cache)
         knowledge = self.knowledge if view.entailed else Knowledge.none()
         rewriter = knowledge.rewriter(*self.catalog.memo.get("rewriter", self._peculiar_names))
-        return PatternPlanner(rewriter, statistics, DEFAULT_CONSTANTS[self.dialect.name], options, plans)
+        wanted = view.entailed and options.strategy in ("auto", "combined")
+        completion = fresh_completion(self.session, self.catalog, window.extents) if wanted else None
+        return PatternPlanner(rewriter, statistics, DEFAULT_CONSTANTS[self.dialect.name], options, plans, completion)
 
     def fewest_matches(self, predicate: Iri | None, view: View) -> int:
         if not view.default:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 import numpy as np
 
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
+from sparql_obda.planner.completion import CompletedClass, CompletedRole
 from sparql_obda.planner.statistics import Extent
 from sparql_obda.planner.summary import KindAtom, Summary
 from sparql_obda.rdf.terms import Term
@@ -32,6 +33,8 @@ class StoreStatistics:
     def extent(self, atom: Atom) -> Extent:
         window = self._window
         match atom:
+            case CompletedClass() | CompletedRole():
+                return atom.extent
             case KindAtom(concepts, _, kinds):
                 assert self.summary is not None
                 rest, nodes = self._concepts(concepts), int(self.summary.population[list(kinds)].sum())

@@ -33,10 +33,12 @@ def test_modes_and_strategies(kb, seed, monkeypatch):
     kb_steps = [(cases[0].ontology_turtle(), ONTOLOGY), (cases[0].data_turtle(), None)]
     for text, graph in kb_steps[:: 1 if seed % 3 else -1]:
         load(kb, text, graph=graph)
-    for n, case in enumerate(cases):
+    for case in cases:
         for mode in MODES:
             check(kb, case, mode)
-        for strategy in STRATEGIES[1:]:
+    kb.complete()
+    for n, case in enumerate(cases):
+        for strategy in STRATEGIES:
             check(kb, case, "named" if (n + seed) % 4 == 0 else "certain", strategy)
 
 
@@ -61,8 +63,11 @@ def test_warm_plans_follow_changes(kb, seed, monkeypatch):
             data = data - set(gone) | set(new)
             gone_text, new_text = (" . ".join(map(" ".join, triples)) for triples in (gone, new))
             update(kb, f"DELETE DATA {{ {gone_text} }}; INSERT DATA {{ {new_text} }}")
+        strategies = [strategy for strategy in STRATEGIES if step % 2 == 0 or strategy != "combined"]
+        if "combined" in strategies:
+            kb.complete()
         for case in cases:
-            check(kb, replace(case, axioms=axioms, data=tuple(sorted(data))), "certain", rng.choice(STRATEGIES))
+            check(kb, replace(case, axioms=axioms, data=tuple(sorted(data))), "certain", rng.choice(strategies))
 
 
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 4])
