@@ -116,6 +116,12 @@ class TBox:
         """Those that apply to the successor that this one gives."""
         return self._successors.fetch(generator, self._generators_after)
 
+    def is_met_by_parent(self, later: Generator, earlier: Generator) -> bool:
+        """Whether the successor by `earlier` always has, in its parent, what `later` asks for."""
+        if later.literal or earlier.role.inverted() not in self.roles_under(later.role):
+            return False
+        return later.filler is None or self.concepts_under(later.filler).issuperset(self._triggers[earlier])
+
     def concepts_triggering(self, generators: frozenset[Generator]) -> frozenset[Concept]:
         """The concepts to whose members one of the generators applies."""
         return self._triggering.fetch(generators, lambda key: reachable(self._subs(key), self._concepts.children))

@@ -16,12 +16,14 @@ from sparql_obda.rewriting.cq import CQ, Atom
 from sparql_obda.rewriting.facts import Facts, Row
 from sparql_obda.rewriting.setting import Setting
 
+_BACKTRACK_COST = 40
+
 Relation = tuple[Row, list[Row]]
 """An atom's nodes, and the rows that they can be mapped to."""
 
 
 class Budget:
-    """Counts rows looked at. The default is worth about half a second."""
+    """Counts rows looked at. The default is worth a few tenths of a second."""
 
     def __init__(self, rows: int = 1_000_000) -> None:
         self.rows = rows
@@ -86,10 +88,12 @@ def folded(cq: CQ, setting: Setting, budget: Budget) -> CQ:
 
 
 def _image(cq: CQ, rest: tuple[Atom, ...], used: set[Node], setting: Setting, budget: Budget) -> tuple[Atom, ...]:
-    """The atoms among the used nodes, unless the mapping also rests on what the others imply of those nodes."""
+    """An atom with one used node may be what tells that the node is no literal, or is in some concept."""
     inner = tuple(atom for atom in rest if used.issuperset(atom.nodes))
-    if len(inner) < len(rest) and subsumes(cq, cq, Facts(inner, setting), budget):
-        return inner
+    touching = tuple(atom for atom in rest if not used.isdisjoint(atom.nodes))
+    for atoms in inner, touching:
+        if len(atoms) < len(rest) and subsumes(cq, cq, Facts(atoms, setting), budget):
+            return atoms
     return rest
 
 
@@ -161,7 +165,7 @@ def _homomorphism(relations: list[Relation], budget: Budget) -> dict[Node, Node]
         choices.append(iter(index.get(tuple(mapping[node] for node in known), ())))
         while (chosen := next(choices[-1], None)) is None:
             choices.pop()
-            if not choices or not budget.spend(5):
+            if not choices or not budget.spend(_BACKTRACK_COST):
                 return None
         mapping.update(zip(levels[len(choices) - 1][0], chosen, strict=True))
     return mapping

@@ -23,6 +23,9 @@ from sparql_obda.rewriting.unions import Group, overlapping, split_union, union
 from sparql_obda.rewriting.witnesses import Part, tree_witnesses
 from sparql_obda.sparql.algebra import TriplePattern
 
+# The query itself is worth more effort than any one CQ of its rewriting: each atom less can halve a union.
+_QUERY_BUDGET = 5_000_000
+
 
 def root_cover(
     triples: tuple[TriplePattern, ...],
@@ -52,7 +55,7 @@ def cover(
 ) -> JUCQ:
     """Without `split`, overlapping witnesses give one fragment however large, and no two share a local variable."""
     cq = CQ(answer, tuple(atom_of(triple, setting) for triple in triples))
-    cq = simplified(cq, setting, Budget(), existential=existential)
+    cq = simplified(cq, setting, Budget(_QUERY_BUDGET), existential=existential)
     parts = tree_witnesses(cq, setting) if existential else []
     while (shorter := _without_entailed_witnesses(cq, parts, setting)) is not None:
         cq = simplified(shorter, setting, Budget(), existential=True)

@@ -57,7 +57,7 @@ class Facts:
         return atom.reflexive and nodes[0] == nodes[1] and self.is_member(nodes[0], ANY_INDIVIDUAL)
 
     def rows(self, atom: Atom) -> list[Row]:
-        """All that can stand for the atom's nodes, in the order of the atoms. `ignored` must not change after this."""
+        """All that can stand for the atom's nodes, in a fixed order. `ignored` must not change after this."""
         if not self._unnamed_added:
             self._add_unnamed_neighbours()
         key = _predicate(atom)
@@ -71,8 +71,9 @@ class Facts:
             case ClassAtom(concepts):
                 return [(node,) for node in self._memberships if self.is_member(node, concepts)]
             case RoleAtom():
+                # Loops come first, so that a search folds a CQ as far as it can in one go.
                 loops = [(node, node) for node in self._memberships] if atom.reflexive else []
-                return [nodes for nodes in dict.fromkeys([*self._edges, *loops]) if self.is_linked(nodes, atom)]
+                return [nodes for nodes in dict.fromkeys([*loops, *self._edges]) if self.is_linked(nodes, atom)]
             case _:
                 return [other.nodes for other in self._atoms if _predicate(other) == key]
 

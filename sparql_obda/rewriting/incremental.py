@@ -159,7 +159,7 @@ def _weight(value: Derivation | JUCQ | Fragment | Part | tuple[Fragment, ...]) -
 def _atoms_weight(atoms: list[Atom]) -> int:
     """A set that several atoms share counts once."""
     sets: dict[int, int] = {}
-    for atom in atoms:
+    for atom in {id(atom): atom for atom in atoms}.values():
         match atom:
             case ClassAtom(members) | RoleAtom(members) | LabelAtom(members) | TableAtom(members):
                 sets[id(members)] = len(members)

@@ -170,8 +170,12 @@ class Matcher:
             free, border = self._component(other, unplaced)
             fitting = self._fits[other]
             for child in self._entering(atom, forward, self._setting.tbox.generators_after(generator) & fitting):
+                # What matches in a child that repeats the parent matches at the parent too. The child is still the
+                # better place for a branch that needs no other node here.
+                repeats = self._setting.tbox.is_met_by_parent(child, generator)
                 for below in (yield _Goal(child, other, free, 0)):
-                    steps.append(below._replace(pending=below.roots, roots=0))
+                    if not (repeats and (below.roots & ~here or below.labels)):
+                        steps.append(below._replace(pending=below.roots, roots=0))
             if generator in fitting and any(self._as_loop(index)):
                 steps += yield _Goal(generator, other, free, here & border)
         return steps

@@ -6,6 +6,7 @@ with the head position or the constant that is in it, if any.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from typing import NamedTuple
 
@@ -30,6 +31,8 @@ class _Entry(NamedTuple):
     atom: Atom
     needs: frozenset[int]
     offers: frozenset[int]
+    stars: tuple[tuple[str, list[int]], ...]
+    """For each node, the features of its concept together with the node's neighbour."""
     property: str | None
     ends: tuple[str, ...]
     """The property's subject and object, with "" for the unnamed end of ∃R."""
@@ -63,11 +66,24 @@ def remove_subsumed(branches: Iterable[tuple[Head, Unfolding]], setting: Setting
         checkpoint()
         cq, body = candidates[number]
         offers = frozenset().union(*(entry.offers for entry in body))
-        if others := [other for other in index.within(offers) if other != number and other in kept]:
+        others = [other for other in index.within(offers) if other != number and other in kept]
+        if others and (others := [other for other in others if _stars_fit(candidates[other][1], body)]):
             facts = Facts(cq.atoms, setting)
             if any(subsumes(kept[other], cq, facts, Budget()) for other in sorted(others)):
                 del kept[number]
     return tuple(kept.values())
+
+
+def _stars_fit(general: list[_Entry], specific: list[_Entry]) -> bool:
+    """A second test before the search: what one node needs, one node has to offer."""
+    needed, offered = defaultdict(set), defaultdict(set)
+    for entry in general:
+        for node, features in entry.stars:
+            needed[node].add(features[0])
+    for entry in specific:
+        for node, features in entry.stars:
+            offered[node].update(features)
+    return all(any(map(star.issubset, offered.values())) for star in needed.values())
 
 
 def _is_simple(body: list[_Entry]) -> bool:
@@ -110,38 +126,49 @@ class _Entries:
         return entry
 
     def _entry(self, atom: Atom, head: Head) -> _Entry:
-        needs, offers = [], []
+        own, stars = [], []
         name, ends = None, ["", ""]
-        for concept, node in _memberships(atom):
+        for concept, node, neighbour in _memberships(atom):
             if concept == INDIVIDUAL:
                 name = INDIVIDUAL
                 continue
             if isinstance(concept, Role):
                 name = concept.property
                 ends[concept.inverse] = "" if node is None else str(node)
-            anchors: list[Hashable] = [node] if node is not None and not isinstance(node, Variable) else []
-            anchors += [position for position, other in enumerate(head) if other == node]
-            features = [self._features.setdefault((concept, at), len(self._features)) for at in (*anchors, None)]
-            needs.append(features[0])
-            offers += features
-        hidden = tuple(str(node) for node in atom.nodes if isinstance(node, Variable) and node not in head)
-        literals = isinstance(atom, RoleAtom) and name is not None and self._setting.has_literals(name)
-        return _Entry(_order(atom), atom, frozenset(needs), frozenset(offers), name, tuple(ends), hidden, literals)
+            own.append(self._anchored(concept, node, head))
+            stars.append((_order(atom) if node is None else str(node), self._anchored(concept, neighbour, head)))
+        return _Entry(
+            _order(atom),
+            atom,
+            needs=frozenset(features[0] for features in own),
+            offers=frozenset().union(*own),
+            stars=tuple(stars),
+            property=name,
+            ends=tuple(ends),
+            hidden=tuple(str(node) for node in atom.nodes if isinstance(node, Variable) and node not in head),
+            literals=isinstance(atom, RoleAtom) and name is not None and self._setting.has_literals(name),
+        )
+
+    def _anchored(self, concept: Concept, node: Node | None, head: Head) -> list[int]:
+        """The features that the concept gives together with the node, the most telling one first."""
+        anchors: list[Hashable] = [node] if node is not None and not isinstance(node, Variable) else []
+        anchors += [position for position, other in enumerate(head) if other == node]
+        return [self._features.setdefault((concept, anchor), len(self._features)) for anchor in (*anchors, None)]
 
 
-def _memberships(atom: Atom) -> Iterator[tuple[Concept, Node | None]]:
-    """Literals count as members here: a feature only has to be necessary."""
+def _memberships(atom: Atom) -> Iterator[tuple[Concept, Node | None, Node | None]]:
+    """A concept, its member, and a role's other end. Literals count as members: a feature only has to be necessary."""
     if isinstance(atom, ClassAtom):
         (concept,) = atom.concepts
-        yield concept, atom.nodes[0]
+        yield concept, atom.nodes[0], None
         if isinstance(concept, Role):
-            yield concept.inverted(), None
+            yield concept.inverted(), None, atom.nodes[0]
     elif isinstance(atom, RoleAtom):
-        (role,) = atom.roles
-        yield role, atom.nodes[0]
-        yield role.inverted(), atom.nodes[1]
+        (role,), (first, second) = atom.roles, atom.nodes
+        yield role, first, second
+        yield role.inverted(), second, first
     elif isinstance(atom, LabelAtom):
-        yield next(iter(atom.rows))[0], atom.nodes[0]
+        yield next(iter(atom.rows))[0], atom.nodes[0], None
 
 
 def _order(atom: Atom) -> str:

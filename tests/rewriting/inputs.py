@@ -1,5 +1,7 @@
 """Ontologies, data and queries from text, with the prefixes of `random_cases`."""
 
+import os
+
 import pyoxigraph
 
 from sparql_obda.ontology.reader import read_ontology
@@ -9,11 +11,18 @@ from sparql_obda.sparql.algebra import Bgp, SelectQuery
 from sparql_obda.sparql.syntax import parse_query
 from tests.support.random_cases import PROLOGUE, short
 
+SEEDS = range(*map(int, os.environ.get("SPARQL_OBDA_SEEDS", "0:200").split(":")))
+"""SPARQL_OBDA_SEEDS=FIRST:LAST runs the random tests on other or more seeds."""
+
 
 def term(node):
     if isinstance(node, pyoxigraph.Literal):
         return Literal(node.value, node.datatype.value, node.language or "")
     return Iri(node.value) if isinstance(node, pyoxigraph.NamedNode) else BlankNode(node.value)
+
+
+def some(sub, role, filler="owl:Thing"):
+    return f"{sub} rdfs:subClassOf [ owl:onProperty {role} ; owl:someValuesFrom {filler} ] .\n"
 
 
 def triples_of(turtle):

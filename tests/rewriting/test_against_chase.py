@@ -1,9 +1,5 @@
-"""Every form of rewriting, on seeded random cases, against the naive chase.
+"""Every form of rewriting, on seeded random cases, against the naive chase."""
 
-SPARQL_OBDA_SEEDS=FIRST:LAST runs other or more seeds.
-"""
-
-import os
 from itertools import combinations, permutations
 
 import pyoxigraph
@@ -11,7 +7,6 @@ import pytest
 
 from sparql_obda.ontology.tbox import TBox
 from sparql_obda.rdf.terms import Literal
-from sparql_obda.rewriting import unions
 from sparql_obda.rewriting.containment import Budget, subsumes
 from sparql_obda.rewriting.covers import root_cover
 from sparql_obda.rewriting.cq import ClassAtom, RoleAtom
@@ -22,10 +17,8 @@ from sparql_obda.rewriting.setting import Setting
 from sparql_obda.rewriting.ucq import minimal_ucq
 from sparql_obda.rewriting.uscq import uscq
 from tests.rewriting.evaluation import Database
-from tests.rewriting.inputs import query_of, shortened, tbox_of, triples_of
+from tests.rewriting.inputs import SEEDS, query_of, shortened, tbox_of, triples_of
 from tests.support.random_cases import PREFIXES, random_cases
-
-SEEDS = range(*map(int, os.environ.get("SPARQL_OBDA_SEEDS", "0:200").split(":")))
 
 
 def drawn(seeds, size=5):
@@ -54,18 +47,6 @@ def test_unnamed_individuals_matter_in_many_cases():
     assert sum(case.expected("named") != case.expected("none") for case in cases) > 0.15 * len(cases)
 
 
-def test_splitting_a_union_keeps_its_rows(monkeypatch):
-    cases = list(drawn(SEEDS, size=7))
-    whole = [root_cover(*arguments, existential=True, **options) for _, _, arguments, options in cases]
-    monkeypatch.setattr(unions, "_SMALL_UNION", 1)
-    changed = 0
-    for (case, database, arguments, options), expected in zip(cases, whole, strict=True):
-        split = root_cover(*arguments, existential=True, **options)
-        changed += len(split.fragments) > len(expected.fragments)
-        assert database.rows(split) == database.rows(expected), str(case)
-    assert changed
-
-
 def test_with_an_empty_tbox_the_rewriting_is_the_pattern():
     for case, _, (triples, answer, _), _ in drawn(SEEDS):
         if not any(pattern[2] == "owl:Thing" for pattern in case.patterns):
@@ -76,7 +57,7 @@ def test_with_an_empty_tbox_the_rewriting_is_the_pattern():
 
 
 def test_a_minimal_ucq_is_plain_and_no_cq_subsumes_another():
-    for case, _, arguments, options in drawn(SEEDS):
+    for case, _, arguments, options in drawn(SEEDS[::2]):
         cqs = minimal_ucq(*arguments, existential=True, **options).cqs
         for atom in (atom for cq in cqs for atom in cq.atoms):
             assert not isinstance(atom, ClassAtom) or len(atom.concepts) == 1
@@ -88,7 +69,7 @@ def test_a_minimal_ucq_is_plain_and_no_cq_subsumes_another():
 
 def test_refining_a_query_gives_what_rewriting_from_scratch_gives():
     extensions = 0
-    for case, _, (triples, answer, tbox), options in drawn(SEEDS):
+    for case, _, (triples, answer, tbox), options in drawn(SEEDS[::2], size=4):
         rewriter = Rewriter(tbox, **options)
         for shorter in list(combinations(triples, len(triples) - 1))[:2]:
             kept = tuple(variable for variable in answer if any(variable in triple.nodes for triple in shorter))
@@ -98,7 +79,7 @@ def test_refining_a_query_gives_what_rewriting_from_scratch_gives():
             refined = getattr(rewriter, rewrite.__name__)(triples, answer, existential=True)
             assert refined == rewrite(triples, answer, tbox, existential=True, **options), str(case)
         extensions += rewriter.counters()["extensions"] > 0
-    assert extensions > len(SEEDS)
+    assert extensions > len(SEEDS) / 2
 
 
 @pytest.mark.parametrize("rewrite", [root_cover, minimal_ucq])

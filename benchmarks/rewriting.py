@@ -1,0 +1,65 @@
+"""Times the 45 minimal UCQs of the requiem suite, from scratch and by extending the query without its last atom.
+
+Run from the project's root:  python -m benchmarks.rewriting
+"""
+
+import argparse
+import sys
+import time
+
+from sparql_obda.rewriting.covers import root_cover
+from sparql_obda.rewriting.incremental import Rewriter
+from sparql_obda.rewriting.ucq import minimal_ucq
+from tests.rewriting.published import requiem
+
+TARGET_SECONDS = {"AX-Q5": 60}
+USUAL_TARGET_SECONDS = 5
+
+
+def fastest(repeats, function, prepare=lambda: None):
+    """The least time of `function(prepare())`, in seconds, and its result."""
+    times = []
+    for _ in range(repeats):
+        prepared = prepare()
+        start = time.perf_counter()
+        result = function(prepared)
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def measure(published, repeats):
+    """Prints a row, and returns whether the query met its size and its time."""
+    triples, answer, tbox = published.arguments()
+    options = {"literal_properties": published.literal_properties()}
+    cover, _ = fastest(repeats, lambda _: root_cover(triples, answer, tbox, existential=True, **options))
+    scratch, ucq = fastest(repeats, lambda _: minimal_ucq(triples, answer, tbox, existential=True, **options))
+
+    def knowing_the_shorter_query():
+        rewriter = Rewriter(tbox, **options)
+        kept = tuple(variable for variable in answer if any(variable in triple.nodes for triple in triples[:-1]))
+        rewriter.minimal_ucq(triples[:-1], kept, existential=True)
+        return rewriter
+
+    extension, extended = "", ucq
+    if len(triples) > 1:
+        seconds, extended = fastest(
+            repeats, lambda rewriter: rewriter.minimal_ucq(triples, answer, existential=True), knowing_the_shorter_query
+        )
+        extension = f"{seconds * 1000:,.1f}"
+    print(f"| {published.name} | {len(ucq.cqs):,} | {cover * 1000:.2f} | {scratch * 1000:,.1f} | {extension} |")
+    in_time = scratch < TARGET_SECONDS.get(published.name, USUAL_TARGET_SECONDS)
+    return in_time and len(ucq.cqs) == published.size and extended == ucq
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3, help="each time is the least of so many runs")
+    repeats = parser.parse_args().repeats
+    print("| Query | CQs | Root cover, ms | UCQ from scratch, ms | UCQ by extension, ms |\n|---|--:|--:|--:|--:|")
+    missed = [published.name for published in requiem() if not measure(published, repeats)]
+    if missed:
+        sys.exit(f"wrong size, unequal extension or too slow: {', '.join(missed)}")
+
+
+if __name__ == "__main__":
+    main()
