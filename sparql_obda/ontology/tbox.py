@@ -25,6 +25,20 @@ class Generator(NamedTuple):
     filler: str | None
     literal: bool
 
+    def holds_individuals(self, concept: Concept) -> bool:
+        """False for what may just as well describe a class or a property: built-in vocabulary and mere annotations."""
+        return holds_individuals(concept) and (isinstance(concept, str) or concept.property not in self.annotations)
+
+    @cached_property
+    def annotations(self) -> frozenset[str]:
+        """The user's annotation properties that imply nothing about their subjects and objects."""
+
+        def implies_nothing(name: str) -> bool:
+            own = {Role(name), Role(name, True)}
+            return not any(map(holds_individuals, reachable(own, self._concepts.parents) - own))
+
+        return frozenset(filter(implies_nothing, filter(holds_individuals, self._declared_annotations)))
+
     def concepts(self) -> tuple[Concept, ...]:
         """What the successor would be asserted to be, if it had a name."""
         if self.literal:
@@ -46,7 +60,8 @@ def holds_individuals(concept: Concept) -> bool:
 class TBox:
     """Immutable, and safe to share between threads. Building it is linear; each closure is made when asked for."""
 
-    def __init__(self, inclusions: Iterable[Inclusion] = ()) -> None:
+    def __init__(self, inclusions: Iterable[Inclusion] = (), annotation_properties: Iterable[str] = ()) -> None:
+        self._declared_annotations = frozenset(annotation_properties)
         concepts: dict[Concept, list[Concept]] = defaultdict(list)
         roles: dict[Role, list[Role]] = defaultdict(list)
         self._triggers: dict[Generator, list[Concept]] = {}
@@ -98,6 +113,20 @@ class TBox:
     def roles_over(self, role: Role) -> frozenset[Role]:
         return self._roles.over(role)
 
+    def holds_individuals(self, concept: Concept) -> bool:
+        """False for what may just as well describe a class or a property: built-in vocabulary and mere annotations."""
+        return holds_individuals(concept) and (isinstance(concept, str) or concept.property not in self.annotations)
+
+    @cached_property
+    def annotations(self) -> frozenset[str]:
+        """The user's annotation properties that imply nothing about their subjects and objects."""
+
+        def implies_nothing(name: str) -> bool:
+            own = {Role(name), Role(name, True)}
+            return not any(map(holds_individuals, reachable(own, self._concepts.parents) - own))
+
+        return frozenset(filter(implies_nothing, filter(holds_individuals, self._declared_annotations)))
+
     def concepts(self) -> frozenset[Concept]:
         """All that take part in some inclusion."""
         return frozenset(self._concepts.children).union(self._concepts.parents)
@@ -134,7 +163,7 @@ class TBox:
         return [concept for generator in generators for concept in self._triggers[generator]]
 
     def _named_classes_over(self, concept: Concept) -> frozenset[str]:
-        starts = [concept, INDIVIDUAL] if holds_individuals(concept) else [concept]
+        starts = [concept, INDIVIDUAL] if self.holds_individuals(concept) else [concept]
         return frozenset(
             name
             for name in reachable(starts, self._concepts.parents)

@@ -6,17 +6,12 @@ from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
-from sparql_obda.ontology.tbox import holds_individuals
 from sparql_obda.rdf.terms import BlankNode, Iri, Node, Variable
 from sparql_obda.rewriting.atoms import ANY_INDIVIDUAL
 from sparql_obda.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleAtom, TableAtom, TripleAtom, TypeAtom
 from sparql_obda.rewriting.setting import Setting
 
 Row = tuple[Node, ...]
-
-
-def concepts_imply(given: frozenset[Concept], wanted: frozenset[Concept]) -> bool:
-    return given is wanted or given <= wanted or (INDIVIDUAL in wanted and all(map(holds_individuals, given)))
 
 
 class Facts:
@@ -42,7 +37,7 @@ class Facts:
 
     def is_member_if_resource(self, node: Node, concepts: frozenset[Concept]) -> bool:
         return any(
-            source not in self.ignored and concepts_imply(given, concepts)
+            source not in self.ignored and self._imply(given, concepts)
             for given, source in self._memberships.get(node, ())
         )
 
@@ -65,6 +60,11 @@ class Facts:
         if rows is None:
             rows = self._rows[key] = self._find_rows(atom, key)
         return rows
+
+    def _imply(self, given: frozenset[Concept], wanted: frozenset[Concept]) -> bool:
+        if given is wanted or given <= wanted:
+            return True
+        return INDIVIDUAL in wanted and all(map(self._setting.tbox.holds_individuals, given))
 
     def _find_rows(self, atom: Atom, key: Hashable) -> list[Row]:
         match atom:

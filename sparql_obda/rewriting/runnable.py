@@ -171,6 +171,7 @@ class _Writer:
             self._edge(node, key, None, True),
         ]
         built_in = " || ".join(f'STRSTARTS(STR({key}), "{namespace}")' for namespace in (RDF, RDFS, OWL))
+        built_in += "".join(f" || {key} = {self._names.iri(name)}" for name in sorted(self._tbox.annotations))
         exceptions = ", ".join(map(self._names.iri, (OWL_THING, OWL + "NamedIndividual")))
         return f"{{ {_union(patterns)} FILTER(isBlank({key}) || !({built_in}) || {key} IN ({exceptions})) }}"
 

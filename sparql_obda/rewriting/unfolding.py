@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 from sparql_obda.deadline import checkpoint
 from sparql_obda.ontology.concepts import Concept, Role
-from sparql_obda.ontology.tbox import holds_individuals, is_helper
+from sparql_obda.ontology.tbox import is_helper
 from sparql_obda.rewriting.atoms import ANY_INDIVIDUAL
 from sparql_obda.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleAtom
 from sparql_obda.rewriting.setting import Setting
@@ -102,7 +102,7 @@ def _plain_atoms(atom: Atom, setting: Setting, asserted_helpers: Container[str])
 
 def _implied_by(plain: Atom, setting: Setting) -> Iterator[Atom]:
     if isinstance(plain, ClassAtom):
-        if plain.concepts != ANY_INDIVIDUAL and all(map(holds_individuals, plain.concepts)):
+        if plain.concepts != ANY_INDIVIDUAL and all(map(setting.tbox.holds_individuals, plain.concepts)):
             yield ClassAtom(ANY_INDIVIDUAL, plain.nodes)
     elif isinstance(plain, RoleAtom):
         (role,), (first, second) = plain.roles, plain.nodes

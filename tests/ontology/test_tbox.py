@@ -45,6 +45,12 @@ def test_a_reflexive_property_puts_every_individual_in_its_domain_and_range():
     assert tbox.classes_over(OWL + "Class") == {OWL + "Class"}
 
 
+def test_an_annotation_makes_no_individual_unless_it_implies_something():
+    tbox = TBox([SubConcept(INDIVIDUAL, "A"), SubConcept(Q, "B")], annotation_properties=["p", "q"])
+    assert [tbox.holds_individuals(role) for role in (P, P.inverted(), Q, R)] == [False, False, True, True]
+    assert (tbox.classes_over(P), tbox.classes_over(Q)) == (set(), {"A", "B"})
+
+
 def test_generators_follow_one_another_but_never_a_literal():
     tbox = TBox(
         [Existential("A", P, "B"), Existential("B", Q), Existential(INDIVIDUAL, R, datatype=XSD_STRING)],

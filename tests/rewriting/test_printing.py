@@ -81,6 +81,13 @@ def test_awkward_names_and_literals_stay_valid_sparql():
     assert run(as_sparql(cover, TBOX, PREFIXES), f":a {body.replace('?v1', ':b')} .") == {(":a",)}
 
 
+@pytest.mark.parametrize("rewrite", [root_cover, minimal_ucq])
+def test_an_annotated_class_is_no_individual(rewrite):
+    tbox = TBox([], annotation_properties=[EX + "note"])
+    rewriting = rewrite(*query_of("SELECT ?x { ?x a owl:Thing ; :note ?n }"), tbox, existential=True)
+    assert run(as_sparql(rewriting, tbox), ":A a owl:Class ; :note 1 . :a a :A ; :note 2 .") == {(":a",)}
+
+
 def test_a_schema_pattern_becomes_values():
     def schema(name, subject, value):
         return frozenset({(Iri(EX + "Seminar"), Iri(EX + "Course"))}) if name.endswith("subClassOf") else None
