@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, BinaryIO, Self
 
 from sparql_obda.deadline import Deadline
 from sparql_obda.engine import Engine, Request
+from sparql_obda.errors import InputError
 from sparql_obda.planner.options import PlanOptions
 from sparql_obda.settings import Settings
 
@@ -60,18 +61,24 @@ class KnowledgeBase:
         format: str | None = None,
         skip_invalid: bool = False,
         fetch_imports: bool = False,
+        mapping: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] = (),
+        source: str | os.PathLike[str] | None = None,
     ) -> int:
         """Add files, folders or binary streams, all or nothing, and count the triples that are new.
 
+        `mapping`, a file or several, adds the triples that it yields over the database `source`, a URL or a file.
         Warnings go to the logger `sparql_obda`.
         """
         from sparql_obda.reading.options import ReadLog, ReadOptions
 
+        mappings = [mapping] if isinstance(mapping, str | os.PathLike) else list(mapping)
+        if bool(mappings) != (source is not None):
+            raise InputError("mapping and source go together: give both or neither")
         log = ReadLog()
         options = ReadOptions(
             graph and str(graph), base and str(base), format, skip_invalid, fetch_imports=fetch_imports
         )
-        report = self._engine.load(files, options, log)
+        report = self._engine.load(files, options, log, None if source is None else (mappings, os.fspath(source)))
         for warning in (*log.warnings, *report.warnings):
             _log.warning("%s", warning)
         return report.added

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -17,6 +17,7 @@ import pyarrow as pa
 
 from sparql_obda.backends.targets import open_database
 from sparql_obda.deadline import Deadline
+from sparql_obda.errors import Error
 from sparql_obda.ontology.cache import Cache
 from sparql_obda.planner.options import PlanOptions
 from sparql_obda.planner.patterns import PatternPlan
@@ -36,6 +37,7 @@ from sparql_obda.store.snapshot import Snapshot
 from sparql_obda.store.store import Store
 
 if TYPE_CHECKING:
+    from sparql_obda.checking.report import Report
     from sparql_obda.explaining.explanation import Explanation
     from sparql_obda.reading.options import ReadLog, ReadOptions
     from sparql_obda.store.completion import CompletionReport
@@ -151,11 +153,28 @@ class Engine:
                 yield Quads(batches, prefixes)
 
     def load(
-        self, files: Sequence[str | os.PathLike[str] | BinaryIO], options: ReadOptions, log: ReadLog
+        self,
+        files: Sequence[str | os.PathLike[str] | BinaryIO],
+        options: ReadOptions,
+        log: ReadLog,
+        mapped: tuple[Sequence[str | os.PathLike[str]], str] | None = None,
     ) -> LoadReport:
+        """`mapped` is mapping files and the database that they map, whose triples are added with those of `files`."""
         from sparql_obda.store.loading import load
 
-        return load(self.store, files, options, log)
+        if mapped is None:
+            return self._with_warning(load(self.store, files, options, log))
+        from sparql_obda.mapping.export import exported
+
+        with exported(*mapped, self.store.database.label, options, log) as batches:
+            return self._with_warning(load(self.store, files, options, log, batches))
+
+    def check(self, examples: int, deadline: Deadline) -> tuple[Report, Mapping[str, str]]:
+        """With the prefixes by which to show it."""
+        from sparql_obda.checking.checker import check
+
+        with deadline.current(), self.store.reading() as source:
+            return check(source, self.settings.union_default_graph, examples), source.prefixes
 
     def complete(self, drop: bool = False) -> CompletionReport:
         from sparql_obda.store.completion_building import complete
@@ -226,6 +245,19 @@ class Engine:
 
     def close(self) -> None:
         self.store.close()
+
+    def _with_warning(self, report: LoadReport) -> LoadReport:
+        """The load is committed by now, so nothing here may make it look failed."""
+        if report.suspects is not None and not report.suspects:
+            return report
+        from sparql_obda.checking.checker import inconsistency
+
+        try:
+            with self.store.reading() as source:
+                warning = inconsistency(source, self.settings.union_default_graph, report.suspects)
+        except Error as error:
+            warning = f"the data was loaded, but could not be checked for consistency: {error}"
+        return report if warning is None else replace(report, warnings=(*report.warnings, warning))
 
     def _context(self, source: Snapshot, options: PlanOptions, dataset: Dataset | None) -> Context:
         return top_context(source, options, dataset, self.settings.union_default_graph, self._call_service)

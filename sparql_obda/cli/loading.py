@@ -1,4 +1,4 @@
-"""The verb that adds files to a store."""
+"""The verb that adds files, or what a mapping yields, to a store."""
 
 from __future__ import annotations
 
@@ -17,7 +17,16 @@ if TYPE_CHECKING:
 
 def load(
     target: Target,
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Files or folders; - is standard input.")],
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="[FILE]...", help="Files or folders; - is standard input.")
+    ] = None,
+    mapping: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="An R2RML or .obda mapping of --source; repeatable.")
+    ] = None,
+    source: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="The mapped database: a SQLAlchemy URL, or a SQLite or DuckDB file."),
+    ] = None,
     graph: Annotated[str | None, typer.Option(metavar="IRI", help="Load triples into this named graph.")] = None,
     base: Base = None,
     format: Annotated[str | None, typer.Option(help="The files' format; by default it is told by content.")] = None,
@@ -30,13 +39,18 @@ def load(
     schema: Schema = DEFAULTS.schema,
     memory: Memory = None,
 ) -> None:
-    """Add RDF or OWL files to a store, all or nothing. The store is created if it is missing."""
+    """Add RDF or OWL files, or a mapped database, to a store, all or nothing. A missing store is created."""
     from sparql_obda.reading.options import ReadLog, ReadOptions
 
+    if bool(mapping) != (source is not None):
+        raise typer.BadParameter("--mapping and --source go together: give both or neither")
+    if not files and not mapping:
+        raise typer.BadParameter("give a FILE to load, or --mapping and --source")
+    options = ReadOptions(graph, base, format, skip_invalid, fetch_imports=fetch_imports)
     start = time.perf_counter()
     with opened(target, Settings(schema, memory)) as engine, progress("Reading") as advance:
         log = ReadLog(advance)
-        report = engine.load(files, ReadOptions(graph, base, format, skip_invalid, fetch_imports=fetch_imports), log)
+        report = engine.load(files or [], options, log, (mapping, source) if mapping and source is not None else None)
     for warning in (*log.warnings, *report.warnings):
         say(f"warning: {warning}")
     seconds = time.perf_counter() - start

@@ -1,6 +1,6 @@
 """R2RML's natural mapping of SQL values (section 10.2): a datatype for each SQL type, and its canonical forms.
 
-The canonical forms are those of XML Schema 1.0, which R2RML cites, with its own table's `42` for a whole decimal.
+The canonical forms are those of R2RML's section 10.5: `42` for a whole decimal, `4.2E1` for a double, times in UTC.
 Text stays as the database gives it, so a CHAR(n) keeps its padding.
 """
 
@@ -9,7 +9,8 @@ from __future__ import annotations
 import json
 import math
 import re
-from datetime import UTC, date, datetime, time
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 
 from sparql_obda.rdf.datatypes import DATATYPES, LEXICAL_SPACES, literal_type
@@ -41,6 +42,11 @@ _SQL_TYPES = {
 }
 _NATURAL = {name: datatype for datatype, names in _SQL_TYPES.items() for name in names.split(", ")}
 _QUALIFIERS = re.compile(r"\s*\([\d\s,]*\)|\s+with(?:out)? time zone|\s+unsigned")
+_MOMENT = re.compile(
+    r"(?:(?P<year>[0-9]{4,9})-(?P<month>[0-9]{2})-(?P<day>[0-9]{2})(?P<bc> \(BC\))?)?[ T]?"
+    r"(?:(?P<clock>(?:[01][0-9]|2[0-4])(?::[0-5][0-9]){1,2})(?P<fraction>\.[0-9]+)?"
+    r"(?P<zone>Z|(?P<sign>[+-])(?P<offset>[0-9]{2}(?::[0-9]{2}){0,2}))?)?(?P<last_bc> BC)?"
+)
 # Subclasses come before their classes.
 _PYTHON_TYPES: tuple[tuple[type | tuple[type, ...], str], ...] = (
     (bool, XSD_BOOLEAN),
@@ -88,6 +94,25 @@ def lexical_form(value: object) -> str:
     return str(value)
 
 
+def canonical(text: str, datatype: str) -> str:
+    """The canonical form of a value that a database has cast to text in the ISO style.
+
+    What XML Schema has no form for, such as a date of `infinity` or a decimal NaN, stays as it is.
+    """
+    if datatype == XSD_DOUBLE:
+        return _double(float(text))
+    if datatype == XSD_DECIMAL:
+        return _decimal(Decimal(text))
+    if datatype == XSD_BOOLEAN:
+        return "true" if text in ("t", "true") else "false"
+    if datatype == XSD_HEX_BINARY:
+        return text.removeprefix("\\x").upper()
+    if datatype in (XSD_DATE, XSD_TIME, XSD_DATE_TIME) and (moment := _MOMENT.fullmatch(text)):
+        with suppress(ValueError):
+            return _moment(moment)
+    return text
+
+
 def is_well_typed(lexical: str, datatype: str) -> bool:
     """Whether a text may be given this datatype. Any text may be given one that is not among R2RML's own."""
     if datatype in DATATYPES:
@@ -95,6 +120,23 @@ def is_well_typed(lexical: str, datatype: str) -> bool:
     if datatype == XSD_TIME:
         return re.fullmatch(LEXICAL_SPACES[TermType.DATE_TIME], "2000-01-01T" + lexical) is not None
     return datatype != XSD_HEX_BINARY or re.fullmatch("(?:[0-9A-Fa-f]{2})*+", lexical) is not None
+
+
+def _moment(parts: re.Match[str]) -> str:
+    year, month, day = (int(part) for part in parts.group("year", "month", "day")) if parts["year"] else (2000, 1, 2)
+    # 1 BC is the year 0. The calendar repeats after 400 years, which brings any year into Python's range.
+    cycles, year = divmod(1 - year if parts["bc"] or parts["last_bc"] else year, 400)
+    offset = _duration(parts["offset"] or "0") * (-1 if parts["sign"] == "-" else 1)
+    moment = datetime(2000 + year, month, day) + _duration(parts["clock"] or "0") - offset
+    year = moment.year - 2000 + 400 * cycles
+    calendar = f"{'-' * (year < 0)}{abs(year):04}-{moment:%m-%d}" if parts["year"] else ""
+    zone = "Z" if parts["zone"] else ""
+    clock = f"{moment:%H:%M:%S}{_trimmed(parts['fraction'] or '')}{zone}" if parts["clock"] else ""
+    return "T".join(filter(None, (calendar, clock)))
+
+
+def _duration(clock: str) -> timedelta:
+    return timedelta(seconds=sum(int(part) * unit for part, unit in zip(clock.split(":"), (3600, 60, 1), strict=False)))
 
 
 def _double(value: float) -> str:

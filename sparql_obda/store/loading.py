@@ -31,14 +31,22 @@ class LoadReport:
     """Asserted triples in the store."""
     ontology: Ontology
     warnings: tuple[str, ...]
+    suspects: frozenset[str] | None = frozenset()
+    """The classes and properties whose new facts may have made the store inconsistent; None for all."""
 
 
 def load(
-    store: Store, files: Sequence[str | os.PathLike[str] | BinaryIO], options: ReadOptions, log: ReadLog
+    store: Store,
+    files: Sequence[str | os.PathLike[str] | BinaryIO],
+    options: ReadOptions,
+    log: ReadLog,
+    more: Iterable[QuadBatch] = (),
 ) -> LoadReport:
+    """Add the files, and then `more`."""
     with store.changing() as change:
         batches = read_quads(files, replace(options, known_ontologies=_ontologies(change)), log)
-        report = add_batches(change, batches)
+        report = add_batches(change, (batch for part in (batches, more) for batch in part))
+        report = replace(report, suspects=_suspects(change))
         change.declare(log.prefixes)
         if options.graph is not None:
             change.create_graph(change.identify([Iri(options.graph)])[Iri(options.graph)])
@@ -54,6 +62,14 @@ def add_batches(change: Change, batches: Iterable[QuadBatch]) -> LoadReport:
     total = change.catalog.size(Zone.DEFAULT, Zone.NAMED)
     ontology = change.snapshot().knowledge.ontology
     return LoadReport(encoded.quads, added, total, ontology, tuple(map(str, ontology.problems[:_LISTED_PROBLEMS])))
+
+
+def _suspects(change: Change) -> frozenset[str] | None:
+    knowledge, pending = change.snapshot().knowledge, change.pending
+    grown = frozenset(pending.grown).union(knowledge.rules_by_head)
+    if not pending.grown or not knowledge.may_clash(grown):
+        return frozenset()
+    return None if pending.ontology else grown
 
 
 def _ontologies(change: Change) -> frozenset[str]:

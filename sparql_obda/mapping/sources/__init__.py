@@ -1,0 +1,1 @@
+"""The databases that `load` and `bootstrap` read, each in one snapshot."""
