@@ -23,6 +23,7 @@ from sparql_obda.sql.statement import Statement
 Data = dict[str, Any]
 _SHOWN = 12
 """Of a long list, so many entries are shown and the rest counted."""
+_ALTERNATIVES = 4
 _MOST_LISTED = 200
 _REASONS = {
     "no answer": "it has no answer on the summary",
@@ -126,7 +127,7 @@ class Stages:
     def _body(self, atom: Atom) -> str:
         if isinstance(atom, ClassAtom) and all(str(concept).startswith("_:") for concept in atom.concepts):
             return f"{atom.nodes[0]} is in a class expression"
-        return as_text(CQ(variables_of((atom,)), (atom,)), self.prefixes, _SHOWN).partition("←")[2].strip()
+        return as_text(CQ(variables_of((atom,)), (atom,)), self.prefixes, _ALTERNATIVES).partition("←")[2].strip()
 
     def _node(self, node: Node) -> Node:
         parameters: Mapping[Term, Term] = self.plan.parameters

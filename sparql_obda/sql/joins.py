@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
@@ -11,15 +12,18 @@ from sparql_obda.sql.expressions import values
 from sparql_obda.sql.expressions.values import Value
 from sparql_obda.sql.forms import Constant, Form, Id, columns_of, is_bound
 from sparql_obda.sql.inline import union_all
-from sparql_obda.sql.relations import EMPTY, Outputs, Relation, close, decoded, from_clause
+from sparql_obda.sql.relations import EMPTY, Outputs, Relation, bounded, close, decoded, from_clause
 from sparql_obda.sql.statement import Statement
 
 Pairs = dict[Variable, tuple[Form, Form]]
+_MOST_SPARSE = 32
 
 
 def join(left: Relation, right: Relation, statement: Statement) -> Relation:
     if left.empty or right.empty:
         return EMPTY
+    if left.tables and right.tables:
+        left, right = bounded(left, statement), bounded(right, statement)
     left, right, pairs = _comparable(left, right, statement)
     conditions = _compatibility(pairs, statement)
     if "FALSE" in conditions:
@@ -35,7 +39,9 @@ def join(left: Relation, right: Relation, statement: Statement) -> Relation:
         tables, joined = left.tables or right.tables, left.joined or right.joined
     distinct = left.distinct and right.distinct and not any(a.nullable or b.nullable for a, b in pairs.values())
     order = left.order if left.tables else right.order
-    return Relation(tables, (*left.conditions, *right.conditions, *conditions), bindings, distinct, order, joined)
+    conditions = [*left.conditions, *right.conditions, *conditions]
+    joins = left.joins + right.joins + bool(left.tables and right.tables)
+    return Relation(tables, tuple(conditions), bindings, distinct, order, joined, joins)
 
 
 def bind(relation: Relation, variable: Variable, form: Form, statement: Statement) -> Relation:
@@ -57,7 +63,7 @@ def left_join(
     """`condition` gets the bindings of a matching pair, and must not need more tables."""
     if left.empty or right.empty:
         return left
-    left, right, pairs = _comparable(left, right, statement)
+    left, right, pairs = _comparable(bounded(left, statement), bounded(right, statement), statement)
     if "FALSE" in _compatibility(pairs, statement):
         return left
     right = close(replace(right, bindings=_with_columns(right, left, statement), order=()), statement)
@@ -77,7 +83,7 @@ def left_join(
     nested = f"({right.tables})" if right.joined else right.tables
     tables = f"{from_clause(left, statement)}\nLEFT JOIN {nested} ON {' AND '.join(conditions) or 'TRUE'}"
     distinct = left.distinct and right.distinct and not any(a.nullable or b.nullable for a, b in pairs.values())
-    return Relation(tables, left.conditions, bindings, distinct, left.order, True)
+    return Relation(tables, left.conditions, bindings, distinct, left.order, True, left.joins + right.joins + 1)
 
 
 def has_match(
@@ -89,7 +95,7 @@ def has_match(
     """
     if left.empty or right.empty:
         return left, "FALSE"
-    left, right, pairs = _comparable(left, right, statement)
+    left, right, pairs = _comparable(bounded(left, statement), bounded(right, statement), statement)
     conditions = _compatibility(pairs, statement)
     if overlap is not None:
         both = [[is_bound(form) for form in pair if form.nullable] for v, pair in pairs.items() if v in overlap]
@@ -97,7 +103,7 @@ def has_match(
             conditions.append(f"({' OR '.join(' AND '.join(tests) for tests in both)})" if both else "FALSE")
     if "FALSE" in conditions:
         return left, "FALSE"
-    return left, f"EXISTS ({right.where(*conditions).select(['1'])})"
+    return replace(left, joins=left.joins + right.joins + 1), f"EXISTS ({right.where(*conditions).select(['1'])})"
 
 
 def semi_join(left: Relation, right: Relation, statement: Statement) -> Relation:
@@ -116,6 +122,10 @@ def union(branches: Sequence[Relation], statement: Statement) -> Relation:
     branches = [branch for branch in branches if not branch.empty]
     if len(branches) <= 1:
         return branches[0] if branches else EMPTY
+    if len(branches) > _MOST_SPARSE and len({v for branch in branches for v in branch.bindings}) > _MOST_SPARSE:
+        # Each branch has a column for every variable. In two levels, far fewer of those are mere padding.
+        size = math.isqrt(len(branches))
+        branches = [union(branches[n : n + size], statement) for n in range(0, len(branches), size)]
     branches, forms = aligned(branches, statement)
     outputs = Outputs(forms[0])
     selects = [branches[0].select(outputs.listed())]

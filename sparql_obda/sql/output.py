@@ -2,19 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from sparql_obda.rdf.terms import Variable
-from sparql_obda.sql.expressions.values import term_columns
-from sparql_obda.sql.relations import Relation, decoded, order_by
+from sparql_obda.sql.context import numbered
+from sparql_obda.sql.expressions.values import term_columns, term_value
+from sparql_obda.sql.forms import TYPE_SHIFT, Id
+from sparql_obda.sql.relations import Relation, bounded, decoded, order_by
 from sparql_obda.sql.statement import Statement
+
+# With a join for each variable, the time to plan grows with the square of their number.
+_MOST_DECODING_JOINS = 60
 
 
 def term_select(relation: Relation, variables: Sequence[Variable], statement: Statement) -> str:
     """The columns type, lex and tag of each variable in turn. With no variables there is one column, to count rows."""
+    dialect = statement.dialect
+    relation = relation.project(set(variables))
+    ids = {variable: form for variable, form in relation.bindings.items() if isinstance(form, Id)}
+    if len(ids) > _MOST_DECODING_JOINS:
+        relation = _decoded_together(relation, ids, statement)
+    else:
+        for variable in ids:
+            relation, value = decoded(bounded(relation, statement), variable, statement)
+            written = term_value(*term_columns(value, dialect), value.types, value.nullable, dialect)
+            relation = relation.binding(variable, written)
     columns = []
     for n, variable in enumerate(variables):
-        relation, value = decoded(relation, variable, statement)
-        parts = zip(term_columns(value, statement.dialect), ("type", "lex", "tag"), strict=True)
-        columns += [f"{sql} AS {part}{n}" for sql, part in parts]
+        parts = term_columns(decoded(relation, variable, statement)[1], dialect)
+        columns += [f"{sql} AS {name}{n}" for sql, name in zip(parts, ("type", "lex", "tag"), strict=True)]
     return f"{relation.select(columns)}\n{order_by(relation.order)}".rstrip()
+
+
+def _decoded_together(relation: Relation, ids: Mapping[Variable, Id], statement: Statement) -> Relation:
+    """Each row's ids become rows, meet the dictionary in one join, and come back as arrays."""
+    bare = {variable: replace(form, value=None) for variable, form in ids.items()}
+    shared, key = numbered(replace(relation, bindings={**relation.bindings, **bare}), statement)
+
+    def columns(rows: Relation) -> list[str]:
+        return [form.sql for variable in (key, *ids) if isinstance(form := rows.bindings[variable], Id)]
+
+    inner, result, alias = shared.read(statement), shared.read(statement), statement.fresh()
+    number, *cells = columns(inner)
+    places = ", ".join(str(n + 1) for n in range(len(cells)))
+    spread = inner.select(
+        [f"{number} AS n", f"unnest(ARRAY[{', '.join(cells)}]) AS id", f"unnest(ARRAY[{places}]) AS k"]
+    )
+    name = statement.fresh("decoded")
+    statement.define(
+        name,
+        f"SELECT n, array_agg(d.lex ORDER BY k) AS lexes, array_agg(d.tag ORDER BY k) AS tags FROM ({spread}) AS c "
+        f"LEFT JOIN {statement.terms(any(form.local for form in ids.values()))} AS d ON d.id = c.id GROUP BY n",
+    )
+    number, *cells = columns(result)
+    terms = {
+        variable: term_value(
+            f"CAST({cell} >> {TYPE_SHIFT} AS SMALLINT)",
+            f"{alias}.lexes[{k}]",
+            f"{alias}.tags[{k}]",
+            form.types,
+            form.nullable,
+            statement.dialect,
+        )
+        for k, ((variable, form), cell) in enumerate(zip(ids.items(), cells, strict=True), 1)
+    }
+    tables = f"{result.tables} JOIN {name} AS {alias} ON {alias}.n = {number}"
+    return replace(result, tables=tables, bindings={**result.bindings, **terms}, joined=True)

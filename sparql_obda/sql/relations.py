@@ -13,6 +13,9 @@ from sparql_obda.sql.forms import Constant, Form, Id, bare, columns_of, with_col
 from sparql_obda.sql.inline import one_of
 from sparql_obda.sql.statement import Statement
 
+MOST_JOINS = 24
+"""Ordering hundreds of joins takes either database minutes, so longer runs are cut into parts that it plans apart."""
+
 Order = tuple[tuple[str, bool], ...]
 """Sort keys, each with whether it descends."""
 
@@ -29,6 +32,8 @@ class Relation:
     order: Order = ()
     joined: bool = False
     """Whether `tables` is a join, and needs brackets inside another."""
+    joins: int = 0
+    """How many joins the database's optimiser would have to order together."""
 
     @property
     def empty(self) -> bool:
@@ -106,7 +111,13 @@ def close(relation: Relation, statement: Statement, tail: str = "") -> Relation:
     if relation.empty:
         return EMPTY
     outputs = Outputs(relation.bindings, relation.order)
-    return outputs.read(f"({relation.select(outputs.listed())}{tail})", statement.fresh(), relation.distinct)
+    closed = outputs.read(f"({relation.select(outputs.listed())}{tail})", statement.fresh(), relation.distinct)
+    return closed if tail else replace(closed, joins=relation.joins)
+
+
+def bounded(relation: Relation, statement: Statement) -> Relation:
+    """The same rows, fit for one more join."""
+    return relation if relation.joins < MOST_JOINS else share(relation, statement).read(statement)
 
 
 def share(relation: Relation, statement: Statement) -> Shared:
@@ -163,7 +174,8 @@ def decoded(relation: Relation, variable: Variable, statement: Statement) -> tup
             # The test of the type keeps a condition on the term away from rows that it was not compiled for.
             on = f"{alias}.id = {form.sql} AND {one_of(f'{alias}.type', form.types, statement.dialect)}"
             join = f"{'LEFT ' if form.nullable else ''}JOIN {statement.terms(form.local)} AS {alias} ON {on}"
-            relation = replace(relation, tables=f"{from_clause(relation, statement)}\n{join}", joined=True)
+            tables = f"{from_clause(relation, statement)}\n{join}"
+            relation = replace(relation, tables=tables, joined=True, joins=relation.joins + 1)
             return relation.binding(variable, replace(form, value=value)), value
         case Id():
             assert form.value is not None
