@@ -37,7 +37,7 @@ class Combined:
     unnamed: frozenset[Variable]
     """The variables that may match witnesses."""
     filters: tuple[Filter, ...]
-    """Each belongs to the one CQ that has its `unnamed` variables."""
+    """One with walks belongs to the one CQ that has its `unnamed` variables."""
     rewritten: Triples
     """Those that the completion cannot serve, and that are rewritten against the stored facts instead."""
 
@@ -65,11 +65,11 @@ def combine(
         part = [served[position] for position in positions]
         steps = [Step(*a.nodes, links[a]) if isinstance(a, RoleAtom) and unnamed & {*a.nodes} else None for a in part]
         atoms = [_completed(atom, unnamed, completion) for atom in part]
-        if (found := filter_for([step for step in steps if step is not None], unnamed)) is None:
-            bodies += [(atom,) for atom in atoms]
-        else:
+        found = filter_for([step for step in steps if step is not None], unnamed)
+        if found is not None:
             filters.append(found)
-            bodies.append(tuple(_with_parents(a, step, found) for a, step in zip(atoms, steps, strict=True)))
+            atoms = [_with_parents(atom, step, found) for atom, step in zip(atoms, steps, strict=True)]
+        bodies += [tuple(atoms)] if found is not None and found.walks else [(atom,) for atom in atoms]
 
     rest = variables_of(tuple(written[triple] for triple in rewritten))
     uses = Counter([*head, *rest, *(variable for body in bodies for variable in variables_of(body))])

@@ -153,7 +153,12 @@ class PatternPlanner:
             served, rewritten = tuple(triple for triple in served if unnamed.isdisjoint(triple.nodes)), ()
         named = (n for triple in served for n in triple.nodes if isinstance(n, Variable) and n not in unnamed)
         head = tuple(dict.fromkeys((*named, *(derivation.rewriting.head if rewritten else ()))))
-        pruned = replace(self, completion=None)._pruned(served + rewritten, head, derivation.existential, kinds).pruned
+        try:
+            pruned = (
+                replace(self, completion=None)._pruned(served + rewritten, head, derivation.existential, kinds).pruned
+            )
+        except LimitError:
+            return derivation
         return replace(derivation, pruned=pruned) if is_empty(pruned.jucq) else derivation
 
     def _chosen(self, triples: Triples, derivation: Derivation) -> Derivation:
@@ -188,7 +193,8 @@ class PatternPlanner:
             return derivation
         search = CoverSearch(derivation.pruned.jucq, CostModel(self.statistics, self.constants))
         if derivation.combined is not None:
-            plan = min(search.whole(), search.root(), key=lambda plan: plan.cost)
+            # The atoms of a fork also join on a variable that no head has, so they must stay in one block.
+            plan = search.whole()
             spurious = sum(filter_.collisions for filter_ in derivation.combined.filters)
             plan = replace(plan, cost=plan.cost + spurious * (self.constants.join + self.constants.unique))
             return replace(derivation, tried=(plan,), plan=plan)

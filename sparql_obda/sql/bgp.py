@@ -8,6 +8,7 @@ from typing import Any
 
 from sparql_obda.deadline import checkpoint
 from sparql_obda.planner.combined_filter import Filter
+from sparql_obda.planner.completion import CompletedRole
 from sparql_obda.planner.covers import Plan
 from sparql_obda.planner.patterns import Derivation, PatternPlan
 from sparql_obda.rdf.terms import Node, Term, Variable
@@ -51,7 +52,7 @@ class _Compiler:
     def __init__(
         self, view: View, statement: Statement, parameters: Mapping[Term, Term], filters: Sequence[Filter]
     ) -> None:
-        self._filters: dict[Node, Filter] = {filter_.unnamed[0]: filter_ for filter_ in filters}
+        self._filters: dict[Node, Filter] = {filter_.unnamed[0]: filter_ for filter_ in filters if filter_.walks}
         self._parameters = parameters
         self._view = view
         self._statement = statement
@@ -79,13 +80,14 @@ class _Compiler:
             if atoms[-1].empty:
                 return EMPTY
         filter_ = next((self._filters[n] for atom in cq.atoms for n in atom.nodes if n in self._filters), None)
-        needed = (*cq.head, *(() if filter_ is None else filter_.nodes))
+        parents = [parent for atom in cq.atoms if isinstance(atom, CompletedRole) for parent in atom.parents]
+        needed = (*cq.head, *(parents if filter_ is None else filter_.nodes))
         relation = self._conjunction(atoms, [node for node in needed if isinstance(node, Variable)])
         if relation.empty:
             return EMPTY
         if filter_ is not None:
             relation = self._filtered(relation, filter_).project(_with_graph(names, self._view))
-        bindings = {v: form for v, form in relation.bindings.items() if v == self._view.variable}
+        bindings = {v: form for v, form in relation.bindings.items() if v == self._view.variable or v in parents}
         for name, node in zip(names, cq.head, strict=True):
             bindings[name] = relation.bindings[node] if isinstance(node, Variable) else Constant(self._term(node))
         return replace(relation, bindings=bindings)
