@@ -63,7 +63,7 @@ def exported(
         if problems:
             raise MappingError(problems)
         log.declare(mapping.prefixes)
-        with closing(_runs(scans, database, options.graph)) as runs:
+        with closing(_runs(scans, database, options.graph, log)) as runs:
             yield batches(runs)
 
 
@@ -132,17 +132,22 @@ def _scan(
     return _Scan(assertions, from_, selected)
 
 
-def _runs(scans: Sequence[_Scan], source: Source, graph: str | None) -> Generator[Statements, None, None]:
+def _runs(scans: Sequence[_Scan], source: Source, graph: str | None, log: ReadLog) -> Generator[Statements, None, None]:
     # As with files, the blank nodes of one load are not those of another.
     scope = f"b{secrets.token_hex(8)}_"
+    mended: set[str] = set()
     for scan in scans:
         try:
             for count, cells in _slices(scan, source):
-                if len(statements := statements_of(scan.assertions, count, cells)):
+                if len(statements := statements_of(scan.assertions, count, cells, mended)):
                     statements = scoped(statements, scope)
                     yield statements if graph is None else in_graph(statements, graph)
         except StoreError as error:
             raise type(error)(f"{scan.assertions[0].origin}: {error}") from None
+    if mended:
+        log.warnings.append(
+            f"spaces and signs such as | were percent-encoded in the URLs of {', '.join(sorted(mended))}"
+        )
 
 
 def _slices(scan: _Scan, source: Source) -> Iterator[tuple[int, Cells]]:

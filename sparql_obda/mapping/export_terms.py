@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,11 +26,13 @@ from sparql_obda.mapping.sources.base import Values
 from sparql_obda.mapping.templates import (
     IUNRESERVED,
     SCHEME,
+    STRAY_IN_URL,
     DataError,
     blank_label,
     data_error,
     iri_safe,
     is_valid_iri,
+    mended_url,
 )
 from sparql_obda.rdf.terms import Literal, Term
 from sparql_obda.rdf.vocabulary import XSD_STRING
@@ -40,6 +43,8 @@ Cells = dict[tuple[bool, Identifier], Values]
 """By whether the reference is to the parent, and the reference."""
 
 _NULL = -2
+_UNSAFE = f"[^{IUNRESERVED}]"
+_TO_MEND = f"(?s)^{SCHEME}//.*[{re.escape(STRAY_IN_URL)}]"
 _PATH = r"(?:[-A-Za-z0-9._~!$&'()*+,;=:@/?]|%[0-9A-Fa-f]{2})*"
 # Most IRIs have this plain shape, and need no closer look.
 _PLAINLY_VALID = rf"^{SCHEME}//[-A-Za-z0-9.]*(?::[0-9]*)?(?:/{_PATH})?(?:#{_PATH})?$"
@@ -56,14 +61,15 @@ class _Terms:
     """The position of its first key."""
 
 
-def statements_of(assertions: Sequence[Assertion], count: int, cells: Cells) -> Statements:
+def statements_of(assertions: Sequence[Assertion], count: int, cells: Cells, mended: set[str]) -> Statements:
+    """Adds to `mended` the names of the columns in which a URL had to be mended."""
     made: dict[tuple[TermMap, bool], _Terms] = {}
     size = 0
 
     def positions(term_map: TermMap, of_parent: bool = False) -> NDArray[np.int32]:
         nonlocal size
         if (term_map, of_parent) not in made:
-            made[term_map, of_parent] = terms = _terms(term_map, count, cells, of_parent, size)
+            made[term_map, of_parent] = terms = _terms(term_map, count, cells, of_parent, size, mended)
             size += len(terms.keys)
         return made[term_map, of_parent].rows
 
@@ -95,17 +101,19 @@ def statements_of(assertions: Sequence[Assertion], count: int, cells: Cells) -> 
     return Statements(pa.concat_arrays(keys), moved[quads])
 
 
-def _terms(term_map: TermMap, count: int, cells: Cells, of_parent: bool, first: int) -> _Terms:
+def _terms(term_map: TermMap, count: int, cells: Cells, of_parent: bool, first: int, mended: set[str]) -> _Terms:
     if isinstance(term_map, Constant):
         return _Terms(pa.array([_key(term_map.term)], pa.string()), np.full(count, first, np.int32), first)
     natural: str | pa.StringArray = XSD_STRING
     if isinstance(term_map, Column):
         values = cells[of_parent, term_map.column]
         texts, natural = values.lexical, values.datatype
+        if term_map.kind is Kind.IRI and (texts := _changed(texts, _TO_MEND, mended_url)) is not values.lexical:
+            mended.add(term_map.column.name)
     else:
         pieces = [part if isinstance(part, str) else cells[of_parent, part].lexical for part in term_map.parts]
         if term_map.kind is Kind.IRI:
-            pieces = [piece if isinstance(piece, str) else _iri_safe(piece) for piece in pieces]
+            pieces = [piece if isinstance(piece, str) else _changed(piece, _UNSAFE, iri_safe) for piece in pieces]
         texts = _concatenated(*pieces)
     encoded = _keys(term_map, texts, natural).dictionary_encode()
     return _Terms(encoded.dictionary, pc.add(encoded.indices, np.int32(first)).fill_null(_NULL).to_numpy(), first)
@@ -133,13 +141,14 @@ def _ending(datatype: str, language: str) -> str:
     return f'"@{language}' if language else '"' if datatype == XSD_STRING else f'"^^<{datatype}>'
 
 
-def _iri_safe(texts: pa.StringArray) -> pa.StringArray:
-    unsafe = pc.match_substring_regex(texts, f"[^{IUNRESERVED}]").fill_null(False)
-    if not unsafe.true_count:
+def _changed(texts: pa.StringArray, pattern: str, change: Callable[[str], str]) -> pa.StringArray:
+    """Python sees only the distinct texts in which the pattern occurs. If there are none, the same array comes back."""
+    found = pc.match_substring_regex(texts, pattern).fill_null(False)
+    if not found.true_count:
         return texts
-    distinct = texts.filter(unsafe).dictionary_encode()
-    encoded = pa.array(map(iri_safe, distinct.dictionary.to_pylist()), pa.string())
-    return pc.replace_with_mask(texts, unsafe, encoded.take(distinct.indices))
+    distinct = texts.filter(found).dictionary_encode()
+    changed = pa.array(map(change, distinct.dictionary.to_pylist()), pa.string())
+    return pc.replace_with_mask(texts, found, changed.take(distinct.indices))
 
 
 def _first_invalid(term_map: Column | Template, keys: pa.StringArray) -> str | None:

@@ -76,7 +76,7 @@ class Constant:
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    """A column's value, not percent-encoded. A literal with no datatype or language has the natural datatype."""
+    """A column's value; for an IRI, its `mended_url`. A literal with no datatype or language has the natural one."""
 
     column: Identifier
     kind: Kind

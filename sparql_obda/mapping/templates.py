@@ -18,7 +18,11 @@ _PLANES = "".join(f"{chr(plane << 16)}-{chr((plane << 16) + 0xFFFD)}" for plane 
 IUNRESERVED = f"-A-Za-z0-9._~\u00a0-\ud7ff\uf900-\ufdcf\ufdf0-\uffef{_PLANES}\U000e1000-\U000efffd"
 """RFC 3987's characters that need no encoding, as the inside of a class that Python, RE2 and PostgreSQL read alike."""
 SCHEME = "[A-Za-z][A-Za-z0-9+.-]*:"
+STRAY_IN_URL = ' "<>\\^`{|}'
+"""What `mended_url` encodes."""
 
+_URL = re.compile(SCHEME + "//")
+_MENDING = {ord(character): f"%{ord(character):02X}" for character in STRAY_IN_URL}
 _UNSAFE = re.compile(f"[^{IUNRESERVED}]+")
 _SCHEME = re.compile(SCHEME)
 _NOT_IN_LABEL = re.compile("[^A-Za-z0-9]+")
@@ -102,6 +106,14 @@ def is_valid_iri(text: str) -> bool:
     return True
 
 
+def mended_url(text: str) -> str:
+    """Percent-encode the printable ASCII that no IRI may hold, in a column's value that starts with `scheme://`.
+
+    Real columns of URLs have spaces and bars, as the NPD benchmark's do. RFC 3987 allows this repair in section 3.1.
+    """
+    return text.translate(_MENDING) if _URL.match(text) else text
+
+
 def absolute(text: str, base: str | None) -> str:
     """R2RML puts the base in front of a relative IRI as it is: `..` and `/` mean nothing special."""
     return text if base is None or has_scheme(text) else base + text
@@ -116,6 +128,8 @@ def generate(term_map: TermMap, row: Mapping[Identifier, Value | None]) -> Term 
         return None
     if isinstance(term_map, Column):
         text, natural = values[term_map.column]
+        if term_map.kind is Kind.IRI:
+            text = mended_url(text)
     else:
         encode = iri_safe if term_map.kind is Kind.IRI else str
         text = "".join(part if isinstance(part, str) else encode(values[part].lexical) for part in term_map.parts)
