@@ -47,6 +47,9 @@ INEXACT_RANGE = "of a data range only the datatypes are used, not facets, unions
 
 _VALUE = Variable("y")
 
+_SOMEWHERE = Role("_:somewhere")
+"""A helper in place of a top property, by which an existential says only that the filler has a member."""
+
 # With more concepts on the left, the right side is said once, of its helper.
 _MAX_REPEATS = 4
 
@@ -191,9 +194,13 @@ class Conclusions:
 
     def _some(self, sub: Concept, role: Role, filler: Expression) -> None:
         out = self._out
-        if (role.property in TOP_PROPERTIES and filler in (OWL_THING, RDFS_LITERAL)) or not out.accepts_role(role):
+        if role.property in TOP_PROPERTIES:
+            if filler in (OWL_THING, RDFS_LITERAL):
+                return
+            role = _SOMEWHERE
+        elif not out.accepts_role(role):
             return
-        if isinstance(filler, OneOf) and len(filler.members) == 1:
+        if isinstance(filler, OneOf) and len(filler.members) == 1 and role != _SOMEWHERE:
             self._value(sub, role, filler.members[0])
         elif filler == OWL_NOTHING:
             self.conclude(sub, OWL_NOTHING)

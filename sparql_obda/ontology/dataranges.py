@@ -34,6 +34,9 @@ _PARENTS: dict[str, str] = {
 }
 """A tree, in which siblings are disjoint unless both are ranges of integers."""
 
+KNOWN_DATATYPES = frozenset(_PARENTS)
+"""Those whose place among the others is known."""
+
 _OTHERS = iris(RDF, "HTML JSON dirLangString") | {RDFS_LITERAL}
 
 

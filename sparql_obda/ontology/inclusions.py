@@ -6,10 +6,11 @@ A class whose name starts with `_:` is a helper: it stands for a class expressio
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from sparql_obda.ontology.concepts import Concept, Role
-from sparql_obda.rdf.terms import Node
+from sparql_obda.rdf.terms import Node, Term, Variable
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,3 +58,12 @@ class Rule:
     head: Fact
     body: tuple[Fact, ...]
     axiom: int = field(default=-1, compare=False)
+    datatypes: tuple[str, ...] = ()
+    """The object of the body's last fact must be a value of each."""
+
+
+def substituted(facts: Iterable[Fact], values: Mapping[Variable, Term]) -> tuple[Fact, ...]:
+    def value(node: Node) -> Node:
+        return values.get(node, node) if isinstance(node, Variable) else node
+
+    return tuple((value(subject), value(predicate), value(object)) for subject, predicate, object in facts)

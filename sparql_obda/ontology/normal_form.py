@@ -74,7 +74,7 @@ class NormalForm:
         if name in BOTTOM_PROPERTIES:
             self.inclusions.append(SubConcept(Role(name), OWL_NOTHING, self.axiom))
         elif name in TOP_PROPERTIES:
-            self.lose(f"{short_name(name)} joins every pair of terms, and is used only as a superproperty")
+            self.lose(f"{short_name(name)} joins every pair of terms, and those pairs are not spelled out")
             return False
         elif is_reserved(name) and not is_annotation(name) and name not in _PLAIN_PROPERTIES:
             self._reserved(name)

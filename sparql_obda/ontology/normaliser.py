@@ -102,14 +102,20 @@ class Normaliser:
                     self._sub_role(first, second)
                     self._sub_role(second, first)
             case Form.DISJOINT_PROPERTIES, _:
-                roles = tuple(filter(out.accepts_role, operands))
-                if len(roles) > 1:
+                tops = [role for role in operands if role.property in TOP_PROPERTIES]
+                roles = tuple(role for role in operands if role not in tops and out.accepts_role(role))
+                if tops:
+                    for empty in (*roles, INDIVIDUAL) if len(tops) > 1 else roles:
+                        classes.conclude(empty, OWL_NOTHING)
+                elif len(roles) > 1:
                     out.constraints.append(DisjointRoles(roles, out.axiom))
             case Form.DIFFERENT_INDIVIDUALS, _:
                 out.constraints.append(DifferentIndividuals(tuple(map(as_term, operands)), out.axiom))
             case Form.NEGATIVE_ASSERTION, (source, role, target):
                 if out.accepts_role(role):
                     out.constraints.append(Denial((role_fact(role, as_term(source), as_term(target)),), out.axiom))
+            case ((Form.IRREFLEXIVE | Form.ASYMMETRIC), (role,)) if role.property in TOP_PROPERTIES:
+                classes.conclude(INDIVIDUAL, OWL_NOTHING)
             case _, (role, *chain):
                 if not (role.property in TOP_PROPERTIES and form in _TRUE_OF_TOP) and out.accepts_role(role):
                     self._characteristic(form, role, chain)
@@ -137,7 +143,9 @@ class Normaliser:
         out = self._out
         if sub == sup or sup.property in TOP_PROPERTIES or sub.property in BOTTOM_PROPERTIES:
             return
-        if out.accepts_role(sub) and out.accepts_role(sup):
+        if sub.property in TOP_PROPERTIES and sup.property in BOTTOM_PROPERTIES:
+            self._classes.conclude(INDIVIDUAL, OWL_NOTHING)
+        elif out.accepts_role(sub) and out.accepts_role(sup):
             if sub.inverse:
                 sub, sup = sub.inverted(), sup.inverted()
             out.inclusions.append(SubRole(sub, sup, out.axiom))

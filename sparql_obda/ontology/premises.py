@@ -30,6 +30,8 @@ _UNPROVABLE = "{} is not used as a condition, as a missing fact does not prove i
 X = Variable("x")
 """The individual that a body describes."""
 
+_VALUE = Variable("y")
+
 Body = tuple[Fact, ...]
 
 # A part of a body that would give more is named by its helper, so that the rules stay linear in the axiom's size.
@@ -107,6 +109,10 @@ class Premises:
             case Count(_, _, 0, None):
                 return [()]
             case Count(role, filler, 1, None):
+                if (datatypes := self._datatypes_to_test(role, filler)) is not None:
+                    test = Rule(class_fact(expression.helper, X), (role_fact(role, X, _VALUE),), out.axiom, datatypes)
+                    out.rules.append(test)
+                    return [(class_fact(expression.helper, x),)]
                 return self._some(role, filler, x)
             case HasValue(role, value):
                 return [(role_fact(role, x, as_term(value)),)] if out.accepts_role(role) else []
@@ -150,6 +156,12 @@ class Premises:
                 return []
         return bodies
 
+    def _datatypes_to_test(self, role: Role, filler: Expression) -> tuple[str, ...] | None:
+        if role.inverse or not self._ranges.is_data(filler) or self._ranges.always_within(role, filler):
+            return None
+        bound = self._ranges.bound(filler)
+        return bound.datatypes if bound.exact and self._out.accepts_role(role) else None
+
     def _some(self, role: Role, filler: Expression, x: Variable) -> list[Body]:
         if role.property in TOP_PROPERTIES and filler in (OWL_THING, RDFS_LITERAL):
             return [()]
@@ -162,7 +174,7 @@ class Premises:
             return [(role_fact(role, x, y), *body) for body in self._part(filler, y, _MAX_BODIES)]
         if self._ranges.always_within(role, filler):
             return [(role_fact(role, x, y),)]
-        self._out.lose("a condition on a value's datatype is used only where the property's range implies it")
+        self._out.lose("a value is tested only for its datatype, not for facets, unions or complements")
         return []
 
 

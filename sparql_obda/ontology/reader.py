@@ -28,6 +28,7 @@ from sparql_obda.ontology.triples import (
     Tally,
     own_names,
 )
+from sparql_obda.ontology.typed_values import unnamed_values
 from sparql_obda.ontology.values import DataRanges
 from sparql_obda.rdf.terms import BlankNode, Triple
 from sparql_obda.rdf.vocabulary import OWL, RDF_TYPE
@@ -89,8 +90,9 @@ def read_ontology(
         normaliser.add(statement, memberships.get(statement, ()))
         use = Use.FULL if not out.losses else Use.PART if out.used or len(out) > before else Use.NONE
         axioms.append(Axiom(statement, use, "; ".join(out.losses), counts.get(statement, 1)))
+    out.inclusions.extend(list(unnamed_values(out)))
     if out.has_unnamed:
-        for position in {rule.axiom for rule in out.rules if rule.body}:
+        for position in {rule.axiom for rule in out.rules if rule.body and not rule.datatypes}:
             reason = "; ".join(filter(None, (axioms[position].reason, _NAMED_ONLY)))
             axioms[position] = axioms[position]._replace(use=Use.PART, reason=reason)
     axioms.extend(_unreadable(broken))

@@ -2,19 +2,32 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 from sparql_obda.ontology.cache import Cache
-from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
+from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role, name_of
+from sparql_obda.ontology.inclusions import Fact, Rule
 from sparql_obda.ontology.model import Ontology
 from sparql_obda.ontology.tbox import TBox, holds_individuals
 from sparql_obda.ontology.triples import CLASSIFIED_PROPERTIES
-from sparql_obda.rdf.terms import Term
+from sparql_obda.rdf.terms import Iri, Literal, Node, Term, Variable
+from sparql_obda.rdf.vocabulary import OWL_NOTHING, OWL_THING, RDF_TYPE
 from sparql_obda.rewriting.incremental import Rewriter
 
 if TYPE_CHECKING:
+    from sparql_obda.ontology.satisfiability import Satisfiability
     from sparql_obda.ontology.schema import Schema
+
+_THING = Iri(OWL_THING)
+
+
+def head_name(rule: Rule) -> str:
+    node: Node = rule.head[2] if rule.head[1] == Iri(RDF_TYPE) else rule.head[1]
+    assert not isinstance(node, Variable | Literal)
+    return name_of(node)
 
 
 class Knowledge:
@@ -43,6 +56,43 @@ class Knowledge:
         from sparql_obda.ontology.schema import Schema
 
         return Schema(self.ontology, self.tbox)
+
+    @cached_property
+    def satisfiability(self) -> Satisfiability:
+        from sparql_obda.ontology.satisfiability import Satisfiability
+
+        return Satisfiability(self.ontology)
+
+    @cached_property
+    def rules_by_head(self) -> Mapping[str, list[Rule]]:
+        """By the class or property whose facts they derive."""
+        index = defaultdict(list)
+        for rule in self.ontology.rules:
+            index[head_name(rule)].append(rule)
+        return dict(index)
+
+    def may_clash(self, changed: frozenset[str]) -> bool:
+        """False if new facts of these classes and properties can break nothing."""
+        doomed = self.tbox.concepts_under(OWL_NOTHING)
+        return bool(self.ontology.constraints) or len(doomed) > 1 or not doomed.isdisjoint(changed)
+
+    def names_behind(self, facts: Iterable[Fact], unnamed: bool = False) -> frozenset[str]:
+        """The classes and properties whose stored facts can take part in a match. INDIVIDUAL stands for all.
+
+        With `unnamed`, also in a match that has no named individual at all.
+        """
+        concepts: set[Concept] = set()
+        for _, predicate, object_ in facts:
+            if isinstance(predicate, Iri) and predicate.value != RDF_TYPE:
+                concepts |= {Role(predicate.value), Role(predicate.value, True)}
+            elif isinstance(predicate, Iri) and not isinstance(object_, Variable | Literal) and object_ != _THING:
+                concepts.add(name_of(object_))
+            else:
+                concepts.add(INDIVIDUAL)
+        under = self.tbox.concepts_under_any(frozenset(concepts))
+        if unnamed:
+            under |= self.tbox.concepts_leading_to(self.tbox.generators_into(under))
+        return frozenset(concept if isinstance(concept, str) else concept.property for concept in under)
 
     def _schema_rows(
         self, name: str, subject: Term | None, object_: Term | None

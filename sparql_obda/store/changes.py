@@ -37,7 +37,7 @@ class Pending:
 
     ontology: bool = False
     graphs: bool = False
-    """Whether there are new graphs, in which a rule with no body has yet to hold."""
+    """Whether graphs have come or gone: a rule with no body holds in each."""
     grown: set[str] = field(default_factory=set)
     """The classes and properties that have gained facts."""
     shrunk: set[str] = field(default_factory=set)
@@ -122,6 +122,7 @@ class Change:
     def forget_graphs(self, condition: str) -> None:
         """The graphs that meet the condition on g, which must be empty, cease to exist."""
         self.session.execute(f"DELETE FROM {self.layout['graphs']} WHERE {condition}")
+        self.pending.graphs = True
         self._next_version()
 
     def note_rules(self, count: int) -> None:

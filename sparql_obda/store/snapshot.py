@@ -16,7 +16,7 @@ from sparql_obda.planner.patterns import PatternPlanner, plan_cache
 from sparql_obda.planner.summary import Summary
 from sparql_obda.rdf.encoding import RESOURCE_TYPES
 from sparql_obda.rdf.terms import Iri, Literal, Node, Term, Variable
-from sparql_obda.rewriting.cq import Atom
+from sparql_obda.rewriting.cq import Atom, TripleAtom
 from sparql_obda.sql.forms import TYPE_SHIFT, Id
 from sparql_obda.sql.inline import one_of
 from sparql_obda.sql.relations import Relation
@@ -27,6 +27,7 @@ from sparql_obda.store.catalog import Catalog
 from sparql_obda.store.completion import CompletionReport, fresh_completion, report, require_fresh, scan_completed
 from sparql_obda.store.dictionary import find_ids
 from sparql_obda.store.layout import Zone
+from sparql_obda.store.merging import guarded, refuse_underived
 from sparql_obda.store.scans import Scanner
 from sparql_obda.store.statistics import StoreStatistics
 from sparql_obda.store.window import Extents, Window
@@ -63,6 +64,8 @@ class Snapshot:
         window = self._window(view)
         if isinstance(atom, CompletedAtom):
             return scan_completed(atom, view, window.extents, statement, self.session, self.catalog)
+        if isinstance(atom, TripleAtom):
+            refuse_underived(self, view, [atom.nodes])
 
         def may_have(node: Node, feature: int) -> bool:
             if isinstance(node, Variable | Literal) or (summary := self._summary(window)) is None:
@@ -103,7 +106,8 @@ class Snapshot:
         rewriter = knowledge.rewriter(*self.catalog.memo.get("rewriter", self._peculiar_names))
         wanted = view.entailed and options.strategy in ("auto", "combined")
         completion = fresh_completion(self.session, self.catalog, window.extents) if wanted else None
-        return PatternPlanner(rewriter, statistics, DEFAULT_CONSTANTS[self.dialect.name], options, plans, completion)
+        planner = PatternPlanner(rewriter, statistics, DEFAULT_CONSTANTS[self.dialect.name], options, plans, completion)
+        return guarded(planner, self, view)
 
     def fewest_matches(self, predicate: Iri | None, view: View) -> int:
         if not view.default:

@@ -40,7 +40,10 @@ class Store:
             change = Change(session, self._layout, self._catalog_of(session))
             yield change
             apply_rules(change)
+            latest = change.catalog
             change.finish()
+        # Its version is never stored, but the next catalog takes over the ontology that it has read.
+        self._catalog = latest
 
     def close(self) -> None:
         self.database.close()

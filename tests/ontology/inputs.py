@@ -59,8 +59,8 @@ def _line(item):
             )
         case SubRole(sub, sup):
             return f"{_text(sub)} < {_text(sup)}"
-        case Rule(head, body):
-            return f"{_fact(head)} :- {' '.join(map(_fact, body))}".strip()
+        case Rule(head, body, _, datatypes):
+            return f"{_fact(head)} :- {' '.join([*map(_fact, body), *map(_text, datatypes)])}".strip()
         case Denial(body):
             return f":- {' '.join(map(_fact, body))}"
     fields = [getattr(item, name) for name in item.__match_args__[:-1]]

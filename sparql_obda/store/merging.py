@@ -1,0 +1,93 @@
+"""Refusing what rules might derive only from several FROM graphs together.
+
+Rules run when the data changes, for each graph and for the union of all. They cannot be run ahead for every choice of
+graphs, and a query must not be answered without them in silence.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from sparql_obda.errors import QueryError
+from sparql_obda.ontology.concepts import INDIVIDUAL
+from sparql_obda.ontology.inclusions import Fact
+from sparql_obda.planner.knowledge import Knowledge
+from sparql_obda.planner.patterns import PatternPlan, PatternPlanner
+from sparql_obda.sparql.algebra import Bgp
+from sparql_obda.sql.inline import one_of
+from sparql_obda.sql.source import View
+from sparql_obda.store.layout import TYPE_ID
+
+if TYPE_CHECKING:
+    from sparql_obda.store.snapshot import Snapshot
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _MergingPlanner(PatternPlanner):
+    source: Snapshot
+    view: View
+
+    def plan(self, bgp: Bgp, as_set: bool) -> PatternPlan:
+        refuse_underived(self.source, self.view, [triple.nodes for triple in bgp.triples])
+        return PatternPlanner.plan(self, bgp, as_set)
+
+
+def guarded(planner: PatternPlanner, source: Snapshot, view: View) -> PatternPlanner:
+    if not _merges(source, view):
+        return planner
+    return _MergingPlanner(
+        *(getattr(planner, name) for name in PatternPlanner.__match_args__), source=source, view=view
+    )
+
+
+def refuse_underived(source: Snapshot, view: View, facts: Iterable[Fact]) -> None:
+    """Unless no rule behind the facts joins anything, or all that they read lies in one of the graphs."""
+    if not _merges(source, view):
+        return
+    knowledge = source.knowledge
+    axiom, read = _joined(knowledge, knowledge.names_behind(facts, unnamed=True))
+    if axiom is not None and _graphs_with(source, view, read) > 1:
+        raise QueryError(
+            f"the query merges several graphs by FROM or USING, and needs the axiom `{axiom}`, whose rule is run "
+            "only for each graph and for all graphs together. Name one graph, or use --union-default-graph with no "
+            "FROM, or copy the graphs into one"
+        )
+
+
+def _merges(source: Snapshot, view: View) -> bool:
+    several = view.names is not None and len(view.names) + view.default > 1
+    return view.entailed and view.variable is None and several and bool(source.knowledge.ontology.rules)
+
+
+def _derived(knowledge: Knowledge, names: frozenset[str]) -> set[str]:
+    return set(knowledge.rules_by_head) if INDIVIDUAL in names else knowledge.rules_by_head.keys() & names
+
+
+def _joined(knowledge: Knowledge, wanted: frozenset[str]) -> tuple[str | None, frozenset[str]]:
+    """An axiom whose rule joins facts on the way to these classes and properties, and all that is read on the way."""
+    axiom, read, pending = None, set[str](), sorted(_derived(knowledge, wanted))
+    for head in pending:
+        for rule in knowledge.rules_by_head[head]:
+            if axiom is None and len(rule.body) > 1:
+                axiom = knowledge.ontology.axioms[rule.axiom].text
+            names = knowledge.names_behind(rule.body) - read
+            pending += sorted(_derived(knowledge, names))
+            read |= names
+    return axiom, frozenset(read)
+
+
+def _graphs_with(source: Snapshot, view: View, names: frozenset[str]) -> int:
+    """How many of the view's graphs assert facts of these classes and properties."""
+    catalog, dialect = source.catalog, source.dialect
+    graphs = one_of("g", [*source.ids(view.names or ()).values(), *([0] if view.default else [])], dialect)
+    if INDIVIDUAL in names:
+        wanted = "TRUE"
+    else:
+        classes, properties = (
+            [index[n].id for n in index.keys() & names] for index in (catalog.classes, catalog.properties)
+        )
+        wanted = f"({one_of('p', properties, dialect)} OR p = {TYPE_ID} AND {one_of('o', classes, dialect)})"
+    facts = " UNION ALL ".join(f"SELECT {table.p('e')} AS p, o, g FROM {table.name} AS e" for table in catalog.tables())
+    return int(source.rows(f"SELECT count(DISTINCT g) FROM ({facts}) AS f WHERE {graphs} AND {wanted}")[0][0])
