@@ -1,0 +1,83 @@
+"""The verb that rewrites a query against ontology files, with no database."""
+
+from __future__ import annotations
+
+import json
+import re
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sparql_obda.cli.options import Base, File, Text, Timeout, naming, sparql_text
+from sparql_obda.cli.terminal import emit, harmless, say
+from sparql_obda.deadline import Deadline
+
+if TYPE_CHECKING:
+    from sparql_obda.ontology.model import Ontology
+
+_PREFIX = re.compile(r"\bPREFIX\s+([\w.-]*):\s*<([a-z][^<>\s\\]*:[^<>\s\\]*)>", re.IGNORECASE)
+_LISTED = 10
+
+
+class Form(StrEnum):
+    UCQ = "ucq"
+    USCQ = "uscq"
+    JUCQ = "jucq"
+
+
+class Format(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+    SPARQL = "sparql"
+
+
+def rewrite(
+    ontology: Annotated[list[str], typer.Option(metavar="FILE", help="An ontology file or folder; repeatable.")],
+    text: Text = None,
+    file: File = None,
+    form: Annotated[Form, typer.Option(help="The minimal union, a union of joins of unions, or a join.")] = Form.UCQ,
+    format: Annotated[Format, typer.Option(help="As rules, as data, or as a query that runs.")] = Format.TEXT,
+    fetch_imports: Annotated[
+        bool, typer.Option("--fetch-imports", help="Download the imports that no local file has.")
+    ] = False,
+    timeout: Timeout = None,
+    base: Base = None,
+) -> None:
+    """Rewrite a basic graph pattern so that it gives the certain answers with no reasoning. It needs no data."""
+    from sparql_obda.planner.knowledge import Knowledge
+    from sparql_obda.planner.standalone import conjunctive_query, rewritten
+    from sparql_obda.reading.options import ReadLog, ReadOptions
+    from sparql_obda.rewriting.printing import as_data, as_sparql, as_text
+    from sparql_obda.sparql.syntax import parse_query
+    from sparql_obda.store.files import read_ontology_files
+
+    text, base, name = sparql_text(text, file, base)
+    with Deadline(timeout).current():
+        with naming(name):
+            query = conjunctive_query(parse_query(text, base))
+        log = ReadLog()
+        knowledge = Knowledge(read_ontology_files(ontology, ReadOptions(fetch_imports=fetch_imports), log))
+        for warning in (*log.warnings, *query.remarks, *_losses(knowledge.ontology)):
+            say(f"warning: {warning}")
+        rewriting = rewritten(query, knowledge, form.value)
+        prefixes = log.prefixes | dict(_PREFIX.findall(text))
+        match format:
+            case Format.TEXT:
+                output = harmless(as_text(rewriting, prefixes))
+            case Format.JSON:
+                output = json.dumps({"form": form.value} | as_data(rewriting, prefixes), ensure_ascii=False)
+            case Format.SPARQL:
+                output = as_sparql(rewriting, knowledge.tbox, prefixes).rstrip()
+    emit([output.encode(), b"\n"])
+
+
+def _losses(ontology: Ontology) -> list[str]:
+    """A rewriting cannot hold rules, so here they are lost too."""
+    reasons = {rule.axiom: "it needs a rule, which runs only in a store" for rule in ontology.rules}
+    reasons = {n: axiom.reason for n, axiom in enumerate(ontology.axioms) if axiom.reason} | reasons
+    lines = [f"{ontology.axioms[n].text}: {reasons[n]}" for n in sorted(reasons)[:_LISTED]]
+    lines += [f"and {len(reasons) - _LISTED:,} more"] if len(reasons) > _LISTED else []
+    count = sum(ontology.axioms[n].copies for n in reasons)
+    title = f"the rewriting may miss answers, as it does not use {count:,} axiom{'s' * (count > 1)} in full:"
+    return [*map(str, ontology.problems[:_LISTED]), *(["\n  ".join([title, *lines])] if reasons else [])]
