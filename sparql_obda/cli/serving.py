@@ -26,6 +26,16 @@ LOOPBACK = "127.0.0.1"
 DEMO_QUERY = (
     "PREFIX : <http://example.org/university#> SELECT DISTINCT ?name { ?s :name ?name ; :advisor [ a :Professor ] }"
 )
+WORKBENCH_QUERY = """\
+PREFIX : <http://example.org/university#>
+
+# Who takes a course? The data names none for Ann, but every student must take one.
+SELECT DISTINCT ?student ?name WHERE {
+  ?student :name ?name ;
+           :takes [] .
+}
+ORDER BY ?name
+"""
 
 Host = Annotated[str, typer.Option(envvar=variable_name("host"), metavar="ADDRESS", help="The address to listen on.")]
 Port = Annotated[int, typer.Option(envvar=variable_name("port"), min=0, max=65535, help="0 takes any free port.")]
@@ -61,7 +71,7 @@ def serve(target: Target, host: Host = LOOPBACK, port: Port = 7878, **settings: 
         status = engine.ready(writable)
         say(f"{status.triples:,} triples, {'writable with the update token' if writable else 'read-only'}")
         say(status.axioms)
-        _run(engine, chosen, listener, lambda url: f"Serving {url}/sparql")
+        _run(engine, chosen, listener, _addresses)
 
 
 def demo(port: Port = 7878) -> None:
@@ -70,7 +80,7 @@ def demo(port: Port = 7878) -> None:
 
     def greeting(url: str) -> str:
         return (
-            f"Serving {url}/sparql\n\n"
+            f"{_addresses(url)}\n\n"
             "Who has a professor as advisor? The data names none for Ann, but she must have one:\n\n"
             f"  curl {url}/sparql -H 'Accept: text/csv' --data-urlencode \\\n    'query={DEMO_QUERY}'\n"
         )
@@ -86,7 +96,11 @@ def demo(port: Port = 7878) -> None:
     ):
         engine.load(sorted(example.glob("university*.ttl")), ReadOptions(), ReadLog())
         engine.ready()
-        _run(engine, settings, listener, greeting)
+        _run(engine, settings, listener, greeting, WORKBENCH_QUERY)
+
+
+def _addresses(url: str) -> str:
+    return f"Serving {url}/sparql\nThe workbench is at {url}/"
 
 
 def _listener(host: str, port: int) -> socket.socket:
@@ -98,14 +112,20 @@ def _listener(host: str, port: int) -> socket.socket:
     return bind(host, port)
 
 
-def _run(engine: Engine, settings: ServerSettings, listener: socket.socket, greeting: Callable[[str], str]) -> None:
+def _run(
+    engine: Engine,
+    settings: ServerSettings,
+    listener: socket.socket,
+    greeting: Callable[[str], str],
+    example: str | None = None,
+) -> None:
     from sparql_obda.server.app import app_for
     from sparql_obda.server.monitoring import REQUEST_LOG
     from sparql_obda.server.running import Server
 
     logging.basicConfig(stream=sys.stderr, format="%(message)s")
     REQUEST_LOG.setLevel(logging.INFO)
-    server = Server(app_for(engine, settings), settings, listener)
+    server = Server(app_for(engine, settings, example), settings, listener)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: server.stop())
     say(greeting(server.url))

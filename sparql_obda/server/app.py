@@ -18,6 +18,7 @@ from sparql_obda.server.exchange import Endpoint, Exchange
 from sparql_obda.server.monitoring import Monitor, health
 from sparql_obda.server.refusals import REFUSED, refusal_for
 from sparql_obda.server.settings import ServerSettings
+from sparql_obda.server.workbench.routes import workbench
 
 EXTENSION = "sparql_obda"
 """`app.extensions[EXTENSION]` is the `Endpoint`. During a request `g.exchange` is its `Exchange`."""
@@ -40,7 +41,8 @@ def create_app(target: str | os.PathLike[str], **settings: Any) -> Flask:
     return app_for(engine, chosen)
 
 
-def app_for(engine: Engine, settings: ServerSettings) -> Flask:
+def app_for(engine: Engine, settings: ServerSettings, example: str | None = None) -> Flask:
+    """`example` is the query with which the workbench opens."""
     gate = partial(Gate, max_waiting=settings.max_waiting, max_wait=settings.max_wait)
     endpoint = Endpoint(engine, settings, reads=gate(settings.max_running), writes=gate(1))
     monitor = Monitor(endpoint)
@@ -59,6 +61,7 @@ def app_for(engine: Engine, settings: ServerSettings) -> Flask:
     route("/explain", partial(protocol.explain, endpoint), "GET", "POST")
     route("/health", partial(health, endpoint), "GET")
     route("/metrics", monitor.metrics, "GET")
+    app.register_blueprint(workbench(endpoint, example))
 
     app.before_request(partial(_begin, settings))
     app.register_error_handler(Exception, _refuse)

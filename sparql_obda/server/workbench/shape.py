@@ -1,0 +1,64 @@
+"""What the page has to know of a query to read its answer, and to compare two of its answers honestly."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from sparql_obda.rdf.terms import BlankNode
+from sparql_obda.sparql.algebra import (
+    AskQuery,
+    Call,
+    ConstructQuery,
+    Exists,
+    Group,
+    Pattern,
+    Query,
+    Reduced,
+    SelectQuery,
+    Service,
+    Slice,
+)
+from sparql_obda.sparql.traversal import VOLATILE, children, expressions, subexpressions
+
+_UNSTEADY_FUNCTIONS = VOLATILE | {"NOW"}
+_UNSTEADY_AGGREGATES = {"SAMPLE", "GROUP_CONCAT"}
+
+
+def shape_of(query: Query) -> dict[str, object]:
+    """`unsteady` has the keywords by which two runs may differ, whatever the reasoning.
+
+    The outer LIMIT of a SELECT is apart from them, since an answer with fewer rows than that is known to be whole.
+    """
+    pattern, limit = query.pattern, None
+    if isinstance(query, SelectQuery) and isinstance(pattern, Slice) and not pattern.offset:
+        limit, pattern = pattern.limit, pattern.pattern
+    unsteady = set(_unsteady(pattern))
+    template = query.template if isinstance(query, ConstructQuery) else ()
+    return {
+        "form": "select" if isinstance(query, SelectQuery) else "ask" if isinstance(query, AskQuery) else "graph",
+        "limit": limit,
+        "unsteady": sorted(unsteady),
+        "makes_blank_nodes": any(isinstance(node, BlankNode) for triple in template for node in triple.nodes),
+    }
+
+
+def _unsteady(whole: Pattern) -> Iterator[str]:
+    pending = [whole]
+    while pending:
+        pattern = pending.pop()
+        pending += children(pattern)
+        match pattern:
+            case Slice(_, offset):
+                yield "OFFSET" if offset else "LIMIT"
+            case Reduced():
+                yield "REDUCED"
+            case Service():
+                yield "SERVICE"
+            case Group(_, _, aggregates):
+                yield from {call.function for _, call in aggregates} & _UNSTEADY_AGGREGATES
+        for expression in expressions(pattern):
+            for part in subexpressions(expression):
+                if isinstance(part, Exists):
+                    pending.append(part.pattern)
+                elif isinstance(part, Call) and part.function in _UNSTEADY_FUNCTIONS:
+                    yield part.function
