@@ -244,7 +244,7 @@ def _open(path: str, writable: bool, memory: str | None) -> duckdb.DuckDBPyConne
     root = None
     try:
         root = duckdb.connect(config=settings)
-        options = f"TYPE duckdb, ROW_GROUP_SIZE {_ROW_GROUP_SIZE}, STORAGE_VERSION 'v1.4.0'"
+        options = f"TYPE duckdb, ROW_GROUP_SIZE {_ROW_GROUP_SIZE}"
         if not writable:
             options = "TYPE duckdb, READ_ONLY"
         root.execute(f"ATTACH {DUCKDB.text(path)} AS store ({options})")

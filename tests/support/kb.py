@@ -3,6 +3,7 @@
 import io
 import itertools
 import json
+import re
 from collections import Counter
 
 import sparql_obda
@@ -34,7 +35,7 @@ def written(cell):
         return None
     if cell["type"] != "literal":
         return shortened(cell["value"]) if cell["type"] == "uri" else "_:n"
-    if cell.get("datatype") in _BARE:
+    if cell.get("datatype") in _BARE and re.fullmatch(r"-?[0-9]+|true|false", cell["value"]):
         return cell["value"]
     suffix = (
         f"@{cell['xml:lang']}"

@@ -40,16 +40,19 @@ def load(kb, data):
         kb.load(file.path, graph=graph, base=file.iri)
 
 
-def check_query(kb, entry, *, reasoning="none", text=None):
-    """The answer is asked for in the format of the expected file. `text` stands in for the entry's own query."""
-    text = text or entry.query.text
+def check_query(kb, entry, *, reasoning="none"):
+    """The answer is asked for in the format of the expected file."""
     expected = read_expected(entry.result)
     format_ = "ntriples" if isinstance(expected, set) else FORMATS.get(entry.result.path.suffix, "json")
-    content = kb.query(text, reasoning=reasoning, base=entry.query.iri).serialize(format_)
+    content = kb.query(entry.query.text, reasoning=reasoning, base=entry.query.iri).serialize(format_)
+    check_result(entry, content, format_)
+
+
+def check_result(entry, content, format_):
     assert_same_result(
         read_result(content, format_),
-        expected,
-        parse_query(text, entry.query.iri),
+        read_expected(entry.result),
+        parse_query(entry.query.text, entry.query.iri),
         lax_cardinality=entry.lax_cardinality,
         by_value=RESPELLED.get(entry.name, ()),
     )
