@@ -7,7 +7,17 @@ import sys
 
 import typer
 
-from sparql_obda.cli import completing, explaining, loading, querying, serving, updating
+from sparql_obda.cli import (
+    bootstrapping,
+    checking,
+    completing,
+    explaining,
+    loading,
+    querying,
+    rewriting,
+    serving,
+    updating,
+)
 from sparql_obda.cli.terminal import say
 from sparql_obda.errors import Error
 
@@ -23,9 +33,12 @@ for verb in (
     loading.load,
     querying.query,
     explaining.explain,
+    rewriting.rewrite,
     updating.update,
+    checking.check,
     serving.serve,
     querying.dump,
+    bootstrapping.bootstrap,
     completing.complete,
 ):
     app.command()(verb)
