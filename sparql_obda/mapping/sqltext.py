@@ -11,8 +11,8 @@ _DOT = re.compile(r"\s*+\.\s*+")
 _WORD = re.compile(r"[^\W\d][\w$]*+")
 _TOKEN = re.compile(
     r"""(?P<skipped>\s++|--[^\r\n]*+|/\*.*?(?:\*/|\Z))
-    |[Ee]'(?:[^'\\]++|\\.|'')*+'|'[^']*+'?|"[^"]*+"?|`[^`]*+`?|(?P<tag>\$(?:[^\W\d]\w*+)?\$).*?(?:(?P=tag)|\Z)
-    |\w[\w$]*+|.""",
+    |[Ee]'(?:[^'\\]++|\\.|'')*+'|'[^']*+'?|"(?:[^"]|"")*+"?|`[^`]*+`?
+    |(?P<tag>\$(?:[^\W\d]\w*+)?\$).*?(?:(?P=tag)|\Z)|\w[\w$]*+|.""",
     re.VERBOSE | re.DOTALL,
 )
 
@@ -46,6 +46,16 @@ def parse_view(sql: str) -> View:
     if "\0" in sql:
         raise Fault("the SQL query holds a NUL character")
     return View(sql[:end].lstrip())
+
+
+def with_backticks(sql: str) -> str:
+    """The same SQL with each "name" written `name`."""
+
+    def requoted(token: re.Match[str]) -> str:
+        name = _PART.fullmatch(token[0]) if token[0].startswith('"') else None
+        return "`" + name[1].replace('""', '"').replace("`", "``") + "`" if name else token[0]
+
+    return _TOKEN.sub(requoted, sql)
 
 
 def _dotted(text: str) -> list[Identifier] | None:

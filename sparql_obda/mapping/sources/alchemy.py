@@ -80,9 +80,7 @@ class AlchemySource(Source):
     def _relation(self, inspector: sqlalchemy.Inspector, name: str, schema: str | None) -> Relation:
         columns = inspector.get_columns(name, schema)
         primary = inspector.get_pk_constraint(name, schema)["constrained_columns"]
-        keys = [tuple(primary)] if primary else []
-        with suppress(NotImplementedError):
-            keys += sorted(tuple(key["column_names"]) for key in inspector.get_unique_constraints(name, schema))
+        keys = ([tuple(primary)] if primary else []) + sorted(self._unique_keys(inspector, name, schema))
         home = schema or inspector.default_schema_name
         foreign_keys = [
             ForeignKey(
@@ -91,16 +89,29 @@ class AlchemySource(Source):
                 tuple(key["referred_columns"]),
                 self._holds(name, schema, key),
             )
-            for key in inspector.get_foreign_keys(name, schema)
+            for key in self._foreign_keys(inspector, name, schema)
             if (key["referred_schema"] or inspector.default_schema_name) == home
         ]
         return Relation(
             name,
             tuple(SqlColumn(column["name"], self._type_name(column["type"])) for column in columns),
             frozenset(column["name"] for column in columns if not column["nullable"]),
-            tuple(keys),
+            tuple(dict.fromkeys(keys)),
             tuple(foreign_keys),
         )
+
+    def _unique_keys(self, inspector: sqlalchemy.Inspector, name: str, schema: str | None) -> Iterator[tuple[str, ...]]:
+        with suppress(NotImplementedError):
+            yield from (tuple(key["column_names"]) for key in inspector.get_unique_constraints(name, schema))
+        for index in inspector.get_indexes(name, schema):
+            partial = any(option.endswith(("_where", "_invalid")) for option in index.get("dialect_options", {}))
+            if index["unique"] and not partial and all(index["column_names"]):
+                yield tuple(filter(None, index["column_names"]))
+
+    def _foreign_keys(
+        self, inspector: sqlalchemy.Inspector, name: str, schema: str | None
+    ) -> list[ReflectedForeignKeyConstraint]:
+        return inspector.get_foreign_keys(name, schema)
 
     def _holds(self, table: str, schema: str | None, key: ReflectedForeignKeyConstraint) -> bool:
         """Many databases take a foreign key without checking the rows against it, so the rows have to say."""

@@ -79,8 +79,8 @@ class Source(ABC):
     """How messages name the database: never with a password."""
     ignore_case = False
     """Whether names that differ only in case are the same, even in quotes."""
-    fixed_types = True
-    """Whether a column holds nothing but values of its type."""
+    fixed_types = False
+    """Whether all of a column's values are sure to have the datatype of its type."""
 
     @abstractmethod
     def describe(self, table: LogicalTable) -> list[SqlColumn]:

@@ -32,16 +32,22 @@ def open_embedded(path: str) -> Iterator[Source]:
 
 class EmbeddedSource(Source):
     ignore_case = True
+    fixed_types = True
 
     def __init__(self, session: Session, label: str) -> None:
         self.label = label
         self._session = session
 
     def describe(self, table: LogicalTable) -> list[SqlColumn]:
-        rows = self._session.rows(f"DESCRIBE SELECT * FROM {self.from_item(table, 't')}")
-        if isinstance(table, View):
-            # A subquery calls a second `id` `id_1`, which would hide that the name is ambiguous.
-            rows = self._session.rows(f"DESCRIBE ({table.sql}\n)")
+        try:
+            rows = self._session.rows(f"DESCRIBE SELECT * FROM {self.from_item(table, 't')}")
+            if isinstance(table, View):
+                # A subquery calls a second `id` `id_1`, which would hide that the name is ambiguous.
+                rows = self._session.rows(f"DESCRIBE ({table.sql}\n)")
+        except StoreError:
+            # No scan follows a fault, so no snapshot is lost.
+            self._session.execute("ROLLBACK; BEGIN")
+            raise
         return [SqlColumn(name, type_) for name, type_, *_ in rows]
 
     def scan(self, columns: Sequence[Selected], from_: str) -> Generator[Rows, None, None]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
+from dataclasses import replace
 
 import pyarrow as pa
 import sqlalchemy
@@ -11,9 +12,9 @@ from sqlalchemy.engine.interfaces import ReflectedForeignKeyConstraint
 
 from sparql_obda.backends.postgresql import PostgresSession
 from sparql_obda.errors import StoreError, UnavailableError
-from sparql_obda.mapping.model import LogicalTable
+from sparql_obda.mapping.model import Identifier, LogicalTable, Table
 from sparql_obda.mapping.sources.alchemy import AlchemySource
-from sparql_obda.mapping.sources.base import Rows, Selected, SqlColumn, rows_from_text, select
+from sparql_obda.mapping.sources.base import Relation, Rows, Selected, SqlColumn, rows_from_text, select
 from sparql_obda.rdf.vocabulary import XSD_STRING
 
 _SETTINGS = {
@@ -27,6 +28,8 @@ _IN_SCHEMA = "relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = coale
 
 
 class PostgresSource(AlchemySource):
+    fixed_types = True
+
     def begin(self) -> None:
         settings = "".join(f"; SET {name} = '{value}'" for name, value in _SETTINGS.items())
         with self._running():
@@ -66,6 +69,11 @@ class PostgresSource(AlchemySource):
             AND NOT EXISTS (SELECT FROM pg_depend WHERE classid = c.tableoid AND objid = c.oid AND deptype = 'e')"""
         )
         return set(self._connection.scalars(query, {"schema": schema}))
+
+    def _relation(self, inspector: sqlalchemy.Inspector, name: str, schema: str | None) -> Relation:
+        """With the types that a scan sees, in which a domain is its base type."""
+        table = Table(tuple(Identifier(part, True) for part in (schema, name) if part is not None))
+        return replace(super()._relation(inspector, name, schema), columns=tuple(self.describe(table)))
 
     def _holds(self, table: str, schema: str | None, key: ReflectedForeignKeyConstraint) -> bool:
         query = sqlalchemy.text(

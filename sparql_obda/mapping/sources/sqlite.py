@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
@@ -18,6 +18,7 @@ from sparql_obda.mapping.model import LogicalTable
 from sparql_obda.mapping.natural import XSD_TIME, canonical, datatype_of, is_well_typed, lexical_form
 from sparql_obda.mapping.sources.alchemy import AlchemySource
 from sparql_obda.mapping.sources.base import Relation, Rows, Selected, SqlColumn, Values, select, values_from_python
+from sparql_obda.mapping.sqltext import with_backticks
 from sparql_obda.mapping.templates import Value
 from sparql_obda.rdf.vocabulary import XSD_BOOLEAN, XSD_DATE, XSD_DATE_TIME, XSD_DECIMAL
 
@@ -26,8 +27,6 @@ _RENAMED = re.compile(r"(.*):[0-9]+", re.DOTALL)
 
 
 class SqliteSource(AlchemySource):
-    fixed_types = False
-
     def begin(self) -> None:
         with self._running():
             self._connection.exec_driver_sql("BEGIN")
@@ -37,9 +36,11 @@ class SqliteSource(AlchemySource):
     def describe(self, table: LogicalTable) -> list[SqlColumn]:
         """Python's driver hides the declared types of a query's columns. A view has them, and is not in the file."""
         run = self._connection.exec_driver_sql
+        # SQLite takes a misspelt "name" for a string, but never a `name`.
+        rows = with_backticks(self.from_item(table, "t"))
         with self._running():
             run("DROP VIEW IF EXISTS temp.sparql_obda_described")
-            run(f"CREATE TEMPORARY VIEW sparql_obda_described AS SELECT * FROM {self.from_item(table, 't')}")
+            run(f"CREATE TEMPORARY VIEW sparql_obda_described AS SELECT * FROM {rows}")
             types = {row.name: row.type for row in run("PRAGMA temp.table_info(sparql_obda_described)")}
         # SQLite calls a second `id` `id:1`, which would hide that the name is ambiguous.
         first = {name: found[1] for name in types if (found := _RENAMED.fullmatch(name)) and found[1] in types}
@@ -58,6 +59,25 @@ class SqliteSource(AlchemySource):
             column for column in doubtful if not self._count(f"{self.quote(name)} WHERE {self.quote(column)} IS NULL")
         }
         return replace(relation, not_null=relation.not_null | full)
+
+    def _unique_keys(self, inspector: sqlalchemy.Inspector, name: str, schema: str | None) -> Iterator[tuple[str, ...]]:
+        """SQLAlchemy looks for them in the text of CREATE TABLE, and misses some."""
+        run = self._connection.exec_driver_sql
+        for index in run(f"PRAGMA index_list({self.quote(name)})").all():
+            columns = tuple(column.name for column in run(f"PRAGMA index_info({self.quote(index.name)})"))
+            if index.unique and not index.partial and all(columns):
+                yield columns
+
+    def _foreign_keys(
+        self, inspector: sqlalchemy.Inspector, name: str, schema: str | None
+    ) -> list[ReflectedForeignKeyConstraint]:
+        """`REFERENCES Parent` means the primary key, which SQLAlchemy finds only if the table is spelt alike."""
+        keys = inspector.get_foreign_keys(name, schema)
+        for key in keys:
+            if not key["referred_columns"]:
+                columns = self._connection.exec_driver_sql(f"PRAGMA table_info({self.quote(key['referred_table'])})")
+                key["referred_columns"] = [name for _, name in sorted((c.pk, c.name) for c in columns if c.pk)]
+        return keys
 
     def _holds(self, table: str, schema: str | None, key: ReflectedForeignKeyConstraint) -> bool:
         # A foreign key may name a table or column that does not exist.
