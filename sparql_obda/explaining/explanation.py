@@ -46,7 +46,7 @@ def _pattern(pattern: Data) -> Iterator[str]:
 
 
 def _derivation(derivation: Data) -> Iterator[str]:
-    yield from _jucq("Rewriting", derivation["rewriting"])
+    yield from _jucq("On the completed data" if derivation["combined"] else "Rewriting", derivation["rewriting"])
     if derivation["pruned"]:
         yield from _section("Pruned", [_removal(r) for r in derivation["pruned"]], derivation["pruned_count"])
     if derivation["proved_empty"]:
@@ -54,6 +54,13 @@ def _derivation(derivation: Data) -> Iterator[str]:
         return
     if derivation["pruned"]:
         yield from _jucq("After pruning", derivation["remaining"])
+    for sample in derivation["samples"]:
+        yield (
+            f"Sampled {sample['drawn']:,} values of {sample['bound']} in the join of {sample['fragments']} "
+            f"({sample['outcome']}): {sample['sampled_rows']:,} rows, where the counts gave {sample['expected_rows']:,}"
+        )
+    if derivation["rival_cost"] is not None:
+        yield f"{'The rewriting' if derivation['combined'] else 'The completed data'} would cost {derivation['rival_cost']:,}"
     covers = [f"{c['cost']:>12,.3f}  {c['cover']}{'  ← chosen' * c['chosen']}" for c in derivation["covers"]]
     yield from _section("Covers tried, by estimated cost in ms", covers, len(covers))
     yield f"Plan, in join order: {_rows(derivation)}"

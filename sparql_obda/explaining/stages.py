@@ -11,6 +11,7 @@ from sparql_obda.planner.covers import Group, Plan
 from sparql_obda.planner.knowledge import Knowledge
 from sparql_obda.planner.patterns import Derivation, PatternPlan
 from sparql_obda.planner.pruning import Removal
+from sparql_obda.planner.sizes import members
 from sparql_obda.planner.summary import KindAtom
 from sparql_obda.rdf.terms import Node, Term, Variable
 from sparql_obda.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, variables_of
@@ -69,6 +70,19 @@ class Stages:
             "pruned_count": len(removals),
             "proved_empty": chosen is None,
             "remaining": self._jucq(derivation.pruned.jucq),
+            "samples": [
+                {
+                    "fragments": _fragments(m.fragments),
+                    "bound": str(m.bound),
+                    "expected_rows": round(m.expected),
+                    "sampled_rows": round(m.sample.rows),
+                    "drawn": m.sample.drawn,
+                    "outcome": m.sample.outcome,
+                }
+                for m in derivation.measurements
+            ],
+            "combined": derivation.combined is not None,
+            "rival_cost": None if derivation.rival_cost is None else round(derivation.rival_cost / 1000, 3),
             "covers": [
                 {"cover": _cover(plan), "cost": round(plan.cost / 1000, 3), "chosen": plan is chosen}
                 for plan in derivation.tried
@@ -137,8 +151,12 @@ class Stages:
 def _cover(plan: Plan) -> str:
     """Each group lists the fragments that it joins, and after a `+` those that only reduce it."""
 
-    def group(members: Group) -> str:
-        own, reducers = (" ".join(f"f{n + 1}" for n in sorted(part)) for part in members)
+    def group(masks: Group) -> str:
+        own, reducers = map(_fragments, masks)
         return f"{{{own} + {reducers}}}" if reducers else f"{{{own}}}"
 
-    return " ".join(map(group, sorted(plan.cover, key=lambda members: sorted(members.own))))
+    return " ".join(map(group, sorted(plan.cover, key=lambda masks: masks.own & -masks.own)))
+
+
+def _fragments(mask: int) -> str:
+    return " ".join(f"f{n + 1}" for n in members(mask))

@@ -1,25 +1,24 @@
-"""The cost model: scans, joins, duplicate removal and materialisation (Bursztyn, Goasdoué, Manolescu).
-
-Sizes follow the textbook: values are spread evenly, and the smaller side's join values all occur in the larger.
-"""
+"""The cost model: scans, joins, duplicate removal and materialisation (Bursztyn, Goasdoué, Manolescu)."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sparql_obda.deadline import checkpoint
+from sparql_obda.planner.sizes import Size, Sizes, atom_size, members
 from sparql_obda.planner.statistics import Statistics
-from sparql_obda.rdf.terms import Variable
+from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.rewriting.cq import CQ, Atom, Fragment
 
-_MOST_ROWS = 1e30
+MOST_ORDERED_EXACTLY = 10
+"""Dynamic programming finds the best order of so many operands. More are ordered greedily."""
 
 
 @dataclass(frozen=True, slots=True)
 class Constants:
-    """Microseconds for each unit of work."""
+    """Microseconds for each unit of work. `calibrate` fits them."""
 
     statement: float
     branch: float
@@ -30,126 +29,171 @@ class Constants:
     materialise: float
     probe: float
     """Finding the rows for one value in one scan, without reading the rest."""
+    decode: float
+    """Turning one id of the result into its term."""
 
 
 DEFAULT_CONSTANTS = {
-    "duckdb": Constants(statement=300, branch=200, scan=0.002, join=0.008, unique=0.03, materialise=0.01, probe=20),
-    "postgresql": Constants(statement=200, branch=80, scan=0.07, join=0.1, unique=0.25, materialise=0.05, probe=2),
+    "duckdb": Constants(400, 400, scan=0.002, join=0.005, unique=0.02, materialise=0.02, probe=20, decode=0.1),
+    "postgresql": Constants(200, 100, scan=0.06, join=0.06, unique=0.25, materialise=0.1, probe=1.5, decode=1.2),
 }
 
 
-class Estimate(NamedTuple):
+class Operand(NamedTuple):
+    """Something to join: an atom, a fragment or a group of fragments."""
+
     rows: float
-    values: Mapping[Variable, float]
-    """How many different terms each variable has."""
+    variables: frozenset[Variable]
     cost: float
-    unique: bool
+    """Of computing all of it."""
     branches: int
+    unique: bool
     open: bool
-    """Whether a join can probe it for some values, rather than compute all of it."""
+    """Whether a join can probe it for some values instead."""
+
+
+class Joined(NamedTuple):
+    order: tuple[int, ...]
+    cost: float
+    probes: tuple[bool, ...]
+    """For each operand in that order, whether it is probed."""
+
+
+Rows = Callable[[int], float]
+"""The size of the join of a subset of the operands, given as a bit mask."""
 
 
 class CostModel:
-    def __init__(self, statistics: Statistics, constants: Constants) -> None:
-        self._statistics = statistics
+    def __init__(
+        self,
+        statistics: Statistics,
+        constants: Constants,
+        kinds: Mapping[Term, int] | None = None,
+        measured: Mapping[Atom, float] | None = None,
+    ) -> None:
+        """`kinds` are those of the query's constants. `measured` has the rows of atoms that were counted."""
+        self.statistics = statistics
         self.constants = constants
+        self._kinds = kinds or {}
+        self._measured = measured or {}
+        self._atoms: dict[Atom, tuple[Size, Operand]] = {}
 
-    def atom(self, atom: Atom) -> Estimate:
-        extent, constants = self._statistics.extent(atom), self.constants
-        rows = extent.rows
-        values: dict[Variable, float] = {}
-        for node, count in zip(atom.nodes, extent.values, strict=True):
-            if isinstance(node, Variable) and node not in values:
-                values[node] = count
-            else:
-                rows /= max(count, 1)
-        cost = extent.rows * constants.scan
-        if len(values) < len(atom.nodes):
-            cost = min(cost, extent.branches * constants.probe + rows * constants.scan)
-        cost += extent.branches * constants.branch
-        return Estimate(max(rows, 1), _capped(values, rows), cost, extent.unique, extent.branches, True)
+    def atom(self, atom: Atom) -> tuple[Size, Operand]:
+        if atom not in self._atoms:
+            extent, constants = self.statistics.extent(atom), self.constants
+            size = atom_size(atom, extent, self.statistics.summary, self._kinds)
+            if atom in self._measured:
+                rows = self._measured[atom]
+                size = Size(rows, dict.fromkeys(size.values, rows), size.spreads)
+            cost = extent.rows * constants.scan
+            if len(size.values) < len(atom.nodes):
+                cost = min(cost, extent.branches * constants.probe + size.rows * constants.scan)
+            cost += extent.branches * constants.branch
+            operand = Operand(max(size.rows, 1), frozenset(size.values), cost, extent.branches, extent.unique, True)
+            self._atoms[atom] = size, operand
+        return self._atoms[atom]
 
-    def cq(self, cq: CQ) -> tuple[CQ, Estimate]:
-        """The CQ with its atoms in the order in which to join them, and the estimate for that."""
-        order, estimate = self.join_all([self.atom(atom) for atom in cq.atoms])
-        head = [node for node in cq.head if isinstance(node, Variable)]
-        return CQ(cq.head, tuple(cq.atoms[n] for n in order)), projected(estimate, head)
-
-    def fragment(self, fragment: Fragment) -> tuple[Fragment, Estimate]:
-        planned = [self.cq(cq) for cq in fragment.cqs]
-        values = dict.fromkeys(fragment.head, 0.0)
-        for cq, estimate in planned:
-            for variable, node in zip(fragment.head, cq.head, strict=True):
-                values[variable] += estimate.values[node] if isinstance(node, Variable) else 1
-        estimates = [estimate for _, estimate in planned]
-        return Fragment(fragment.head, tuple(cq for cq, _ in planned)), Estimate(
-            rows=max(1, sum(estimate.rows for estimate in estimates)),
-            values=values,
-            cost=sum(estimate.cost for estimate in estimates),
-            unique=len(planned) == 1 and estimates[0].unique,
-            branches=sum(estimate.branches for estimate in estimates),
-            open=all(len(cq.atoms) == 1 for cq in fragment.cqs),
+    def fragment(self, fragment: Fragment) -> tuple[Fragment, Size, Operand]:
+        """The fragment with each CQ's atoms in the order in which to join them, and the estimates for that."""
+        planned = [self._cq(cq) for cq in fragment.cqs]
+        rows = sum(size.rows for _, size, _ in planned)
+        values, spreads = {}, {}
+        for n, variable in enumerate(fragment.head):
+            sides = [(cq.head[n], size) for cq, size, _ in planned]
+            values[variable] = sum(size.values[node] if isinstance(node, Variable) else 1 for node, size in sides)
+            known = [
+                size.spreads[node] * (size.rows / rows)
+                for node, size in sides
+                if isinstance(node, Variable) and node in size.spreads
+            ]
+            if len(known) == len(sides):
+                spreads[variable] = sum(known[1:], known[0])
+        operands = [operand for _, _, operand in planned]
+        operand = Operand(
+            max(rows, 1),
+            frozenset(fragment.head),
+            sum(operand.cost for operand in operands),
+            sum(operand.branches for operand in operands),
+            len(operands) == 1 and operands[0].unique,
+            all(operand.open for operand in operands),
         )
+        return Fragment(fragment.head, tuple(cq for cq, _, _ in planned)), Size(rows, values, spreads), operand
 
-    def join(self, left: Estimate, right: Estimate) -> Estimate:
-        constants = self.constants
-        rows = left.rows * right.rows
-        values = dict(left.values)
-        shared = False
-        for variable, count in right.values.items():
-            other = values.get(variable)
-            if other is None:
-                values[variable] = count
-            else:
-                shared = True
-                rows /= max(count, other, 1)
-                values[variable] = min(count, other)
-        # An operand that brings no new variable is a semijoin.
-        filters = len(values) == len(left.values)
-        rows = min(max(rows, 1), left.rows if filters else _MOST_ROWS)
-        cost = (
-            right.cost + (left.rows + right.rows) * constants.join + min(left.rows, right.rows) * constants.materialise
-        )
-        if shared and right.open:
-            cost = min(cost, right.branches * (constants.branch + left.rows * constants.probe))
-        cost += left.cost + rows * constants.join
-        unique = left.unique and (filters or right.unique)
-        return Estimate(rows, _capped(values, rows), cost, unique, left.branches + right.branches, False)
+    def best_order(self, operands: Sequence[Operand], rows: Rows) -> Joined:
+        """System R's dynamic programming over left-deep orders that take no needless cross product."""
+        if len(operands) > MOST_ORDERED_EXACTLY or len(operands) < 2:
+            return self.greedy_order(operands, rows)
+        neighbours = _neighbours(operands)
+        everything = (1 << len(operands)) - 1
+        level = {1 << n: (Joined((n,), operand.cost, (False,)), neighbours[n]) for n, operand in enumerate(operands)}
+        while everything not in level:
+            checkpoint()
+            larger: dict[int, tuple[Joined, int]] = {}
+            for mask, (joined, around) in level.items():
+                for n in members(around & ~mask or everything & ~mask):
+                    after = self._then(joined, mask, n, operands[n], bool(around >> n & 1), rows)
+                    known = larger.get(mask | 1 << n)
+                    if known is None or after.cost < known[0].cost:
+                        larger[mask | 1 << n] = after, around | neighbours[n]
+            level = larger
+        return level[everything][0]
 
-    def join_all(self, parts: Sequence[Estimate]) -> tuple[list[int], Estimate]:
-        """Start from the smallest part, and each time join the connected part that leaves the fewest rows."""
-        if not parts:
-            return [], Estimate(1, {}, 0, True, 0, True)
-        left = set(range(len(parts)))
-        order = [min(left, key=lambda n: (parts[n].rows, n))]
-        joined = parts[order[0]]
-        while left := left - {order[-1]}:
-            order.append(min(left, key=lambda n: (_growth(joined, parts[n]), n)))
-            joined = self.join(joined, parts[order[-1]])
-        return order, joined
+    def greedy_order(self, operands: Sequence[Operand], rows: Rows) -> Joined:
+        """Start from the smallest operand, and each time join the connected one that leaves the fewest rows."""
+        if not operands:
+            return Joined((), 0, ())
+        neighbours = _neighbours(operands)
+        everything = (1 << len(operands)) - 1
+        order = [min(range(len(operands)), key=lambda n: operands[n].rows)]
+        mask, around = 1 << order[0], neighbours[order[0]]
+        while mask != everything:
+            candidates = list(members(around & ~mask or everything & ~mask))[: 2 * MOST_ORDERED_EXACTLY]
+            order.append(min(candidates, key=lambda n: (rows(mask | 1 << n), operands[n].cost)))
+            mask, around = mask | 1 << order[-1], around | neighbours[order[-1]]
+        return self.in_order(order, operands, rows)
 
-    def distinct(self, estimate: Estimate, head: Collection[Variable]) -> Estimate:
-        estimate = projected(estimate, head)
-        if estimate.unique:
-            return estimate
-        rows = max(1, min(estimate.rows, math.prod(estimate.values.values())))
-        cost = estimate.cost + estimate.rows * self.constants.unique + self.constants.branch
-        return Estimate(rows, estimate.values, cost, True, estimate.branches, False)
+    def in_order(self, order: Sequence[int], operands: Sequence[Operand], rows: Rows) -> Joined:
+        first, *rest = order
+        joined, mask, bound = Joined((first,), operands[first].cost, (False,)), 1 << first, operands[first].variables
+        for n in rest:
+            joined = self._then(joined, mask, n, operands[n], not bound.isdisjoint(operands[n].variables), rows)
+            mask, bound = mask | 1 << n, bound | operands[n].variables
+        return joined
+
+    def _then(self, joined: Joined, mask: int, n: int, right: Operand, connected: bool, rows: Rows) -> Joined:
+        constants, left = self.constants, rows(mask)
+        hashed = right.cost + (left + right.rows) * constants.join + min(left, right.rows) * constants.materialise
+        probed = right.branches * (constants.branch + left * constants.probe) if connected and right.open else hashed
+        cost = joined.cost + min(hashed, probed) + rows(mask | 1 << n) * constants.join
+        return Joined((*joined.order, n), cost, (*joined.probes, probed < hashed))
+
+    def _cq(self, cq: CQ) -> tuple[CQ, Size, Operand]:
+        checkpoint()
+        estimates = [self.atom(atom) for atom in cq.atoms]
+        operands = [operand for _, operand in estimates]
+        head = {node for node in cq.head if isinstance(node, Variable)}
+        if len(estimates) == 1:
+            size, operand = estimates[0]
+            return cq, size, operand._replace(unique=operand.unique and operand.variables <= head)
+        sizes = Sizes([size for size, _ in estimates], self.statistics.summary)
+        joined = self.greedy_order(operands, sizes.rows)
+        size = sizes.size((1 << len(operands)) - 1, head)
+        branches = sum(operand.branches for operand in operands)
+        ordered = CQ(cq.head, tuple(cq.atoms[n] for n in joined.order))
+        return ordered, size, Operand(size.rows, frozenset(head), joined.cost, branches, not operands, False)
 
 
-def projected(estimate: Estimate, head: Collection[Variable]) -> Estimate:
-    values = {variable: count for variable, count in estimate.values.items() if variable in head}
-    return estimate._replace(values=values, unique=estimate.unique and len(values) == len(estimate.values))
-
-
-def _growth(joined: Estimate, part: Estimate) -> tuple[bool, float]:
-    growth, connected = part.rows, not part.values
-    for variable, count in part.values.items():
-        if variable in joined.values:
-            connected = True
-            growth /= max(count, joined.values[variable], 1)
-    return not connected, growth
-
-
-def _capped(values: Mapping[Variable, float], rows: float) -> dict[Variable, float]:
-    return {variable: max(1, min(count, rows)) for variable, count in values.items()}
+def _neighbours(operands: Sequence[Operand]) -> list[int]:
+    users: dict[Variable, int] = {}
+    for n, operand in enumerate(operands):
+        for variable in operand.variables:
+            users[variable] = users.get(variable, 0) | 1 << n
+    # An operand with no variables is a test that can be made at any time.
+    tests = sum(1 << n for n, operand in enumerate(operands) if not operand.variables)
+    masks = []
+    for operand in operands:
+        mask = tests
+        for variable in operand.variables:
+            mask |= users[variable]
+        masks.append(mask)
+    return masks

@@ -1,21 +1,21 @@
 """Choosing a cover: how the root cover's fragments are grouped before duplicates are removed.
 
 Every grouping of the root fragments is a safe cover. A *generalized* cover also repeats a fragment in another
-group, where it acts as a semijoin reducer.
+group, where it acts as a semijoin reducer. A set of fragments is a bit mask of their positions.
 """
 
 from __future__ import annotations
 
 import itertools
 import time
-from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sparql_obda.deadline import checkpoint
 from sparql_obda.errors import LimitError
-from sparql_obda.planner.cost import CostModel, Estimate
+from sparql_obda.planner.cost import CostModel, Joined, Operand, Rows
+from sparql_obda.planner.sizes import Sizes, members
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.rewriting.cq import JUCQ
 
@@ -24,13 +24,14 @@ EDL_COVERS = 20_000
 
 
 class Group(NamedTuple):
-    """Positions in the root cover: `own ∪ reducers ‖ own` in the paper's notation."""
+    """`own ∪ reducers ‖ own` in the paper's notation."""
 
-    own: frozenset[int]
-    reducers: frozenset[int] = frozenset()
+    own: int
+    reducers: int = 0
 
 
 Cover = frozenset[Group]
+Orderer = Callable[[Sequence[Operand], Rows], Joined]
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,112 +45,187 @@ class Plan:
     rows: float
     sizes: tuple[float, ...] = ()
     """The estimated rows of each block."""
+    imposed: bool = False
+    """Whether the database is to be held to this order."""
+
+
+class _Block(NamedTuple):
+    jucq: JUCQ
+    operand: Operand
+    kept: float
+    """The share of its own fragments' join that is left after projection."""
+    reduction: float
+    """The share of that which its reducers let through."""
 
 
 class CoverSearch:
-    def __init__(self, root: JUCQ, model: CostModel) -> None:
+    def __init__(self, root: JUCQ, model: CostModel, price: Callable[[Plan], float] | None = None) -> None:
+        """`price` gives each plan's cost in place of the model, which then only orders the joins."""
         self._head = root.head
         self._model = model
+        self._price = price
         planned = [model.fragment(fragment) for fragment in root.fragments]
-        self._fragments = [fragment for fragment, _ in planned]
-        self._estimates = [estimate for _, estimate in planned]
-        self._variables = [frozenset(fragment.head) for fragment in self._fragments]
-        self._uses = Counter([*root.head, *(v for fragment in root.fragments for v in fragment.head)])
-        self._blocks: dict[Group, tuple[JUCQ, Estimate]] = {}
+        self.fragments = [fragment for fragment, _, _ in planned]
+        self.operands = [operand for _, _, operand in planned]
+        self.sizes = Sizes([size for _, size, _ in planned], model.statistics.summary)
+        self._all = (1 << len(planned)) - 1
+        self._around = [self._users(fragment.head) for fragment in self.fragments]
+        self._blocks: dict[tuple[Group, Orderer], _Block] = {}
         self.tried: dict[Cover, Plan] = {}
 
+    def correct(self, mask: int, rows: float) -> None:
+        """Some fragments' join was measured, so all is to be estimated anew."""
+        self.sizes.correct(mask, rows)
+        self._blocks.clear()
+        self.tried.clear()
+
     def root(self) -> Plan:
-        return self.plan(frozenset(Group(frozenset({n})) for n in range(len(self._fragments))))
+        return self._best(self._root_cover())
 
     def whole(self) -> Plan:
         """The cover of one group, which removes duplicates only at the end."""
-        return self.plan(frozenset({Group(frozenset(range(len(self._fragments))))}))
+        return self._best(self._whole_cover())
 
     def gdl(self, seconds: float = GDL_SECONDS) -> Plan:
-        """Take the best move while one lowers the cost, and time is left."""
+        """From the root cover, take the best move while one lowers the cost and time is left.
+
+        No single move may pay on the way to one group, so that cover is always tried too.
+        """
         end = time.monotonic() + seconds
-        current, whole = self.root(), self.whole()
-        while True:
-            best = current
-            for cover in self._moves(current.cover):
-                if time.monotonic() > end:
-                    return min(best, whole, key=_cost)
-                best = min(best, self.plan(cover), key=_cost)
-            if best is current:
-                return min(best, whole, key=_cost)
+        best, current = self._tried(self._root_cover()), None
+        while best is not current:
             current = best
+            for cover in itertools.takewhile(lambda _: time.monotonic() < end, self._moves(current.cover)):
+                best = min(best, self._tried(cover), key=_cost)
+        return min(self._best(best.cover), self.whole(), key=_cost)
 
     def edl(self, limit: int = EDL_COVERS) -> Plan:
         """Try every safe cover with connected groups, each also with any one reducer; and what GDL finds."""
-        best = self.gdl()
-        count = 0
-        for groups in self._partitions(frozenset(range(len(self._fragments)))):
-            safe = frozenset(Group(group) for group in groups)
-            for cover in (safe, *self._enlargements(safe)):
-                count += 1
-                if count > limit:
-                    raise LimitError(f"the pattern has more than {limit:,} covers, the limit of strategy edl: use gdl")
-                best = min(best, self.plan(cover), key=_cost)
-        return best
+        covers = list(itertools.islice(self.covers(), limit + 1))
+        if len(covers) > limit:
+            raise LimitError(f"the pattern has more than {limit:,} covers, the limit of the strategy edl: use gdl")
+        greedy = self.gdl(float("inf"))
+        return min(self._best(min(map(self._tried, covers), key=_cost).cover), greedy, key=_cost)
 
-    def plan(self, cover: Cover) -> Plan:
+    def covers(self) -> Iterator[Cover]:
+        for groups in self._partitions(self._all):
+            safe = frozenset(map(Group, groups))
+            yield safe
+            yield from self._enlargements(safe)
+
+    def plan(self, cover: Cover, order: Orderer) -> Plan:
+        checkpoint()
+        constants, groups = self._model.constants, sorted(cover)
+        blocks = [self._block(group, order) for group in groups]
+
+        def rows(chosen: int) -> float:
+            picked = [(groups[n], blocks[n]) for n in members(chosen)]
+            own = sum(group.own for group, _ in picked)
+            size = self.sizes.rows(own)
+            for group, block in picked:
+                size *= block.kept * (block.reduction if group.reducers & ~own else 1)
+            return max(size, 1)
+
+        joined = order([block.operand for block in blocks], rows)
+        result = self.sizes.distinct(self._all, self._head)
+        cost = constants.statement + joined.cost + len(self._head) * (constants.branch + result * constants.decode)
+        if not self._is_unique(joined, [block.operand for block in blocks], self._head):
+            cost += constants.branch + rows((1 << len(blocks)) - 1) * constants.unique
+        ordered = [blocks[n] for n in joined.order]
+        plan = Plan(
+            self._head, tuple(b.jucq for b in ordered), cover, cost, result, tuple(b.operand.rows for b in ordered)
+        )
+        return plan if self._price is None else replace(plan, cost=self._price(plan))
+
+    def _root_cover(self) -> Cover:
+        return frozenset(Group(1 << n) for n in members(self._all))
+
+    def _whole_cover(self) -> Cover:
+        return frozenset({Group(self._all)} if self._all else ())
+
+    def _tried(self, cover: Cover) -> Plan:
         if cover not in self.tried:
-            checkpoint()
-            blocks = [self._block(group) for group in sorted(cover, key=_position)]
-            order, joined = self._model.join_all([estimate for _, estimate in blocks])
-            result = self._model.distinct(joined, self._head)
-            cost = self._model.constants.statement + result.cost
-            ordered, sizes = tuple(blocks[n][0] for n in order), tuple(blocks[n][1].rows for n in order)
-            self.tried[cover] = Plan(self._head, ordered, cover, cost, result.rows, sizes)
+            self.tried[cover] = self.plan(cover, self._model.greedy_order)
         return self.tried[cover]
 
-    def _block(self, group: Group) -> tuple[JUCQ, Estimate]:
-        if group not in self._blocks:
-            inside = Counter(variable for n in sorted(group.own) for variable in self._fragments[n].head)
-            head = tuple(variable for variable, uses in inside.items() if uses < self._uses[variable])
-            members = sorted(group.own | group.reducers)
-            order, joined = self._model.join_all([self._estimates[n] for n in members])
-            block = JUCQ(head, tuple(self._fragments[members[n]] for n in order))
-            self._blocks[group] = block, self._model.distinct(joined, head)
-        return self._blocks[group]
+    def _best(self, cover: Cover) -> Plan:
+        """The search orders joins greedily; the covers that it ends on get the best order."""
+        self.tried[cover] = self.plan(cover, self._model.best_order)
+        return self.tried[cover]
+
+    def _block(self, group: Group, order: Orderer) -> _Block:
+        if (group, order) not in self._blocks:
+            sizes, constants, mask = self.sizes, self._model.constants, group.own | group.reducers
+            variables = dict.fromkeys(variable for n in members(group.own) for variable in self.fragments[n].head)
+            head = tuple(v for v in variables if v in self._head or sizes.users[v] & ~group.own)
+            inside = list(members(mask))
+            operands = [self.operands[n] for n in inside]
+            joined = order(operands, lambda chosen: sizes.rows(sum(1 << inside[n] for n in members(chosen))))
+            unique = self._is_unique(joined, operands, head)
+            alone = sizes.distinct(group.own, head)
+            rows = min(alone, sizes.distinct(mask, head))
+            cost = joined.cost + (0 if unique else constants.branch + sizes.rows(mask) * constants.unique)
+            branches = sum(operand.branches for operand in operands)
+            operand = Operand(rows, frozenset(head), cost, branches, True, unique and all(o.open for o in operands))
+            jucq = JUCQ(head, tuple(self.fragments[inside[n]] for n in joined.order))
+            self._blocks[group, order] = _Block(jucq, operand, alone / sizes.rows(group.own), rows / alone)
+        return self._blocks[group, order]
+
+    @staticmethod
+    def _is_unique(joined: Joined, operands: Sequence[Operand], head: Sequence[Variable]) -> bool:
+        """Whether the join has no duplicates. An operand that brings no variable of use is a semijoin."""
+        ordered = [operands[n] for n in joined.order]
+        last_use = {variable: n for n, operand in enumerate(ordered) for variable in operand.variables}
+        bound: frozenset[Variable] = frozenset()
+        for n, operand in enumerate(ordered):
+            if n == 0 or any(variable in head or last_use[variable] > n for variable in operand.variables - bound):
+                if not operand.unique:
+                    return False
+                bound |= operand.variables
+        return bound.issubset(head)
 
     def _moves(self, cover: Cover) -> Iterator[Cover]:
-        for first, second in itertools.combinations(sorted(cover, key=_position), 2):
-            if any(self._touches(first.own, n) for n in second.own):
+        for first, second in itertools.combinations(sorted(cover), 2):
+            if self._reach(first.own) & second.own:
                 own = first.own | second.own
-                yield cover - {first, second} | {Group(own, (first.reducers | second.reducers) - own)}
+                yield cover - {first, second} | {Group(own, (first.reducers | second.reducers) & ~own)}
         yield from self._enlargements(cover)
 
     def _enlargements(self, cover: Cover) -> Iterator[Cover]:
-        for group in sorted(cover, key=_position):
-            members = group.own | group.reducers
-            for n in range(len(self._fragments)):
-                if n not in members and self._touches(members, n):
-                    yield cover - {group} | {Group(group.own, group.reducers | {n})}
+        for group in sorted(cover):
+            inside = group.own | group.reducers
+            for n in members(self._reach(inside) & ~inside):
+                yield cover - {group} | {Group(group.own, group.reducers | 1 << n)}
 
-    def _partitions(self, left: frozenset[int]) -> Iterator[tuple[frozenset[int], ...]]:
+    def _partitions(self, left: int) -> Iterator[tuple[int, ...]]:
         if not left:
             yield ()
             return
-        for group in self._connected(frozenset({min(left)}), left - {min(left)}):
-            for rest in self._partitions(left - group):
+        first = left & -left
+        for group in self._connected(first, left ^ first):
+            for rest in self._partitions(left ^ group):
                 yield group, *rest
 
-    def _connected(self, group: frozenset[int], free: frozenset[int]) -> Iterator[frozenset[int]]:
+    def _connected(self, group: int, free: int) -> Iterator[int]:
         """Each connected superset of the group within `free`, once."""
         yield group
-        for n in sorted(free):
-            if self._touches(group, n):
-                free -= {n}
-                yield from self._connected(group | {n}, free)
+        for n in members(self._reach(group) & free):
+            free ^= 1 << n
+            yield from self._connected(group | 1 << n, free)
 
-    def _touches(self, members: frozenset[int], other: int) -> bool:
-        return any(not self._variables[n].isdisjoint(self._variables[other]) for n in members)
+    def _reach(self, mask: int) -> int:
+        """The fragments that share a variable with one of these."""
+        reach = 0
+        for n in members(mask):
+            reach |= self._around[n]
+        return reach
+
+    def _users(self, variables: Sequence[Variable]) -> int:
+        users = 0
+        for variable in variables:
+            users |= self.sizes.users[variable]
+        return users
 
 
 def _cost(plan: Plan) -> float:
     return plan.cost
-
-
-def _position(group: Group) -> list[int]:
-    return sorted(group.own)

@@ -8,6 +8,7 @@ from sparql_obda.errors import QueryError
 
 REASONING = ("certain", "named", "none")
 STRATEGIES = ("auto", "ucq", "uscq", "root", "gdl", "edl", "combined")
+COSTS = ("model", "database")
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,9 +17,15 @@ class PlanOptions:
     strategy: str = "auto"
     prune: bool | None = None
     """Whether to use the summary. By default every strategy does but `ucq`, the plain baseline."""
+    cost: str = "model"
+    """Whose estimate chooses among covers: our model's, or the database's EXPLAIN."""
 
     def __post_init__(self) -> None:
-        for name, value, choices in (("reasoning", self.reasoning, REASONING), ("strategy", self.strategy, STRATEGIES)):
+        for name, value, choices in (
+            ("reasoning", self.reasoning, REASONING),
+            ("strategy", self.strategy, STRATEGIES),
+            ("cost", self.cost, COSTS),
+        ):
             if value not in choices:
                 raise QueryError(f"there is no {name} {value!r}: use one of {', '.join(choices)}")
 

@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from sparql_obda.errors import LimitError
 from sparql_obda.ontology.cache import Cache
 from sparql_obda.ontology.concepts import Role, name_of
-from sparql_obda.ontology.triples import CLASSIFIED_PROPERTIES
 from sparql_obda.planner.combined import Combined, combine
 from sparql_obda.planner.completion import Completion
 from sparql_obda.planner.cost import Constants, CostModel
-from sparql_obda.planner.covers import CoverSearch, Plan
+from sparql_obda.planner.covers import GDL_SECONDS, CoverSearch, Plan
 from sparql_obda.planner.options import PlanOptions
+from sparql_obda.planner.probing import MOST_COUNTED, Measurement, Prober, measure, skewed_atoms
 from sparql_obda.planner.pruning import Pruned, constants_of, is_empty, prune
+from sparql_obda.planner.shapes import Triples, is_placeholder, parameterised
 from sparql_obda.planner.statistics import Statistics
-from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Node, Term, Variable
+from sparql_obda.rdf.terms import BlankNode, Iri, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, RoleAtom, TripleAtom, TypeAtom
 from sparql_obda.rewriting.incremental import Rewriter
 from sparql_obda.sparql.algebra import Bgp, TriplePattern
 
-Triples = tuple[TriplePattern, ...]
 _TYPE = Iri(RDF_TYPE)
 # A rewriting may be exponential in the variables that can be unnamed, which the combined approach is there to avoid.
 _MOST_UNNAMED_TO_PRUNE = 6
+_KEPT_COVERS = 50
+# Each cover that the database prices takes a statement.
+_PRICED_SECONDS = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +49,11 @@ class Derivation:
     """Set if the pattern is read from the completed data. Then `rewriting` has its atoms as they were written."""
     rival_cost: float | None = None
     """Where `auto` chose between the rewriting and the completed data, the cost of the one that lost."""
+    kinds: Mapping[Term, int] = field(default_factory=dict)
+    """Those of its constants."""
+    measurements: tuple[Measurement, ...] = ()
+    skewed: tuple[Atom, ...] = ()
+    """The atoms whose size depends on their constant so much that it is counted for each query."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +68,10 @@ class PatternPlan:
     """The matches of all the variables among named terms."""
     parameters: Mapping[Term, Term]
     """The query's constant for each placeholder in the derivations."""
+
+    @property
+    def skewed(self) -> tuple[Atom, ...]:
+        return tuple(dict.fromkeys(atom for d in (self.answers, self.matches) if d is not None for atom in d.skewed))
 
 
 PlanCache = Cache[object, PatternPlan]
@@ -82,16 +96,27 @@ class PatternPlanner:
     cache: PlanCache
     completion: Completion | None = None
     """Only a fresh one, and only for a strategy that may use it."""
+    prober: Prober | None = None
+    parameters: Mapping[Term, Term] = field(default_factory=dict)
+    """Those of the query at hand."""
+    measured: Mapping[Atom, float] = field(default_factory=dict)
 
     def plan(self, bgp: Bgp, as_set: bool) -> PatternPlan:
         """With `as_set`, nobody can tell how often a solution occurs."""
-        triples, parameters = _parameterised(bgp.triples)
+        triples, parameters = parameterised(bgp.triples)
         kinds: Mapping[Term, int] = {}
         if self.options.prunes and self.statistics.summary is not None:
             found = self.statistics.kinds_of(parameters.values())
             kinds = {placeholder: found[term] for placeholder, term in parameters.items() if term in found}
         key = (triples, bgp.hidden, as_set, self.options, self.constants, tuple(kinds.items()))
-        plan = self.cache.fetch(key, lambda _: self._within_limits(triples, bgp.hidden, as_set, kinds))
+        planner = replace(self, parameters=parameters)
+        plan = self.cache.fetch(key, lambda _: planner._within_limits(triples, bgp.hidden, as_set, kinds))
+        if plan.skewed and self.prober is not None:
+            # Constants of about the same frequency share a plan.
+            counts = self.prober.counts(plan.skewed, parameters, MOST_COUNTED)
+            sizes = tuple(10.0 ** round(math.log10(count + 1)) for count in counts)
+            planner = replace(planner, measured=dict(zip(plan.skewed, sizes, strict=True)))
+            plan = self.cache.fetch((key, sizes), lambda _: planner._within_limits(triples, bgp.hidden, as_set, kinds))
         return replace(plan, triples=bgp.triples, parameters=parameters)
 
     def _within_limits(
@@ -134,8 +159,9 @@ class PatternPlanner:
         summary = self.statistics.summary if self.options.prunes else None
         if summary is None or is_empty(rewriting):
             return Derivation(existential, rewriting, Pruned(rewriting))
-        others = self.statistics.kinds_of([term for term in constants_of(rewriting) if not _is_placeholder(term)])
-        return Derivation(existential, rewriting, prune(rewriting, summary, {**others, **kinds}))
+        others = self.statistics.kinds_of([term for term in constants_of(rewriting) if not is_placeholder(term)])
+        kinds = {**others, **kinds}
+        return Derivation(existential, rewriting, prune(rewriting, summary, kinds), kinds=kinds)
 
     def _combined(self, triples: Triples, head: tuple[Variable, ...], existential: bool) -> Derivation:
         assert self.completion is not None
@@ -189,52 +215,29 @@ class PatternPlanner:
         return self.rewriter.root_cover(triples, head, existential=existential)
 
     def _covered(self, derivation: Derivation) -> Derivation:
-        if is_empty(derivation.pruned.jucq):
+        jucq, prober, strategy = derivation.pruned.jucq, self.prober, self.options.strategy
+        if is_empty(jucq):
             return derivation
-        search = CoverSearch(derivation.pruned.jucq, CostModel(self.statistics, self.constants))
+        model = CostModel(self.statistics, self.constants, derivation.kinds, self.measured)
+        priced = prober is not None and self.options.cost == "database"
+        search = CoverSearch(
+            jucq, model, partial(prober.cost, parameters=self.parameters) if prober and priced else None
+        )
         if derivation.combined is not None:
             # The atoms of a fork also join on a variable that no head has, so they must stay in one block.
             plan = search.whole()
             spurious = sum(filter_.collisions for filter_ in derivation.combined.filters)
             plan = replace(plan, cost=plan.cost + spurious * (self.constants.join + self.constants.unique))
             return replace(derivation, tried=(plan,), plan=plan)
-        match self.options.strategy:
-            case "auto" | "gdl":
-                plan = search.gdl()
-            case "edl":
-                plan = search.edl()
-            case _:
-                plan = search.root()
-        return replace(derivation, tried=tuple(sorted(search.tried.values(), key=lambda p: p.cost)[:50]), plan=plan)
-
-
-def _parameterised(triples: Triples) -> tuple[Triples, dict[Term, Term]]:
-    """Replace individuals and literals by placeholders, so that queries of one shape share a plan.
-
-    Where a variable or the ontology's own vocabulary can stand for a class or a property, each constant counts.
-    """
-    for triple in triples:
-        open_class = triple.predicate == _TYPE and not isinstance(triple.object, Iri)
-        if open_class or not isinstance(triple.predicate, Iri) or triple.predicate.value in CLASSIFIED_PROPERTIES:
-            return triples, {}
-    placeholders: dict[Term, Term] = {}
-
-    def placeholder(node: Node) -> Node:
-        if isinstance(node, Variable):
-            return node
-        name = f"${len(placeholders) + 1}"
-        return placeholders.setdefault(node, Literal(name, name) if isinstance(node, Literal) else Iri(name))
-
-    shape = tuple(
-        TriplePattern(placeholder(t.subject), t.predicate, t.object if t.predicate == _TYPE else placeholder(t.object))
-        for t in triples
-    )
-    return shape, {placeholder: term for term, placeholder in placeholders.items()}
-
-
-def _is_placeholder(term: Term) -> bool:
-    """No IRI starts with a dollar sign."""
-    return not isinstance(term, BlankNode) and (term.value if isinstance(term, Iri) else term.datatype).startswith("$")
+        if strategy not in ("auto", "gdl", "edl"):
+            plan = search.root()
+            return replace(derivation, tried=(plan,), plan=plan)
+        if prober is not None and not priced and len(jucq.fragments) > 1:
+            measurements = measure(search, model, search.whole(), prober, self.parameters)
+            derivation = replace(derivation, measurements=tuple(measurements), skewed=skewed_atoms(jucq, model))
+        plan = search.edl() if strategy == "edl" else search.gdl(_PRICED_SECONDS if priced else GDL_SECONDS)
+        tried = sorted(search.tried.values(), key=lambda other: (other is not plan, other.cost))
+        return replace(derivation, tried=tuple(tried[:_KEPT_COVERS]), plan=plan)
 
 
 def _as_written(triples: Triples, head: tuple[Variable, ...]) -> JUCQ:

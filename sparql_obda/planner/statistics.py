@@ -21,6 +21,8 @@ class Extent(NamedTuple):
     """How many scans make it up."""
     unique: bool
     """Whether it is free of duplicates."""
+    heaviest: float = 0
+    """The rows of the most frequent object, if that has far more than the average one."""
 
 
 class Statistics(Protocol):

@@ -19,8 +19,8 @@ from sparql_obda.rewriting.cq import ClassAtom
 FIRST_KIND = 16
 
 # A feature is the id of a class or property times FEATURE_TAGS, plus one of these.
-# LITERALS marks no feature of nodes: its row estimates how many different literals a property has.
-CLASS, LEAVING, ENTERING, LITERALS = range(4)
+# OBJECTS marks no feature of nodes: in place of kinds, its rows number the figures of `Summary.objects`.
+CLASS, LEAVING, ENTERING, OBJECTS = range(4)
 FEATURE_TAGS = 4
 EXISTENCE = -1
 """The feature that every node has."""
@@ -111,9 +111,14 @@ class Summary:
         counts = self._counts
         return self._features.fetch(kind, lambda _: frozenset(counts.feature[counts.feature_kind == kind].tolist()))
 
-    def literals(self, property_id: int) -> int:
-        _, rows = _rows_of(self._counts.feature, [property_id * FEATURE_TAGS + LITERALS])
-        return int(self._counts.feature_nodes[rows].sum())
+    def objects(self, property_id: int) -> tuple[int, int]:
+        """As of the last sorting into kinds: a property's different literals, and the edges of its commonest object."""
+        counts = self._counts
+        start, end = np.searchsorted(counts.feature, [property_id * FEATURE_TAGS + OBJECTS + n for n in (0, 1)])
+        figures = dict(
+            zip(counts.feature_kind[start:end].tolist(), counts.feature_nodes[start:end].tolist(), strict=True)
+        )
+        return figures.get(0, 0), figures.get(1, 0)
 
     def _find_members(self, concepts: frozenset[Concept]) -> Members:
         vocabulary, counts = self._vocabulary, self._counts

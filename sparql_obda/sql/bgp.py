@@ -16,14 +16,16 @@ from sparql_obda.rewriting.cq import CQ, Atom, Fragment, TableAtom
 from sparql_obda.sql.combined import is_genuine
 from sparql_obda.sql.forms import Constant, columns_of
 from sparql_obda.sql.joins import join, left_join, semi_join, union
-from sparql_obda.sql.relations import EMPTY, UNIT, Relation, distinct
-from sparql_obda.sql.source import View
+from sparql_obda.sql.relations import EMPTY, MOST_JOINS, UNIT, Relation, distinct, share
+from sparql_obda.sql.source import Unfolding, View
 from sparql_obda.sql.statement import Statement
 from sparql_obda.sql.tables import matching_rows
 
 
 def compile_bgp(plan: PatternPlan, view: View, statement: Statement) -> Relation:
     def compiled(derivation: Derivation) -> Relation:
+        if statement.source.dictionary is None and isinstance(statement.source, Unfolding) and derivation.plan:
+            return statement.source.unfold(derivation.plan, plan.parameters, view, statement)
         filters = () if derivation.combined is None else derivation.combined.filters
         return _Compiler(view, statement, plan.parameters, filters).plan(derivation.plan)
 
@@ -35,6 +37,15 @@ def compile_bgp(plan: PatternPlan, view: View, statement: Statement) -> Relation
         return matches
     # Each answer once for each of its matches among named terms, or once if it has none.
     return left_join(in_each_graph(compiled(plan.answers), view, statement), matches, statement)
+
+
+def compile_plan(plan: Plan, view: View, statement: Statement, parameters: Mapping[Term, Term]) -> Relation:
+    return _Compiler(view, statement, parameters, ()).plan(plan)
+
+
+def compile_fragment(fragment: Fragment, view: View, statement: Statement, parameters: Mapping[Term, Term]) -> Relation:
+    """With its duplicates."""
+    return _Compiler(view, statement, parameters, ()).fragment(fragment)
 
 
 def in_each_graph(relation: Relation, view: View, statement: Statement) -> Relation:
@@ -62,11 +73,11 @@ class _Compiler:
             return EMPTY
         blocks = []
         for block in plan.blocks:
-            joined = self._conjunction([self._fragment(fragment) for fragment in block.fragments], block.head)
+            joined = self._conjunction([self.fragment(fragment) for fragment in block.fragments], block.head)
             blocks.append(distinct(joined, self._statement))
         return distinct(self._conjunction(blocks, plan.head), self._statement)
 
-    def _fragment(self, fragment: Fragment) -> Relation:
+    def fragment(self, fragment: Fragment) -> Relation:
         branches = [self._cq(cq, fragment.head) for cq in fragment.cqs]
         if len(branches) > 1:
             branches = [in_each_graph(branch, self._view, self._statement) for branch in branches]
@@ -113,17 +124,24 @@ class _Compiler:
         return self._parameters.get(term, term)
 
     def _conjunction(self, parts: Sequence[Relation], head: Collection[Variable]) -> Relation:
-        """The join of the parts in their order, up to duplicates."""
-        if any(part.empty for part in parts):
-            return EMPTY
-        kept = _with_graph(head, self._view)
-        last_use = {variable: n for n, part in enumerate(parts) for variable in part.bindings}
-        result = UNIT
-        for n, part in enumerate(parts):
-            new = [variable for variable in part.bindings if variable not in result.bindings]
-            filters = n > 0 and not any(variable in kept or last_use[variable] > n for variable in new)
-            if filters and (new or not part.distinct):
-                result = semi_join(result, part, self._statement)
-            else:
-                result = join(result, part, self._statement)
-        return result.project(kept)
+        return conjunction(parts, _with_graph(head, self._view), self._statement)
+
+
+def conjunction(parts: Sequence[Relation], kept: Collection[Variable], statement: Statement) -> Relation:
+    """The join of the parts in their order, up to duplicates."""
+    if any(part.empty for part in parts):
+        return EMPTY
+    last_use = {variable: n for n, part in enumerate(parts) for variable in part.bindings}
+    result = UNIT
+    for n, part in enumerate(parts):
+        new = [variable for variable in part.bindings if variable not in result.bindings]
+        filters = n > 0 and not any(variable in kept or last_use[variable] > n for variable in new)
+        if filters and (new or not part.distinct):
+            result = semi_join(result, part, statement)
+        else:
+            result = join(result, part, statement)
+        if result.joins >= MOST_JOINS:
+            # A long chain must not carry every way that leads to each of its rows.
+            live = [variable for variable in result.bindings if variable in kept or last_use[variable] > n]
+            result = share(distinct(result.project(live), statement), statement).read(statement)
+    return result.project(kept)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import threading
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ import pyarrow as pa
 from sparql_obda.backends.base import Session
 from sparql_obda.deadline import checkpoint
 from sparql_obda.ontology.cache import Cache
+from sparql_obda.planner.cost import DEFAULT_CONSTANTS, Constants
 from sparql_obda.planner.summary import Counts
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Term
@@ -109,6 +110,13 @@ class Catalog:
     def named_graphs(self, session: Session) -> int:
         sql = f"SELECT count(*) FROM {self.layout['graphs']}"
         return self.memo.get("graphs", lambda: int(session.rows(sql)[0][0]))
+
+    def constants(self, session: Session) -> Constants:
+        """Of the cost model: those that `calibrate` stored, or the database's defaults."""
+        sql = f"SELECT name, microseconds FROM {self.layout['costs']}"
+        return self.memo.get(
+            "costs", lambda: replace(DEFAULT_CONSTANTS[session.dialect.name], **dict(session.rows(sql)))
+        )
 
     def prefixes(self, session: Session) -> dict[str, str]:
         sql = f"SELECT prefix, iri FROM {self.layout['prefixes']} ORDER BY prefix"

@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sparql_obda.backends.base import Session
-from sparql_obda.planner.summary import CLASS, ENTERING, EXISTENCE, FEATURE_TAGS, FIRST_KIND, LEAVING, LITERALS
+from sparql_obda.planner.summary import CLASS, ENTERING, EXISTENCE, FEATURE_TAGS, FIRST_KIND, LEAVING, OBJECTS
 from sparql_obda.sql.forms import TYPE_SHIFT
 from sparql_obda.sql.inline import union_all
 from sparql_obda.store.layout import FIRST_LITERAL, TYPE_ID, Layout, Table
@@ -44,15 +44,17 @@ def sort_into_kinds(session: Session, layout: Layout, tables: Sequence[Table]) -
         links = session.scratch("new_edges", _edge_counts(f"({edges})", "new_nodes", 1))
         if max(features, links) <= MAX_SUMMARY_ROWS:
             break
-    literals = [
-        f"SELECT p * {FEATURE_TAGS} + {LITERALS}, 0, count(*) FROM (SELECT DISTINCT {t.p('e')} AS p, o "
-        f"FROM {t.name} AS e WHERE o >= {FIRST_LITERAL}) AS d GROUP BY p"
+    objects = [
+        f"SELECT p, count(*) FILTER (WHERE o >= {FIRST_LITERAL}) AS n0, max(n) AS n1 FROM "
+        f"(SELECT {t.p('e')} AS p, o, count(*) AS n FROM {t.name} AS e GROUP BY 1, 2) AS d GROUP BY p"
         for t in tables
     ]
+    session.scratch("objects", union_all(objects))
+    figures = [f"SELECT p * {FEATURE_TAGS} + {OBJECTS}, {n}, n{n} FROM objects" for n in (0, 1)]
     for table, select in (
         ("kinds", "SELECT * FROM new_kinds"),
         ("nodes", "SELECT * FROM new_nodes ORDER BY id"),
-        ("kind_features", union_all(["SELECT * FROM new_features", _populations("new_nodes"), *literals])),
+        ("kind_features", union_all(["SELECT * FROM new_features", _populations("new_nodes"), *figures])),
         ("kind_edges", "SELECT * FROM new_edges"),
     ):
         session.execute(f"DELETE FROM {layout[table]}; INSERT INTO {layout[table]} {select}")

@@ -87,6 +87,7 @@ class Layout:
             "prefixes": "prefix TEXT NOT NULL, iri TEXT NOT NULL",
             "terms": f"id BIGINT NOT NULL, type SMALLINT NOT NULL, lex {text} NOT NULL, tag {text} NOT NULL{values}",
             "edges": _numbers("s", "p", "o", "g"),
+            "costs": "name TEXT NOT NULL, microseconds DOUBLE PRECISION NOT NULL",
             "partitions": _numbers("p"),
             "graphs": _numbers("g"),
             "nodes": "id BIGINT NOT NULL, kind INTEGER NOT NULL",

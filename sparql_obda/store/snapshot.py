@@ -6,19 +6,21 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from sparql_obda.backends.base import Session
+from sparql_obda.ontology.cache import Cache
 from sparql_obda.ontology.concepts import Role
 from sparql_obda.ontology.tbox import is_helper
 from sparql_obda.planner.completion import CompletedAtom
-from sparql_obda.planner.cost import DEFAULT_CONSTANTS
 from sparql_obda.planner.knowledge import Knowledge
 from sparql_obda.planner.options import PlanOptions
 from sparql_obda.planner.patterns import PatternPlanner, plan_cache
+from sparql_obda.planner.sampling import Sample
 from sparql_obda.planner.summary import Summary
 from sparql_obda.rdf.encoding import RESOURCE_TYPES
 from sparql_obda.rdf.terms import Iri, Literal, Node, Term, Variable
 from sparql_obda.rewriting.cq import Atom, TripleAtom
 from sparql_obda.sql.forms import TYPE_SHIFT, Id
 from sparql_obda.sql.inline import one_of
+from sparql_obda.sql.probing import SqlProber
 from sparql_obda.sql.relations import Relation
 from sparql_obda.sql.source import View
 from sparql_obda.sql.statement import Statement
@@ -106,7 +108,10 @@ class Snapshot:
         rewriter = knowledge.rewriter(*self.catalog.memo.get("rewriter", self._peculiar_names))
         wanted = view.entailed and options.strategy in ("auto", "combined")
         completion = fresh_completion(self.session, self.catalog, window.extents) if wanted else None
-        planner = PatternPlanner(rewriter, statistics, DEFAULT_CONSTANTS[self.dialect.name], options, plans, completion)
+        samples: Cache[object, Sample] = self.catalog.memo.get(("samples", window), lambda: Cache(10_000, lambda _: 0))
+        prober = SqlProber(self, view, self.session.estimated_cost, samples) if self._summarised else None
+        constants = self.catalog.constants(self.session)
+        planner = PatternPlanner(rewriter, statistics, constants, options, plans, completion, prober)
         return guarded(planner, self, view)
 
     def fewest_matches(self, predicate: Iri | None, view: View) -> int:

@@ -17,6 +17,7 @@ from sparql_obda.store.window import Window
 
 # About how many facts the ontology makes of one asserted fact.
 _ENTAILED_PER_FACT = 3
+_SKEW = 30
 
 
 class StoreStatistics:
@@ -73,11 +74,12 @@ class StoreStatistics:
         present = self._window.present(roles)
         rows = sum(map(self._window.rows, present.values()))
         objects = self._nodes(frozenset(role.inverted() for role in roles))
-        if self.summary is not None:
-            objects += sum(self.summary.literals(facts.id) for facts in present.values())
+        figures = [] if self.summary is None else [self.summary.objects(facts.id) for facts in present.values()]
+        objects += sum(literals for literals, _ in figures)
+        heaviest = max((edges for _, edges in figures), default=0)
         values = (min(rows, self._nodes(roles)) or rows, min(rows, objects) or rows)
         unique = len(present) == 1 and all(map(self._window.is_unique, present.values()))
-        return Extent(rows, values, self._branches(present), unique)
+        return Extent(rows, values, self._branches(present), unique, heaviest * (heaviest * values[1] > _SKEW * rows))
 
     def _nodes(self, concepts: frozenset[Concept]) -> float:
         if self.summary is None:

@@ -1,0 +1,117 @@
+"""Asking the database where the stored counts cannot tell: for correlated fragments, and for skewed constants."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+from sparql_obda.ontology.cache import Cache
+from sparql_obda.planner.cost import CostModel
+from sparql_obda.planner.covers import CoverSearch, Plan
+from sparql_obda.planner.sampling import FIRST_STAGE, SECONDS, Sample, adaptive_sample
+from sparql_obda.planner.sizes import members
+from sparql_obda.rdf.terms import Term, Variable
+from sparql_obda.rewriting.cq import JUCQ, Atom, Fragment, RoleAtom
+
+_WORTH = 8
+"""Sampling pays where the plan is expected to cost this many times more."""
+_MOST_SAMPLES = 2
+MOST_COUNTED = 100_000
+
+Parameters = Mapping[Term, Term]
+
+
+class Prober(Protocol):
+    """`parameters` has the constant for each placeholder."""
+
+    @property
+    def samples(self) -> Cache[object, Sample]: ...
+
+    def cost(self, plan: Plan, parameters: Parameters) -> float:
+        """What the database's own optimiser expects, in its own units."""
+
+    def counts(self, atoms: Sequence[Atom], parameters: Parameters, most: int) -> Sequence[int]: ...
+
+    def draw(self, fragments: Sequence[Fragment], bound: Variable, count: int, parameters: Parameters) -> Sequence[int]:
+        """For random values of the variable in the first fragment, how many rows the fragments' join has."""
+
+
+@dataclass(frozen=True, slots=True)
+class Measurement:
+    fragments: int
+    bound: Variable
+    expected: float
+    sample: Sample
+
+
+def skewed_atoms(jucq: JUCQ, model: CostModel) -> tuple[Atom, ...]:
+    """The atoms whose constant may have far more rows than the average one, where that could change the plan."""
+    atoms = dict.fromkeys(atom for fragment in jucq.fragments for cq in fragment.cqs[:10] for atom in cq.atoms)
+    constants = model.constants
+    harm = min(constants.probe, 10 * constants.unique)
+    return tuple(
+        atom
+        for atom in atoms
+        if type(atom) is RoleAtom
+        and [isinstance(node, Variable) for node in atom.nodes].count(True) == 1
+        and model.statistics.extent(atom).heaviest * harm > _WORTH * (constants.statement + constants.branch)
+    )
+
+
+def measure(
+    search: CoverSearch, model: CostModel, plan: Plan, prober: Prober, parameters: Parameters
+) -> list[Measurement]:
+    """Sample the joins whose estimates are least sure, if the plan is costly enough, and correct the search."""
+    sizes, constants = search.sizes, model.constants
+    budget = min(SECONDS * 1e6, plan.cost / _WORTH)
+    measurements: list[Measurement] = []
+    for mask in _doubtful(search, model):
+        positions = list(members(mask))
+        operands = [search.operands[n] for n in positions]
+        first = min(range(len(positions)), key=lambda n: operands[n].cost)
+        bound = max(search.fragments[positions[first]].head, key=sizes.parts[positions[first]].values.__getitem__)
+        partitions = sizes.parts[positions[first]].values[bound]
+        share = min(1, FIRST_STAGE / partitions)
+
+        def rows(chosen: int, positions: list[int] = positions, share: float = share) -> float:
+            return max(1, share * sizes.rows(sum(1 << positions[n] for n in members(chosen))))
+
+        order = _connected_order(first, [operand.variables for operand in operands])
+        cost = (
+            constants.statement + operands[first].rows * constants.unique + model.in_order(order, operands, rows).cost
+        )
+        if cost > budget or len(measurements) == _MOST_SAMPLES:
+            break
+        fragments = tuple(search.fragments[positions[n]] for n in order)
+        key = fragments, bound, tuple(parameters.items())
+        sample = prober.samples.get(key)
+        if sample is None:
+            draw = partial(prober.draw, fragments, bound, parameters=parameters)
+            sample = prober.samples.put(key, adaptive_sample(draw, partitions, budget / 1e6))
+        measurements.append(Measurement(mask, bound, sizes.rows(mask), sample))
+        search.correct(mask, sample.rows)
+        budget /= 2
+    return measurements
+
+
+def _doubtful(search: CoverSearch, model: CostModel) -> Iterator[int]:
+    """Along the greedy order, the joins that close a cycle, or that meet where the summary has nothing to say."""
+    parts = search.sizes.parts
+    mask, bound = 0, frozenset[Variable]()
+    for n in model.greedy_order(search.operands, search.sizes.rows).order:
+        shared = bound & search.operands[n].variables
+        if mask and not shared:
+            return
+        mask, bound = mask | 1 << n, bound | search.operands[n].variables
+        if len(shared) > 1 or any(variable not in parts[n].spreads for variable in shared):
+            yield mask
+
+
+def _connected_order(first: int, variables: Sequence[frozenset[Variable]]) -> list[int]:
+    order, bound = [first], variables[first]
+    while left := [n for n in range(len(variables)) if n not in order]:
+        order.append(max(left, key=lambda n: (variables[n] <= bound, len(variables[n] & bound))))
+        bound |= variables[order[-1]]
+    return order

@@ -1,0 +1,57 @@
+"""The small statements by which the planner learns what a source's counts cannot tell it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from sparql_obda.ontology.cache import Cache
+from sparql_obda.planner.covers import Plan
+from sparql_obda.planner.probing import Parameters
+from sparql_obda.planner.sampling import Sample
+from sparql_obda.rdf.terms import Variable
+from sparql_obda.rewriting.cq import CQ, Atom, Fragment
+from sparql_obda.sql.bgp import compile_fragment, compile_plan
+from sparql_obda.sql.context import numbered
+from sparql_obda.sql.forms import columns_of
+from sparql_obda.sql.joins import join
+from sparql_obda.sql.relations import close, distinct
+from sparql_obda.sql.source import Source, View
+from sparql_obda.sql.statement import Statement
+
+
+@dataclass(frozen=True, slots=True)
+class SqlProber:
+    source: Source
+    view: View
+    estimated_cost: Callable[[str], float]
+    samples: Cache[object, Sample]
+
+    def cost(self, plan: Plan, parameters: Parameters) -> float:
+        statement = Statement(self.source)
+        relation = compile_plan(plan, self.view, statement, parameters)
+        columns = [sql for form in relation.bindings.values() for sql in columns_of(form)]
+        return self.estimated_cost(statement.render(relation.select(columns)))
+
+    def counts(self, atoms: Sequence[Atom], parameters: Parameters, most: int) -> Sequence[int]:
+        statement = Statement(self.source)
+        scans = (compile_fragment(Fragment((), (CQ((), (atom,)),)), self.view, statement, parameters) for atom in atoms)
+        counts = (f"(SELECT count(*) FROM ({scan.select([])} LIMIT {most}) AS counted)" for scan in scans)
+        return self.source.rows(statement.render(f"SELECT {', '.join(counts)}"))[0]
+
+    def draw(self, fragments: Sequence[Fragment], bound: Variable, count: int, parameters: Parameters) -> Sequence[int]:
+        statement = Statement(self.source)
+        values = distinct(compile_fragment(fragments[0], self.view, statement, parameters).project({bound}), statement)
+        if values.empty:
+            return []
+        drawn, key = numbered(close(values, statement, f" ORDER BY random() LIMIT {count}"), statement)
+        joined = drawn.read(statement)
+        for fragment in fragments:
+            joined = join(joined, compile_fragment(fragment, self.view, statement, parameters), statement)
+        size = f"SELECT count(*) FROM {drawn.name}"
+        if joined.empty:
+            return [0] * self.source.rows(statement.render(size))[0][0]
+        groups = f"{replace(joined, order=()).select(['count(*)'])} GROUP BY {columns_of(joined.bindings[key])[0]}"
+        rows = self.source.rows(statement.render(f"SELECT -({size}) UNION ALL {groups}"))
+        sizes = [n for (n,) in rows if n > 0]
+        return sizes + [0] * (-min(n for (n,) in rows) - len(sizes))
