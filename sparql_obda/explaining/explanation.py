@@ -60,7 +60,8 @@ def _derivation(derivation: Data) -> Iterator[str]:
             f"({sample['outcome']}): {sample['sampled_rows']:,} rows, where the counts gave {sample['expected_rows']:,}"
         )
     if derivation["rival_cost"] is not None:
-        yield f"{'The rewriting' if derivation['combined'] else 'The completed data'} would cost {derivation['rival_cost']:,}"
+        rival = "The rewriting" if derivation["combined"] else "The completed data"
+        yield f"{rival} would cost {derivation['rival_cost']:,}"
     covers = [f"{c['cost']:>12,.3f}  {c['cover']}{'  ← chosen' * c['chosen']}" for c in derivation["covers"]]
     yield from _section("Covers tried, by estimated cost in ms", covers, len(covers))
     yield f"Plan, in join order: {_rows(derivation)}"

@@ -25,20 +25,6 @@ class Generator(NamedTuple):
     filler: str | None
     literal: bool
 
-    def holds_individuals(self, concept: Concept) -> bool:
-        """False for what may just as well describe a class or a property: built-in vocabulary and mere annotations."""
-        return holds_individuals(concept) and (isinstance(concept, str) or concept.property not in self.annotations)
-
-    @cached_property
-    def annotations(self) -> frozenset[str]:
-        """The user's annotation properties that imply nothing about their subjects and objects."""
-
-        def implies_nothing(name: str) -> bool:
-            own = {Role(name), Role(name, True)}
-            return not any(map(holds_individuals, reachable(own, self._concepts.parents) - own))
-
-        return frozenset(filter(implies_nothing, filter(holds_individuals, self._declared_annotations)))
-
     def concepts(self) -> tuple[Concept, ...]:
         """What the successor would be asserted to be, if it had a name."""
         if self.literal:

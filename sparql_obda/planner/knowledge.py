@@ -11,8 +11,9 @@ from sparql_obda.ontology.cache import Cache
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role, name_of
 from sparql_obda.ontology.inclusions import Fact, Rule
 from sparql_obda.ontology.model import Ontology
-from sparql_obda.ontology.tbox import TBox, holds_individuals
+from sparql_obda.ontology.tbox import TBox
 from sparql_obda.ontology.triples import CLASSIFIED_PROPERTIES
+from sparql_obda.planner.rule_reads import Reads, names_of, rule_reads
 from sparql_obda.rdf.terms import Iri, Literal, Node, Term, Variable
 from sparql_obda.rdf.vocabulary import OWL_NOTHING, OWL_THING, RDF_TYPE
 from sparql_obda.rewriting.incremental import Rewriter
@@ -33,7 +34,7 @@ def head_name(rule: Rule) -> str:
 class Knowledge:
     def __init__(self, ontology: Ontology) -> None:
         self.ontology = ontology
-        self.tbox = TBox(ontology.inclusions)
+        self.tbox = TBox(ontology.inclusions, ontology.annotation_properties)
         self._rewriters: Cache[tuple[frozenset[str], frozenset[str]], Rewriter] = Cache(4, lambda _: 0)
 
     @staticmethod
@@ -71,16 +72,17 @@ class Knowledge:
             index[head_name(rule)].append(rule)
         return dict(index)
 
+    @cached_property
+    def reads(self) -> Mapping[Rule, Reads]:
+        return rule_reads(self.ontology.rules, self.tbox)
+
     def may_clash(self, changed: frozenset[str]) -> bool:
         """False if new facts of these classes and properties can break nothing."""
         doomed = self.tbox.concepts_under(OWL_NOTHING)
         return bool(self.ontology.constraints) or len(doomed) > 1 or not doomed.isdisjoint(changed)
 
-    def names_behind(self, facts: Iterable[Fact], unnamed: bool = False) -> frozenset[str]:
-        """The classes and properties whose stored facts can take part in a match. INDIVIDUAL stands for all.
-
-        With `unnamed`, also in a match that has no named individual at all.
-        """
+    def names_behind(self, facts: Iterable[Fact]) -> frozenset[str]:
+        """The classes and properties whose stored facts can take part in a match. INDIVIDUAL stands for all."""
         concepts: set[Concept] = set()
         for _, predicate, object_ in facts:
             if isinstance(predicate, Iri) and predicate.value != RDF_TYPE:
@@ -90,28 +92,9 @@ class Knowledge:
             else:
                 concepts.add(INDIVIDUAL)
         under = self.tbox.concepts_under_any(frozenset(concepts))
-        if unnamed:
-            under |= self.tbox.concepts_leading_to(self.tbox.generators_into(under))
-        return frozenset(concept if isinstance(concept, str) else concept.property for concept in under)
+        return names_of(under | self.tbox.concepts_leading_to(self.tbox.generators_into(under)))
 
     def _schema_rows(
         self, name: str, subject: Term | None, object_: Term | None
     ) -> frozenset[tuple[Term, Term]] | None:
         return self.schema.rows(name, subject, object_) if name in CLASSIFIED_PROPERTIES else None
-
-    def holds_individuals(self, concept: Concept) -> bool:
-        """False for what may just as well describe a class or a property."""
-        return holds_individuals(concept) and (isinstance(concept, str) or concept.property not in self._annotations)
-
-    @cached_property
-    def _annotations(self) -> frozenset[str]:
-        """Those that imply nothing about their subjects and objects."""
-        return frozenset(
-            name
-            for name in self.ontology.annotation_properties
-            if all(
-                self.tbox.classes_over(Role(name, inverse)) <= self.tbox.classes_over(INDIVIDUAL)
-                for inverse in (False, True)
-            )
-            and not any(holds_individuals(role) for role in self.tbox.roles_over(Role(name)) - {Role(name)})
-        )

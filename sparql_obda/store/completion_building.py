@@ -51,7 +51,7 @@ def _clear(change: Change) -> None:
 
 def _build(change: Change) -> None:
     session, knowledge = change.session, change.snapshot().knowledge
-    everything = Window(change.catalog, Extents(frozenset(Zone), False, True), knowledge.holds_individuals)
+    everything = Window(change.catalog, Extents(frozenset(Zone), False, True), knowledge.tbox.holds_individuals)
     entailments = Entailments(knowledge.tbox, everything)
     for table, rows in entailments.rows.items():
         session.scratch(table, inline_table(rows, dict.fromkeys(COLUMNS[table], "BIGINT"), session.dialect))

@@ -161,5 +161,5 @@ class Snapshot:
         extents = Extents(frozenset(zones), partial, several and self.catalog.named_graphs(self.session) > 1)
         knowledge = self.knowledge if view.entailed else Knowledge.none()
         return self.catalog.memo.get(
-            (extents, view.entailed), lambda: Window(self.catalog, extents, knowledge.holds_individuals)
+            (extents, view.entailed), lambda: Window(self.catalog, extents, knowledge.tbox.holds_individuals)
         )

@@ -46,7 +46,8 @@ def test_computed_terms_are_stored_like_loaded_ones(kb):
     load(kb, ":a :n 1 . :b :n 2 . :c :n 2 .")
     update(
         kb,
-        "DELETE { ?s :n ?n } INSERT { ?s :n ?m ; :same ?t } WHERE { ?s :n ?n BIND(?n + 1 AS ?m) BIND(IRI(STR(?s)) AS ?t) }",
+        "DELETE { ?s :n ?n } INSERT { ?s :n ?m ; :same ?t } "
+        "WHERE { ?s :n ?n BIND(?n + 1 AS ?m) BIND(IRI(STR(?s)) AS ?t) }",
     )
     assert lines(kb, "SELECT ?s ?n { ?s :n ?n ; :same ?s }") == [":a 2", ":b 3", ":c 3"]
     assert lines(kb, "SELECT ?s { ?s :n 3 ; :n ?n FILTER(?n > 2.5) }") == [":b", ":c"]
