@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
 
@@ -30,6 +30,10 @@ class Session(ABC):
     @abstractmethod
     def batches(self, sql: str, schema: pa.Schema) -> Generator[pa.RecordBatch, None, None]:
         """Stream a result, whose columns match `schema` by position. The session is busy until the stream is closed."""
+
+    @abstractmethod
+    def columns(self, sql: str) -> list[tuple[str, str]]:
+        """The names and SQL types of a query's result. It reads no rows, and a failure spares the transaction."""
 
     @abstractmethod
     def append(self, table: str, rows: pa.Table) -> None:
@@ -67,6 +71,9 @@ class Database(ABC):
     @abstractmethod
     def writing(self) -> AbstractContextManager[Session]:
         """The only writer's transaction: committed when the block ends, rolled back when it raises."""
+
+    def tidy(self, tables: Sequence[str]) -> None:  # noqa: B027
+        """Make tables quicker to read after a large change was committed. It never fails."""
 
     @abstractmethod
     def close(self) -> None: ...

@@ -54,6 +54,9 @@ class EmbeddedSession(Session):
                     yield batch
                     self._deadline.check()
 
+    def columns(self, sql: str) -> list[tuple[str, str]]:
+        return [(name, type_) for name, type_, *_ in self.rows(f"DESCRIBE ({sql}\n)")]
+
     def append(self, table: str, rows: pa.Table) -> None:
         with self._running():
             self._connection.register("incoming", rows)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import threading
 import zlib
-from collections.abc import Generator, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from typing import Any
 
 import psycopg
@@ -17,7 +17,7 @@ from psycopg.pq import TransactionStatus
 from sparql_obda.backends.base import Database, Session
 from sparql_obda.deadline import checkpoint, current_deadline
 from sparql_obda.errors import Error, LimitError, StoreError, UnavailableError
-from sparql_obda.sql.dialect import POSTGRESQL, identifier
+from sparql_obda.sql.dialect import IN_ORDER, POSTGRESQL, identifier
 
 _BATCH_BYTES = 4 * 2**20
 _COPY_ROWS = 100_000
@@ -48,6 +48,7 @@ class PostgresSession(Session):
         self._label = label
         self._deadline = current_deadline()
         self._scratch_tables: set[str] = set()
+        self._type_names: dict[tuple[int, int], str] = {}
 
     def execute(self, sql: str) -> None:
         self.change(sql)
@@ -62,6 +63,8 @@ class PostgresSession(Session):
 
     def batches(self, sql: str, schema: pa.Schema) -> Generator[pa.RecordBatch, None, None]:
         # Unlike a cursor, COPY lets the server use a parallel plan.
+        if sql.startswith(IN_ORDER):
+            self.execute("SET LOCAL join_collapse_limit = 1")
         statement = f"COPY ({sql}) TO STDOUT (FORMAT csv)".encode()
         with self._running(), self._connection.cursor() as cursor, cursor.copy(statement) as copy:
             lines = bytearray()
@@ -73,6 +76,16 @@ class PostgresSession(Session):
                     self._deadline.check()
         if lines:
             yield from _parse_csv(lines, schema)
+
+    def columns(self, sql: str) -> list[tuple[str, str]]:
+        # Inside a transaction, psycopg's `transaction` is a savepoint.
+        with self._running(), self._connection.transaction():
+            result = self._connection.execute(f"SELECT * FROM ({sql}\n) AS t LIMIT 0".encode()).pgresult
+        assert result is not None
+        types = [(result.ftype(n), result.fmod(n)) for n in range(result.nfields)]
+        for oid, modifier in set(types) - self._type_names.keys():
+            self._type_names[oid, modifier] = self.rows(f"SELECT format_type({oid}, {modifier})")[0][0]
+        return [((result.fname(n) or b"").decode(), self._type_names[type_]) for n, type_ in enumerate(types)]
 
     def append(self, table: str, rows: pa.Table) -> None:
         statement = f"COPY {table} FROM STDIN (FORMAT csv)".encode()
@@ -146,6 +159,11 @@ class PostgresDatabase(Database):
             session.execute(f"SELECT pg_advisory_xact_lock({key})")
             yield session
             checkpoint()
+
+    def tidy(self, tables: Sequence[str]) -> None:
+        """Until it is vacuumed, a new table cannot be read from its indexes alone."""
+        with suppress(psycopg.Error, Error), closing(self._connect()) as connection:
+            connection.execute(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {', '.join(tables)}".encode())
 
     def close(self) -> None:
         with self._lock:

@@ -16,6 +16,7 @@ from sparql_obda.cli import (
     querying,
     rewriting,
     serving,
+    tuning,
     updating,
 )
 from sparql_obda.cli.terminal import say
@@ -39,6 +40,8 @@ for verb in (
     serving.serve,
     querying.dump,
     bootstrapping.bootstrap,
+    tuning.stats,
+    tuning.calibrate,
     completing.complete,
 ):
     app.command()(verb)

@@ -12,7 +12,7 @@ from sparql_obda.planner.statistics import Statistics
 from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.rewriting.cq import CQ, Atom, Fragment
 
-MOST_ORDERED_EXACTLY = 10
+MOST_ORDERED_EXACTLY = 8
 """Dynamic programming finds the best order of so many operands. More are ordered greedily."""
 
 
@@ -55,8 +55,6 @@ class Operand(NamedTuple):
 class Joined(NamedTuple):
     order: tuple[int, ...]
     cost: float
-    probes: tuple[bool, ...]
-    """For each operand in that order, whether it is probed."""
 
 
 Rows = Callable[[int], float]
@@ -125,7 +123,7 @@ class CostModel:
             return self.greedy_order(operands, rows)
         neighbours = _neighbours(operands)
         everything = (1 << len(operands)) - 1
-        level = {1 << n: (Joined((n,), operand.cost, (False,)), neighbours[n]) for n, operand in enumerate(operands)}
+        level = {1 << n: (Joined((n,), operand.cost), neighbours[n]) for n, operand in enumerate(operands)}
         while everything not in level:
             checkpoint()
             larger: dict[int, tuple[Joined, int]] = {}
@@ -141,7 +139,7 @@ class CostModel:
     def greedy_order(self, operands: Sequence[Operand], rows: Rows) -> Joined:
         """Start from the smallest operand, and each time join the connected one that leaves the fewest rows."""
         if not operands:
-            return Joined((), 0, ())
+            return Joined((), 0)
         neighbours = _neighbours(operands)
         everything = (1 << len(operands)) - 1
         order = [min(range(len(operands)), key=lambda n: operands[n].rows)]
@@ -154,7 +152,7 @@ class CostModel:
 
     def in_order(self, order: Sequence[int], operands: Sequence[Operand], rows: Rows) -> Joined:
         first, *rest = order
-        joined, mask, bound = Joined((first,), operands[first].cost, (False,)), 1 << first, operands[first].variables
+        joined, mask, bound = Joined((first,), operands[first].cost), 1 << first, operands[first].variables
         for n in rest:
             joined = self._then(joined, mask, n, operands[n], not bound.isdisjoint(operands[n].variables), rows)
             mask, bound = mask | 1 << n, bound | operands[n].variables
@@ -165,7 +163,7 @@ class CostModel:
         hashed = right.cost + (left + right.rows) * constants.join + min(left, right.rows) * constants.materialise
         probed = right.branches * (constants.branch + left * constants.probe) if connected and right.open else hashed
         cost = joined.cost + min(hashed, probed) + rows(mask | 1 << n) * constants.join
-        return Joined((*joined.order, n), cost, (*joined.probes, probed < hashed))
+        return Joined((*joined.order, n), cost)
 
     def _cq(self, cq: CQ) -> tuple[CQ, Size, Operand]:
         checkpoint()

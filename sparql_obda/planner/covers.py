@@ -45,8 +45,8 @@ class Plan:
     rows: float
     sizes: tuple[float, ...] = ()
     """The estimated rows of each block."""
-    imposed: bool = False
-    """Whether the database is to be held to this order."""
+    sure: bool = False
+    """Whether the order rests on no estimate that is known to be weak, so that a database may be held to it."""
 
 
 class _Block(NamedTuple):
@@ -71,12 +71,14 @@ class CoverSearch:
         self._all = (1 << len(planned)) - 1
         self._around = [self._users(fragment.head) for fragment in self.fragments]
         self._blocks: dict[tuple[Group, Orderer], _Block] = {}
+        self._ordered: set[Cover] = set()
         self.tried: dict[Cover, Plan] = {}
 
     def correct(self, mask: int, rows: float) -> None:
         """Some fragments' join was measured, so all is to be estimated anew."""
         self.sizes.correct(mask, rows)
         self._blocks.clear()
+        self._ordered.clear()
         self.tried.clear()
 
     def root(self) -> Plan:
@@ -97,7 +99,7 @@ class CoverSearch:
             current = best
             for cover in itertools.takewhile(lambda _: time.monotonic() < end, self._moves(current.cover)):
                 best = min(best, self._tried(cover), key=_cost)
-        return min(self._best(best.cover), self.whole(), key=_cost)
+        return min(self.whole(), self._best(best.cover), key=_cost)
 
     def edl(self, limit: int = EDL_COVERS) -> Plan:
         """Try every safe cover with connected groups, each also with any one reducer; and what GDL finds."""
@@ -150,7 +152,9 @@ class CoverSearch:
 
     def _best(self, cover: Cover) -> Plan:
         """The search orders joins greedily; the covers that it ends on get the best order."""
-        self.tried[cover] = self.plan(cover, self._model.best_order)
+        if cover not in self._ordered:
+            self._ordered.add(cover)
+            self.tried[cover] = self.plan(cover, self._model.best_order)
         return self.tried[cover]
 
     def _block(self, group: Group, order: Orderer) -> _Block:

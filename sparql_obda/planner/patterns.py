@@ -17,7 +17,7 @@ from sparql_obda.planner.completion import Completion
 from sparql_obda.planner.cost import Constants, CostModel
 from sparql_obda.planner.covers import GDL_SECONDS, CoverSearch, Plan
 from sparql_obda.planner.options import PlanOptions
-from sparql_obda.planner.probing import MOST_COUNTED, Measurement, Prober, measure, skewed_atoms
+from sparql_obda.planner.probing import MOST_COUNTED, Measurement, Prober, is_sure, measure, skewed_atoms
 from sparql_obda.planner.pruning import Pruned, constants_of, is_empty, prune
 from sparql_obda.planner.shapes import Triples, is_placeholder, parameterised
 from sparql_obda.planner.statistics import Statistics
@@ -235,9 +235,14 @@ class PatternPlanner:
         if prober is not None and not priced and len(jucq.fragments) > 1:
             measurements = measure(search, model, search.whole(), prober, self.parameters)
             derivation = replace(derivation, measurements=tuple(measurements), skewed=skewed_atoms(jucq, model))
-        plan = search.edl() if strategy == "edl" else search.gdl(_PRICED_SECONDS if priced else GDL_SECONDS)
-        tried = sorted(search.tried.values(), key=lambda other: (other is not plan, other.cost))
-        return replace(derivation, tried=tuple(tried[:_KEPT_COVERS]), plan=plan)
+        seconds = _PRICED_SECONDS if priced else GDL_SECONDS
+        if strategy == "auto" and not priced:
+            # A search cannot save more than the plan at hand costs.
+            seconds = min(seconds, search.whole().cost / 4e6)
+        best = search.edl() if strategy == "edl" else search.gdl(seconds)
+        plan = replace(best, sure=is_sure(search, model, derivation.measurements))
+        others = sorted((other for other in search.tried.values() if other is not best), key=lambda other: other.cost)
+        return replace(derivation, tried=(plan, *others[:_KEPT_COVERS]), plan=plan)
 
 
 def _as_written(triples: Triples, head: tuple[Variable, ...]) -> JUCQ:

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Protocol
 
 from sparql_obda.ontology.cache import Cache
-from sparql_obda.planner.cost import CostModel
+from sparql_obda.planner.cost import Constants, CostModel
 from sparql_obda.planner.covers import CoverSearch, Plan
 from sparql_obda.planner.sampling import FIRST_STAGE, SECONDS, Sample, adaptive_sample
 from sparql_obda.planner.sizes import members
@@ -18,6 +18,7 @@ from sparql_obda.rewriting.cq import JUCQ, Atom, Fragment, RoleAtom
 _WORTH = 8
 """Sampling pays where the plan is expected to cost this many times more."""
 _MOST_SAMPLES = 2
+_FEW_ROWS = 100
 MOST_COUNTED = 100_000
 
 Parameters = Mapping[Term, Term]
@@ -50,13 +51,13 @@ def skewed_atoms(jucq: JUCQ, model: CostModel) -> tuple[Atom, ...]:
     """The atoms whose constant may have far more rows than the average one, where that could change the plan."""
     atoms = dict.fromkeys(atom for fragment in jucq.fragments for cq in fragment.cqs[:10] for atom in cq.atoms)
     constants = model.constants
-    harm = min(constants.probe, 10 * constants.unique)
     return tuple(
         atom
         for atom in atoms
         if type(atom) is RoleAtom
         and [isinstance(node, Variable) for node in atom.nodes].count(True) == 1
-        and model.statistics.extent(atom).heaviest * harm > _WORTH * (constants.statement + constants.branch)
+        and model.statistics.extent(atom).heaviest * _harm(constants)
+        > _WORTH * (constants.statement + constants.branch)
     )
 
 
@@ -65,9 +66,12 @@ def measure(
 ) -> list[Measurement]:
     """Sample the joins whose estimates are least sure, if the plan is costly enough, and correct the search."""
     sizes, constants = search.sizes, model.constants
-    budget = min(SECONDS * 1e6, plan.cost / _WORTH)
+    doubtful = dict(_doubtful(search, model))
+    # A join that is expected to drop most rows may just as well keep them all.
+    at_stake = plan.cost + max(doubtful.values(), default=0) * len(search.operands) * _harm(constants)
+    budget = min(SECONDS * 1e6, at_stake / _WORTH)
     measurements: list[Measurement] = []
-    for mask in _doubtful(search, model):
+    for mask in doubtful:
         positions = list(members(mask))
         operands = [search.operands[n] for n in positions]
         first = min(range(len(positions)), key=lambda n: operands[n].cost)
@@ -96,17 +100,36 @@ def measure(
     return measurements
 
 
-def _doubtful(search: CoverSearch, model: CostModel) -> Iterator[int]:
-    """Along the greedy order, the joins that close a cycle, or that meet where the summary has nothing to say."""
+def is_sure(search: CoverSearch, model: CostModel, measurements: Sequence[Measurement]) -> bool:
+    known = model.statistics.summary is not None and all(len(f.cqs) == 1 for f in search.fragments)
+    measured = {
+        m.fragments
+        for m in measurements
+        if m.sample.mean * m.sample.drawn >= FIRST_STAGE or m.sample.outcome == "exact"
+    }
+    return known and measured.issuperset(mask for mask, _ in _doubtful(search, model))
+
+
+def _doubtful(search: CoverSearch, model: CostModel) -> Iterator[tuple[int, float]]:
+    """Along the greedy order, the joins that close a cycle, or that meet where the summary has nothing to say.
+
+    Each comes with the rows that go into it.
+    """
     parts = search.sizes.parts
     mask, bound = 0, frozenset[Variable]()
     for n in model.greedy_order(search.operands, search.sizes.rows).order:
         shared = bound & search.operands[n].variables
         if mask and not shared:
             return
+        rows = search.sizes.rows(mask)
         mask, bound = mask | 1 << n, bound | search.operands[n].variables
-        if len(shared) > 1 or any(variable not in parts[n].spreads for variable in shared):
-            yield mask
+        if rows > _FEW_ROWS and (len(shared) > 1 or any(variable not in parts[n].spreads for variable in shared)):
+            yield mask, rows
+
+
+def _harm(constants: Constants) -> float:
+    """What a row that nobody expected may cost in each join."""
+    return min(constants.probe, 10 * constants.unique)
 
 
 def _connected_order(first: int, variables: Sequence[frozenset[Variable]]) -> list[int]:

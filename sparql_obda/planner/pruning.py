@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from sparql_obda.ontology.concepts import Concept
 from sparql_obda.planner.domains import Constraint, Domains, is_summarised
 from sparql_obda.planner.summary import FIRST_KIND, KindAtom, Kinds, Members, Summary
 from sparql_obda.rdf.terms import Node, Term, Variable
-from sparql_obda.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, RoleAtom
+from sparql_obda.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, RoleAtom, variables_of
 
 C = TypeVar("C", bound=Constraint)
 
@@ -57,7 +57,7 @@ def prune(jucq: JUCQ, summary: Summary, constants: Mapping[Term, int]) -> Pruned
         if domains.empty:
             return Pruned(JUCQ(jucq.head, (Fragment(jucq.head, ()),)), (Removal("no answer", jucq),))
         fragments = [pruner.without_dead_branches(fragment, domains) for fragment in jucq.fragments]
-        fragments = pruner.without_implied(fragments)
+        fragments = pruner.without_implied(_split(jucq.head, fragments))
         before, jucq = jucq, _with_needed_heads(JUCQ(jucq.head, tuple(fragments)))
         simpler = tuple(pruner.without_lone_variables(fragment) for fragment in jucq.fragments)
         settled, jucq = simpler == jucq.fragments, JUCQ(jucq.head, simpler)
@@ -223,6 +223,30 @@ def _flattened(part: Constraint) -> tuple[Constraint, ...]:
 
 def _constraints(jucq: JUCQ) -> list[Constraint]:
     return [constraint for fragment in jucq.fragments for constraint in _flattened(fragment)]
+
+
+def _split(answer: tuple[Variable, ...], fragments: list[Fragment]) -> list[Fragment]:
+    """A fragment that is down to one CQ holds no choice any more, so its atoms can be fragments of their own."""
+    taken = {*answer, *(variable for fragment in fragments for variable in fragment.head)}
+    result = []
+    for fragment in fragments:
+        cq = fragment.cqs[0]
+        if len(fragment.cqs) > 1 or len(cq.atoms) < 2 or cq.head != fragment.head:
+            result.append(fragment)
+            continue
+        names: dict[Node, Node] = {}
+        for local in variables_of(cq.atoms):
+            if local not in fragment.head:
+                name = local
+                while name in taken:
+                    name = Variable(name.name + "'")
+                names[local] = name
+                taken.add(name)
+        for atom in cq.atoms:
+            nodes: Any = tuple(names.get(node, node) for node in atom.nodes)
+            renamed = (replace(atom, nodes=nodes),)
+            result.append(Fragment(variables_of(renamed), (CQ(variables_of(renamed), renamed),)))
+    return result
 
 
 def _with_needed_heads(jucq: JUCQ) -> JUCQ:

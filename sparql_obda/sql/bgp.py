@@ -16,7 +16,7 @@ from sparql_obda.rewriting.cq import CQ, Atom, Fragment, TableAtom
 from sparql_obda.sql.combined import is_genuine
 from sparql_obda.sql.forms import Constant, columns_of
 from sparql_obda.sql.joins import join, left_join, semi_join, union
-from sparql_obda.sql.relations import EMPTY, MOST_JOINS, UNIT, Relation, distinct, share
+from sparql_obda.sql.relations import EMPTY, MOST_JOINS, UNIT, Relation, close, distinct, share
 from sparql_obda.sql.source import Unfolding, View
 from sparql_obda.sql.statement import Statement
 from sparql_obda.sql.tables import matching_rows
@@ -138,6 +138,13 @@ def conjunction(parts: Sequence[Relation], kept: Collection[Variable], statement
         filters = n > 0 and not any(variable in kept or last_use[variable] > n for variable in new)
         if filters and (new or not part.distinct):
             result = semi_join(result, part, statement)
+            if (
+                n + 1 < len(parts)
+                and statement.dialect.name == "postgresql"
+                and statement.source.dictionary is not None
+            ):
+                # It would otherwise count as written after all the joins.
+                result = close(result, statement)
         else:
             result = join(result, part, statement)
         if result.joins >= MOST_JOINS:

@@ -7,6 +7,9 @@ from typing import Literal
 
 from sparql_obda.errors import QueryError
 
+IN_ORDER = "-- Join in the written order: SET LOCAL join_collapse_limit = 1\n"
+"""Starts a statement for which PostgreSQL's own search for an order would take longer, and find a worse one."""
+
 
 @dataclass(frozen=True, slots=True)
 class Dialect:

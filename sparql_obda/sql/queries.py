@@ -13,16 +13,23 @@ from sparql_obda.rdf.terms import Iri, Variable
 from sparql_obda.rewriting.cq import TripleAtom
 from sparql_obda.sparql.algebra import (
     AskQuery,
+    Bgp,
     ConstructQuery,
     Dataset,
     DescribeQuery,
+    Distinct,
+    OrderBy,
     Pattern,
+    Project,
     Query,
+    Reduced,
     SelectQuery,
+    Slice,
 )
 from sparql_obda.sparql.passes import prepare
 from sparql_obda.sparql.traversal import depth
 from sparql_obda.sql.context import Context, Job, Remote
+from sparql_obda.sql.dialect import IN_ORDER
 from sparql_obda.sql.forms import Constant, has_type, is_bound, surely_bound
 from sparql_obda.sql.joins import join, union
 from sparql_obda.sql.output import term_select
@@ -68,7 +75,21 @@ def compile_query(query: Query, context: Context) -> str | None:
             relation = distinct(constructed([triple.nodes for triple in template], pattern, context), statement)
         case DescribeQuery():
             relation = _described(query, context)
-    return None if relation.empty else statement.render(term_select(relation, variables, statement))
+    if relation.empty:
+        return None
+    sql = statement.render(term_select(relation, variables, statement))
+    return IN_ORDER + sql if isinstance(query, SelectQuery) and _is_ordered(query.pattern, context) else sql
+
+
+def _is_ordered(pattern: Pattern, context: Context) -> bool:
+    """Whether our planner has chosen the order of every join, and is sure of it. DuckDB gains nothing from that."""
+    while isinstance(pattern, Project | Distinct | Reduced | OrderBy | Slice):
+        pattern = pattern.pattern
+    if context.statement.dialect.name != "postgresql" or not isinstance(pattern, Bgp) or not context.job.plans:
+        return False
+    plan, view = context.job.plans[0]
+    chosen = [derivation.plan for derivation in (plan.answers, plan.matches) if derivation is not None]
+    return not view.names and all(one is not None and one.sure for one in chosen)
 
 
 def solutions(pattern: Pattern, used: set[Variable], context: Context) -> Relation:

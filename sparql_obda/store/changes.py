@@ -51,6 +51,8 @@ class Change:
         self.session = session
         self.layout = layout
         self.pending = Pending()
+        self.rewritten: list[str] = []
+        """The tables of which `finish` found much to be new."""
         self._new_store = catalog is None
         self._catalog = catalog or self._create()
         self._meta = self._catalog.meta
@@ -150,8 +152,10 @@ class Change:
         if self._resort:
             tables = self.catalog.tables()
             kinds.sort_into_kinds(session, layout, tables)
+            names = [layout["terms"], layout["nodes"], *(table.name for table in tables)]
             if layout.indexed:
-                session.execute(f"ANALYZE {', '.join([layout['terms'], layout['nodes'], *(t.name for t in tables)])}")
+                session.execute(f"ANALYZE {', '.join(names)}")
+            self.rewritten = names if self._meta.drift >= LARGE_PROPERTY else []
             self._meta = replace(self._meta, drift=0)
         if self._meta.changes >= _CHANGES_BETWEEN_SUMS:
             for name in FIGURES:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -148,14 +149,17 @@ def find_names(session: Session, layout: Layout, ids: Collection[int]) -> dict[i
 
 def _find_few(session: Session, layout: Layout, lexes: list[str]) -> list[tuple[int, int, str, str, int | None]]:
     """With constants in place of joins, DuckDB reads one row group of each table."""
-    hashes = ", ".join(f"md5_number_lower({layout.dialect.text(lex)})" for lex in lexes)
-    ids = [id_ for (id_,) in session.rows(f"SELECT id FROM {layout['term_hashes']} WHERE hash IN ({hashes})")]
+    # This is DuckDB's md5_number_lower.
+    hashes = {int.from_bytes(hashlib.md5(lex.encode(), usedforsecurity=False).digest()[8:], "little") for lex in lexes}
+    selects = [f"SELECT id FROM {layout['term_hashes']} WHERE hash = CAST({hash_} AS UBIGINT)" for hash_ in hashes]
+    ids = [id_ for (id_,) in session.rows(union_all(selects))]
     if not ids:
         return []
-    condition = one_of("id", ids, layout.dialect)
-    kinds = dict(session.rows(f"SELECT id, kind FROM {layout['nodes']} WHERE {condition}"))
-    rows = session.rows(f"SELECT id, type, lex, tag FROM {layout['terms']} WHERE {condition}")
-    return [(id_, type_, lex, tag, kinds.get(id_)) for id_, type_, lex, tag in rows]
+    selects = [f"SELECT id, type, lex, tag FROM {layout['terms']} WHERE id = {id_}" for id_ in ids]
+    selects += [f"SELECT id, kind, NULL, NULL FROM {layout['nodes']} WHERE id = {i}" for i in ids if i < FIRST_LITERAL]
+    rows = session.rows(union_all(selects))
+    kinds = {id_: kind for id_, kind, lex, _ in rows if lex is None}
+    return [(id_, type_, lex, tag, kinds.get(id_)) for id_, type_, lex, tag in rows if lex is not None]
 
 
 def _known(layout: Layout, wanted: str) -> str:

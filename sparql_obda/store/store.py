@@ -44,6 +44,8 @@ class Store:
             change.finish()
         # Its version is never stored, but the next catalog takes over the ontology that it has read.
         self._catalog = latest
+        if change.rewritten:
+            self.database.tidy(change.rewritten)
 
     def close(self) -> None:
         self.database.close()

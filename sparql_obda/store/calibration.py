@@ -1,0 +1,89 @@
+"""Fitting the cost model's constants, by timing one kind of work at a time on scratch tables."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import asdict
+
+import numpy as np
+import pyarrow as pa
+
+from sparql_obda.backends.base import Session
+from sparql_obda.planner.cost import DEFAULT_CONSTANTS, Constants
+from sparql_obda.sql.inline import inline_table, union_all
+from sparql_obda.store.store import Store
+
+_ROWS = 300_000
+_FEW = 40
+_RUNS = 5
+# A busy machine can make a difference of two timings meaningless.
+_MOST_OFF_DEFAULT = 20
+
+
+def calibrate(store: Store) -> Constants:
+    with store.reading():
+        pass
+    with store.changing() as change:
+        session, table = change.session, change.layout["costs"]
+        _make_tables(session, change.layout.indexed)
+        defaults = asdict(DEFAULT_CONSTANTS[session.dialect.name])
+        fitted = {
+            name: min(max(value, defaults[name] / _MOST_OFF_DEFAULT), defaults[name] * _MOST_OFF_DEFAULT)
+            for name, value in asdict(_measured(session)).items()
+        }
+        rows = [(name, repr(value)) for name, value in fitted.items()]
+        values = inline_table(rows, {"name": "TEXT", "microseconds": "DOUBLE PRECISION"}, session.dialect)
+        session.execute(f"DELETE FROM {table}; INSERT INTO {table} {values}")
+    return Constants(**fitted)
+
+
+def _make_tables(session: Session, indexed: bool) -> None:
+    """Ids as a store has them: sorted by subject, and with gaps."""
+    ids = np.arange(_ROWS) * 7
+    scattered = np.random.default_rng(0).permutation(ids)
+    tables = {
+        "facts": pa.table({"s": ids, "o": scattered}),
+        "few": pa.table({"s": scattered[:_FEW]}),
+    }
+    for name, rows in tables.items():
+        session.scratch(name, inline_table([], dict.fromkeys(rows.column_names, "BIGINT"), session.dialect))
+        session.append(name, rows)
+    session.scratch("words", "SELECT s, 'http://example.org/a/name/of/the/usual/length/' || s AS lex FROM facts")
+    if indexed:
+        session.execute("CREATE INDEX ON facts (s, o); CREATE INDEX ON words (s); ANALYZE facts, few")
+
+
+def _measured(session: Session) -> Constants:
+    def timed(sql: str, schema: pa.Schema | None = None) -> float:
+        best = float("inf")
+        for _ in range(_RUNS):
+            start = time.perf_counter()
+            session.table(sql, schema or pa.schema([("n", pa.int64())]))
+            best = min(best, time.perf_counter() - start)
+        return best * 1e6
+
+    def counted(tables: str) -> float:
+        return timed(f"SELECT count(*) FROM {tables}")
+
+    one = counted("few")
+    joins = " ".join(f"JOIN few AS t{n} ON t{n}.s = few.s" for n in range(5))
+    branch = (counted(f"few {joins}") - one) / 5
+    scan = (counted("facts WHERE o + s > 1") - one) / _ROWS
+    base = one + branch + _ROWS * scan
+    # Timings cannot tell a join's passing rows from its stored ones reliably, so the two keep their proportion.
+    defaults = DEFAULT_CONSTANTS[session.dialect.name]
+    joining = counted("facts JOIN facts AS other ON other.s + 0 = facts.o + 0") - base - _ROWS * scan
+    factor = joining / _ROWS / (3 * defaults.join + defaults.materialise)
+    lookups = [f"SELECT o FROM facts WHERE s = {7 * _ROWS * n // _FEW}" for n in range(_FEW)]
+    misses = [f"SELECT o FROM facts WHERE s = {-1 - n}" for n in range(_FEW)]
+    decoding = timed("SELECT lex FROM facts JOIN words ON words.s = facts.o", pa.schema([("lex", pa.string())]))
+    return Constants(
+        statement=one,
+        branch=branch,
+        scan=scan,
+        join=defaults.join * factor,
+        unique=(counted("(SELECT DISTINCT o + 0, s + 0 FROM facts) AS d") - base) / _ROWS,
+        materialise=defaults.materialise * factor,
+        probe=(counted(f"({union_all(lookups)}) AS u") - counted(f"({union_all(misses)}) AS u")) / _FEW,
+        decode=(decoding - base) / _ROWS,
+    )
