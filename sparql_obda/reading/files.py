@@ -46,7 +46,7 @@ class _Reading:
         self._options = options
         self._log = log
         self._imports = Imports(options, log)
-        self._done = self._expanded = 0
+        self._done = 0
         sizes = [source.size for source in sources if source.size is not None]
         self._total = sum(sizes) if len(sizes) == len(sources) else None
 
@@ -117,7 +117,7 @@ class _Reading:
         limit = self._options.max_bytes
         for block in blocks:
             checkpoint()
-            self._expanded += len(block)
-            if limit is not None and self._expanded > limit:
+            self._log.expanded += len(block)
+            if limit is not None and self._log.expanded > limit:
                 raise TooLargeError(f"{source.name} is past the limit of {limit:,} bytes, counted after decompression")
             yield block

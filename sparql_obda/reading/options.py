@@ -21,7 +21,7 @@ class ReadOptions:
     imports: bool = True
     fetch_imports: bool = False
     max_bytes: int | None = None
-    """For all sources together, after decompression."""
+    """For all that is read with one log, after decompression."""
     known_ontologies: frozenset[str] = frozenset()
     """Ontology and version IRIs that the store holds: importing one reads nothing, and is no cause for a warning."""
 
@@ -34,6 +34,8 @@ class ReadLog:
     prefixes: dict[str, str] = field(default_factory=dict)
     files: list[str] = field(default_factory=list)
     """The names of what was read, imports included."""
+    expanded: int = 0
+    """The bytes read so far, after decompression."""
     skipped: int = 0
     skipped_at: list[str] = field(default_factory=list)
     """Place and cause of the first skipped statements."""

@@ -65,7 +65,7 @@ def put_graph(
 
     def batches() -> Generator[QuadBatch, None, None]:
         for stream, media_type in sources:
-            options = ReadOptions(base=base, format=media_type, imports=False, max_bytes=max_bytes // len(sources))
+            options = ReadOptions(base=base, format=media_type, imports=False, max_bytes=max_bytes)
             for batch in read_quads([stream], options, log):
                 if batch.quads["g"].to_numpy().max(initial=-1) >= 0:
                     raise InputError("the document has named graphs, but this request is about one graph")

@@ -129,3 +129,17 @@ def test_an_upload_that_is_cut_short_or_has_no_length_changes_nothing(writable):
     assert b" 411 " in read_to_end(send(writable, f"{head}\r\n"))
     assert b" 411 " in read_to_end(send(writable, f"{head}Transfer-Encoding: chunked\r\n\r\n"))
     assert triples(writable, GRAPH) == STORED
+
+
+def test_the_files_of_an_upload_share_one_limit(start):
+    endpoint = start(update_token=TOKEN, max_upload_bytes=100_000)
+
+    def files(*sizes):
+        head = b'--cut\r\nContent-Disposition: form-data; name="f"; filename="f.ttl.gz"\r\n\r\n'
+        parts = [head + gzip.compress(NEW.encode().ljust(size)) + b"\r\n" for size in sizes]
+        return upload(endpoint, "PUT", GRAPH, b"".join(parts) + b"--cut--\r\n", MULTIPART)
+
+    refused = files(60_000, 40_001)
+    assert (refused.status, "100,000" in refused.text) == (413, True), refused.text
+    assert triples(endpoint, GRAPH) == STORED
+    assert files(99_000, 500, 500).status == 204
