@@ -1,7 +1,8 @@
-"""HTTP requests that a query or an update asks for: only to allowed URLs, and only within the request's time."""
+"""HTTP requests for a query, an update or an import: only to allowed URLs, and only within the deadline."""
 
 from __future__ import annotations
 
+import base64
 import http.client
 import socket
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,6 +10,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from urllib.parse import SplitResult, quote, unquote, urljoin, urlsplit
+from urllib.request import getproxies, proxy_bypass
 
 from sparql_obda.deadline import current_deadline
 from sparql_obda.errors import NotAllowedError, RemoteError
@@ -47,25 +49,31 @@ class Response:
 
 @contextmanager
 def fetch(
-    url: str, allowed: Sequence[str] | None, headers: Mapping[str, str], body: bytes | None = None
+    url: str,
+    allowed: Sequence[str] | None,
+    headers: Mapping[str, str],
+    body: bytes | None = None,
+    *,
+    silence: float | None = None,
 ) -> Iterator[Response]:
-    """A POST if there is a body, else a GET. `allowed` are URL prefixes, or None for any; redirects obey them too."""
+    """A POST if there is a body, else a GET. `allowed` are URL prefixes, or None for any; redirects obey them too.
+
+    `silence` is how many seconds the server may send nothing.
+    """
     deadline = current_deadline()
     try:
         for _ in range(_REDIRECTS + 1):
             parts = _checked(url, allowed)
-            kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
             seconds = max(0.01, min(_CONNECT_SECONDS, deadline.remaining() or _CONNECT_SECONDS))
             with ExitStack() as stack:
-                connection = stack.enter_context(closing(kind(parts.hostname or "", parts.port, timeout=seconds)))
+                connection, path, for_proxy = _route(parts, seconds)
+                stack.enter_context(closing(connection))
                 connection.connect()
                 line = connection.sock
-                line.settimeout(None)
+                line.settimeout(silence)
                 stack.enter_context(deadline.interrupting(partial(_shut, line)))
-                path = quote(parts.path or "/", safe="%/:@!$&'()*+,;=") + (parts.query and "?")
-                path += quote(parts.query, safe="%/:@!$&'()*+,;=?")
                 connection.request(
-                    "GET" if body is None else "POST", path, body, {"User-Agent": "sparql-obda", **headers}
+                    "GET" if body is None else "POST", path, body, {"User-Agent": "sparql-obda", **for_proxy, **headers}
                 )
                 response = stack.enter_context(connection.getresponse())
                 if response.status in (301, 302, 303, 307, 308) and (location := response.getheader("Location")):
@@ -114,6 +122,37 @@ def _checked(url: str, allowed: Sequence[str] | None) -> SplitResult:
     if not permitted:
         raise NotAllowedError(f"this endpoint may not call {shown(url)}: --allow-service does not list it")
     return parts
+
+
+def _route(parts: SplitResult, seconds: float) -> tuple[http.client.HTTPConnection, str, dict[str, str]]:
+    """A connection to the host or to its proxy, with the request's target and the headers that the proxy needs."""
+    kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
+    host, port = (parts.hostname or "").encode("idna").decode(), parts.port or _PORTS[parts.scheme]
+    path = quote(_place(parts), safe="%/:@!$&'()*+,;=?")
+    proxy = _proxy(parts)
+    if proxy is None:
+        return kind(host, port, timeout=seconds), path, {}
+    headers = {}
+    if proxy.username is not None:
+        credentials = unquote(f"{proxy.username}:{proxy.password or ''}")
+        headers["Proxy-Authorization"] = f"Basic {base64.b64encode(credentials.encode()).decode()}"
+    connection = kind(proxy.hostname or "", proxy.port or _PORTS["http"], timeout=seconds)
+    if parts.scheme == "https":
+        connection.set_tunnel(host, port, headers)
+        return connection, path, {}
+    authority = (f"[{host}]" if ":" in host else host) + (f":{port}" if parts.port else "")
+    return connection, f"http://{authority}{path}", headers
+
+
+def _proxy(parts: SplitResult) -> SplitResult | None:
+    setting = getproxies().get(parts.scheme)
+    if not setting or proxy_bypass(parts.netloc.rpartition("@")[2]):
+        return None
+    with suppress(ValueError):
+        proxy = urlsplit(setting if "://" in setting else f"http://{setting}")
+        if proxy.scheme == "http" and _origin(proxy)[1]:
+            return proxy
+    raise RemoteError(f"the setting {parts.scheme}_proxy must be an http:// URL, such as http://proxy:3128")
 
 
 def _origin(parts: SplitResult) -> tuple[str, str | None, int | None]:

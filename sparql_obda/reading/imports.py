@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparql_obda.errors import InputError, TooLargeError
+from sparql_obda.errors import InputError, RemoteError, TooLargeError
 from sparql_obda.rdf.vocabulary import OWL, RDF_TYPE
 from sparql_obda.reading.catalog import Catalog, read_catalog
 from sparql_obda.reading.document import Document
@@ -153,11 +153,11 @@ class Imports:
             return "load its file too"
         if not self._fetch:
             return "load its file too, or fetch it with --fetch-imports"
-        from sparql_obda.reading.fetching import fetch
+        from sparql_obda.reading.downloads import download
 
         try:
-            return fetch(url)
-        except InputError as error:
+            return download(url)
+        except (InputError, RemoteError) as error:
             return str(error)
 
 
