@@ -47,7 +47,7 @@ def refuse_underived(source: Snapshot, view: View, facts: Iterable[Fact]) -> Non
     if not _merges(source, view):
         return
     knowledge = source.knowledge
-    axiom, read = _joined(knowledge, knowledge.names_behind(facts, unnamed=True))
+    axiom, read = _joined(knowledge, knowledge.names_behind(facts))
     if axiom is not None and _graphs_with(source, view, read) > 1:
         raise QueryError(
             f"the query merges several graphs by FROM or USING, and needs the axiom `{axiom}`, whose rule is run "
@@ -72,7 +72,8 @@ def _joined(knowledge: Knowledge, wanted: frozenset[str]) -> tuple[str | None, f
         for rule in knowledge.rules_by_head[head]:
             if axiom is None and len(rule.body) > 1:
                 axiom = knowledge.ontology.axioms[rule.axiom].text
-            names = knowledge.names_behind(rule.body) - read
+            reads = knowledge.reads[rule]
+            names = frozenset[str]().union(*reads.atoms, *reads.unnamed) - read
             pending += sorted(_derived(knowledge, names))
             read |= names
     return axiom, frozenset(read)

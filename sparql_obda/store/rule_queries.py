@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
-from sparql_obda.ontology.concepts import Role
+from sparql_obda.deadline import checkpoint
+from sparql_obda.ontology.concepts import INDIVIDUAL, Role
 from sparql_obda.ontology.inclusions import Fact, Rule
 from sparql_obda.planner.value_spaces import within
 from sparql_obda.rdf.encoding import RESOURCE_TYPES
-from sparql_obda.rdf.terms import Iri, Node, Variable
+from sparql_obda.rdf.terms import Iri, Node, Term, Variable
 from sparql_obda.rewriting.cq import RoleAtom
 from sparql_obda.sparql.algebra import Bgp, Filter, Pattern, TriplePattern
 from sparql_obda.sparql.passes import prepare
@@ -22,9 +25,13 @@ from sparql_obda.sql.queries import own_context
 from sparql_obda.sql.relations import Relation, distinct, share
 from sparql_obda.sql.source import View
 from sparql_obda.sql.statement import Statement
+from sparql_obda.store.rule_shapes import Shape, new_matches, shape_of
 from sparql_obda.store.snapshot import Snapshot
 
 GRAPH = Variable("_:graph")
+RULES_PER_STATEMENT = 100
+_FEWEST_OF_A_SHAPE = 8
+"""Fewer rules are each planned as a query is, which makes the better SQL."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,17 +45,51 @@ class Scope:
         return f"-1 - {name.sql} AS g" if isinstance(name, Id) else f"CAST({self.graph} AS BIGINT) AS g"
 
 
-def new_facts(source: Snapshot, rules: Sequence[Rule], scope: Scope) -> str | None:
-    """What the rules give in one round, and the ontology does not entail already. None if that is surely nothing."""
-    context = own_context(source, scope.view)
-    nodes = (node for rule in rules for fact in (rule.head, *rule.body) for node in fact)
-    context.statement.look_up([node for node in nodes if not isinstance(node, Variable)])
-    selects = []
+@dataclass(frozen=True, slots=True)
+class Round:
+    """Rules that are run by one statement."""
+
+    shaped: Mapping[Shape, Sequence[tuple[Term, ...]]]
+    single: Sequence[Rule]
+
+
+def next_round(source: Snapshot, rules: Sequence[Rule]) -> tuple[Round, list[Rule]]:
+    """As many of the rules as a statement has room for, and the rest. Those that lack the facts to match are done."""
+    present = {INDIVIDUAL, *source.catalog.classes, *source.catalog.properties}
+    has_facts = cache(lambda names: not present.isdisjoint(names))
+    groups: dict[Shape, dict[Rule, tuple[Term, ...]]] = defaultdict(dict)
+    single = []
     for rule in rules:
-        found = matches(rule.body, rule.head, context, rule.datatypes)
-        if (select := _select(rule.head, found, context, scope)) is not None:
-            selects.append(select)
-    return context.statement.render(union_all(selects)) if selects else None
+        checkpoint()
+        reads = source.knowledge.reads[rule]
+        if any(map(has_facts, reads.unnamed)):
+            single += [rule] if all(map(has_facts, reads.needed)) else []
+        elif all(map(has_facts, reads.atoms)):
+            if rule.datatypes:
+                single.append(rule)
+            else:
+                shape, values = shape_of(rule)
+                groups[shape][rule] = values
+    shaped: dict[Shape, list[tuple[Term, ...]]] = {}
+    for shape, group in groups.items():
+        if len(group) >= _FEWEST_OF_A_SHAPE and len(shaped) < RULES_PER_STATEMENT:
+            shaped[shape] = list(group.values())
+        else:
+            single += group
+    return Round(shaped, single[:RULES_PER_STATEMENT]), single[RULES_PER_STATEMENT:]
+
+
+def new_facts(source: Snapshot, round_: Round, scope: Scope) -> str | None:
+    """What the rules give, and the ontology does not entail already. None if that is surely nothing."""
+    context = own_context(source, scope.view)
+    statement = context.statement
+    nodes = (node for rule in round_.single for fact in (rule.head, *rule.body) for node in fact)
+    statement.look_up([node for node in nodes if not isinstance(node, Variable)])
+    found = [(shape.head, new_matches(source, shape, rows, context)) for shape, rows in round_.shaped.items()]
+    for rule in round_.single:
+        found.append((rule.head, _new(rule.head, matches(rule.body, rule.head, context, rule.datatypes), context)))
+    selects = [select for head, rows in found if (select := _select(head, rows, statement, scope)) is not None]
+    return statement.render(union_all(selects)) if selects else None
 
 
 def is_transitive(rule: Rule) -> bool:
@@ -80,7 +121,7 @@ def transitive_closure(source: Snapshot, rule: Rule, scope: Scope) -> str | None
         # The way there and back may lead through an individual with no name.
         loops = matches([(start, property_, middle), (middle, property_, start)], [start], context)
         firsts += [] if loops.empty else [loops.binding(end, loops.bindings[start])]
-    select = _select(rule.head, union(firsts, statement), context, scope)
+    select = _select(rule.head, _new(rule.head, union(firsts, statement), context), statement, scope)
     return None if select is None else statement.render(select)
 
 
@@ -101,11 +142,11 @@ def id_of(node: Node, rows: Relation, statement: Statement) -> Id:
     return form
 
 
-def _select(head: Fact, found: Relation, context: Context, scope: Scope) -> str | None:
-    statement = context.statement
-    if not found.empty:
-        found = found.project({*(node for node in head if isinstance(node, Variable)), GRAPH})
-        found = anti_join(found, context.compile(Bgp((TriplePattern(*head),))), statement)
+def _new(head: Fact, found: Relation, context: Context) -> Relation:
+    return found if found.empty else anti_join(found, context.compile(Bgp((TriplePattern(*head),))), context.statement)
+
+
+def _select(head: Fact, found: Relation, statement: Statement, scope: Scope) -> str | None:
     if found.empty:
         return None
     ids = [id_of(node, found, statement) for node in head]

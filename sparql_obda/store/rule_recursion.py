@@ -21,7 +21,7 @@ from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.sql.inline import inline_table, union_all
 from sparql_obda.sql.queries import own_context
 from sparql_obda.store.layout import FIRST_LITERAL, TYPE_ID
-from sparql_obda.store.rule_queries import Scope, id_of, matches, new_facts
+from sparql_obda.store.rule_queries import Round, Scope, id_of, matches, new_facts
 from sparql_obda.store.snapshot import Snapshot
 
 _TYPE = Iri(RDF_TYPE)
@@ -38,9 +38,9 @@ class _Entry(NamedTuple):
     """An inverse role enters by its object."""
 
 
-def consequences(source: Snapshot, rules: Sequence[Rule], scope: Scope) -> str | None:
-    """A SELECT of what the rules give in one round, and of what follows from that along their entries."""
-    session, first = source.session, new_facts(source, rules, scope)
+def consequences(source: Snapshot, round_: Round, rules: Sequence[Rule], scope: Scope) -> str | None:
+    """A SELECT of what the round gives, and of what follows from that along the entries of the rules."""
+    session, first = source.session, new_facts(source, round_, scope)
     if first is None or not session.scratch("rule_starts", first):
         return None
     context = own_context(source, scope.view)

@@ -7,52 +7,59 @@ asserted facts: for each graph, and for the union of all graphs.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from itertools import islice
 
 from sparql_obda.deadline import checkpoint
 from sparql_obda.ontology.concepts import INDIVIDUAL
+from sparql_obda.ontology.inclusions import Rule
 from sparql_obda.planner.knowledge import Knowledge, head_name
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.sql.source import View
 from sparql_obda.store.changes import Change
 from sparql_obda.store.layout import UNION_DERIVED, Zone
-from sparql_obda.store.rule_queries import GRAPH, Scope, is_transitive, new_facts, transitive_closure
+from sparql_obda.store.rule_queries import (
+    GRAPH,
+    RULES_PER_STATEMENT,
+    Scope,
+    is_transitive,
+    new_facts,
+    next_round,
+    transitive_closure,
+)
 from sparql_obda.store.rule_recursion import consequences
 
-_RULES_PER_STATEMENT = 100
 _PLAIN_ROUNDS = 3
 """Most ontologies are done after so many rounds. Rules that go on are following a chain, and are run recursively."""
 
 
 class _Program:
-    """The rules, by their positions, and which of them a change of facts concerns."""
+    """Which rules a change of facts concerns."""
 
     def __init__(self, knowledge: Knowledge) -> None:
         self.rules = knowledge.ontology.rules
-        self._readers: dict[str, list[int]] = defaultdict(list)
-        for number, rule in enumerate(self.rules):
-            checkpoint()
-            for name in knowledge.names_behind(rule.body):
-                self._readers[name].append(number)
+        self.transitive = frozenset(filter(is_transitive, self.rules))
+        self._readers: dict[frozenset[str], list[Rule]] = defaultdict(list)
+        for rule, reads in knowledge.reads.items():
+            for names in (*reads.atoms, *reads.unnamed):
+                self._readers[names].append(rule)
         self._heads = knowledge.names_behind(rule.head for rule in self.rules)
 
-    def readers(self, names: Set[str]) -> list[int]:
-        return sorted({n for name in (*names, INDIVIDUAL) for n in self._readers.get(name, ())}) if names else []
+    def readers(self, changed: Set[str]) -> list[Rule]:
+        wanted = {*changed, INDIVIDUAL} if changed else set()
+        return [rule for names, rules in self._readers.items() if not wanted.isdisjoint(names) for rule in rules]
 
-    def rests_on(self, names: Set[str]) -> bool:
+    def rests_on(self, changed: Set[str]) -> bool:
         """What the axioms entail anyway need not be stored, so a head's own facts count too."""
-        return bool(names) and bool(self.readers(names) or not self._heads.isdisjoint({*names, INDIVIDUAL}))
+        return bool(changed) and bool(self.readers(changed) or not self._heads.isdisjoint({*changed, INDIVIDUAL}))
 
-    def downstream(self, numbers: Iterable[int]) -> Iterator[int]:
-        """These rules, and then those that read what they derive, nearest first."""
-        found = list(numbers)
-        seen = set(found)
-        for number in found:
-            yield number
-            later = [n for n in self.readers({head_name(self.rules[number])}) if n not in seen]
-            seen.update(later)
-            found += later
+    def downstream(self, rules: Iterable[Rule]) -> Iterator[Rule]:
+        """These rules, and then those that read what they derive, nearest first. Transitive ones are left out."""
+        seen, layer = set(self.transitive), list(rules)
+        while layer:
+            yield from layer
+            seen.update(layer)
+            layer = [rule for rule in dict.fromkeys(self.readers(set(map(head_name, layer)))) if rule not in seen]
 
 
 def apply_rules(change: Change) -> None:
@@ -63,7 +70,7 @@ def apply_rules(change: Change) -> None:
     knowledge = change.snapshot().knowledge
     program = catalog.ontology_memo.get("rules", lambda: _Program(knowledge))
     anew = pending.ontology or program.rests_on(pending.shrunk)
-    due = list(range(len(program.rules))) if anew or pending.graphs else program.readers(pending.grown)
+    due = program.rules if anew or pending.graphs else program.readers(pending.grown)
     if anew and catalog.size(Zone.DERIVED_DEFAULT, Zone.DERIVED_NAMED, Zone.DERIVED_UNION):
         change.remove(change.stored("g < 0"))
     elif pending.graphs and catalog.size(Zone.DERIVED_NAMED):
@@ -84,29 +91,27 @@ def _scopes(change: Change) -> Iterator[Scope]:
         yield Scope(View(True, None, entailed=True), UNION_DERIVED)
 
 
-def _to_fixpoint(change: Change, program: _Program, due: list[int], scope: Scope) -> None:
+def _to_fixpoint(change: Change, program: _Program, due: Sequence[Rule], scope: Scope) -> None:
     """`waiting` has the rules to run, each with how many rounds have led up to it."""
-    rules = program.rules
-    closing = {number for number, rule in enumerate(rules) if is_transitive(rule)}
     waiting = dict.fromkeys(due, 0)
     while waiting:
         checkpoint()
-        # A closure is costly, so it waits for the other rules, and runs alone to tell its results from theirs.
-        batch = list(islice((number for number in waiting if number not in closing), _RULES_PER_STATEMENT))
-        closed = None if batch else next(iter(waiting))
-        rounds = max(waiting[number] for number in batch or waiting)
-        if closed is not None:
-            batch, select = [closed], transitive_closure(change.snapshot(), rules[closed], scope)
-        elif rounds < _PLAIN_ROUNDS:
-            select = new_facts(change.snapshot(), [rules[number] for number in batch], scope)
+        source, rounds, closed = change.snapshot(), max(waiting.values()), None
+        if plain := [rule for rule in waiting if rule not in program.transitive]:
+            round_, rest = next_round(source, plain)
+            done = set(plain).difference(rest)
+            if rounds < _PLAIN_ROUNDS or len(plain) > RULES_PER_STATEMENT:
+                select = new_facts(source, round_, scope)
+            else:
+                select = consequences(source, round_, [*islice(program.downstream(plain), RULES_PER_STATEMENT)], scope)
         else:
-            batch = list(islice((n for n in program.downstream(batch) if n not in closing), _RULES_PER_STATEMENT))
-            select = consequences(change.snapshot(), [rules[number] for number in batch], scope)
+            # A closure is costly, so it waits for the other rules, and runs alone to tell its results from theirs.
+            closed = next(iter(waiting))
+            done, select = {closed}, transitive_closure(source, closed, scope)
         change.pending.grown = set()
         if select is not None:
             change.add(select)
-        for number in batch:
-            waiting.pop(number, None)
-        for number in program.readers(change.pending.grown):
-            if number != closed:
-                waiting.setdefault(number, rounds + 1)
+        waiting = {rule: n for rule, n in waiting.items() if rule not in done}
+        for rule in program.readers(change.pending.grown):
+            if rule != closed:
+                waiting.setdefault(rule, rounds + 1)

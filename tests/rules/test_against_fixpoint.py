@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from sparql_obda.store import rules
+from sparql_obda.store import rule_queries, rules
 from tests.rules.fixpoint import NAMES, draw_axiom, draw_facts, entailed
 from tests.support.kb import bag, load, update
 from tests.support.random_cases import PROLOGUE, random_case
@@ -25,6 +25,7 @@ def _text(graph, facts):
 def test_rules_follow_every_change(new_kb, monkeypatch, seed):
     rng = random.Random(seed)
     monkeypatch.setattr(rules, "_PLAIN_ROUNDS", rng.choice([0, 3]))
+    monkeypatch.setattr(rule_queries, "_FEWEST_OF_A_SHAPE", 1 if seed % 2 else 8)
     case = random_case(seed)
     case = replace(case, axioms=case.axioms[: rng.randint(0, 4)])
     beyond = {f":axiom{n}": draw_axiom(rng, f":H{n}") for n in range(rng.randint(3, 6))}

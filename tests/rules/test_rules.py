@@ -84,6 +84,17 @@ def test_a_long_chain_of_rules_takes_few_rounds(rounds):
     assert len(rounds) < 15
 
 
+def test_many_rules_of_one_shape_take_one_round(kb, rounds):
+    some = "[ owl:onProperty :p ; owl:someValuesFrom :B{0} ]"
+    definition = f":D{{0}} owl:equivalentClass [ owl:intersectionOf (:A{{0}} {some}) ] ; rdfs:subClassOf :D ."
+    data = ":x{0} a :A{0} ; :p :y{0} . :y{0} a :B{0} . :z{0} a :A{0} ; :p :y0 ."
+    unnamed = f":E rdfs:subClassOf :A7, {some.format(7)} . :e a :E ."
+    load(kb, "".join((definition + data).format(n) for n in range(300)) + unnamed)
+    assert lines(kb, "SELECT ?x { ?x a :D }") == sorted([":e", ":z0", *(f":x{n}" for n in range(300))])
+    assert lines(kb, "SELECT ?x { ?x a :D7 }") == [":e", ":x7"]
+    assert len(rounds) <= 3
+
+
 def test_a_rule_across_several_from_graphs_is_refused(kb):
     load(kb, f":o {{ {TRANSITIVE} }} :g {{ :a :p :b ; :q :b . :b :p :c }} :h {{ :c :p :d . :b :q :c }}")
     for query in "SELECT * FROM :g FROM :h { :a :p ?y }", "SELECT * FROM :g FROM :h { :a ?p ?y }":
