@@ -16,7 +16,7 @@ from sparql_obda.checking.imports import missing_imports
 from sparql_obda.checking.probe import GRAPH, CheckedSource, Probe
 from sparql_obda.checking.report import KINDS, Clash, Example, Report, Unsatisfiable
 from sparql_obda.checking.tracing import trace
-from sparql_obda.checking.values import functional_breaches, range_clashes, resources_as_values
+from sparql_obda.checking.values import functional_breaches, range_breaches, resources_as_values
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.ontology.lineage import Lineage
 from sparql_obda.ontology.model import Ontology
@@ -27,9 +27,7 @@ _LISTED_CAUSES = 1000
 """Of so many unsatisfiable classes the axioms are given. In a deep hierarchy each has as many as it is deep."""
 
 
-def check(
-    source: CheckedSource, union_default_graph: bool, examples: int, mapping_problems: Sequence[str] = ()
-) -> Report:
+def check(source: CheckedSource, union_default_graph: bool, examples: int) -> Report:
     ontology = source.knowledge.ontology
     satisfiability, lineage = source.knowledge.satisfiability, Lineage(ontology.inclusions)
     totals: dict[tuple[tuple[int, ...], str], int] = defaultdict(int)
@@ -38,7 +36,7 @@ def check(
         totals[satisfiability.causes(INDIVIDUAL), "ontology"] = 1
     for view in _views(union_default_graph):
         probe = Probe(source, view, examples)
-        for finding in [*_findings(probe, satisfiability, clashes_only=False), *resources_as_values(probe)]:
+        for finding in _findings(probe, satisfiability, clashes_only=False):
             key = finding.axioms, finding.kind
             totals[key] += finding.total
             cases = finding.cases[: examples - len(shown[key])]
@@ -64,7 +62,6 @@ def check(
         classes=unsatisfiable(sorted(satisfiability.classes)),
         properties=unsatisfiable(sorted(map(Role, satisfiability.properties))),
         missing_imports=tuple(missing_imports(source)),
-        mapping_problems=tuple(mapping_problems),
     )
 
 
@@ -91,10 +88,13 @@ def _views(union_default_graph: bool) -> list[View]:
 def _findings(probe: Probe, satisfiability: Satisfiability, clashes_only: bool) -> Iterator[Finding]:
     yield from concept_clashes(probe, satisfiability)
     yield from role_clashes(probe)
-    yield from range_clashes(probe)
+    yield from range_breaches(probe, annotations=False)
     yield from denial_clashes(probe)
     yield from same_individuals(probe)
     yield from functional_breaches(probe, literals_only=clashes_only)
+    if not clashes_only:
+        yield from range_breaches(probe, annotations=True)
+        yield from resources_as_values(probe)
 
 
 def _example(probe: Probe, lineage: Lineage, case: Case, broken: Sequence[int]) -> Example:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from sparql_obda.checking.findings import Case, Finding, Match
-from sparql_obda.checking.probe import GRAPH, LABEL, Probe, X, Y, bound, in_batches, labelled, lexical
+from sparql_obda.checking.probe import GRAPH, LABEL, Probe, Row, X, Y, bound, grouped, in_batches, labelled, lexical
 from sparql_obda.ontology.concepts import Role
 from sparql_obda.ontology.constraints import Denial, DifferentIndividuals
 from sparql_obda.ontology.inclusions import Fact, substituted
@@ -15,6 +15,7 @@ from sparql_obda.rdf.terms import Iri, Literal, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.sparql.algebra import Bgp, TriplePattern
 from sparql_obda.sql.context import Context
+from sparql_obda.sql.forms import columns_of
 from sparql_obda.sql.joins import semi_join
 from sparql_obda.sql.paths import closure
 from sparql_obda.sql.relations import Relation, distinct
@@ -36,8 +37,9 @@ def denial_clashes(probe: Probe) -> Iterator[Finding]:
     denials = [
         constraint
         for constraint in knowledge.ontology.constraints
-        if isinstance(constraint, Denial) and probe.concerns(knowledge.names_behind(constraint.body, unnamed=True))
+        if isinstance(constraint, Denial) and probe.concerns(knowledge.names_behind(constraint.body))
     ]
+    broken = defaultdict(list)
     for batch in in_batches(denials):
         context = probe.context()
         if probe.source.dictionary is not None:
@@ -46,24 +48,35 @@ def denial_clashes(probe: Probe) -> Iterator[Finding]:
         found = labelled(enumerate(matches(denial.body, (), context) for denial in batch), context.statement)
         labels = probe.rows(distinct(found.project({LABEL}), context.statement), (LABEL,), context.statement)
         for number in sorted(int(lexical(label)) for (label,) in labels):
-            yield _denied(probe, batch[number])
+            broken[batch[number].axiom].append(batch[number])
+    for group in broken.values():
+        yield _denied(probe, group)
 
 
-def _denied(probe: Probe, denial: Denial) -> Finding:
-    """The cases are counted by the individual that the axiom describes, or else by another that has a name."""
-    variables = sorted({node for fact in denial.body for node in fact if isinstance(node, Variable)}, key=str)
-    ends = (node for s, p, o in denial.body for node in ((s,) if p == Iri(RDF_TYPE) else (s, o)))
-    constants = tuple(dict.fromkeys(node for node in ends if not isinstance(node, Variable | Literal)))
+def _denied(probe: Probe, denials: Sequence[Denial]) -> Finding:
+    """For one axiom. Cases are counted by the individual that it describes, or else by another that has a name."""
+    nodes = [{node for fact in denial.body for node in fact} for denial in denials]
+    variables = sorted({node for some in nodes for node in some if isinstance(node, Variable)}, key=str)
     for named in [*((variable,) for variable in variables), ()]:
         context = probe.context()
-        found = labelled([(0, matches(denial.body, named, context))], context.statement)
-        for total, rows in probe.samples(found, (GRAPH, *named), context.statement).values():
-            cases = []
-            for graph, *terms in rows:
-                values = dict(zip(named, map(bound, terms), strict=True))
-                cases.append(Case(graph, (*values.values(), *constants), (Match(substituted(denial.body, values)),)))
-            return Finding("denied" if named or not variables else "unnamed", (denial.axiom,), total, tuple(cases))
-    raise AssertionError(denial)
+        statement, keys = context.statement, (GRAPH, *named)
+        branches = ((n, matches(d.body, named, context)) for n, d in enumerate(denials) if nodes[n].issuperset(named))
+        if (found := labelled(branches, statement)).empty:
+            continue
+        once = grouped(found, keys, f"min({columns_of(found.bindings[LABEL])[0]})", "count(*) > 0", statement)
+        if samples := probe.samples(once, keys, statement):
+            cases = (_case(denials[int(n)], named, row) for n, (_, rows) in samples.items() for row in rows)
+            total = sum(count for count, _ in samples.values())
+            return Finding("denied" if named or not variables else "unnamed", (denials[0].axiom,), total, tuple(cases))
+    raise AssertionError(denials)
+
+
+def _case(denial: Denial, named: Sequence[Variable], row: Row) -> Case:
+    values = dict(zip(named, map(bound, row[1:]), strict=True))
+    body = substituted(denial.body, values)
+    ends = (node for s, p, o in body for node in ((s,) if p == Iri(RDF_TYPE) else (s, o)))
+    individuals = dict.fromkeys(node for node in ends if not isinstance(node, Variable | Literal))
+    return Case(row[0], tuple(individuals), (Match(body),))
 
 
 def same_individuals(probe: Probe) -> Iterator[Finding]:

@@ -15,6 +15,7 @@ from sparql_obda.backends.base import Session
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.planner.knowledge import Knowledge
 from sparql_obda.planner.options import PlanOptions
+from sparql_obda.planner.rule_reads import names_of
 from sparql_obda.planner.summary import Summary
 from sparql_obda.rdf.encoding import TermType, decode_term
 from sparql_obda.rdf.terms import Literal, Node, Term, Variable
@@ -63,8 +64,7 @@ class Probe:
         return own_context(self.source, self.view)
 
     def concerns(self, concepts: Iterable[Concept]) -> bool:
-        names = (concept if isinstance(concept, str) else concept.property for concept in concepts)
-        return self.changed is None or any(name in self.changed or name == INDIVIDUAL for name in names)
+        return self.changed is None or any(name in self.changed or name == INDIVIDUAL for name in names_of(concepts))
 
     def present(self, concepts: Iterable[C]) -> list[C]:
         """Without those that are known to have no facts, in a fixed order."""

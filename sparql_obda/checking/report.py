@@ -37,6 +37,7 @@ KINDS = {
     "unnamed": Kind("individuals that must exist are ruled out", "individuals that must exist are ruled out"),
     "same individuals": Kind("1 name is the same as a different one", "{} names are the same as a different one"),
     "several values": Kind("1 term has several values", "{} terms have several values", False),
+    "annotation range": Kind("1 annotation is outside its range", "{} annotations are outside their range", False),
     "not a literal": Kind("1 value is not a literal", "{} values are not literals", False),
 }
 
@@ -81,7 +82,11 @@ class Report:
     classes: tuple[Unsatisfiable, ...]
     properties: tuple[Unsatisfiable, ...]
     missing_imports: tuple[tuple[Term, Term], ...]
-    mapping_problems: tuple[str, ...]
+    mapping_problems: tuple[str, ...] = ()
+    unknown: tuple[str, ...] = ()
+    """Mapped terms that the ontology does not know."""
+    unfed: tuple[str, ...] = ()
+    """Classes and properties that a mapping gives nothing."""
 
     @property
     def consistent(self) -> bool:
@@ -124,6 +129,8 @@ def as_data(report: Report) -> dict[str, Any]:
             {"importer": str(first), "import": str(second)} for first, second in report.missing_imports
         ],
         "mapping_problems": list(report.mapping_problems),
+        "unknown_terms": list(report.unknown),
+        "unfed_terms": list(report.unfed),
     }
 
 
@@ -150,6 +157,8 @@ def as_text(report: Report, prefixes: Mapping[str, str]) -> str:
             for first, second in report.missing_imports
         ],
         "Mapping problems": [[problem] for problem in report.mapping_problems],
+        "Mapped terms that the ontology does not know": [[line] for line in report.unknown],
+        "Classes and properties that nothing feeds": [[line] for line in report.unfed],
     }
     blocks = [
         "\n".join([f"{title} ({len(entries):,})", *(f"  {line}" for entry in entries for line in entry)])

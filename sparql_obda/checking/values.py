@@ -39,19 +39,22 @@ _WIDEST = {
 """The datatype that has every value of a type of term. Where a range contains it, no term need be read."""
 
 
-def range_clashes(probe: Probe) -> Iterator[Finding]:
+def range_breaches(probe: Probe, annotations: bool) -> Iterator[Finding]:
+    """Of annotation properties, or of the others. In OWL the range of an annotation cannot make an inconsistency."""
+    kind = "annotation range" if annotations else "data range"
+    names = probe.source.knowledge.ontology.annotation_properties
     by_datatype = defaultdict(list)
     for constraint in _constraints(probe):
-        if isinstance(constraint, DataRange) and constraint.datatype in KNOWN_DATATYPES:
+        if isinstance(constraint, DataRange) and (constraint.property in names) == annotations:
             by_datatype[constraint.datatype].append(constraint)
-    for datatype, constraints in by_datatype.items():
+    for datatype in sorted(by_datatype.keys() & KNOWN_DATATYPES):
         doubtful = LITERAL_TYPES - {type_ for type_, widest in _WIDEST.items() if contains(datatype, widest)}
-        for batch in in_batches(constraints):
+        for batch in in_batches(by_datatype[datatype]):
             context = probe.context()
             values = _values(probe, batch, doubtful, context.statement)
             if not values.empty:
                 values = _filtered(values, outside(Y, datatype), context)
-                yield from _range_findings(probe, "data range", batch, values, context.statement)
+                yield from _range_findings(probe, kind, batch, values, context.statement)
 
 
 def resources_as_values(probe: Probe) -> Iterator[Finding]:

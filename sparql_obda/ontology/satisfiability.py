@@ -170,7 +170,7 @@ class _Search:
     def _value_clashes(self) -> Iterator[tuple[Hashable, _Proof]]:
         declared: defaultdict[str, dict[Hashable, _Proof]] = defaultdict(dict)
         for constraint in self._ontology.constraints:
-            if isinstance(constraint, DataRange):
+            if isinstance(constraint, DataRange) and constraint.property not in self._ontology.annotation_properties:
                 declared[constraint.datatype][Role(constraint.property)] = _Proof(constraint.axiom)
         ranges: defaultdict[Hashable, list[tuple[str, _Proof]]] = defaultdict(list)
         for datatype, roles in declared.items():

@@ -8,6 +8,7 @@ from tests.checking.support import lines, report, short
 from tests.ontology.negative_cases import NegativeCase
 from tests.support.chase import TYPE
 from tests.support.kb import fresh, load, update
+from tests.support.suites import suite
 
 
 def _cases():
@@ -42,6 +43,13 @@ def test_clashes_are_those_of_the_chase(seed):
         facts = [tuple(TYPE if term == "a" else term for term in map(short, fact)) for fact in example["facts"]]
         assert set(facts) <= set(data)
         assert case.clashes(facts or [(":z", TYPE, "owl:Thing")])
+
+
+def test_the_petroleum_ontology_is_consistent_though_its_annotations_break_their_ranges():
+    with fresh("duckdb") as kb:
+        kb.load(suite("npd") / "npd-v2-ql.owl")
+        found = report(kb)
+    assert found["consistent"] and "annotation range" in {warning["kind"] for warning in found["warnings"]}
 
 
 def test_the_union_of_the_graphs_is_checked_where_it_is_the_default_graph(new_kb):

@@ -25,7 +25,7 @@ class NegativeCase:
 
     def turtle(self):
         positive = self.positive.ontology_turtle().removeprefix(PROLOGUE)
-        return positive + "".join(" ".join(axiom) + " .\n" for axiom in self.negative)
+        return positive + "".join(_written(axiom, len(positive)) + " .\n" for axiom in self.negative)
 
     def facts(self, data):
         return Chase(self.positive.axioms, data, 2).facts()
@@ -33,6 +33,19 @@ class NegativeCase:
     def clashes(self, data):
         facts = self.facts(data)
         return any(_breaks(axiom, fact, facts) for axiom in self.negative for fact in facts)
+
+
+def _written(axiom, choice):
+    """In one of the ways that OWL has for it."""
+    first, form, second = axiom
+    ways = [" ".join(axiom)]
+    if form == "owl:propertyDisjointWith":
+        ways.append(f"[] a owl:AllDisjointProperties ; owl:members ({first} {second})")
+    elif form == "owl:disjointWith":
+        ways.append(f"{first} rdfs:subClassOf [ owl:complementOf {second} ]")
+        listed = f"[] a owl:AllDisjointClasses ; owl:members ({first} {second})"
+        ways.append(f"{first} rdfs:subClassOf owl:Nothing" if first == second else listed)
+    return ways[choice % len(ways)]
 
 
 def _breaks(axiom, fact, facts):
