@@ -11,7 +11,7 @@ from sparql_obda.deadline import Deadline
 from sparql_obda.engine import Engine, Request
 from sparql_obda.errors import InputError
 from sparql_obda.planner.options import PlanOptions
-from sparql_obda.settings import Settings
+from sparql_obda.settings import Paths, Settings, paths
 
 if TYPE_CHECKING:
     from sparql_obda.explaining.explanation import Explanation
@@ -23,6 +23,8 @@ _log = logging.getLogger("sparql_obda")
 def connect(
     target: str | os.PathLike[str],
     *,
+    mapping: Paths = None,
+    ontology: Paths = None,
     schema: str = Settings().schema,
     memory: str | None = None,
     union_default_graph: bool = False,
@@ -30,12 +32,21 @@ def connect(
 ) -> KnowledgeBase:
     """Open a DuckDB file, `":memory:"` or a `postgresql://` URL. The first `load` or `update` creates the store.
 
-    `allow_service` restricts SERVICE to URLs with these prefixes.
+    With `mapping`, a file or several, the target is your own database, which is only read; `ontology` then names the
+    ontology's files. `allow_service` restricts SERVICE to URLs with these prefixes.
     """
     allowed = (
         None if allow_service is None else (allow_service,) if isinstance(allow_service, str) else tuple(allow_service)
     )
-    return KnowledgeBase(Engine(os.fspath(target), Settings(schema, memory, union_default_graph, allowed)))
+    settings = Settings(schema, memory, union_default_graph, allowed, mapping=paths(mapping), ontology=paths(ontology))
+    engine = Engine(os.fspath(target), settings)
+    if settings.mapping:
+        try:
+            engine.ready()
+        except BaseException:
+            engine.close()
+            raise
+    return KnowledgeBase(engine)
 
 
 class KnowledgeBase:
@@ -61,7 +72,7 @@ class KnowledgeBase:
         format: str | None = None,
         skip_invalid: bool = False,
         fetch_imports: bool = False,
-        mapping: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] = (),
+        mapping: Paths = None,
         source: str | os.PathLike[str] | None = None,
     ) -> int:
         """Add files, folders or binary streams, all or nothing, and count the triples that are new.
@@ -71,7 +82,7 @@ class KnowledgeBase:
         """
         from sparql_obda.reading.options import ReadLog, ReadOptions
 
-        mappings = [mapping] if isinstance(mapping, str | os.PathLike) else list(mapping)
+        mappings = paths(mapping)
         if bool(mappings) != (source is not None):
             raise InputError("mapping and source go together: give both or neither")
         log = ReadLog()

@@ -2,7 +2,13 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+from sparql_obda.errors import InputError
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,3 +22,15 @@ class Settings:
     """The URL prefixes that SERVICE may call; None for any."""
     max_query_bytes: int = 10 * 2**20
     max_nesting: int = 100
+    mapping: tuple[str, ...] = ()
+    """With mapping files, the target is a user's own database."""
+    ontology: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.ontology and not self.mapping:
+            raise InputError("--ontology needs --mapping: a store's ontology is loaded into it, as its data is")
+
+
+def paths(given: Paths) -> tuple[str, ...]:
+    """From one file or several."""
+    return (os.fspath(given),) if isinstance(given, str | os.PathLike) else tuple(os.fspath(p) for p in given or ())

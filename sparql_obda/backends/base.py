@@ -33,7 +33,7 @@ class Session(ABC):
 
     @abstractmethod
     def columns(self, sql: str) -> list[tuple[str, str]]:
-        """The names and SQL types of a query's result. It reads no rows, and a failure spares the transaction."""
+        """The names and SQL types of a query's result. It reads no rows. After a failure the session can still read."""
 
     @abstractmethod
     def append(self, table: str, rows: pa.Table) -> None:

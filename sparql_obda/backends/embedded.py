@@ -55,7 +55,11 @@ class EmbeddedSession(Session):
                     self._deadline.check()
 
     def columns(self, sql: str) -> list[tuple[str, str]]:
-        return [(name, type_) for name, type_, *_ in self.rows(f"DESCRIBE ({sql}\n)")]
+        try:
+            return [(name, type_) for name, type_, *_ in self.rows(f"DESCRIBE ({sql}\n)")]
+        except StoreError:
+            self.execute("ROLLBACK; BEGIN TRANSACTION READ ONLY")
+            raise
 
     def append(self, table: str, rows: pa.Table) -> None:
         with self._running():

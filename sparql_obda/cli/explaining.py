@@ -14,7 +14,9 @@ from sparql_obda.cli.options import (
     DEFAULTS,
     Base,
     File,
+    MappingFiles,
     Memory,
+    OntologyFiles,
     Prune,
     ReasoningOption,
     Schema,
@@ -26,6 +28,7 @@ from sparql_obda.cli.options import (
     naming,
     opened,
     sparql_text,
+    with_files,
 )
 from sparql_obda.cli.terminal import emit, harmless
 from sparql_obda.deadline import Deadline
@@ -51,6 +54,8 @@ def explain(
     timeout: Timeout = None,
     base: Base = None,
     union_default_graph: UnionDefaultGraph = False,
+    mapping: MappingFiles = None,
+    ontology: OntologyFiles = None,
     schema: Schema = DEFAULTS.schema,
     memory: Memory = None,
 ) -> None:
@@ -59,7 +64,7 @@ def explain(
 
     text, base, name = sparql_text(text, file, base)
     request = Request(text, PlanOptions(reasoning.value, strategy.value, prune), base)
-    with opened(target, Settings(schema, memory, union_default_graph)) as engine:
+    with opened(target, with_files(Settings(schema, memory, union_default_graph), mapping, ontology)) as engine:
         with naming(name):
             engine.parse(request)
         explanation = engine.explain(request, Deadline(timeout), analyze=analyze)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,7 +14,7 @@ import typer
 
 from sparql_obda.errors import QueryError
 from sparql_obda.planner.options import REASONING, STRATEGIES
-from sparql_obda.settings import Settings
+from sparql_obda.settings import Settings, paths
 
 if TYPE_CHECKING:
     from sparql_obda.engine import Engine
@@ -32,6 +33,15 @@ Schema = Annotated[str, typer.Option(envvar="SPARQL_OBDA_SCHEMA", help="The stor
 Memory = Annotated[
     str | None, typer.Option(envvar="SPARQL_OBDA_MEMORY", metavar="SIZE", help="DuckDB's memory limit, such as 8GB.")
 ]
+MappingFiles = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--mapping", metavar="FILE", help="An R2RML or .obda file: TARGET is then your own database. Repeatable."
+    ),
+]
+OntologyFiles = Annotated[
+    list[str] | None, typer.Option("--ontology", metavar="FILE", help="The ontology for --mapping. Repeatable.")
+]
 UnionDefaultGraph = Annotated[
     bool,
     typer.Option(
@@ -47,6 +57,12 @@ Prune = Annotated[
     typer.Option("--prune/--no-prune", help="Use the data's summary; by default unless the strategy is ucq."),
 ]
 Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", min=0, help="Give up after this long.")]
+
+
+def with_files(settings: Settings, mapping: list[str] | None, ontology: list[str] | None) -> Settings:
+    if ontology and not mapping:
+        raise typer.BadParameter("--ontology needs --mapping: a store's ontology is loaded into it, as its data is")
+    return replace(settings, mapping=paths(mapping), ontology=paths(ontology))
 
 
 @contextmanager

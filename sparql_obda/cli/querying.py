@@ -13,7 +13,9 @@ from sparql_obda.cli.options import (
     DEFAULTS,
     Base,
     File,
+    MappingFiles,
     Memory,
+    OntologyFiles,
     Prune,
     ReasoningOption,
     Schema,
@@ -25,6 +27,7 @@ from sparql_obda.cli.options import (
     naming,
     opened,
     sparql_text,
+    with_files,
 )
 from sparql_obda.cli.terminal import emit
 from sparql_obda.deadline import Deadline
@@ -54,6 +57,8 @@ def query(
     timeout: Timeout = None,
     base: Base = None,
     union_default_graph: UnionDefaultGraph = False,
+    mapping: MappingFiles = None,
+    ontology: OntologyFiles = None,
     schema: Schema = DEFAULTS.schema,
     memory: Memory = None,
 ) -> None:
@@ -62,7 +67,7 @@ def query(
 
     text, base, name = sparql_text(text, file, base)
     request = Request(text, PlanOptions(reasoning.value, strategy.value, prune), base)
-    with opened(target, Settings(schema, memory, union_default_graph)) as engine:
+    with opened(target, with_files(Settings(schema, memory, union_default_graph), mapping, ontology)) as engine:
         with naming(name):
             kind = kind_of(engine.parse(request))
         chosen = format_named(format or ("table" if sys.stdout.isatty() else DEFAULT_FORMATS[kind]), kind)
@@ -77,9 +82,14 @@ def dump(
         typer.Option(help="nquads, trig or jsonld; for one graph turtle, ntriples or rdfxml.", callback=_known_format),
     ] = DEFAULT_FORMATS[Quads],
     entailed: Annotated[bool, typer.Option("--entailed", help="Add every entailed fact about named terms.")] = False,
+    mapping: MappingFiles = None,
+    ontology: OntologyFiles = None,
     schema: Schema = DEFAULTS.schema,
     memory: Memory = None,
 ) -> None:
     """Write out the data."""
-    with opened(target, Settings(schema, memory)) as engine, engine.dump(entailed) as quads:
+    with (
+        opened(target, with_files(Settings(schema, memory), mapping, ontology)) as engine,
+        engine.dump(entailed) as quads,
+    ):
         emit(write(quads, format))

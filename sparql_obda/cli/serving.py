@@ -69,7 +69,8 @@ def serve(target: Target, host: Host = LOOPBACK, port: Port = 7878, **settings: 
     writable = chosen.update_token is not None
     with _listener(host, port) as listener, opened(target, chosen.for_engine()) as engine:
         status = engine.ready(writable)
-        say(f"{status.triples:,} triples, {'writable with the update token' if writable else 'read-only'}")
+        size = "a mapped database" if status.triples is None else f"{status.triples:,} triples"
+        say(f"{size}, {'writable with the update token' if writable else 'read-only'}")
         say(status.axioms)
         _run(engine, chosen, listener, _addresses)
 

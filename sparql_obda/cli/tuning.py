@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sparql_obda.cli.options import DEFAULTS, Memory, Schema, Target, opened
+from sparql_obda.cli.options import DEFAULTS, MappingFiles, Memory, OntologyFiles, Schema, Target, opened, with_files
 from sparql_obda.cli.terminal import emit, harmless
 from sparql_obda.settings import Settings
 
@@ -23,14 +23,14 @@ class Format(StrEnum):
 def stats(
     target: Target,
     format: Annotated[Format, typer.Option(help="For a person, or as data.")] = Format.TEXT,
+    mapping: MappingFiles = None,
+    ontology: OntologyFiles = None,
     schema: Schema = DEFAULTS.schema,
     memory: Memory = None,
 ) -> None:
-    """Show a store's sizes, its summary and its completion."""
-    from sparql_obda.store.figures import figures
-
-    with opened(target, Settings(schema, memory)) as engine, engine.store.reading() as snapshot:
-        data = figures(snapshot)
+    """Show a store's sizes, its summary and its completion; or a mapping's sizes."""
+    with opened(target, with_files(Settings(schema, memory), mapping, ontology)) as engine:
+        data = engine.figures()
     emit([(json.dumps(data, indent=2) + "\n" if format is Format.JSON else harmless("".join(_lines(data)))).encode()])
 
 

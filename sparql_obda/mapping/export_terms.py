@@ -24,16 +24,14 @@ from sparql_obda.mapping.model import (
 from sparql_obda.mapping.natural import is_well_typed
 from sparql_obda.mapping.sources.base import Values
 from sparql_obda.mapping.templates import (
-    IUNRESERVED,
     SCHEME,
     STRAY_IN_URL,
     DataError,
-    blank_label,
     data_error,
-    iri_safe,
     is_valid_iri,
     mended_url,
 )
+from sparql_obda.rdf.escaping import IUNRESERVED, blank_label, iri_safe
 from sparql_obda.rdf.terms import Literal, Term
 from sparql_obda.rdf.vocabulary import XSD_STRING
 from sparql_obda.reading.batches import DEFAULT_GRAPH

@@ -69,7 +69,7 @@ class Kind(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Constant:
-    """The label of a blank node is as `templates.blank_label` gives it."""
+    """The label of a blank node is as `escaping.blank_label` gives it."""
 
     term: Term
 

@@ -5,27 +5,22 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
-from urllib.parse import unquote
 
 from sparql_obda.errors import InputError
 from sparql_obda.mapping.model import Column, Constant, Fault, Identifier, Kind, Template, TermMap, columns_of
 from sparql_obda.mapping.natural import is_well_typed
 from sparql_obda.mapping.sqltext import parse_column
+from sparql_obda.rdf.escaping import blank_label, iri_safe
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Term
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, XSD_STRING
 
-_PLANES = "".join(f"{chr(plane << 16)}-{chr((plane << 16) + 0xFFFD)}" for plane in range(1, 14))
-IUNRESERVED = f"-A-Za-z0-9._~\u00a0-\ud7ff\uf900-\ufdcf\ufdf0-\uffef{_PLANES}\U000e1000-\U000efffd"
-"""RFC 3987's characters that need no encoding, as the inside of a class that Python, RE2 and PostgreSQL read alike."""
 SCHEME = "[A-Za-z][A-Za-z0-9+.-]*:"
 STRAY_IN_URL = ' "<>\\^`{|}'
 """What `mended_url` encodes."""
 
 _URL = re.compile(SCHEME + "//")
 _MENDING = {ord(character): f"%{ord(character):02X}" for character in STRAY_IN_URL}
-_UNSAFE = re.compile(f"[^{IUNRESERVED}]+")
 _SCHEME = re.compile(SCHEME)
-_NOT_IN_LABEL = re.compile("[^A-Za-z0-9]+")
 _PIECE = re.compile(r"\\([\\{}])|([{}])|([^\\{}]+|\\)")
 _SHOWN_CHARACTERS = 100
 
@@ -74,21 +69,6 @@ def joined(parts: Iterable[str | Identifier]) -> tuple[str | Identifier, ...]:
 def write_template(parts: Iterable[str | Identifier]) -> str:
     escaped = ((re.sub(r"[\\{}]", r"\\\g<0>", str(part)), isinstance(part, Identifier)) for part in parts)
     return "".join(f"{{{text}}}" if is_column else text for text, is_column in escaped)
-
-
-def iri_safe(text: str) -> str:
-    return _UNSAFE.sub(lambda run: "%" + run[0].encode().hex("%").upper(), text)
-
-
-def from_iri_safe(encoded: str) -> str | None:
-    """The one text whose IRI-safe version this is. There is none for `a/b`, `%2f` or `%41`."""
-    text = unquote(encoded)
-    return text if iri_safe(text) == encoded else None
-
-
-def blank_label(text: str) -> str:
-    """A label that every RDF syntax can write, and that no other text has."""
-    return "b" + _NOT_IN_LABEL.sub(lambda run: "_" + run[0].encode().hex("_").upper(), text)
 
 
 def has_scheme(text: str) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from sparql_obda.errors import Error
-from sparql_obda.settings import Settings
+from sparql_obda.settings import Settings, paths
 
 _ENGINE = Settings()
 _ORIGIN = re.compile(r"\*|[a-z][a-z0-9+.-]*://[^/\s?#@*,]+")
@@ -28,6 +28,8 @@ class ServerSettings:
     allow_service: tuple[str, ...] = _setting((), "PREFIX", "SERVICE and LOAD may call URLs that start so.")
     public_url: str | None = _setting(None, "URL", "Where clients reach this server, if through a proxy.")
     union_default_graph: bool = _setting(False, None, "Make the default graph the union of all graphs.")
+    mapping: tuple[str, ...] = _setting((), "FILE", "An R2RML or .obda file: TARGET is then your own database.")
+    ontology: tuple[str, ...] = _setting((), "FILE", "The ontology for --mapping.")
     schema: str = _setting(_ENGINE.schema, "NAME", "The store's schema on a server.")
     memory: str | None = _setting(_ENGINE.memory, "SIZE", "DuckDB's memory limit, such as 8GB.")
     max_query_bytes: int = _setting(_ENGINE.max_query_bytes, "BYTES", "Size of a query or an update.", least=1)
@@ -63,6 +65,7 @@ class ServerSettings:
         for name in ("cors", "allow_service"):
             values = given.get(name) or ()
             given[name] = (values,) if isinstance(values, str) else tuple(values)
+        given |= {name: paths(given.get(name)) for name in ("mapping", "ontology")}
         origins = (origin.strip() for value in given["cors"] for origin in value.split(","))
         given["cors"] = tuple(origin.lower().removesuffix("/") for origin in origins if origin)
         if given.get("public_url"):

@@ -55,6 +55,11 @@ def in_each_graph(relation: Relation, view: View, statement: Statement) -> Relat
     return join(relation, statement.source.graphs(view, statement), statement)
 
 
+def with_parameters(atom: Atom, parameters: Mapping[Term, Term]) -> Atom:
+    nodes: Any = tuple(node if isinstance(node, Variable) else parameters.get(node, node) for node in atom.nodes)
+    return replace(atom, nodes=nodes) if parameters else atom
+
+
 def _with_graph(variables: Collection[Variable], view: View) -> set[Variable]:
     return {*variables} if view.variable is None else {*variables, view.variable}
 
@@ -115,10 +120,7 @@ class _Compiler:
     def _atom(self, atom: Atom) -> Relation:
         if isinstance(atom, TableAtom):
             return matching_rows(atom.nodes, list(atom.rows), self._statement)
-        if self._parameters:
-            nodes: Any = tuple(node if isinstance(node, Variable) else self._term(node) for node in atom.nodes)
-            atom = replace(atom, nodes=nodes)
-        return self._statement.source.scan(atom, self._view, self._statement)
+        return self._statement.source.scan(with_parameters(atom, self._parameters), self._view, self._statement)
 
     def _term(self, term: Term) -> Term:
         return self._parameters.get(term, term)

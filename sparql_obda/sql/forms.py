@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Term
+from sparql_obda.sql.built import Built
 from sparql_obda.sql.expressions import slots, values
 from sparql_obda.sql.expressions.values import Value
 
@@ -45,7 +46,7 @@ class Constant:
         return False
 
 
-Form = Id | Constant | Value
+Form = Id | Constant | Built | Value
 
 
 def columns_of(form: Form) -> tuple[str, ...]:
@@ -55,6 +56,8 @@ def columns_of(form: Form) -> tuple[str, ...]:
             return (form.sql,) if form.value is None else (form.sql, *values.columns_of(form.value))
         case Constant():
             return ()
+        case Built():
+            return form.columns
     return values.columns_of(form)
 
 
@@ -65,6 +68,8 @@ def with_columns(form: Form, columns: Sequence[str]) -> Form:
             return Id(columns[0], form.types, form.nullable, form.local, value)
         case Constant():
             return form
+        case Built():
+            return Built(form.shapes, tuple(columns), form.nullable, form.numbers)
     return values.with_columns(form, columns)
 
 
@@ -77,7 +82,7 @@ def is_bound(form: Form) -> str:
     if not form.nullable:
         return "TRUE"
     assert not isinstance(form, Constant)
-    return f"({form.sql} IS NOT NULL)" if isinstance(form, Id) else values.is_bound(form)
+    return values.is_bound(form) if isinstance(form, Value) else f"({columns_of(form)[0]} IS NOT NULL)"
 
 
 def surely_bound(form: Form) -> Form:
@@ -86,14 +91,16 @@ def surely_bound(form: Form) -> Form:
 
 
 def has_type(form: Form, types: Set[TermType]) -> str:
-    """Null where the variable is unbound."""
+    """Null where the variable is unbound. `types` has all the types of literal or none, if the form is `Built`."""
     if isinstance(form, Value):
         return slots.has_type(form, types)
     if isinstance(form, Constant):
         return "TRUE" if form.types <= types else "FALSE"
     if form.types <= types or form.types.isdisjoint(types):
         answer = "TRUE" if form.types <= types else "FALSE"
-        return f"CASE WHEN {form.sql} IS NOT NULL THEN {answer} END" if form.nullable else answer
+        return f"CASE WHEN {columns_of(form)[0]} IS NOT NULL THEN {answer} END" if form.nullable else answer
+    if isinstance(form, Built):
+        return f"({' OR '.join(test for test, shape, _ in form.cases() if shape.type in types)})"
     ranges = (f"{form.sql} BETWEEN {first_id(low)} AND {first_id(high + 1) - 1}" for low, high in _runs(types))
     return f"({' OR '.join(ranges)})"
 

@@ -10,12 +10,14 @@ from sparql_obda.rdf.terms import Variable
 from sparql_obda.sparql.algebra import Aggregate, Group
 from sparql_obda.sparql.scope import in_scope
 from sparql_obda.sparql.traversal import expressions, is_volatile
+from sparql_obda.sql.built import Built
 from sparql_obda.sql.context import Context
 from sparql_obda.sql.expressions.aggregates import compile_aggregate
 from sparql_obda.sql.expressions.compiler import compile_expression
 from sparql_obda.sql.expressions.values import Value, native_value
 from sparql_obda.sql.forms import Form, Id, bare, columns_of
 from sparql_obda.sql.joins import anti_join, join, union
+from sparql_obda.sql.raw_filters import ordered_column
 from sparql_obda.sql.relations import EMPTY, UNIT, Outputs, Relation, close, keyed
 from sparql_obda.sql.scalars import Scope, evaluated
 
@@ -42,7 +44,7 @@ def _grouped(rows: Relation, pattern: Group, keys: tuple[Variable, ...], context
     if rows.empty and keys:
         return EMPTY
     rows = replace(rows, order=())
-    if any(isinstance(rows.bindings.get(key), Value) for key in keys):
+    if any(isinstance(rows.bindings.get(key), Value | Built) for key in keys):
         rows = close(replace(rows, bindings={**rows.bindings, **keyed(rows.project(keys), statement)}), statement)
 
     def aggregates(scope: Scope) -> list[Compiled]:
@@ -83,5 +85,12 @@ def _aggregate(call: Aggregate, pattern: Group, scope: Scope, keys: list[str], c
         return count(f"count({'DISTINCT ' if call.distinct else ''}{form.sql})")
     if isinstance(form, Id) and call.function == "SAMPLE":
         return {"id": f"min({form.sql})"}, lambda columns: Id(columns["id"], form.types, True, form.local)
+    if isinstance(form, Built) and call.function == "COUNT":
+        if not call.distinct or len(form.columns) == 1:
+            return count(f"count({'DISTINCT ' if call.distinct else ''}{form.columns[0]})")
+        return count(f"count(DISTINCT ROW({', '.join(form.columns)})) FILTER (WHERE {form.columns[0]} IS NOT NULL)")
+    if isinstance(form, Built) and not form.nullable and call.function in _IGNORE_DUPLICATES and ordered_column(form):
+        extreme = f"{'max' if call.function == 'MAX' else 'min'}({form.columns[0]})"
+        return {"raw": extreme}, lambda columns: Built(form.shapes, (columns["raw"],), True)
     argument = None if call.argument is None else compile_expression(call.argument, scope.expressions)
     return compile_aggregate(call, argument, scope.expressions, keys)

@@ -8,20 +8,26 @@ from dataclasses import replace
 
 from sparql_obda.deadline import checkpoint
 from sparql_obda.rdf.terms import Variable
+from sparql_obda.sql import built
+from sparql_obda.sql.built import Built
 from sparql_obda.sql.expressions import values
+from sparql_obda.sql.expressions.primitives import all_of, when
 from sparql_obda.sql.expressions.values import Value
-from sparql_obda.sql.forms import Constant, Form, Id, columns_of, is_bound
+from sparql_obda.sql.forms import Constant, Form, Id, columns_of, is_bound, with_columns
 from sparql_obda.sql.inline import union_all
 from sparql_obda.sql.relations import EMPTY, Outputs, Relation, bounded, close, decoded, from_clause
+from sparql_obda.sql.same_row import on_same_row
 from sparql_obda.sql.statement import Statement
 
 Pairs = dict[Variable, tuple[Form, Form]]
 _MOST_SPARSE = 32
+_LONGEST_COLUMN = 5000
 
 
 def join(left: Relation, right: Relation, statement: Statement) -> Relation:
     if left.empty or right.empty:
         return EMPTY
+    right = on_same_row(left, right, statement) or right
     if left.tables and right.tables:
         left, right = bounded(left, statement), bounded(right, statement)
     left, right, pairs = _comparable(left, right, statement)
@@ -63,27 +69,64 @@ def left_join(
     """`condition` gets the bindings of a matching pair, and must not need more tables."""
     if left.empty or right.empty:
         return left
+    if (beside := on_same_row(left, right, statement)) is not None:
+        return _widened(left, beside, statement, condition)
     left, right, pairs = _comparable(bounded(left, statement), bounded(right, statement), statement)
     if "FALSE" in _compatibility(pairs, statement):
         return left
     right = close(replace(right, bindings=_with_columns(right, left, statement), order=()), statement)
     left, right, pairs = _comparable(left, right, statement)
+    conditions = _matching(left, right, pairs, statement, condition)
+    nested = f"({right.tables})" if right.joined else right.tables
+    tables = f"{from_clause(left, statement)}\nLEFT JOIN {nested} ON {' AND '.join(conditions) or 'TRUE'}"
+    distinct = left.distinct and right.distinct and not any(a.nullable or b.nullable for a, b in pairs.values())
+    bindings = _outer_bindings(left, right, pairs, statement)
+    return Relation(tables, left.conditions, bindings, distinct, left.order, True, left.joins + right.joins + 1)
+
+
+def _widened(
+    left: Relation, right: Relation, statement: Statement, condition: Callable[[Relation], str] | None
+) -> Relation:
+    """The outer join with a relation over the left one's own columns."""
+    left, right, pairs = _comparable(left, replace(right, bindings=_with_columns(right, left, statement)), statement)
+    tests = [*right.conditions, *_matching(left, right, pairs, statement, condition)]
+    if "FALSE" in tests:
+        return left
+
+    def if_matched(form: Form) -> Form:
+        columns = columns_of(form)
+        needed = [test for test in tests if len(columns) > 1 or test not in [f"{c} IS NOT NULL" for c in columns]]
+        return with_columns(form, [when(all_of(*needed), column) for column in columns])
+
+    right = replace(right, bindings={variable: if_matched(form) for variable, form in right.bindings.items()})
+    bindings = _outer_bindings(left, right, {v: (a, if_matched(b)) for v, (a, b) in pairs.items()}, statement)
+    distinct = left.distinct and not any(a.nullable for a, _ in pairs.values())
+    result = replace(left, bindings=bindings, distinct=distinct)
+    # A column may now name earlier ones several times, which must not compound.
+    simple = all(len(sql) < _LONGEST_COLUMN for form in bindings.values() for sql in columns_of(form))
+    return result if simple else close(result, statement, statement.dialect.fence)
+
+
+def _matching(
+    left: Relation, right: Relation, pairs: Pairs, statement: Statement, condition: Callable[[Relation], str] | None
+) -> list[str]:
     conditions = _compatibility(pairs, statement)
     if condition is not None:
         matched = {**left.bindings, **right.bindings}
         for variable, pair in pairs.items():
             matched[variable] = _merged(left.bindings[variable], right.bindings[variable], pair, statement)
         conditions.append(condition(Relation(bindings=matched)))
+    return conditions
+
+
+def _outer_bindings(left: Relation, right: Relation, pairs: Pairs, statement: Statement) -> dict[Variable, Form]:
     bindings = dict(left.bindings)
     for variable, form in right.bindings.items():
         if variable not in pairs:
             bindings[variable] = _optional(form)
         elif left.bindings[variable].nullable:
             bindings[variable] = _coalesced(pairs[variable][0], _optional(pairs[variable][1]), statement)
-    nested = f"({right.tables})" if right.joined else right.tables
-    tables = f"{from_clause(left, statement)}\nLEFT JOIN {nested} ON {' AND '.join(conditions) or 'TRUE'}"
-    distinct = left.distinct and right.distinct and not any(a.nullable or b.nullable for a, b in pairs.values())
-    return Relation(tables, left.conditions, bindings, distinct, left.order, True, left.joins + right.joins + 1)
+    return bindings
 
 
 def has_match(
@@ -146,6 +189,8 @@ def aligned(branches: Sequence[Relation], statement: Statement) -> tuple[list[Re
             common = [forms[0]] * len(forms)
         elif _fit_ids(forms, statement):
             common = _aligned_ids(forms, statement)
+        elif (raw := _aligned_columns(forms, statement)) is not None:
+            common = raw
         else:
             terms = []
             for n, branch in enumerate(branches):
@@ -158,7 +203,7 @@ def aligned(branches: Sequence[Relation], statement: Statement) -> tuple[list[Re
 
 
 def _fit_ids(forms: Sequence[Form | None], statement: Statement) -> bool:
-    if any(isinstance(form, Value) for form in forms):
+    if any(isinstance(form, Value | Built) for form in forms):
         return False
     return statement.source.dictionary is not None or not any(isinstance(form, Constant) for form in forms)
 
@@ -177,12 +222,25 @@ def _aligned_ids(forms: Sequence[Form | None], statement: Statement) -> list[Id]
     return [Id(form.sql, shape.types, shape.nullable, shape.local) if isinstance(form, Id) else shape for form in ids]
 
 
+def _aligned_columns(forms: Sequence[Form | None], statement: Statement) -> list[Built] | None:
+    raw = [form.term if isinstance(form, Constant) else form for form in forms if not isinstance(form, Id | Value)]
+    if len(raw) < len(forms) or not any(isinstance(form, Built) for form in raw):
+        return None
+    return built.aligned(raw, statement.number, statement.dialect)
+
+
 def _comparable(left: Relation, right: Relation, statement: Statement) -> tuple[Relation, Relation, Pairs]:
     """For each shared variable, two forms of one class. Ids are decoded only to meet a computed value."""
     pairs: Pairs = {}
     for variable in [variable for variable in right.bindings if variable in left.bindings]:
         a, b = left.bindings[variable], right.bindings[variable]
-        if isinstance(a, Value) or isinstance(b, Value):
+        if isinstance(a, Built) and isinstance(b, Built) and (a.shapes == b.shapes or built.are_apart(a, b)):
+            pass
+        elif isinstance(a, Built) and isinstance(b, Built) and (raw := _aligned_columns([a, b], statement)):
+            a, b = replace(raw[0], nullable=a.nullable), replace(raw[1], nullable=b.nullable)
+        elif {type(a), type(b)} == {Built, Constant}:
+            pass
+        elif isinstance(a, Value | Built) or isinstance(b, Value | Built):
             left, a = decoded(left, variable, statement)
             right, b = decoded(right, variable, statement)
         elif isinstance(a, Id) and isinstance(b, Constant):
@@ -202,12 +260,24 @@ def _compatibility(pairs: Pairs, statement: Statement) -> list[str]:
             same = f"{a.sql} = {b.sql}"
         elif isinstance(a, Value) and isinstance(b, Value):
             same = values.same_term(a, b, statement.dialect)
+        elif isinstance(a, Built) or isinstance(b, Built):
+            same = _same_columns(a, b, statement) if isinstance(a, Built) else _same_columns(b, a, statement)
         else:
             same = "TRUE" if a == b else "FALSE"
         unbound = [f"NOT {is_bound(form)}" for form in (a, b) if form.nullable]
         if same != "TRUE":
             conditions.append(f"({' OR '.join([same, *unbound])})" if unbound else same)
     return conditions
+
+
+def _same_columns(a: Form, b: Form, statement: Statement) -> str:
+    assert isinstance(a, Built)
+    if isinstance(b, Constant):
+        return built.is_term(a, b.term, statement.dialect)
+    assert isinstance(b, Built)
+    if a.shapes != b.shapes:
+        return "FALSE"
+    return " AND ".join(f"{x} = {y}" for x, y in zip(a.columns, b.columns, strict=True) if x != y) or "TRUE"
 
 
 def _merged(left: Form, right: Form, pair: tuple[Form, Form], statement: Statement) -> Form:
@@ -217,7 +287,13 @@ def _merged(left: Form, right: Form, pair: tuple[Form, Form], statement: Stateme
     certain = [form for form in (left, right) if not form.nullable]
     if len(certain) == 2 and isinstance(left, Id) and isinstance(right, Id):
         return Id(left.sql, left.types & right.types, False, left.local and right.local, left.value or right.value)
-    return min(certain, key=lambda form: (not isinstance(form, Constant), not isinstance(form, Id)))
+    return min(certain, key=_generality)
+
+
+def _generality(form: Form) -> float:
+    if isinstance(form, Built):
+        return len(form.shapes)
+    return math.inf if isinstance(form, Value) else isinstance(form, Id)
 
 
 def _coalesced(a: Form, b: Form, statement: Statement) -> Form:
@@ -225,6 +301,12 @@ def _coalesced(a: Form, b: Form, statement: Statement) -> Form:
         both = [] if a.value is None or b.value is None else [a.value, b.value]
         value = values.coalesce_values(both, statement.dialect) if both else None
         return Id(f"coalesce({a.sql}, {b.sql})", a.types | b.types, True, a.local or b.local, value)
+    if isinstance(a, Built) and isinstance(b, Built):
+        if a.shapes != b.shapes and (raw := _aligned_columns([a, b], statement)):
+            a, b = raw
+        if a.shapes == b.shapes:
+            return replace(a, columns=tuple(map("coalesce({}, {})".format, a.columns, b.columns)), nullable=True)
+        a, b = built.value_of(a, statement.dialect), built.value_of(b, statement.dialect)
     assert isinstance(a, Value) and isinstance(b, Value)
     return values.coalesce_values([a, b], statement.dialect)
 
@@ -247,5 +329,5 @@ def _with_columns(right: Relation, left: Relation, statement: Statement) -> dict
 def _optional(form: Form) -> Form:
     if isinstance(form, Id):
         return replace(form, nullable=True, value=None if form.value is None else values.optional(form.value))
-    assert isinstance(form, Value)
-    return values.optional(form)
+    assert not isinstance(form, Constant)
+    return values.optional(form) if isinstance(form, Value) else replace(form, nullable=True)

@@ -12,6 +12,7 @@ from sparql_obda.sql.context import Context
 from sparql_obda.sql.expressions import compiler
 from sparql_obda.sql.expressions.ordering import order_keys
 from sparql_obda.sql.forms import bare, columns_of
+from sparql_obda.sql.raw_filters import ordered_column
 from sparql_obda.sql.relations import EMPTY, Order, Outputs, Relation, close, order_by
 from sparql_obda.sql.scalars import Scope, evaluated
 
@@ -21,12 +22,12 @@ _MOST_ROWS = 2**61
 
 def order(pattern: algebra.OrderBy, context: Context) -> Relation:
     def keys(scope: Scope) -> Order:
-        values = [compiler.compile_expression(key.expression, scope.expressions) for key in pattern.keys]
-        return tuple(
-            (sql, key.descending)
-            for key, value in zip(pattern.keys, values, strict=True)
-            for sql in order_keys(value, context.statement.dialect)
-        )
+        return tuple((sql, key.descending) for key in pattern.keys for sql in columns(key.expression, scope))
+
+    def columns(key: algebra.Expression, scope: Scope) -> tuple[str, ...]:
+        if isinstance(key, Variable) and (column := ordered_column(scope.relation.bindings.get(key))):
+            return (column,)
+        return order_keys(compiler.compile_expression(key, scope.expressions), context.statement.dialect)
 
     relation = replace(context.compile(pattern.pattern, partner=None), order=())
     if context.seed is not None:

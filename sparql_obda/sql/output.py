@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from sparql_obda.rdf.terms import Variable
+from sparql_obda.sql.built import Built, value_of
 from sparql_obda.sql.context import numbered
 from sparql_obda.sql.expressions.values import term_columns, term_value
 from sparql_obda.sql.forms import TYPE_SHIFT, Id
@@ -30,6 +31,8 @@ def term_select(relation: Relation, variables: Sequence[Variable], statement: St
             relation = relation.binding(variable, written)
     columns = []
     for n, variable in enumerate(variables):
+        if isinstance(raw := relation.bindings.get(variable), Built):
+            relation = relation.binding(variable, value_of(raw, dialect, typed=False))
         parts = term_columns(decoded(relation, variable, statement)[1], dialect)
         columns += [f"{sql} AS {name}{n}" for sql, name in zip(parts, ("type", "lex", "tag"), strict=True)]
     return f"{relation.select(columns)}\n{order_by(relation.order)}".rstrip()

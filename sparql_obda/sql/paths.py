@@ -21,9 +21,12 @@ from sparql_obda.sparql.algebra import (
 from sparql_obda.sparql.passes.paths import spelled_out
 from sparql_obda.sparql.passes.uses import mark_hidden
 from sparql_obda.sql.bgp import in_each_graph
+from sparql_obda.sql.built import Built
+from sparql_obda.sql.columns import sql_type
 from sparql_obda.sql.context import Context
+from sparql_obda.sql.expressions.slots import slot_type
 from sparql_obda.sql.expressions.values import Value
-from sparql_obda.sql.forms import Constant, columns_of
+from sparql_obda.sql.forms import Constant, Form, columns_of, with_columns
 from sparql_obda.sql.joins import aligned, bind, join, semi_join, union
 from sparql_obda.sql.relations import Outputs, Relation, distinct, keyed
 from sparql_obda.sql.statement import Statement
@@ -131,6 +134,8 @@ def closure(first: Relation, steps: Relation, middle: Variable, end: Variable, s
     if first.empty or steps.empty:
         return first
     (first_rows, step_rows), (first_end, next_end) = aligned([first.project({end}), steps.project({end})], statement)
+    if statement.source.dictionary is None:
+        first_end, next_end = ({end: _in_fixed_types(forms[end], statement)} for forms in (first_end, next_end))
     first = replace(first_rows, bindings={**keyed(first, statement), **first_end}, distinct=False)
     steps = replace(step_rows, bindings={**steps.bindings, **next_end})
     outputs, name = Outputs(first.bindings), statement.fresh("path")
@@ -142,6 +147,20 @@ def closure(first: Relation, steps: Relation, middle: Variable, end: Variable, s
     columns = [sql for variable in first.bindings for sql in columns_of(forms[variable])]
     statement.define(name, f"{first.select(outputs.listed())}\nUNION\n{further.select(columns)}", recursive=True)
     return outputs.read(name, statement.fresh(), distinct=True)
+
+
+def _in_fixed_types(form: Form, statement: Statement) -> Form:
+    """Both parts of a recursion must give the very same SQL types and collations, which users' columns need not."""
+    dialect = statement.dialect
+    if isinstance(form, Built):
+        types = [sql_type(kind, dialect) for kind in form.kinds]
+    elif isinstance(form, Value) and form.term is None:
+        types = [slot_type(slot, dialect) for slot in form.slots]
+    else:
+        return form
+    collation = {"TEXT": ' COLLATE "default"'} if dialect.name == "postgresql" else {}
+    columns = zip(columns_of(form), types, strict=True)
+    return with_columns(form, [f"(CAST({sql} AS {type_}){collation.get(type_, '')})" for sql, type_ in columns])
 
 
 def _copied(relation: Relation, variable: Variable, copy: Variable) -> Relation:

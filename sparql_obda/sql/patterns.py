@@ -18,9 +18,10 @@ from sparql_obda.sql.context import Context, numbered
 from sparql_obda.sql.expressions.compiler import compile_condition, compile_expression
 from sparql_obda.sql.forms import Constant, columns_of
 from sparql_obda.sql.grouping import compile_group
-from sparql_obda.sql.joins import anti_join, bind, join, left_join, union
+from sparql_obda.sql.joins import anti_join, bind, join, left_join, semi_join, union
 from sparql_obda.sql.partners import wanted, with_partner
 from sparql_obda.sql.paths import compile_path
+from sparql_obda.sql.raw_filters import raw_condition
 from sparql_obda.sql.relations import EMPTY, UNIT, Relation, close, decoded
 from sparql_obda.sql.scalars import Scope, evaluated, exists
 from sparql_obda.sql.services import compile_service
@@ -164,6 +165,8 @@ def _filtered(relation: Relation, condition: Expression, context: Context) -> Re
             case Call("!", (Exists() as negated,)):
                 relation, test = exists(relation, negated, context)
                 relation = relation if test == "FALSE" else relation.where(f"NOT {test}")
+            case _ if (raw := raw_condition(part, relation, context.statement.dialect)) is not None:
+                relation = relation.where(raw)
             case _:
                 plain.append(part)
     relation, tests = evaluated(
@@ -195,7 +198,13 @@ def _graph(pattern: algebra.Graph, context: Context) -> Relation:
     statement, name, entailed = context.statement, pattern.name, context.view.entailed
     if isinstance(name, Iri):
         inner = context.compile(pattern.pattern, view=View(False, frozenset({name}), None, entailed), partner=None)
-        return inner if (context.named is None or name in context.named) and statement.source.has_graph(name) else EMPTY
+        if context.named is not None and name not in context.named:
+            return EMPTY
+        if statement.source.dictionary is not None:
+            return inner if statement.source.has_graph(name) else EMPTY
+        # A user's rows come and go without notice, so the statement itself must ask whether the graph is there.
+        there = statement.source.graphs(View(False, frozenset({name}), statement.variable("graph")), statement)
+        return semi_join(inner, there, statement)
     # The pattern does not see ?g bound: it is evaluated in each graph, and the name is joined afterwards.
     graph = statement.variable("graph")
     inside = replace(context, view=View(False, context.named, graph, entailed), partner=None)

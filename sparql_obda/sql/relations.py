@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from sparql_obda.rdf.terms import Variable
+from sparql_obda.sql.built import Built, value_of
 from sparql_obda.sql.expressions import values
 from sparql_obda.sql.expressions.values import Value
 from sparql_obda.sql.forms import Constant, Form, Id, bare, columns_of, with_columns
@@ -168,6 +169,8 @@ def decoded(relation: Relation, variable: Variable, statement: Statement) -> tup
             return relation, values.UNBOUND
         case Constant(term):
             return relation, values.constant_value(term, statement.dialect)
+        case Built():
+            return relation, value_of(form, statement.dialect)
         case Id(value=None):
             alias = statement.fresh("d")
             value = values.stored_value(alias, form.types, form.nullable, statement.dialect)

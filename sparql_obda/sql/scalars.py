@@ -12,6 +12,7 @@ from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
 from sparql_obda.sparql.algebra import Call, Exists, Expression
 from sparql_obda.sparql.bindings import exposed, is_correlated
 from sparql_obda.sparql.traversal import subexpressions
+from sparql_obda.sql.built import Built
 from sparql_obda.sql.context import Context, Seed, numbered
 from sparql_obda.sql.expressions import compiler
 from sparql_obda.sql.expressions.values import Value, native_value
@@ -111,6 +112,11 @@ class Scope:
         if not isinstance(expression, Call) or not expression.arguments:
             return None
         function, arguments = expression.function, expression.arguments
+        raw = self.relation.bindings.get(arguments[0]) if isinstance(arguments[0], Variable) else None
+        if isinstance(raw, Built) and len(arguments) == 1 and function == "BOUND":
+            return self._boolean(is_bound(raw), False)
+        if isinstance(raw, Built) and len(arguments) == 1 and function in _TYPE_TESTS:
+            return self._boolean(has_type(raw, _TYPE_TESTS[function]), raw.nullable)
         if function in ("=", "!=", "SAMETERM") and self._id(arguments[0]) is None:
             arguments = arguments[::-1]
         form = self._id(arguments[0])

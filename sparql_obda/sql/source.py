@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
+from sparql_obda.planner.covers import Plan
 from sparql_obda.planner.options import PlanOptions
 from sparql_obda.planner.patterns import PatternPlanner
 from sparql_obda.rdf.terms import Iri, Term, Variable
 from sparql_obda.rewriting.cq import Atom
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.shapes import Shape
 
 if TYPE_CHECKING:
     from sparql_obda.sql.relations import Relation
@@ -64,3 +66,14 @@ class Source(Protocol):
 
     def fewest_matches(self, predicate: Iri | None, view: View) -> int:
         """A number of asserted triples, with this predicate or with any, that the view is sure to have."""
+
+
+@runtime_checkable
+class Unfolding(Protocol):
+    """A source whose atoms are queries themselves, so that it can do better than to join their scans."""
+
+    def shapes(self) -> Sequence[Shape]:
+        """Those in which its columns give terms."""
+
+    def unfold(self, plan: Plan, parameters: Mapping[Term, Term], view: View, statement: Statement) -> Relation:
+        """The plan's rows, without duplicates."""

@@ -4,15 +4,27 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Collection
+from typing import NamedTuple
 
 from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.encoding import ALL_TYPES
 from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.sql.expressions.values import dictionary_columns
 from sparql_obda.sql.forms import Id, first_id
 from sparql_obda.sql.inline import inline_table
+from sparql_obda.sql.shapes import Shape
 from sparql_obda.sql.source import Source
 
 _CONSTANTS = "query_terms"
+
+
+class Scan(NamedTuple):
+    """One reading of a user's table."""
+
+    table: str
+    alias: str
+    keys: tuple[tuple[str, ...], ...]
+    """Each is columns of this alias, in which no two rows agree."""
 
 
 class Statement:
@@ -21,6 +33,11 @@ class Statement:
         self.dialect = source.dialect
         self.reusable = True
         """False once the text depends on more than the query and the data: the time, chance or another endpoint."""
+        self.scans: dict[str, Scan] = {}
+        """By alias."""
+        self.equal_columns: dict[str, Collection[str]] = {}
+        """For a column of a scan, those that it equals wherever it can be named, itself included."""
+        self._shapes: dict[Shape, int] = {}
         self._counter = itertools.count(1)
         self._definitions: list[str] = []
         self._recursive = False
@@ -34,6 +51,9 @@ class Statement:
     def variable(self, hint: str) -> Variable:
         """One that no query can have."""
         return Variable(f"_:{hint} {next(self._counter)}")
+
+    def number(self, shape: Shape) -> int:
+        return self._shapes.setdefault(shape.skeleton, len(self._shapes) + 1)
 
     def define(self, name: str, select: str, *, recursive: bool = False) -> None:
         """The table is computed once, however often it is read."""
@@ -81,5 +101,8 @@ class Statement:
     def _constants(self) -> str:
         rows = [(id_, *encode_term(term)) for term, id_ in self._local.items()]
         table = inline_table(rows, {"id": "BIGINT", "type": "SMALLINT", "lex": "TEXT", "tag": "TEXT"}, self.dialect)
-        values = "".join(f", {sql} AS {name}" for name, _, sql in dictionary_columns(self.dialect))
+        values = "".join(
+            f", {sql} AS {name}"
+            for name, _, sql in dictionary_columns(self.dialect, {row[1] for row in rows} or ALL_TYPES)
+        )
         return f"{_CONSTANTS} AS NOT MATERIALIZED (SELECT id, type, lex, tag{values} FROM ({table}) AS c)"

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeVar
 
 from sparql_obda.backends.base import Session
 from sparql_obda.ontology.cache import Cache
@@ -34,6 +34,8 @@ from sparql_obda.store.scans import Scanner
 from sparql_obda.store.statistics import StoreStatistics
 from sparql_obda.store.window import Extents, Window
 
+T = TypeVar("T")
+
 
 class Snapshot:
     def __init__(self, session: Session, catalog: Catalog, *, summarised: bool = True) -> None:
@@ -58,6 +60,14 @@ class Snapshot:
     @property
     def completion(self) -> CompletionReport:
         return report(self.session, self.catalog)
+
+    @property
+    def triples(self) -> int:
+        return self.catalog.size(Zone.DEFAULT, Zone.NAMED)
+
+    def kept(self, key: str, make: Callable[[], T]) -> T:
+        """It belongs to one version of the store, and goes with it."""
+        return self.catalog.memo.get(key, make)
 
     def ids(self, terms: Collection[Term]) -> Mapping[Term, int]:
         return {term: id_ for term, (id_, _) in self._entries(terms).items() if id_ is not None}

@@ -27,13 +27,11 @@ from sparql_obda.mapping.sqltext import parse_column, parse_table, parse_view
 from sparql_obda.mapping.templates import (
     DataError,
     Value,
-    blank_label,
-    from_iri_safe,
     generate,
-    iri_safe,
     parse_template,
     write_template,
 )
+from sparql_obda.rdf.escaping import blank_label, from_iri_safe, iri_safe
 from sparql_obda.rdf.terms import Iri, Literal
 from sparql_obda.rdf.vocabulary import XSD, XSD_STRING
 from sparql_obda.reading.assembly import batches

@@ -42,12 +42,17 @@ def by_load(mapping, url):
         return dumped(engine)
 
 
+def in_place(mapping, url):
+    with closing(Engine(url, Settings(mapping=(str(mapping),)))) as engine:
+        return dumped(engine)
+
+
 def test_the_suite_is_whole():
     assert len(CASES) == 62
     assert {case.name for case in CASES if case.output is None} == CAUSES.keys()
 
 
-@pytest.mark.parametrize("way", [by_load])
+@pytest.mark.parametrize("way", [by_load, in_place])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
 def test_case(case, way, postgres):
     url = r2rml.database(postgres, case.script)

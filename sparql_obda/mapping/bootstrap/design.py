@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from sparql_obda.mapping.bootstrap.names import class_name, distinct_names, property_name, role_words, words_of
 from sparql_obda.mapping.sources.base import ForeignKey, Relation, SqlColumn
-from sparql_obda.mapping.templates import iri_safe
+from sparql_obda.rdf.escaping import iri_safe
 from sparql_obda.rdf.vocabulary import XSD_DATE, XSD_INTEGER
 
 # Two values of these types are equal only if they are spelt alike, unlike those of CHAR(n) or CITEXT.

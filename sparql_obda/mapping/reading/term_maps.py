@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 
 from sparql_obda.mapping.model import RR_DEFAULT_GRAPH, Column, Constant, Fault, Identifier, Kind, Template, TermMap
-from sparql_obda.mapping.templates import absolute, blank_label, has_scheme, is_valid_iri, joined, write_template
+from sparql_obda.mapping.templates import absolute, has_scheme, is_valid_iri, joined, write_template
+from sparql_obda.rdf.escaping import blank_label
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, RDFS, XSD_STRING
 

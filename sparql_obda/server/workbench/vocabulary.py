@@ -27,7 +27,7 @@ class Vocabulary:
         self._taxonomies: WeakKeyDictionary[Knowledge, Taxonomy] = WeakKeyDictionary()
 
     def prefixes(self) -> dict[str, str]:
-        with self._engine.store.reading() as source:
+        with self._engine.reading() as source:
             return _STANDARD_PREFIXES | dict(source.prefixes)
 
     def classes(self, deadline: Deadline) -> list[str]:
@@ -54,11 +54,11 @@ class Vocabulary:
         return {"classes": [_entry(name, taxonomy) for name in rest[:PAGE]], "more": len(rest[PAGE:])}
 
     def _ontology(self) -> Ontology:
-        with self._engine.store.reading() as source:
+        with self._engine.reading() as source:
             return source.knowledge.ontology
 
     def _taxonomy(self) -> Taxonomy:
-        with self._engine.store.reading() as source:
+        with self._engine.reading() as source:
             knowledge = source.knowledge
         if knowledge not in self._taxonomies:
             self._taxonomies[knowledge] = Taxonomy(knowledge.ontology)

@@ -1,0 +1,75 @@
+"""A DuckDB file that belongs to somebody else. It is open only while a query runs, so its owner can write between."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+
+import duckdb
+
+from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.embedded import EmbeddedSession
+from sparql_obda.deadline import checkpoint
+from sparql_obda.errors import StoreError, UnavailableError
+from sparql_obda.sql.dialect import DUCKDB
+
+WAIT_SECONDS = 5.0
+"""For a writer to let go of the file."""
+_SPILL = os.path.join(tempfile.gettempdir(), f"sparql-obda-{os.urandom(8).hex()}")
+
+
+class BorrowedFile(Database):
+    dialect = DUCKDB
+
+    def __init__(self, path: str, memory: str | None) -> None:
+        self.label = path
+        self._path = os.path.realpath(os.path.expanduser(path))
+        self._memory = memory
+        self._closed = False
+
+    @contextmanager
+    def reading(self) -> Iterator[Session]:
+        if self._closed:
+            raise StoreError(f"the connection to {self.label} is closed")
+        if not os.path.isfile(self._path):
+            raise UnavailableError(f"there is no database at {self.label}: a mapping needs a DuckDB file or PostgreSQL")
+        connection, ours = self._connect()
+        with closing(connection):
+            session = EmbeddedSession(connection)
+            if ours:
+                session.execute("SET autoinstall_known_extensions = false")
+                # The folder cannot be set, even to what it is, while another query has spilled into it.
+                with suppress(StoreError):
+                    session.execute(f"SET temp_directory = {DUCKDB.text(f'{_SPILL}-{hash(self._path):x}')}")
+                if self._memory is not None:
+                    session.execute(f"SET memory_limit = {DUCKDB.text(self._memory)}")
+            session.execute("SET TimeZone = 'UTC'; SET max_expression_depth = 10000; BEGIN TRANSACTION READ ONLY")
+            yield session
+
+    def writing(self) -> AbstractContextManager[Session]:
+        raise StoreError(f"{self.label} is only read")
+
+    def close(self) -> None:
+        self._closed = True
+
+    def _connect(self) -> tuple[duckdb.DuckDBPyConnection, bool]:
+        """With whether the instance is ours: where the owner has the file open in this process, we share theirs."""
+        end = time.monotonic() + WAIT_SECONDS
+        while True:
+            try:
+                try:
+                    # The prefix keeps DuckDB from fetching an extension for a file of another kind.
+                    return duckdb.connect(f"duckdb:{self._path}", read_only=True), True
+                except duckdb.ConnectionException:
+                    return duckdb.connect(self._path), False
+            except duckdb.Error as error:
+                cause = str(error).partition("\n")[0]
+                if "Could not set lock" not in cause:
+                    raise StoreError(f"cannot open {self.label}: {cause}") from None
+                if time.monotonic() > end:
+                    raise UnavailableError(f"{self.label} is locked by a process that writes to it") from None
+            checkpoint()
+            time.sleep(0.02)

@@ -1,0 +1,211 @@
+"""A user's database under a mapping and an ontology, as the source that a query is compiled against."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import threading
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.targets import open_database
+from sparql_obda.errors import InputError, QueryError, StoreError
+from sparql_obda.mapping.model import Assertion, MappingError
+from sparql_obda.mapping.reading.files import read_leniently
+from sparql_obda.mapping.virtual.assertions import Translator
+from sparql_obda.mapping.virtual.atoms import Atoms
+from sparql_obda.mapping.virtual.catalog import Catalog
+from sparql_obda.mapping.virtual.feeds import Feeds
+from sparql_obda.mapping.virtual.ontology import read_files
+from sparql_obda.mapping.virtual.rendering import relation_of
+from sparql_obda.mapping.virtual.review import Review, unfed_terms, unknown_terms
+from sparql_obda.mapping.virtual.statistics import MappingStatistics, estimated_rows
+from sparql_obda.mapping.virtual.terms import Failures
+from sparql_obda.mapping.virtual.unfolding import Unfolder
+from sparql_obda.ontology.cache import Cache
+from sparql_obda.ontology.tbox import is_helper
+from sparql_obda.ontology.triples import CLASSIFIED_PROPERTIES
+from sparql_obda.planner.cost import DEFAULT_CONSTANTS
+from sparql_obda.planner.covers import Plan
+from sparql_obda.planner.knowledge import Knowledge
+from sparql_obda.planner.options import PlanOptions
+from sparql_obda.planner.patterns import PatternPlanner, PlanCache, plan_cache
+from sparql_obda.rdf.terms import Iri, Term, Variable
+from sparql_obda.reading.options import ReadLog
+from sparql_obda.rewriting.cq import Atom
+from sparql_obda.rewriting.incremental import Rewriter
+from sparql_obda.sql.relations import Relation, distinct
+from sparql_obda.sql.shapes import Shape
+from sparql_obda.sql.source import View
+from sparql_obda.sql.statement import Statement
+
+T = TypeVar("T")
+Files = Sequence[str | os.PathLike[str]]
+
+_log = logging.getLogger("sparql_obda")
+_CACHED_VIEWS = 64
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that is worked out at start. None of it depends on the rows."""
+
+    assertions: Sequence[Assertion]
+    problems: Sequence[str]
+    prefixes: Mapping[str, str]
+    atoms: Atoms
+    failures: Failures
+    kept: dict[str, object] = field(default_factory=dict)
+
+    @cached_property
+    def plans(self) -> Cache[Hashable, PlanCache]:
+        return Cache(_CACHED_VIEWS, lambda _: 0)
+
+    @cached_property
+    def rewriters(self) -> Mapping[bool, Rewriter]:
+        """By whether entailed facts count."""
+        feeds, knowledge = self.atoms.feeds, self.atoms.knowledge
+
+        def schema(name: str, subject: Term | None, object_: Term | None) -> frozenset[tuple[Term, Term]] | None:
+            classified = name in CLASSIFIED_PROPERTIES and name not in feeds.schema_properties
+            return knowledge.schema.rows(name, subject, object_) if classified else None
+
+        literal, helpers = feeds.literal_properties(), frozenset(filter(is_helper, feeds.classes))
+        return {
+            True: Rewriter(knowledge.tbox, schema, literal_properties=literal, asserted_helpers=helpers),
+            False: Rewriter(Knowledge.none().tbox, literal_properties=literal, asserted_helpers=helpers),
+        }
+
+
+class VirtualGraph:
+    """Safe to share between threads. The files and the catalog are read once, when it is first used."""
+
+    def __init__(self, target: str, mappings: Files, ontologies: Files, memory: str | None) -> None:
+        self.database = _database(target, memory)
+        self._mappings, self._ontologies = mappings, ontologies
+        self._setup: Setup | None = None
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def reading(self, lenient: bool = False) -> Iterator[MappedSource]:
+        """With `lenient`, what is sound in a mapping that has problems is used."""
+        with self._lock:
+            setup = self._setup = self._setup or self._start()
+        if setup.problems and not lenient:
+            # The next use starts anew, as the files or the tables may have been mended.
+            self._setup = None
+            raise MappingError(setup.problems)
+        try:
+            with self.database.reading() as session:
+                yield MappedSource(session, setup)
+        except StoreError as error:
+            if (explained := setup.failures.explained(error)) is None:
+                raise
+            raise explained from None
+
+    def reviewed(self, check: Callable[[MappedSource], T]) -> tuple[T, Review]:
+        """The result of a check of the data, and what is amiss in the mapping itself."""
+        with self.reading(lenient=True) as source:
+            setup, knowledge = source.setup, source.knowledge
+            unknown, unfed = unknown_terms(setup.assertions, knowledge), unfed_terms(setup.atoms.feeds, knowledge)
+            return check(source), Review(tuple(setup.problems), tuple(unknown), tuple(unfed), setup.prefixes)
+
+    def figures(self) -> dict[str, Any]:
+        with self.reading() as source:
+            feeds = source.setup.atoms.feeds
+            branches = feeds.mapped
+            return {
+                "assertions": len(source.setup.assertions),
+                "tables": len({table.sql for branch in branches for table in branch.tables}),
+                "mapped_classes": len(feeds.mapped_members),
+                "mapped_properties": len(feeds.mapped_edges),
+                "estimated_triples": round(sum(map(estimated_rows, branches))),
+                "axioms": source.knowledge.ontology.summary(),
+            }
+
+    def close(self) -> None:
+        self.database.close()
+
+    def _start(self) -> Setup:
+        mapping, problems = read_leniently(self._mappings)
+        log = ReadLog(prefixes=dict(mapping.prefixes))
+        try:
+            ontology, facts = read_files(self._ontologies, log)
+        except InputError as error:
+            problems.append(str(error))
+            ontology, facts = read_files((), log)
+        if problems and not mapping.assertions:
+            raise MappingError(problems)
+        with self.database.reading() as session:
+            translator = Translator(Catalog(session), problems)
+            branches = translator.branches(mapping.assertions)
+        for warning in log.warnings:
+            _log.warning("%s", warning)
+        knowledge = Knowledge(ontology)
+        atoms = Atoms(Feeds(branches, facts, knowledge, self.database.dialect), knowledge)
+        return Setup(mapping.assertions, tuple(dict.fromkeys(problems)), log.prefixes, atoms, translator.failures)
+
+
+class MappedSource:
+    """One snapshot of the database."""
+
+    dictionary = None
+    triples = None
+
+    def __init__(self, session: Session, setup: Setup) -> None:
+        self.session = session
+        self.dialect = session.dialect
+        self.setup = setup
+        self.knowledge = setup.atoms.knowledge
+        self.prefixes = setup.prefixes
+        self._atoms = setup.atoms
+
+    def kept(self, key: str, make: Callable[[], T]) -> T:
+        kept = self.setup.kept
+        return cast(T, kept[key] if key in kept else kept.setdefault(key, make()))
+
+    def shapes(self) -> Sequence[Shape]:
+        return self._atoms.feeds.shapes
+
+    def unfold(self, plan: Plan, parameters: Mapping[Term, Term], view: View, statement: Statement) -> Relation:
+        return Unfolder(self._atoms, parameters, view, statement).plan(plan)
+
+    def scan(self, atom: Atom, view: View, statement: Statement) -> Relation:
+        return relation_of(self._atoms.branches(atom, view), statement)
+
+    def graphs(self, view: View, statement: Statement) -> Relation:
+        return distinct(relation_of(self._atoms.graphs(view), statement), statement)
+
+    def rows(self, sql: str) -> list[tuple[Any, ...]]:
+        return self.session.rows(sql)
+
+    def has_graph(self, name: Iri) -> bool:
+        statement = Statement(self)
+        found = relation_of(self._atoms.graphs(View(False, frozenset({name}), Variable("graph"))), statement)
+        return not found.empty and bool(self.rows(statement.render(f"{found.select([])} LIMIT 1")))
+
+    def planner(self, view: View, options: PlanOptions) -> PatternPlanner:
+        if options.strategy == "combined":
+            raise QueryError("strategy combined needs a store's completion; a mapped database is never written")
+        plans = self.setup.plans.fetch(replace(view, variable=view.variable and Variable("")), lambda _: plan_cache())
+        statistics, constants = MappingStatistics(self._atoms, view), DEFAULT_CONSTANTS[self.dialect.name]
+        return PatternPlanner(self.setup.rewriters[view.entailed], statistics, constants, options, plans)
+
+    def fewest_matches(self, predicate: Iri | None, view: View) -> int:
+        return 0
+
+
+def _database(target: str, memory: str | None) -> Database:
+    if not re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", target):
+        from sparql_obda.mapping.virtual.files import BorrowedFile
+
+        return BorrowedFile(target, memory)
+    database = open_database(target)
+    # No schema of ours is there.
+    database.label = database.label.removesuffix(f" (schema {database.schema})")
+    return database

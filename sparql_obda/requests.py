@@ -1,0 +1,73 @@
+"""What is asked of an engine, and what the engine needs of the source that it asks in turn."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
+
+from sparql_obda.backends.base import Session
+from sparql_obda.planner.knowledge import Knowledge
+from sparql_obda.planner.options import PlanOptions
+from sparql_obda.rdf.terms import Iri
+from sparql_obda.settings import Settings
+from sparql_obda.sparql.algebra import Dataset, Service, Values
+from sparql_obda.sql.context import Context
+from sparql_obda.sql.queries import top_context
+from sparql_obda.sql.source import Source
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    text: str
+    options: PlanOptions = field(default_factory=PlanOptions)
+    base: str | None = None
+    dataset: Dataset | None = None
+    """Takes the place of the query's own FROM and FROM NAMED."""
+
+
+@dataclass(slots=True)
+class Timings:
+    """Seconds, filled in as a request goes on."""
+
+    planning: float = 0.0
+    sql: float = 0.0
+    rows: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    triples: int | None
+    """None for a mapped database, where counting them would take a pass over all its rows."""
+    axioms: str
+    """One line on how many are used."""
+
+
+class OpenSource(Source, Protocol):
+    """A store or a mapped database, during one transaction."""
+
+    @property
+    def session(self) -> Session: ...
+
+    @property
+    def knowledge(self) -> Knowledge: ...
+
+    @property
+    def prefixes(self) -> Mapping[str, str]: ...
+
+    @property
+    def triples(self) -> int | None: ...
+
+    def kept(self, key: str, make: Callable[[], T]) -> T:
+        """Made once, and kept for as long as the statements that were compiled against this source stay right."""
+
+
+def context_for(source: Source, settings: Settings, options: PlanOptions, dataset: Dataset | None) -> Context:
+    def remote(service: Service, endpoint: Iri, bindings: Values | None) -> Values:
+        from sparql_obda.federation import call_service
+
+        return call_service(service, endpoint, bindings, settings.allow_service)
+
+    return top_context(source, options, dataset, settings.union_default_graph, remote)
