@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from sparql_obda.rewriting.cq import CQ, Atom, Fragment
 
 MOST_ORDERED_EXACTLY = 8
 """Dynamic programming finds the best order of so many operands. More are ordered greedily."""
+_MOST_CQS_ESTIMATED = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,6 +95,11 @@ class CostModel:
 
     def fragment(self, fragment: Fragment) -> tuple[Fragment, Size, Operand]:
         """The fragment with each CQ's atoms in the order in which to join them, and the estimates for that."""
+        if len(fragment.cqs) > _MOST_CQS_ESTIMATED:
+            step = math.ceil(len(fragment.cqs) / _MOST_CQS_ESTIMATED)
+            _, size, part = self.fragment(Fragment(fragment.head, fragment.cqs[::step]))
+            whole = part._replace(rows=part.rows * step, cost=part.cost * step, branches=part.branches * step)
+            return fragment, size.scaled(size.rows * step), whole
         planned = [self._cq(cq) for cq in fragment.cqs]
         rows = sum(size.rows for _, size, _ in planned)
         values, spreads = {}, {}

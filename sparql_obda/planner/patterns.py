@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 
 from sparql_obda.errors import LimitError
 from sparql_obda.ontology.cache import Cache
@@ -31,6 +31,7 @@ _TYPE = Iri(RDF_TYPE)
 # A rewriting may be exponential in the variables that can be unnamed, which the combined approach is there to avoid.
 _MOST_UNNAMED_TO_PRUNE = 6
 _KEPT_COVERS = 50
+MOST_UCQ_SCANS = 8000
 # Each cover that the database prices takes a statement.
 _PRICED_SECONDS = 0.5
 
@@ -214,10 +215,22 @@ class PatternPlanner:
                 return JUCQ(head, (self.rewriter.uscq(triples, head, existential=existential),))
         return self.rewriter.root_cover(triples, head, existential=existential)
 
+    def _check_scans(self, jucq: JUCQ) -> None:
+        """A database cannot be interrupted while it plans, and a larger statement would take it minutes."""
+        branches = cache(lambda atom: self.statistics.extent(atom).branches)
+        counts = ([branches(atom) for atom in cq.atoms] for fragment in jucq.fragments for cq in fragment.cqs)
+        if (scans := sum(sum(count) for count in counts if all(count))) > MOST_UCQ_SCANS:
+            raise LimitError(
+                f"the plain union needs {scans:,} scans, more than {MOST_UCQ_SCANS:,}, the limit of the strategy ucq: "
+                "no database plans that in fair time, so use auto"
+            )
+
     def _covered(self, derivation: Derivation) -> Derivation:
         jucq, prober, strategy = derivation.pruned.jucq, self.prober, self.options.strategy
         if is_empty(jucq):
             return derivation
+        if strategy == "ucq" and derivation.combined is None:
+            self._check_scans(jucq)
         model = CostModel(self.statistics, self.constants, derivation.kinds, self.measured)
         priced = prober is not None and self.options.cost == "database"
         search = CoverSearch(

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import copy
 import threading
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -26,14 +27,36 @@ T = TypeVar("T")
 _CACHED_TERMS = 100_000
 
 
-@dataclass(slots=True)
+Rows = Sequence[Sequence[int]]
+_MOST_UNAPPLIED = 200
+
+
 class Facts:
     """The facts of one class or property."""
 
-    id: int
-    rows: dict[Zone, int] = field(default_factory=dict)
-    subject_types: frozenset[TermType] = frozenset()
-    object_types: frozenset[TermType] = frozenset()
+    __slots__ = ("cells", "id", "object_types", "rows", "subject_types")
+
+    def __init__(self, id_: int, cells: dict[tuple[int, int, int], int]) -> None:
+        """`cells` counts them by zone, type of subject and type of object."""
+        self.id = id_
+        self.cells = cells
+        self.rows: dict[Zone, int] = {}
+        for (zone, _, _), n in cells.items():
+            self.rows[Zone(zone)] = self.rows.get(Zone(zone), 0) + n
+        self.subject_types = _types(frozenset(cell[1] for cell in cells))
+        self.object_types = _types(frozenset(cell[2] for cell in cells))
+
+
+@cache
+def _types(numbers: frozenset[int]) -> frozenset[TermType]:
+    return frozenset(map(TermType, numbers))
+
+
+class SummaryChange(NamedTuple):
+    """The rows that were appended to kind_features and to kind_edges."""
+
+    features: Rows = ()
+    edges: Rows = ()
 
 
 class Memo:
@@ -61,28 +84,58 @@ class Catalog:
 
     def __init__(self, session: Session, layout: Layout, meta: Meta, earlier: Catalog | None = None) -> None:
         self.layout = layout
-        self.meta = meta
+        self._start(meta, earlier)
+        self.partitions = frozenset(p for (p,) in session.rows(f"SELECT p FROM {layout['partitions']}"))
+        counts = session.rows(summed(layout, "counts"))
+        self.names = find_names(session, layout, {id_ for row in counts for id_ in row[:2] if 0 < id_ < FIRST_LITERAL})
+        self.properties: dict[str, Facts] = {}
+        self.classes: dict[str, Facts] = {}
+        self._count(counts)
+        self._summary: tuple[Counts, tuple[SummaryChange, ...]] | None = None
+
+    def after(
+        self,
+        meta: Meta,
+        summary: SummaryChange | None,
+        counts: Rows = (),
+        names: Mapping[int, str] | None = None,
+        partitions: frozenset[int] = frozenset(),
+    ) -> Catalog:
+        """The next version, from what a change appended to the figures. `summary` is None if it was made anew."""
+        later = copy.copy(self)
+        later._start(meta, self)
+        later.partitions |= partitions
+        if counts:
+            later.names = {**self.names, **names} if names else self.names
+            later.properties, later.classes = dict(self.properties), dict(self.classes)
+            later._count(counts)
+        known = self._summary
+        if summary is None or known is None or len(known[1]) >= _MOST_UNAPPLIED:
+            later._summary = None
+        else:
+            later._summary = known[0], (*known[1], summary)
+        return later
+
+    def _start(self, meta: Meta, earlier: Catalog | None) -> None:
+        self.meta: Meta = meta
         self.memo = Memo()
         same_ontology = earlier is not None and earlier.meta.ontology_version == meta.ontology_version
         self.ontology_memo: Memo = earlier.ontology_memo if earlier is not None and same_ontology else Memo()
         self.terms: Cache[Term, tuple[int | None, int | None]] = Cache(_CACHED_TERMS, lambda _: 0)
         """The id and kind of terms that queries have named."""
 
-        self.partitions = frozenset(p for (p,) in session.rows(f"SELECT p FROM {layout['partitions']}"))
-        counts = session.rows(summed(layout, "counts"))
-        ids = {id_ for row in counts for id_ in row[:2] if 0 < id_ < FIRST_LITERAL}
-        self.names = find_names(session, layout, ids)
-
-        self.properties: dict[str, Facts] = {}
-        self.classes: dict[str, Facts] = {}
-        for p, class_id, zone, s_type, o_type, n in counts:
-            for index, id_ in ((self.properties, p), (self.classes, class_id)):
-                if id_ in self.names:
-                    facts = index.setdefault(self.names[id_], Facts(id_))
-                    facts.rows[Zone(zone)] = facts.rows.get(Zone(zone), 0) + int(n)
-                    if s_type not in facts.subject_types or o_type not in facts.object_types:
-                        facts.subject_types |= {TermType(s_type)}
-                        facts.object_types |= {TermType(o_type)}
+    def _count(self, counts: Rows) -> None:
+        for index, column in ((self.properties, 0), (self.classes, 1)):
+            changed: dict[int, dict[tuple[int, int, int], int]] = {}
+            for row in counts:
+                if (name := self.names.get(row[column])) is not None:
+                    cells = changed.setdefault(row[column], dict(index[name].cells) if name in index else {})
+                    cells[row[2], row[3], row[4]] = cells.get((row[2], row[3], row[4]), 0) + row[5]
+            for id_, cells in changed.items():
+                if left := {cell: n for cell, n in cells.items() if n > 0}:
+                    index[self.names[id_]] = Facts(id_, left)
+                else:
+                    index.pop(self.names[id_], None)
 
     def with_more_terms(self) -> Catalog:
         """For the same facts and a dictionary that has grown."""
@@ -103,7 +156,14 @@ class Catalog:
 
     def summary_counts(self, session: Session) -> Counts:
         def read() -> Counts:
-            return Counts(*_sorted(session, self.layout, "kind_features"), *_sorted(session, self.layout, "kind_edges"))
+            if self._summary is None:
+                features, edges = (_sorted(session, self.layout, name) for name in ("kind_features", "kind_edges"))
+            else:
+                earlier, changes = self._summary
+                features = _with_rows(earlier[:3], [row for change in changes for row in change.features])
+                edges = _with_rows(earlier[3:], [row for change in changes for row in change.edges])
+            self._summary = Counts(*features, *edges), ()
+            return self._summary[0]
 
         return self.memo.get("summary", read)
 
@@ -135,3 +195,17 @@ def _sorted(session: Session, layout: Layout, figures: str) -> list[Any]:
     columns = [column.to_numpy() for column in session.table(summed(layout, figures), schema).columns]
     order = np.argsort(columns[0], kind="stable")
     return [column[order] for column in columns]
+
+
+def _with_rows(columns: Sequence[Any], rows: Rows) -> list[Any]:
+    """Columns of keys, sorted by the first, and then of counts; with the rows' counts added."""
+    table = np.column_stack(columns)
+    if rows:
+        added = np.array(rows, np.int64)
+        touched = np.isin(table[:, 0], added[:, 0])
+        affected = np.concatenate([table[touched], added])
+        keys, which = np.unique(affected[:, :-1], axis=0, return_inverse=True)
+        sums = np.bincount(which.ravel(), affected[:, -1]).astype(np.int64)
+        table = np.concatenate([table[~touched], np.column_stack([keys, sums])[sums > 0]])
+        table = table[np.argsort(table[:, 0], kind="stable")]
+    return [np.ascontiguousarray(column) for column in table.T]

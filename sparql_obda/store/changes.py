@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import secrets
-from collections import Counter
+from collections import ChainMap, Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ from sparql_obda.sql.forms import TYPE_SHIFT
 from sparql_obda.sql.inline import inline_table, one_of, union_all
 from sparql_obda.store import dictionary, kinds
 from sparql_obda.store.axioms import shapes_ontology
-from sparql_obda.store.catalog import Catalog, summed
+from sparql_obda.store.catalog import Catalog, SummaryChange, summed
 from sparql_obda.store.layout import FIGURES, FORMAT, TYPE_ID, ZONE_SQL, Layout, Table, Zone
 from sparql_obda.store.meta import CompletionState, Meta, write_meta
 from sparql_obda.store.snapshot import Snapshot
@@ -54,16 +54,10 @@ class Change:
         self.rewritten: list[str] = []
         """The tables of which `finish` found much to be new."""
         self._new_store = catalog is None
-        self._catalog = catalog or self._create()
-        self._meta = self._catalog.meta
+        self.catalog = catalog or self._create()
+        self._meta = self.catalog.meta
         self._unindexed: list[int] = []
         self._resort = self._new_store
-
-    @property
-    def catalog(self) -> Catalog:
-        if self._catalog.meta.version != self._meta.version:
-            self._catalog = Catalog(self.session, self.layout, self._meta, self._catalog)
-        return self._catalog
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.session, self.catalog, summarised=False)
@@ -92,12 +86,12 @@ class Change:
             for table, belongs in self._tables_of(p for (p,) in session.rows("SELECT DISTINCT p FROM changed")):
                 session.execute(f"DELETE FROM changed AS c USING {table.name} AS e WHERE {_same(table, belongs)}")
         counts = self._count(+1)
-        partitions = self._make_tables(counts)
-        for table, belongs in self._tables_of(counts, partitions):
+        self._make_tables(counts)
+        for table, belongs in self._tables_of(counts):
             columns = "s, p, o, g" if table.property is None else "s, o, g"
             order = " ORDER BY o, s" if table.property == TYPE_ID else ""
             session.execute(f"INSERT INTO {table.name} SELECT {columns} FROM changed AS c WHERE {belongs}{order}")
-        return self._done(counts)
+        return counts.total()
 
     def remove(self, select: str) -> int:
         """Delete the rows of a SELECT of s, p, o and g, and count those that were stored."""
@@ -110,7 +104,7 @@ class Change:
         self._stage("changed", union_all(stored))
         for table, belongs in touched:
             session.execute(f"DELETE FROM {table.name} AS e USING changed AS c WHERE {_same(table, belongs)}")
-        return self._done(self._count(-1))
+        return self._count(-1).total()
 
     def stored(self, condition: str) -> str:
         """A SELECT of the stored facts that meet a condition on g."""
@@ -172,7 +166,7 @@ class Change:
     def _took_ids(self, next_id: int) -> None:
         self._meta = replace(self._meta, next_id=next_id)
         # The catalog remembers which terms the dictionary lacked.
-        self._catalog = self.catalog.with_more_terms()
+        self.catalog = self.catalog.with_more_terms()
 
     def _create(self) -> Catalog:
         session, layout = self.session, self.layout
@@ -189,11 +183,9 @@ class Change:
         if self.session.scratch(name, select) > 10 * LARGE_PROPERTY and self.layout.indexed:
             self.session.execute(f"CREATE INDEX ON {name} USING brin (p) WITH (pages_per_range = 16)")
 
-    def _tables_of(
-        self, properties: Iterable[int], partitions: frozenset[int] | None = None
-    ) -> list[tuple[Table, str]]:
+    def _tables_of(self, properties: Iterable[int]) -> list[tuple[Table, str]]:
         """The tables for the properties, each with the condition on `c.p` that picks its facts."""
-        own = self.catalog.partitions if partitions is None else partitions
+        own = self.catalog.partitions
         properties = sorted(properties)
         tables = [(self.layout.own(p), f"c.p = {p}") for p in properties if p in own]
         if shared := [p for p in properties if p not in own]:
@@ -216,7 +208,8 @@ class Change:
             self._create_graphs("SELECT DISTINCT g FROM changed WHERE g > 0")
 
         unnamed = {id_ for row in rows for id_ in row[:2] if id_ and id_ not in catalog.names}
-        names = catalog.names | dictionary.find_names(session, layout, unnamed)
+        new_names = dictionary.find_names(session, layout, unnamed)
+        names = ChainMap(new_names, catalog.names)
         for p, class_id, zone, _, _, n in rows:
             counts[p] += abs(n)
             (self.pending.grown if sign > 0 else self.pending.shrunk).add(names.get(class_id, names[p]))
@@ -226,14 +219,17 @@ class Change:
 
         self._meta = replace(self._meta, drift=self._meta.drift + counts.total(), changes=self._meta.changes + 1)
         self._resort |= self._meta.drift > DRIFT_SHARE * catalog.size()
-        if not self._resort:
-            kinds.count_change(session, layout, self._tables_of(counts), sign)
+        if self._meta.completion == CompletionState.FRESH:
+            self._meta = replace(self._meta, completion=CompletionState.STALE)
+        summary = None if self._resort else kinds.count_change(session, layout, self._tables_of(counts), sign)
+        self._meta = replace(self._meta, version=_new_version())
+        self.catalog = catalog.after(self._meta, summary, rows, new_names)
         return counts
 
-    def _make_tables(self, counts: Counter[int]) -> frozenset[int]:
-        """Give the properties that have grown large their own tables. Gives all that have one."""
+    def _make_tables(self, counts: Counter[int]) -> None:
+        """Give their own tables to the properties that are large with these facts, which are counted but not stored."""
         catalog, layout = self.catalog, self.layout
-        sizes = counts + Counter({f.id: sum(f.rows.values()) for f in catalog.properties.values() if f.id in counts})
+        sizes = Counter({p: sum(catalog.properties[catalog.names[p]].rows.values()) for p in counts})
         large = [p for p, n in sizes.most_common() if n >= LARGE_PROPERTY and p not in catalog.partitions]
         large = large[: max(0, MAX_TABLES - len(catalog.partitions))]
         for p in large:
@@ -243,17 +239,12 @@ class Change:
                 facts = f"FROM {layout.shared.name} WHERE p = {p}"
                 self.session.execute(f"INSERT INTO {layout.own(p).name} SELECT s, o, g {facts} ORDER BY s, o")
                 self.session.execute(f"DELETE {facts}")
-        return catalog.partitions.union(large)
+        if large:
+            self._next_version(frozenset(large))
 
-    def _done(self, counts: Counter[int]) -> int:
-        if counts:
-            if self._meta.completion == CompletionState.FRESH:
-                self._meta = replace(self._meta, completion=CompletionState.STALE)
-            self._next_version()
-        return counts.total()
-
-    def _next_version(self) -> None:
+    def _next_version(self, partitions: frozenset[int] = frozenset()) -> None:
         self._meta = replace(self._meta, version=_new_version())
+        self.catalog = self.catalog.after(self._meta, None if self._resort else SummaryChange(), partitions=partitions)
 
 
 def _same(table: Table, belongs: str) -> str:

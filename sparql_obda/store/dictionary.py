@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence, Set
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import pyarrow as pa
 from sparql_obda.backends.base import Session
 from sparql_obda.errors import InputError
 from sparql_obda.rdf.datatypes import encode_term
-from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.encoding import ALL_TYPES, TermType
 from sparql_obda.rdf.terms import Term
 from sparql_obda.sql.expressions.values import dictionary_columns
 from sparql_obda.sql.forms import TYPE_SHIFT
@@ -84,7 +84,12 @@ def add_terms(session: Session, layout: Layout, terms: Sequence[Term], next_id: 
     """For a few terms that the dictionary lacks."""
     encoded = [encode_term(term) for term in terms]
     rows = [((type_ << TYPE_SHIFT) + next_id + n, type_, lex, tag) for n, (type_, lex, tag) in enumerate(encoded)]
-    _insert_terms(session, layout, f"({inline_table(rows, _TERM_COLUMNS, layout.dialect)}) AS new_terms")
+    _insert_terms(
+        session,
+        layout,
+        f"({inline_table(rows, _TERM_COLUMNS, layout.dialect)}) AS new_terms",
+        {row[0] for row in encoded},
+    )
     return {term: row[0] for term, row in zip(terms, rows, strict=True)}
 
 
@@ -108,9 +113,9 @@ def _settle_ids(session: Session, layout: Layout) -> str:
     return f"SELECT {columns} FROM staged_quads AS q {joins}"
 
 
-def _insert_terms(session: Session, layout: Layout, table: str) -> None:
+def _insert_terms(session: Session, layout: Layout, table: str, types: Set[TermType] = ALL_TYPES) -> None:
     """`table` has the columns id, type, lex and tag, and only terms that the dictionary lacks."""
-    values = "".join(f", {sql}" for _, _, sql in dictionary_columns(layout.dialect))
+    values = "".join(f", {sql}" for _, _, sql in dictionary_columns(layout.dialect, types))
     session.execute(f"INSERT INTO {layout['terms']} SELECT id, type, lex, tag{values} FROM {table} ORDER BY id")
     if not layout.indexed:
         session.execute(f"INSERT INTO {layout['term_hashes']} SELECT md5_number_lower(lex), id FROM {table} ORDER BY 1")

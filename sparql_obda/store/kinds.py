@@ -14,6 +14,7 @@ from sparql_obda.backends.base import Session
 from sparql_obda.planner.summary import CLASS, ENTERING, EXISTENCE, FEATURE_TAGS, FIRST_KIND, LEAVING, OBJECTS
 from sparql_obda.sql.forms import TYPE_SHIFT
 from sparql_obda.sql.inline import union_all
+from sparql_obda.store.catalog import SummaryChange
 from sparql_obda.store.layout import FIRST_LITERAL, TYPE_ID, Layout, Table
 
 MAX_KINDS = 8192
@@ -61,7 +62,7 @@ def sort_into_kinds(session: Session, layout: Layout, tables: Sequence[Table]) -
     session.execute("DROP TABLE node_features; DROP TABLE signatures; DROP TABLE new_nodes")
 
 
-def count_change(session: Session, layout: Layout, touched: Sequence[tuple[Table, str]], sign: int) -> None:
+def count_change(session: Session, layout: Layout, touched: Sequence[tuple[Table, str]], sign: int) -> SummaryChange:
     """Count the facts of the table `changed` in or out. The stored tables must not hold them while this runs.
 
     `touched` has each table that they belong in, with the condition on `c.p` that picks its facts.
@@ -72,20 +73,32 @@ def count_change(session: Session, layout: Layout, touched: Sequence[tuple[Table
             same = [f"e.{column} = c.{column}"]
             same += ["e.p = c.p"] if table.property is None else ["e.o = c.o"] if table.property == TYPE_ID else []
             selects.append(
-                f"SELECT DISTINCT c.{column} AS id, {feature} AS feature FROM changed AS c WHERE {belongs} "
-                f"AND {condition} AND NOT EXISTS (SELECT 1 FROM {table.name} AS e WHERE {' AND '.join(same)})"
+                f"SELECT DISTINCT c.{column} AS id, {feature} AS feature FROM changed AS c "
+                f"WHERE {belongs} AND {condition} AND NOT EXISTS (SELECT 1 FROM "
+                f"{_near(layout, table.name, column, f'{column} FROM changed')} AS e WHERE {' AND '.join(same)})"
             )
     nodes = layout["nodes"]
+    features, edges = [], []
     if session.scratch("node_features", union_all(selects)):
-        if sign > 0:
-            unseen = f"(SELECT * FROM node_features AS f WHERE NOT EXISTS (SELECT 1 FROM {nodes} WHERE id = f.id)) AS u"
-            if session.scratch("new_nodes", _with_kinds(f"({_signatures(unseen)})", layout["kinds"], _MIXED_KINDS)):
-                session.execute(f"INSERT INTO {nodes} SELECT * FROM new_nodes ORDER BY id")
-                session.execute(f"INSERT INTO {layout['kind_features']} {_populations('new_nodes')}")
-        session.execute(f"INSERT INTO {layout['kind_features']} {_feature_counts('node_features', nodes, sign)}")
+        features.append(_feature_counts("node_features", nodes, sign))
+        known = f"SELECT 1 FROM {_near(layout, nodes, 'id', 'id FROM node_features')} AS n WHERE n.id = f.id"
+        signatures = _signatures(f"(SELECT * FROM node_features AS f WHERE NOT EXISTS ({known})) AS unseen")
+        if sign > 0 and session.scratch("new_nodes", _with_kinds(f"({signatures})", layout["kinds"], _MIXED_KINDS)):
+            session.execute(f"INSERT INTO {nodes} SELECT * FROM new_nodes ORDER BY id")
+            features.append(_populations("new_nodes"))
     if any(table.property != TYPE_ID for table, _ in touched):
-        edges = f"(SELECT * FROM changed WHERE p <> {TYPE_ID})"
-        session.execute(f"INSERT INTO {layout['kind_edges']} {_edge_counts(edges, nodes, sign)}")
+        edges.append(_edge_counts(f"(SELECT * FROM changed WHERE p <> {TYPE_ID})", nodes, sign))
+    return SummaryChange(
+        *(
+            session.rows(f"INSERT INTO {layout[figures]} {union_all(parts)} RETURNING *") if parts else ()
+            for figures, parts in (("kind_features", features), ("kind_edges", edges))
+        )
+    )
+
+
+def _near(layout: Layout, table: str, column: str, values: str) -> str:
+    """The rows that an anti-join needs. DuckDB skips row groups for a semijoin, but reads all for an anti-join."""
+    return table if layout.indexed else f"(SELECT * FROM {table} WHERE {column} IN (SELECT {values}))"
 
 
 def _feature_sources(table: Table, alias: str, p: str) -> list[tuple[str, str, str]]:

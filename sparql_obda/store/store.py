@@ -8,12 +8,16 @@ from contextlib import contextmanager
 
 from sparql_obda.backends.base import Database, Session
 from sparql_obda.errors import StoreError
+from sparql_obda.ontology.cache import Cache
 from sparql_obda.store.catalog import Catalog
 from sparql_obda.store.changes import Change
 from sparql_obda.store.layout import Layout
 from sparql_obda.store.meta import read_meta
 from sparql_obda.store.rules import apply_rules
 from sparql_obda.store.snapshot import Snapshot
+
+# Beside a busy writer, readers that began a moment apart see different versions.
+_RECENT_VERSIONS = 3
 
 
 class Store:
@@ -23,6 +27,7 @@ class Store:
         self.database = database
         self._layout = Layout(database.dialect, database.schema)
         self._catalog: Catalog | None = None
+        self._recent: Cache[int, Catalog] = Cache(_RECENT_VERSIONS, lambda _: 0)
         self._lock = threading.Lock()
 
     @contextmanager
@@ -40,10 +45,8 @@ class Store:
             change = Change(session, self._layout, self._catalog_of(session))
             yield change
             apply_rules(change)
-            latest = change.catalog
             change.finish()
-        # Its version is never stored, but the next catalog takes over the ontology that it has read.
-        self._catalog = latest
+        self._keep(change.catalog)
         if change.rewritten:
             self.database.tidy(change.rewritten)
 
@@ -69,7 +72,11 @@ class Store:
             raise
         if known is not None and known.meta.version == meta.version:
             return known
+        if (recent := self._recent.get(meta.version)) is not None:
+            return recent
         with self._lock:
-            if self._catalog is None or self._catalog.meta.version != meta.version:
-                self._catalog = Catalog(session, self._layout, meta, self._catalog)
-            return self._catalog
+            return self._recent.get(meta.version) or self._keep(Catalog(session, self._layout, meta, self._catalog))
+
+    def _keep(self, catalog: Catalog) -> Catalog:
+        self._catalog = self._recent.put(catalog.meta.version, catalog)
+        return catalog

@@ -98,14 +98,14 @@ def constant_value(term: Term, dialect: Dialect) -> Value:
     return replace(value, slots=slots | parsed)
 
 
-def dictionary_columns(dialect: Dialect) -> tuple[tuple[str, str, str], ...]:
+def dictionary_columns(dialect: Dialect, types: Set[TermType] = ALL_TYPES) -> tuple[tuple[str, str, str], ...]:
     """The name, SQL type and expression of each column that the dictionary keeps beside `type`, `lex` and `tag`.
 
     `as_integer` is an integer that fits 128 bits. `as_scaled` is 10^18 times an integer, a decimal or an instant's
     seconds since 1970, if that is an integer that fits. `as_double` is any number, rounded. `sort_key` orders finite
-    numbers of any size exactly.
+    numbers of any size exactly. The expressions are for terms of `types`: the fewer, the quicker they are planned.
     """
-    row = term_value("type", "lex", "tag", ALL_TYPES, False, dialect)
+    row = term_value("type", "lex", "tag", types, False, dialect)
     columns = []
     for name in dict.fromkeys(_STORED.values()):
         slots = [slot for slot in _STORED if _STORED[slot] == name]

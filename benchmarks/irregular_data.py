@@ -1,0 +1,65 @@
+"""Data where nearly every node has a kind of its own, beside regular data of the same size.
+
+python -m benchmarks.irregular_data [duckdb] [postgresql]
+"""
+
+import json
+import random
+import statistics
+import sys
+import tempfile
+from pathlib import Path
+
+import sparql_obda
+from benchmarks.harness import machine, new_target, timed_load
+from tests.support.commands import run
+
+NODES, CLASSES, PROPERTIES, EDGES = 130_000, 40, 60, 8
+TYPE = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"
+RDFS = "http://www.w3.org/2000/01/rdf-schema#"
+
+
+def triples(regular):
+    """Regular nodes are of 20 sorts, each with its own classes, properties and sorts of neighbour."""
+    rng = random.Random(0)
+    for n in range(1, CLASSES):
+        yield f"<x:C{n}> <{RDFS}subClassOf> <x:C{(n - 1) // 3}> .\n"
+    for n in range(1, PROPERTIES):
+        yield f"<x:p{n}> <{RDFS}subPropertyOf> <x:p{(n - 1) // 3}> .\n"
+    for node in range(NODES):
+        chooser = random.Random(node % 20) if regular else rng
+        for n in chooser.sample(range(CLASSES), 2):
+            yield f"<x:n{node}> {TYPE} <x:C{n}> .\n"
+        for n in chooser.sample(range(PROPERTIES), EDGES):
+            yield f"<x:n{node}> <x:p{n}> <x:n{(node + chooser.randrange(NODES)) % NODES}> .\n"
+
+
+def queries():
+    rng = random.Random(1)
+    for length in (1, 2, 3, 4) * 8:
+        edges = (f"?x{n} <x:p{rng.randrange(20)}> ?x{n + 1} ; a <x:C{rng.randrange(13)}> ." for n in range(length))
+        yield f"SELECT DISTINCT ?x0 {{ {' '.join(edges)} }}"
+
+
+def main(databases):
+    print(machine())
+    with tempfile.TemporaryDirectory() as folder:
+        for name in ("regular", "irregular"):
+            with Path(folder, f"{name}.nt").open("w") as file:
+                file.writelines(triples(name == "regular"))
+        for database in databases:
+            for name in ("regular", "irregular"):
+                with new_target(database) as target:
+                    seconds, _ = timed_load(target, [Path(folder, f"{name}.nt")])
+                    figures = json.loads(run("stats", target, "--format", "json")[0])
+                    with sparql_obda.connect(target) as kb:
+                        planning = statistics.mean(kb.explain(query).planning_ms for query in queries())
+                summary = figures["summary"]
+                print(
+                    f"{database}, {name}: {figures['triples']:,} triples load in {seconds:.1f} s; mean planning "
+                    f"{planning:.1f} ms; {summary['kinds']:,} kinds, {summary['edges']:,} summary edges"
+                )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or ["duckdb", "postgresql"])
