@@ -17,15 +17,17 @@ from sparql_obda.sql.combined import is_genuine
 from sparql_obda.sql.forms import Constant, columns_of
 from sparql_obda.sql.joins import join, left_join, semi_join, union
 from sparql_obda.sql.relations import EMPTY, MOST_JOINS, UNIT, Relation, close, distinct, share
-from sparql_obda.sql.source import Unfolding, View
+from sparql_obda.sql.source import View
 from sparql_obda.sql.statement import Statement
 from sparql_obda.sql.tables import matching_rows
 
 
 def compile_bgp(plan: PatternPlan, view: View, statement: Statement) -> Relation:
+    unfolding = statement.unfolding
+
     def compiled(derivation: Derivation) -> Relation:
-        if statement.source.dictionary is None and isinstance(statement.source, Unfolding) and derivation.plan:
-            return statement.source.unfold(derivation.plan, plan.parameters, view, statement)
+        if unfolding is not None and derivation.plan is not None:
+            return unfolding.unfold(derivation.plan, plan.parameters, view, statement)
         filters = () if derivation.combined is None else derivation.combined.filters
         return _Compiler(view, statement, plan.parameters, filters).plan(derivation.plan)
 
@@ -35,11 +37,16 @@ def compile_bgp(plan: PatternPlan, view: View, statement: Statement) -> Relation
     matches = compiled(plan.matches).project(_with_graph(plan.visible, view))
     if plan.answers is None:
         return matches
+    certain, named = plan.answers.plan, plan.matches.plan
+    if unfolding is not None and certain and named and unfolding.implies(certain, named, plan.parameters, view):
+        return matches
     # Each answer once for each of its matches among named terms, or once if it has none.
     return left_join(in_each_graph(compiled(plan.answers), view, statement), matches, statement)
 
 
 def compile_plan(plan: Plan, view: View, statement: Statement, parameters: Mapping[Term, Term]) -> Relation:
+    if statement.unfolding is not None:
+        return statement.unfolding.unfold(plan, parameters, view, statement)
     return _Compiler(view, statement, parameters, ()).plan(plan)
 
 

@@ -19,6 +19,7 @@ class Raw(IntEnum):
     """Each kind of number holds those before it."""
 
     INTEGER = 0
+    """Of at most 64 bits."""
     DECIMAL = 1
     """With at most 20 digits before the point and 18 after it."""
     NUMERIC = 2
@@ -41,7 +42,7 @@ TEXTS = frozenset({Raw.TEXT, Raw.VERBATIM})
 _DAY = r"(?:-?(?:[0-9]{4}|[1-9][0-9]{4,5})-[0-9]{2}-[0-9]{2})"
 _CLOCK = r"T(?:[01][0-9]|2[0-3]):[0-9]{2}:[0-9]{2}(?:[.][0-9]{0,5}[1-9])?"
 _CANONICAL = {
-    Raw.INTEGER: r"0|-?[1-9][0-9]{0,38}",
+    Raw.INTEGER: r"0|-?[1-9][0-9]{0,19}",
     Raw.DECIMAL: r"(?!-0$)-?(?:0|[1-9][0-9]{0,19})(?:[.][0-9]{0,17}[1-9])?|NaN",
     Raw.NUMERIC: r"(?!-0$)-?(?:0|[1-9][0-9]{0,131071})(?:[.][0-9]{0,16382}[1-9])?|NaN|-?Infinity",
     Raw.BOOLEAN: "true|false",
@@ -108,7 +109,7 @@ def cell(kind: Raw, text: str, dialect: Dialect) -> str | None:
     """What the database reads as the value with this canonical text; None if it cannot hold that value."""
     duckdb = dialect.name == "duckdb"
     if kind is Raw.INTEGER:
-        limit = exact.LIMIT if duckdb else 2**63
+        limit = 2**64 if duckdb else 2**63
         return text if -limit <= int(text) < limit else None
     if ("\0" in text and not dialect.holds_nul) or (kind in DECIMALS and duckdb and not text[-1].isdigit()):
         return None

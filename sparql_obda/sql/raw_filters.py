@@ -65,7 +65,7 @@ def _compared(form: Built, operator: str, term: Term, dialect: Dialect) -> str |
         text = text.rstrip("0").removesuffix(".") if "." in text else text
         kind = Raw.DECIMAL if "." in text else Raw.INTEGER
     value = cell(kind, text, dialect) if is_canonical(kind, text) else None
-    if value is None or (kind is Raw.INTEGER and not is_canonical(Raw.DECIMAL, text)):
+    if value is None:
         return None
     test = f"{column} {'<>' if operator == '!=' else operator} {constant(kind, value, dialect)}"
     return test if operator == "=" else all_of(test, is_ordinary(own, column, dialect))

@@ -77,3 +77,6 @@ class Unfolding(Protocol):
 
     def unfold(self, plan: Plan, parameters: Mapping[Term, Term], view: View, statement: Statement) -> Relation:
         """The plan's rows, without duplicates."""
+
+    def implies(self, plan: Plan, other: Plan, parameters: Mapping[Term, Term], view: View) -> bool:
+        """True only if each row of the plan is part of a row of the other, whatever the data."""

@@ -13,7 +13,7 @@ from sparql_obda.sql.expressions.values import dictionary_columns
 from sparql_obda.sql.forms import Id, first_id
 from sparql_obda.sql.inline import inline_table
 from sparql_obda.sql.shapes import Shape
-from sparql_obda.sql.source import Source
+from sparql_obda.sql.source import Source, Unfolding
 
 _CONSTANTS = "query_terms"
 
@@ -31,6 +31,7 @@ class Statement:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.dialect = source.dialect
+        self.unfolding = source if source.dictionary is None and isinstance(source, Unfolding) else None
         self.reusable = True
         """False once the text depends on more than the query and the data: the time, chance or another endpoint."""
         self.scans: dict[str, Scan] = {}

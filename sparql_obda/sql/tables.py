@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Node, Term, Variable
+from sparql_obda.sql.built import Built, layout, mixed, placed, places
+from sparql_obda.sql.columns import filler, sql_type
 from sparql_obda.sql.expressions.values import term_value
 from sparql_obda.sql.forms import TYPE_SHIFT, Constant, Form, Id
 from sparql_obda.sql.inline import Cell, inline_table
@@ -36,6 +39,16 @@ def constant_table(
             bindings[variable] = Id(f"{alias}.id{n}", kinds, nullable, any(map(statement.is_local, terms)))
             types[f"id{n}"] = "BIGINT"
             columns.append([None if term is None else statement.id_of(term) for term in cells])
+        elif terms and (raw := _in_source_shapes(cells, statement)) is not None:
+            form, values = raw
+            texts = [f"raw{n}_{k}" for k in range(len(form.kinds))]
+            typed = (
+                f"CAST({alias}.{text} AS {sql_type(k, statement.dialect)})"
+                for text, k in zip(texts, form.kinds, strict=True)
+            )
+            bindings[variable] = replace(form, columns=tuple(typed), nullable=nullable)
+            types.update(dict.fromkeys(texts, "TEXT"))
+            columns += zip(*values, strict=True)
         elif terms:
             encoded = {term: encode_term(term) for term in terms}
             kinds = frozenset(type_ for type_, _, _ in encoded.values())
@@ -51,6 +64,23 @@ def constant_table(
         types, columns = {"one": "INTEGER"}, [[1] * len(rows)]
     table = inline_table(list(zip(*columns, strict=True)), types, statement.dialect)
     return Relation(f"({table}) AS {alias}", (), bindings, distinct)
+
+
+def _in_source_shapes(cells: Sequence[Term | None], statement: Statement) -> tuple[Built, list[Sequence[Cell]]] | None:
+    """A form in which the terms join with a mapping's raw columns, and each row's cells for it."""
+    if statement.unfolding is None:
+        return None
+    terms = placed(dict.fromkeys(filter(None, cells)), statement.unfolding.shapes(), statement.dialect)
+    shapes = list(dict.fromkeys(shape for shape, _ in terms.values()))
+    form = None if all(shape.among is not None for shape in shapes) else mixed(shapes, statement.number)
+    if form is None or len({shape.skeleton for shape in shapes}) < len(shapes):
+        return None
+    fillers = {place: filler(place[0]) for place in layout(shapes)}
+    rows: dict[Term | None, Sequence[Cell]] = {None: [None] * len(form.kinds)}
+    for term, (shape, own) in terms.items():
+        spread = fillers | dict(zip(places(shape), own, strict=True))
+        rows[term] = (str(statement.number(shape)), *spread.values()) if form.numbers else own
+    return form, [rows[cell] for cell in cells]
 
 
 def matching_rows(nodes: Sequence[Node], rows: Sequence[Sequence[Term]], statement: Statement) -> Relation:

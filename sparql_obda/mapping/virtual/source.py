@@ -102,6 +102,9 @@ class VirtualGraph:
             raise MappingError(setup.problems)
         try:
             with self.database.reading() as session:
+                if session.dialect.name == "postgresql":
+                    # It has no statistics for a union, and sets up hash tables for the billions of rows it then fears.
+                    session.execute("SET LOCAL work_mem = '32MB'")
                 yield MappedSource(session, setup)
         except StoreError as error:
             if (explained := setup.failures.explained(error)) is None:
@@ -174,6 +177,9 @@ class MappedSource:
 
     def unfold(self, plan: Plan, parameters: Mapping[Term, Term], view: View, statement: Statement) -> Relation:
         return Unfolder(self._atoms, parameters, view, statement).plan(plan)
+
+    def implies(self, plan: Plan, other: Plan, parameters: Mapping[Term, Term], view: View) -> bool:
+        return Unfolder(self._atoms, parameters, view, Statement(self)).implies(plan, other)
 
     def scan(self, atom: Atom, view: View, statement: Statement) -> Relation:
         return relation_of(self._atoms.branches(atom, view), statement)

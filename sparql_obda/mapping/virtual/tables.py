@@ -109,7 +109,7 @@ def _typed(raw: str, type_: str, datatype: str, dialect: Dialect) -> tuple[str, 
         return f"CAST({raw} AS TIMESTAMP)" if "_" in type_ else raw, Raw.TIMESTAMPTZ if zoned else Raw.TIMESTAMP
     kind = {XSD_INTEGER: Raw.INTEGER, XSD_BOOLEAN: Raw.BOOLEAN, XSD_DATE: Raw.DATE}.get(datatype)
     kind = Raw.UUID if type_ == "uuid" else kind
-    return None if kind is None or type_ == "uhugeint" else (raw, kind)
+    return None if kind is None or type_.endswith("hugeint") else (raw, kind)
 
 
 def _text(raw: str, type_: str, datatype: str, collated: bool, dialect: Dialect) -> str:

@@ -68,6 +68,19 @@ class Unfolder:
         except _NoRowsError:
             return EMPTY
 
+    def implies(self, plan: Plan, other: Plan) -> bool:
+        """True only if each row of the plan is part of a row of the other."""
+        head = {*plan.head, *self._graph}
+        try:
+            given = self._as_sets(self._merged(self._factors(plan), head), head)
+        except _NoRowsError:
+            return True
+        try:
+            wanted = self._as_sets(self._merged(self._factors(other), head), head)
+        except _NoRowsError:
+            return False
+        return all(any(_is_within(factor, goal) for factor in given) for goal in wanted)
+
     def _covered(self, factors: Sequence[Factor], head: set[Variable]) -> Relation:
         """Step 3."""
         blocks = []
@@ -226,6 +239,14 @@ def _factor(branches: Sequence[Branch], block: int = 0) -> Factor:
     if not branches:
         raise _NoRowsError
     return Factor(branches, block)
+
+
+def _is_within(factor: Factor, other: Factor) -> bool:
+    return (
+        set(other.variables) <= set(factor.variables)
+        and len(factor.branches) * len(other.branches) <= _MOST_PAIRS
+        and all(any(contains(general, branch) for general in other.branches) for branch in factor.branches)
+    )
 
 
 def _kind(form: Form) -> Hashable:
