@@ -35,9 +35,7 @@ def main(databases):
                     assert lubm.digest(body) == lubm.wanted(name, 10), name
                 for label, times in (("first", first), ("warm", warm)):
                     slowest, mean = max(times, key=times.get), statistics.geometric_mean(times.values())
-                    print(
-                        f"  {label} runs: geometric mean {mean * 1000:.1f} ms, slowest {times[slowest]:.2f} s ({slowest})"
-                    )
+                    print(f"  {label} runs: geometric mean {mean * 1000:.1f} ms; {slowest} took {times[slowest]:.2f} s")
 
 
 if __name__ == "__main__":

@@ -60,7 +60,7 @@ def compiled(engine, source, name, **options):
 
 
 def pruning(engine):
-    """Of the plain unions' CQs that have no answer, the share that is pruned. What is left is run, or a sample of it."""
+    """Of the plain unions' CQs that have no answer, how many are pruned and missed. A sample of the rest is run."""
     pruned = missed = 0
     for name in lubm.expected():
         with engine.store.reading() as source:

@@ -46,6 +46,7 @@ class Compiled:
     sql: str | None
     """None if there can be no rows, so that the database need not be asked."""
     plans: tuple[tuple[PatternPlan, View], ...]
+    notes: tuple[str, ...]
 
 
 class Engine(Writer):
@@ -69,7 +70,7 @@ class Engine(Writer):
     def compile(self, request: Request, source: OpenSource) -> Compiled:
         query = self.parse(request)
         context = context_for(source, self.settings, request.options, request.dataset or query.dataset)
-        compiled = Compiled(compile_query(query, context), tuple(context.job.plans))
+        compiled = Compiled(compile_query(query, context), tuple(context.job.plans), tuple(context.job.notes))
         return _statements(source).put(request, compiled) if context.statement.reusable else compiled
 
     @contextmanager
@@ -106,7 +107,7 @@ class Engine(Writer):
                     "reasoning": request.options.reasoning,
                     "strategy": request.options.strategy,
                 }
-                details["proved_empty"] = compiled.sql is None
+                details |= {"proved_empty": compiled.sql is None, "notes": list(compiled.notes)}
                 if analyze:
                     timings = Timings()
                     details["rows"] = sum(

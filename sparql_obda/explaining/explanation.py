@@ -28,6 +28,7 @@ class Explanation:
         lines = [f"Reasoning {details['reasoning']}, strategy {details['strategy']}, planned in {self.planning_ms} ms"]
         if "execution_ms" in details:
             lines.append(f"{details['rows']:,} rows in {details['execution_ms']} ms")
+        lines += details["notes"]
         for number, pattern in enumerate(details["patterns"], 1):
             lines += ["", f"Pattern {number}", *_indented(_pattern(pattern))]
         return "\n".join([*lines, "", "SQL", *_indented(self.sql.split("\n"))])

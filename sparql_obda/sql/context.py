@@ -37,6 +37,8 @@ class Job:
     remote: Remote | None = None
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
     plans: list[tuple[PatternPlan, View]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """Choices that were made outside of the patterns' plans, for `explain`."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from sparql_obda.rdf.terms import Node, Variable
@@ -28,8 +29,11 @@ from sparql_obda.sql.expressions.slots import slot_type
 from sparql_obda.sql.expressions.values import Value
 from sparql_obda.sql.forms import Constant, Form, columns_of, with_columns
 from sparql_obda.sql.joins import aligned, bind, join, semi_join, union
+from sparql_obda.sql.reach import sample_reach
 from sparql_obda.sql.relations import Outputs, Relation, distinct, keyed
 from sparql_obda.sql.statement import Statement
+
+_MANY_STEPS = 20_000
 
 
 def compile_path(pattern: PathPattern, context: Context) -> Relation:
@@ -41,9 +45,15 @@ def compile_path(pattern: PathPattern, context: Context) -> Relation:
         return edges.project(edges.bindings.keys() - {predicate})
     assert isinstance(path, RepeatedPath)
     # The recursion runs away from the end that is known best.
-    if _knowledge(object_, context) > _knowledge(subject, context):
-        subject, path, object_ = object_, replace(path, path=InversePath(path.path)), subject
-    return _Closure(context).between(subject, path, object_)
+    ways = [(subject, path, object_), (object_, replace(path, path=InversePath(path.path)), subject)]
+    ways.sort(key=lambda way: -_knowledge(way[0], context))
+    if path.many and _knowledge(ways[1][0], context) and _Closure(context).has_many_steps(path.path):
+        pairs = [_Closure(context).pairs_from(start, repeated) for start, repeated, _ in ways]
+        sizes = ["too many" if count == math.inf else f"{count:,.0f}" for count in pairs]
+        counts = [f"{size} pairs from {way[0]}" for size, way in zip(sizes, ways, strict=True)]
+        ways = ways[::-1] if pairs[1] < pairs[0] else ways
+        context.job.notes.append(f"Sampling a path gave {' and '.join(counts)}, so it is followed from {ways[0][0]}")
+    return _Closure(context).between(*ways[0])
 
 
 def _knowledge(node: Node, context: Context) -> int:
@@ -93,6 +103,29 @@ class _Closure:
             elif not isinstance(node, Variable):
                 reached = bind(reached, variable, Constant(node), statement)
         return replace(reached.project(reached.bindings.keys() - {start, end}), distinct=True)
+
+    def has_many_steps(self, path: Path) -> bool:
+        """Whether the direction is worth sampling for."""
+        job = replace(self._context.job, plans=[], notes=[])
+        with self._statement.trial():
+            _Closure(replace(self._context, job=job))._steps(path)
+        plans = (plan.answers.plan for plan, _ in job.plans if plan.answers is not None)
+        return self._statement.source.dictionary is not None and sum(plan.rows for plan in plans if plan) > _MANY_STEPS
+
+    def pairs_from(self, subject: Node, path: RepeatedPath) -> float:
+        statement, start, middle, end = self._statement, self._start, self._middle, self._end
+        with statement.trial():
+            quiet = _Closure(replace(self._context, job=replace(self._context.job, plans=[], notes=[])))
+            steps = quiet._steps(path.path).renamed({quiet._middle: middle, quiet._end: end})
+            starts = self._starts(subject)
+            assert starts is not None
+
+            def reached(some: Relation) -> Relation:
+                first = join(_copied(some, start, middle), steps, statement).project({start, end, *self._graph})
+                return closure(first, steps, middle, end, statement)
+
+            sample = sample_reach(starts, start, reached, statement)
+        return math.inf if sample is None else sample.rows
 
     def _steps(self, path: Path) -> Relation:
         context, ends = self._context, frozenset({self._middle, self._end})

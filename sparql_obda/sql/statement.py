@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from sparql_obda.rdf.datatypes import encode_term
@@ -60,6 +61,15 @@ class Statement:
         """The table is computed once, however often it is read."""
         self._recursive |= recursive
         self._definitions.append(f"{name} AS {'' if recursive else 'MATERIALIZED '}(\n{select})")
+
+    @contextmanager
+    def trial(self) -> Iterator[None]:
+        """The tables that are defined inside the block do not stay in the statement."""
+        count = len(self._definitions)
+        try:
+            yield
+        finally:
+            del self._definitions[count:]
 
     def look_up(self, terms: Collection[Term]) -> None:
         """Fetch ids for many terms at once, ahead of `id_of`."""

@@ -29,7 +29,8 @@ SUPERVISORS = """
 :f a :R ; :sup :w ; :ww :h . :h a :R ; :sup :w . :w a :PhD . :u a :R ; :ww :c . :c a :PhD .
 """
 CARS = """
-:carsOnt a owl:Ontology . :source1 a owl:Ontology ; owl:imports :carsOnt . :source2 a owl:Ontology ; owl:imports :carsOnt .
+:carsOnt a owl:Ontology .
+:source1 a owl:Ontology ; owl:imports :carsOnt . :source2 a owl:Ontology ; owl:imports :carsOnt .
 :vehicle rdfs:isDefinedBy :carsOnt . :dealer rdfs:isDefinedBy :carsOnt .
 :suv rdfs:subClassOf :vehicle ; rdfs:isDefinedBy :carsOnt . :car rdfs:subClassOf :vehicle ; rdfs:isDefinedBy :carsOnt .
 :sells rdfs:domain :dealer ; rdfs:range :vehicle .

@@ -7,6 +7,7 @@ import pytest
 
 from sparql_obda.planner import probing, sampling
 from sparql_obda.planner.sampling import CONFIDENCE, ERROR, FIRST_STAGE, adaptive_sample
+from sparql_obda.sql import paths, reach
 from tests.support.kb import load
 from tests.support.random_cases import PROLOGUE
 
@@ -73,3 +74,20 @@ def test_a_skewed_constant_gets_a_plan_of_its_own(kb, monkeypatch):
         assert plan["actual_rows"] == (2900 if status == "usual" else 1)
         # The average constant has 30 rows.
         assert 1 / 4 < plan["estimated_rows"] / plan["actual_rows"] < 4
+
+
+def test_a_path_is_followed_from_the_end_that_reaches_less(kb, monkeypatch):
+    monkeypatch.setattr(paths, "_MANY_STEPS", 100)
+    monkeypatch.setattr(reach, "MOST_PAIRS", 500)
+    load(kb, " ".join(f":n{n} :partOf :n{n // 2} ; :number {n} ; a :Part ." for n in range(2, 1024)))
+    cases = {
+        "?x :number 700 ; :partOf+ :n1": ("9 pairs from ?x", "?x", 1),
+        "?x a :Part ; :partOf* :n200": ("6 pairs from <http://example.org/n200>", "<http://example.org/n200>", 7),
+        ":n1 ^:partOf+ :n700": ("too many pairs from <http://example.org/n1>", "<http://example.org/n700>", 1),
+    }
+    for body, (sampled, start, rows) in cases.items():
+        explanation = kb.explain(f"{PROLOGUE} SELECT * {{ {body} }}", analyze=True).to_json()
+        (note,) = explanation["notes"]
+        assert sampled in note
+        assert note.endswith(f"followed from {start}")
+        assert (explanation["rows"], explanation["sql"].count("UNION\n")) == (rows, 1)
