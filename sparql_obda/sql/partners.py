@@ -41,10 +41,13 @@ def passed_on(pattern: Pattern) -> tuple[Pattern, ...]:
 
 
 def with_partner(
-    relation: Relation, origin: Pattern | None, pattern: Pattern, statement: Statement
+    relation: Relation, origin: Pattern | None, pattern: Pattern, statement: Statement, also: Variable | None = None
 ) -> tuple[Relation, Partner | None]:
-    """The relation, which was compiled from `origin`, and itself as the pattern's partner if that is of use."""
-    if relation.empty or wanted(pattern).isdisjoint(relation.bindings):
+    """The relation, which was compiled from `origin`, and itself as the pattern's partner if that is of use.
+
+    `also` is one more variable whose values the pattern can use.
+    """
+    if relation.empty or {*wanted(pattern), also}.isdisjoint(relation.bindings):
         return relation, None
     rows = share(relation, statement)
     return rows.read(statement), Partner(rows, frozenset(() if origin is None else _nodes(origin)))

@@ -16,6 +16,7 @@ from sparql_obda.sparql.algebra import (
     NegatedPath,
     Path,
     PathPattern,
+    Pattern,
     RepeatedPath,
     TriplePattern,
 )
@@ -54,6 +55,14 @@ def compile_path(pattern: PathPattern, context: Context) -> Relation:
         ways = ways[::-1] if pairs[1] < pairs[0] else ways
         context.job.notes.append(f"Sampling a path gave {' and '.join(counts)}, so it is followed from {ways[0][0]}")
     return _Closure(context).between(*ways[0])
+
+
+def contested_end(pattern: Pattern, context: Context) -> Variable | None:
+    """The variable end of a costly recursion from a constant, whose values may be the better start."""
+    if not isinstance(pattern, PathPattern) or not isinstance(pattern.path, RepeatedPath) or not pattern.path.many:
+        return None
+    ends = [node for node in (pattern.subject, pattern.object) if isinstance(node, Variable)]
+    return ends[0] if len(ends) == 1 and _Closure(context).has_many_steps(pattern.path.path) else None
 
 
 def _knowledge(node: Node, context: Context) -> int:
@@ -106,11 +115,13 @@ class _Closure:
 
     def has_many_steps(self, path: Path) -> bool:
         """Whether the direction is worth sampling for."""
+        if self._statement.source.dictionary is None:
+            return False
         job = replace(self._context.job, plans=[], notes=[])
         with self._statement.trial():
             _Closure(replace(self._context, job=job))._steps(path)
         plans = (plan.answers.plan for plan, _ in job.plans if plan.answers is not None)
-        return self._statement.source.dictionary is not None and sum(plan.rows for plan in plans if plan) > _MANY_STEPS
+        return sum(plan.rows for plan in plans if plan) > _MANY_STEPS
 
     def pairs_from(self, subject: Node, path: RepeatedPath) -> float:
         statement, start, middle, end = self._statement, self._start, self._middle, self._end
@@ -167,8 +178,7 @@ def closure(first: Relation, steps: Relation, middle: Variable, end: Variable, s
     if first.empty or steps.empty:
         return first
     (first_rows, step_rows), (first_end, next_end) = aligned([first.project({end}), steps.project({end})], statement)
-    if statement.source.dictionary is None:
-        first_end, next_end = ({end: _in_fixed_types(forms[end], statement)} for forms in (first_end, next_end))
+    first_end, next_end = ({end: _in_fixed_types(forms[end], statement)} for forms in (first_end, next_end))
     first = replace(first_rows, bindings={**keyed(first, statement), **first_end}, distinct=False)
     steps = replace(step_rows, bindings={**steps.bindings, **next_end})
     outputs, name = Outputs(first.bindings), statement.fresh("path")
@@ -183,7 +193,7 @@ def closure(first: Relation, steps: Relation, middle: Variable, end: Variable, s
 
 
 def _in_fixed_types(form: Form, statement: Statement) -> Form:
-    """Both parts of a recursion must give the very same SQL types and collations, which users' columns need not."""
+    """Both parts of a recursion must give the very same SQL types and collations, which computed terms need not."""
     dialect = statement.dialect
     if isinstance(form, Built):
         types = [sql_type(kind, dialect) for kind in form.kinds]

@@ -19,11 +19,11 @@ from sparql_obda.sql.expressions.compiler import compile_condition, compile_expr
 from sparql_obda.sql.forms import Constant, columns_of
 from sparql_obda.sql.grouping import compile_group
 from sparql_obda.sql.joins import anti_join, bind, join, left_join, semi_join, union
-from sparql_obda.sql.partners import wanted, with_partner
-from sparql_obda.sql.paths import compile_path
+from sparql_obda.sql.partners import passed_on, wanted, with_partner
+from sparql_obda.sql.paths import compile_path, contested_end
 from sparql_obda.sql.raw_filters import raw_condition
 from sparql_obda.sql.relations import EMPTY, UNIT, Relation, close, decoded
-from sparql_obda.sql.scalars import Scope, evaluated, exists
+from sparql_obda.sql.scalars import ROW, Scope, evaluated, exists
 from sparql_obda.sql.services import compile_service
 from sparql_obda.sql.source import View
 from sparql_obda.sql.tables import constant_table
@@ -33,9 +33,20 @@ _INLINED_LENGTH = 120
 
 
 def compile_pattern(pattern: Pattern, context: Context) -> Relation:
+    return _unlabelled(_labelled(pattern, context))
+
+
+def _unlabelled(relation: Relation) -> Relation:
+    return relation.project(relation.bindings.keys() - {ROW}) if ROW in relation.bindings else relation
+
+
+def _labelled(pattern: Pattern, context: Context) -> Relation:
+    """With the row's label for BNODE, if it has one: that holds for a run of BINDs, and not in a join or union."""
     checkpoint()
     if context.seed is not None and not is_correlated(pattern, context.seed.variables):
         context = replace(context, seed=None)
+    if context.around and not isinstance(pattern, algebra.Bgp) and not passed_on(pattern):
+        context = replace(context, around=None)
     match pattern:
         case algebra.Bgp():
             return _bgp(pattern, context)
@@ -76,23 +87,27 @@ def _bgp(pattern: algebra.Bgp, context: Context) -> Relation:
         return UNIT
     plan = context.statement.source.planner(context.view, context.job.options).plan(pattern, context.as_set)
     context.job.plans.append((plan, context.view))
-    return compile_bgp(plan, context.view, context.statement)
+    return compile_bgp(plan, context.view, context.statement, context.around)
 
 
 def _join(pattern: algebra.Join, context: Context) -> Relation:
     """Parts that can use the others' bindings come last; each part then joins one that shares a variable, if any."""
     statement = context.statement
-    waiting = [part for part in pattern.parts if wanted(part)]
+    contested = {id(part): end for part in pattern.parts if (end := contested_end(part, context)) is not None}
+    waiting = [part for part in pattern.parts if id(part) in contested] + list(filter(wanted, pattern.parts))
     done = [part for part in pattern.parts if not any(part is other for other in waiting)]
-    relations = [context.compile(part) for part in done]
+    relations, around = [], dict(context.around or {})
+    for part in done:
+        relations.append(context.compile(part, around=around))
+        around = {**around, **(context.forms_in(relations[-1]) or {})}
     result = UNIT
     while relations:
         linked = (n for n, other in enumerate(relations) if not result.bindings.keys().isdisjoint(other.bindings))
         result = join(result, relations.pop(next(linked, 0)), statement)
     while waiting:
-        linked = (n for n, part in enumerate(waiting) if not wanted(part).isdisjoint(result.bindings))
+        linked = (n for n, part in enumerate(waiting) if id(part) in contested or wanted(part) & result.bindings.keys())
         part = waiting.pop(next(linked, 0))
-        result, partner = with_partner(result, algebra.Join(tuple(done)), part, statement)
+        result, partner = with_partner(result, algebra.Join(tuple(done)), part, statement, contested.get(id(part)))
         if not result.empty:
             result = join(result, context.compile(part, partner=partner or context.partner), statement)
         done.append(part)
@@ -101,11 +116,11 @@ def _join(pattern: algebra.Join, context: Context) -> Relation:
 
 def _left_join(pattern: algebra.LeftJoin, context: Context) -> Relation:
     statement, condition = context.statement, pattern.condition
-    left = context.completed(_operand(pattern.left, condition, context))
+    left = context.completed(_unlabelled(_operand(pattern.left, condition, context)))
     left, partner = with_partner(left, pattern.left, pattern.right, statement)
     if left.empty:
         return EMPTY
-    right = context.compile(pattern.right, partner=partner)
+    right = context.compile(pattern.right, partner=partner, around=context.forms_in(left))
     if condition is None:
         return left_join(left, right, statement)
     if not has_exists(condition) and not is_volatile(condition):
@@ -144,13 +159,14 @@ def _minus(pattern: algebra.Minus, context: Context) -> Relation:
     left = context.completed(context.compile(pattern.left))
     left, partner = with_partner(left, pattern.left, pattern.right, context.statement)
     shared = set(in_scope(pattern.left)).intersection(in_scope(pattern.right))
-    return anti_join(left, context.compile(pattern.right, as_set=True, partner=partner), context.statement, shared)
+    right = context.compile(pattern.right, as_set=True, partner=partner, around=context.forms_in(left))
+    return anti_join(left, right, context.statement, shared)
 
 
 def _operand(pattern: Pattern, expression: Expression | None, context: Context) -> Relation:
     """The relation that an expression is evaluated over."""
     volatile = expression is not None and is_volatile(expression)
-    relation = context.compile(pattern, as_set=context.as_set and not volatile)
+    relation = _labelled(pattern, replace(context, as_set=context.as_set and not volatile))
     return context.completed(relation) if context.seed is not None or volatile else relation
 
 
