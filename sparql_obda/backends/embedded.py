@@ -7,23 +7,25 @@ import os
 import re
 import tempfile
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import duckdb
 import pyarrow as pa
 
 from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.keyboard import interruptibly
 from sparql_obda.deadline import checkpoint, current_deadline
 from sparql_obda.errors import Error, LimitError, StoreError
 from sparql_obda.sql.dialect import DUCKDB
 
+T = TypeVar("T")
 MEMORY = ":memory:"
 _BATCH_ROWS = 32_768
 # Small row groups let the minimum and maximum of a sorted column stand in for an index.
-_ROW_GROUP_SIZE = 16_384
+_WRITABLE = "TYPE duckdb, ROW_GROUP_SIZE 16384"
 _DEFAULT_MEMORY_BYTES = 3 * 2**30
 
 
@@ -36,23 +38,19 @@ class EmbeddedSession(Session):
         self.scratch_tables: set[str] = set()
 
     def execute(self, sql: str) -> None:
-        with self._running():
-            self._connection.execute(sql)
+        self._run(lambda: self._connection.execute(sql))
 
     def change(self, sql: str) -> int:
         return int(self.rows(sql)[0][0])
 
     def rows(self, sql: str) -> list[tuple[Any, ...]]:
-        with self._running():
-            return self._connection.execute(sql).fetchall()
+        return self._run(lambda: self._connection.execute(sql).fetchall())
 
     def batches(self, sql: str, schema: pa.Schema) -> Generator[pa.RecordBatch, None, None]:
-        with self._running():
-            reader: Any = self._connection.sql(sql).to_arrow_reader(_BATCH_ROWS)
-            with reader:
-                for batch in reader:
-                    yield batch
-                    self._deadline.check()
+        reader: Any = self._run(lambda: self._connection.sql(sql).to_arrow_reader(_BATCH_ROWS))
+        with reader:
+            while (batch := self._run(lambda: next(reader, None))) is not None:
+                yield batch
 
     def columns(self, sql: str) -> list[tuple[str, str]]:
         try:
@@ -62,10 +60,9 @@ class EmbeddedSession(Session):
             raise
 
     def append(self, table: str, rows: pa.Table) -> None:
-        with self._running():
-            self._connection.register("incoming", rows)
-            self._connection.execute(f"INSERT INTO {table} SELECT * FROM incoming")
-            self._connection.unregister("incoming")
+        self._run(lambda: self._connection.register("incoming", rows))
+        self.execute(f"INSERT INTO {table} SELECT * FROM incoming")
+        self._run(lambda: self._connection.unregister("incoming"))
 
     def scratch(self, name: str, select: str) -> int:
         self.scratch_tables.add(name)
@@ -84,12 +81,11 @@ class EmbeddedSession(Session):
             total += float(operator.get("extra_info", {}).get("Estimated Cardinality", 0))
         return total
 
-    @contextmanager
-    def _running(self) -> Iterator[None]:
+    def _run(self, call: Callable[[], T]) -> T:
         self._deadline.check()
         try:
             with self._deadline.interrupting(self._connection.interrupt):
-                yield
+                return interruptibly(call, self._connection.interrupt)
         except (duckdb.Error, pa.ArrowException, OSError) as error:
             self._deadline.check()
             message = str(error).partition("\n")[0][:500]
@@ -183,16 +179,17 @@ class EmbeddedDatabase(Database):
         while not self._file.writer.acquire(timeout=0.1):
             checkpoint()
         path = Path(self._file.path)
-        new = self._file.path != MEMORY and not os.path.exists(path)
+        missing, new = self._file.path != MEMORY and not os.path.exists(path), False
         try:
             with self._transaction(write=True) as session:
+                # Another process may have made the store meanwhile.
+                new = missing and not session.tables()
                 yield session
-        except _OpenError:
-            raise
         except BaseException:
             if new:
                 self._file.close()
                 path.unlink(missing_ok=True)
+                Path(f"{path}.wal").unlink(missing_ok=True)
             raise
         finally:
             self._file.writer.release()
@@ -234,10 +231,6 @@ class EmbeddedDatabase(Database):
             self._file.release(connection, reuse)
 
 
-class _OpenError(StoreError):
-    """The file was not opened, so it is not ours to remove."""
-
-
 def _open(path: str, writable: bool, memory: str | None) -> duckdb.DuckDBPyConnection:
     if path != MEMORY:
         _check_file(Path(path), writable)
@@ -251,9 +244,7 @@ def _open(path: str, writable: bool, memory: str | None) -> duckdb.DuckDBPyConne
     root = None
     try:
         root = duckdb.connect(config=settings)
-        options = f"TYPE duckdb, ROW_GROUP_SIZE {_ROW_GROUP_SIZE}"
-        if not writable:
-            options = "TYPE duckdb, READ_ONLY"
+        options = _WRITABLE if writable else "TYPE duckdb, READ_ONLY"
         root.execute(f"ATTACH {DUCKDB.text(path)} AS store ({options})")
         root.execute("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL max_expression_depth = 10000")
     except duckdb.Error as error:
@@ -273,21 +264,50 @@ def _check_file(path: Path, writable: bool) -> None:
         with path.open("rb") as file:
             header = file.read(12)
     except FileNotFoundError:
-        if not writable:
-            raise _OpenError(f"there is no store at {path}: `load` creates one") from None
-        if not path.parent.is_dir():
-            raise _OpenError(f"cannot create the store {path}: its folder does not exist") from None
-        return
+        header = b""
     except OSError as error:
-        raise _OpenError(f"cannot open the store {path}: {error.strerror}") from error
-    if not header and writable:
-        path.unlink()
-    elif header[8:] != b"DUCK":
-        raise _OpenError(f"{path} is not a store: it is not a DuckDB database")
+        raise StoreError(f"cannot open the store {path}: {error.strerror}") from error
+    if header and header[8:] != b"DUCK":
+        raise StoreError(f"{path} is not a store: it is not a DuckDB database")
+    if not header and not writable:
+        raise StoreError(f"there is no store at {path}: `load` creates one")
+    if not header:
+        _create(path)
+
+
+def _create(path: Path) -> None:
+    """Under another name first: DuckDB cannot open a file whose headers a crash or a full disk has cut short."""
+    if not path.parent.is_dir():
+        raise StoreError(f"cannot create the store {path}: its folder does not exist")
+    draft = path.with_name(f".{os.urandom(8).hex()}.duckdb")
+    try:
+        with duckdb.connect() as connection:
+            connection.execute(f"ATTACH {DUCKDB.text(str(draft))} AS store ({_WRITABLE})")
+        if path.is_file() and not path.stat().st_size:
+            path.unlink()
+        # A log that outlived its store would be replayed into the new one.
+        if (log := Path(f"{path}.wal")).exists() and not path.exists():
+            log.unlink()
+        _publish(draft, path)
+    except (duckdb.Error, OSError) as error:
+        cause = str(error).replace(str(draft), str(path)).partition("\n")[0]
+        raise StoreError(f"cannot create the store {path}: {cause}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _publish(draft: Path, path: Path) -> None:
+    """A link, unlike a rename, cannot replace a store that another process has just made."""
+    try:
+        os.link(draft, path)
+    except OSError:
+        if not path.exists():  # Not every file system has links.
+            draft.rename(path)
 
 
 def _open_error(path: str, message: str) -> Error:
     if "lock" in message.lower().replace("block", "") or "another process" in message:
         holder = re.search(r"PID (\d+)", message)
-        return _OpenError(f"the store {path} is locked by another process" + (f" (PID {holder[1]})" if holder else ""))
-    return _OpenError(f"cannot open the store {path}: {message.splitlines()[0]}")
+        return StoreError(f"the store {path} is locked by another process" + (f" (PID {holder[1]})" if holder else ""))
+    return StoreError(f"cannot open the store {path}: {message.splitlines()[0]}")

@@ -218,6 +218,9 @@ class PostgresDatabase(Database):
         except psycopg.Error as error:
             cause = str(error).partition("\n")[0].rpartition("failed: ")[2]
             raise UnavailableError(f"cannot connect to {self.label}: {cause}") from None
+        # The statement of a process that was killed would keep the writers' lock. Not every server has the setting.
+        with suppress(psycopg.Error):
+            connection.execute("SET client_connection_check_interval = '500ms'")
         if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
             connection.close()
             raise StoreError(f"{self.label} has the encoding {encoding}; RDF needs a database in UTF8")
