@@ -18,7 +18,7 @@ from sparql_obda.sql.expressions.values import Value, native_value
 from sparql_obda.sql.forms import Form, Id, bare, columns_of
 from sparql_obda.sql.joins import anti_join, join, union
 from sparql_obda.sql.raw_filters import ordered_column
-from sparql_obda.sql.relations import EMPTY, UNIT, Outputs, Relation, close, keyed
+from sparql_obda.sql.relations import EMPTY, UNIT, Outputs, Relation, close, keyed, sort_keys
 from sparql_obda.sql.scalars import Scope, evaluated
 
 # An aggregate's SQL by name, and how to make its form from the columns that hold them.
@@ -43,7 +43,8 @@ def _grouped(rows: Relation, pattern: Group, keys: tuple[Variable, ...], context
     statement = context.statement
     if rows.empty and keys:
         return EMPTY
-    rows = replace(rows, order=())
+    if not any(call.function == "GROUP_CONCAT" for _, call in pattern.aggregates):
+        rows = replace(rows, order=())
     if any(isinstance(rows.bindings.get(key), Value | Built) for key in keys):
         rows = close(replace(rows, bindings={**rows.bindings, **keyed(rows.project(keys), statement)}), statement)
 
@@ -93,4 +94,4 @@ def _aggregate(call: Aggregate, pattern: Group, scope: Scope, keys: list[str], c
         extreme = f"{'max' if call.function == 'MAX' else 'min'}({form.columns[0]})"
         return {"raw": extreme}, lambda columns: Built(form.shapes, (columns["raw"],), True)
     argument = None if call.argument is None else compile_expression(call.argument, scope.expressions)
-    return compile_aggregate(call, argument, scope.expressions, keys)
+    return compile_aggregate(call, argument, scope.expressions, keys, sort_keys(rows.order))

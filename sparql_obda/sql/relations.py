@@ -156,9 +156,12 @@ def _first_of_each(relation: Relation, statement: Statement) -> Relation:
     return outputs.read(f"({ranked.select(outputs.listed())}{tail})", statement.fresh(), True)
 
 
+def sort_keys(order: Order) -> list[str]:
+    return [f"{sql} DESC NULLS LAST" if descending else f"{sql} ASC NULLS FIRST" for sql, descending in order]
+
+
 def order_by(order: Order) -> str:
-    keys = (f"{sql} DESC NULLS LAST" if descending else f"{sql} ASC NULLS FIRST" for sql, descending in order)
-    return f"ORDER BY {', '.join(keys)}" if order else ""
+    return f"ORDER BY {', '.join(sort_keys(order))}" if order else ""
 
 
 def decoded(relation: Relation, variable: Variable, statement: Statement) -> tuple[Relation, Value]:

@@ -35,12 +35,13 @@ _LONGEST_REPEATED = 200
 
 
 def compile_aggregate(
-    aggregate: Aggregate, argument: Value | None, context: Context, keys: Sequence[str]
+    aggregate: Aggregate, argument: Value | None, context: Context, keys: Sequence[str], order: Sequence[str] = ()
 ) -> tuple[dict[str, str], Finish]:
     """The aggregates to select, by names that are local to this call, and how to make the value of their columns.
 
     `argument` is None for COUNT(*). `keys` are the SQL expressions of GROUP BY: DISTINCT, and on PostgreSQL MIN, MAX
     and SAMPLE, may add a window over them to `context.lets`. `finish` takes the column that stands for each name.
+    GROUP_CONCAT follows `order`, the sort keys of a subquery.
     """
     dialect = context.dialect
     if argument is None:
@@ -53,7 +54,7 @@ def compile_aggregate(
     elif aggregate.function == "COUNT":
         finish = _count(group, aggregate.distinct)
     elif aggregate.function == "GROUP_CONCAT":
-        finish = _concatenation(group, aggregate)
+        finish = _concatenation(group, aggregate, order)
     elif aggregate.function in ("SUM", "AVG"):
         finish = _total(group, aggregate)
     else:
@@ -94,11 +95,11 @@ class _Group:
         slots = [Slot.LEX, *([Slot.TYPE] if len(value.types) > 1 else []), *({Slot.TAG} & value.slots.keys())]
         return [VIEWS[slot](value, self.dialect) for slot in slots]
 
-    def counted(self, distinct: bool) -> str:
+    def counted(self, distinct: bool, order: Sequence[str] = ()) -> str:
         """The condition on the rows that take part."""
         if not distinct:
             return TRUE
-        return self.is_first([] if self.value.term is not None else self.identity())
+        return self.is_first([] if self.value.term is not None else self.identity(), order)
 
 
 def _succeeded(columns: Mapping[str, str], group: _Group) -> str:
@@ -115,11 +116,12 @@ def _count(group: _Group, distinct: bool) -> Finish:
     return lambda columns: native_value(INTEGER, columns["count"], False, group.dialect)
 
 
-def _concatenation(group: _Group, aggregate: Aggregate) -> Finish:
+def _concatenation(group: _Group, aggregate: Aggregate, order: Sequence[str]) -> Finish:
     dialect, value = group.dialect, group.value
     group.require(has_type(value, _WITH_TEXT))
-    joined = f"string_agg(CAST({lex_of(value, dialect)} AS TEXT), {dialect.text(aggregate.separator)})"
-    group.add("text", joined, group.counted(aggregate.distinct))
+    ordered = f" ORDER BY {', '.join(order)}" if order else ""
+    joined = f"string_agg(CAST({lex_of(value, dialect)} AS TEXT), {dialect.text(aggregate.separator)}{ordered})"
+    group.add("text", joined, group.counted(aggregate.distinct, order))
 
     def finish(columns: Mapping[str, str]) -> Value:
         text = when(_succeeded(columns, group), f"COALESCE({columns['text']}, '')")
