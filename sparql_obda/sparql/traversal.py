@@ -114,15 +114,21 @@ def is_volatile(expression: Expression) -> bool:
 
 def depth(pattern: Pattern) -> int:
     """The height of the tree, expressions included. Each OPTIONAL, BIND or `+` of a run adds a level."""
-    deepest = 0
+    return max(level for _, level in _descendants(pattern))
+
+
+def calls(pattern: Pattern) -> Iterator[Call]:
+    return (tree for tree, _ in _descendants(pattern) if isinstance(tree, Call))
+
+
+def _descendants(pattern: Pattern) -> Iterator[tuple[Pattern | Expression, int]]:
     pending: list[tuple[Pattern | Expression, int]] = [(pattern, 1)]
     while pending:
         tree, level = pending.pop()
-        deepest = max(deepest, level)
+        yield tree, level
         if isinstance(tree, Call):
             pending += ((argument, level + 1) for argument in tree.arguments)
         elif isinstance(tree, Exists):
             pending.append((tree.pattern, level + 1))
         elif isinstance(tree, Pattern):
             pending += ((part, level + 1) for part in (*children(tree), *expressions(tree)))
-    return deepest

@@ -13,10 +13,10 @@ from collections.abc import Callable
 
 from sparql_obda.deadline import checkpoint
 from sparql_obda.rdf.terms import Variable
-from sparql_obda.sparql.algebra import Bgp, Call, Extend, Graph, Group, Join, LeftJoin, Minus, Pattern, Project
+from sparql_obda.sparql.algebra import Bgp, Extend, Graph, Group, Join, LeftJoin, Minus, Pattern, Project
 from sparql_obda.sparql.bindings import exposed
 from sparql_obda.sparql.scope import in_scope, mentioned
-from sparql_obda.sparql.traversal import children, expressions, subexpressions, with_children, with_exists
+from sparql_obda.sparql.traversal import children, expressions, with_children, with_exists
 
 Variables = frozenset[Variable]
 Rule = Callable[[Pattern, Variables], Pattern]
@@ -31,8 +31,7 @@ def mark_hidden(pattern: Pattern, result: Variables) -> Pattern:
 
 def drop_unused(pattern: Pattern, result: Variables) -> Pattern:
     def rule(node: Pattern, used: Variables) -> Pattern:
-        # A call by IRI stays, so that an unknown function is refused wherever it stands.
-        while isinstance(node, Extend) and node.variable not in used and not _calls_by_iri(node):
+        while isinstance(node, Extend) and node.variable not in used:
             node = node.pattern
         return node
 
@@ -67,7 +66,3 @@ def _top_down(pattern: Pattern, used: Variables, outer: Variables, rule: Rule) -
 
 def _visible(patterns: tuple[Pattern, ...]) -> Variables:
     return frozenset(variable for pattern in patterns for variable in in_scope(pattern))
-
-
-def _calls_by_iri(node: Extend) -> bool:
-    return any(isinstance(part, Call) and ":" in part.function for part in subexpressions(node.expression))

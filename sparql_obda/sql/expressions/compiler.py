@@ -26,7 +26,15 @@ from sparql_obda.sql.expressions.strings import SIMPLE
 from sparql_obda.sql.expressions.values import columns_of, constant_value, with_columns
 from sparql_obda.sql.expressions.views import text_of
 
-__all__ = ["Context", "Lets", "compile_aggregate", "compile_condition", "compile_expression", "order_keys"]
+__all__ = [
+    "Context",
+    "Lets",
+    "check_call",
+    "compile_aggregate",
+    "compile_condition",
+    "compile_expression",
+    "order_keys",
+]
 
 # A longer chain of operators is a loop in SQL: a subquery for each would pass the databases' limits.
 _LONGEST_UNROLLED_CHAIN = 24
@@ -85,7 +93,7 @@ class _Compiler:
 
     def _call(self, call: Call) -> Generator[Expression, Value, Value]:
         name = call.function
-        _check_arity(call)
+        check_call(call)
         if name in arithmetic.OPERATORS:
             return (yield from self._chain(call))
         values = []
@@ -114,7 +122,7 @@ class _Compiler:
             if not (isinstance(left, Call) and left.function in arithmetic.OPERATORS):
                 total = yield left
             elif (total := self._context.special(left)) is None:
-                _check_arity(left)
+                check_call(left)
                 spine.append(left)
         steps = []
         for link in reversed(spine):
@@ -165,7 +173,7 @@ _ARITIES: dict[str, tuple[int, int | None]] = {
 }
 
 
-def _check_arity(call: Call) -> None:
+def check_call(call: Call) -> None:
     name = f"<{call.function}>" if ":" in call.function else call.function
     if call.function not in _ARITIES:
         raise QueryError(f"unknown function {name}")
