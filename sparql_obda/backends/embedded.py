@@ -98,6 +98,7 @@ class _File:
     """A process may open a DuckDB file only once, so all who use it share this.
 
     It is opened read-only, which lets other processes read it too, until somebody here has to write.
+    A file that was deleted or replaced is let go of: its answers would be stale, and its changes lost.
     """
 
     def __init__(self, path: str, memory: str | None) -> None:
@@ -108,6 +109,7 @@ class _File:
         self._changed = threading.Condition()
         self._root: duckdb.DuckDBPyConnection | None = None
         self._writable = False
+        self._identity: tuple[int, int] | None = None
         self._reopening = False
         self._idle: list[duckdb.DuckDBPyConnection] = []
         self._busy = 0
@@ -115,11 +117,12 @@ class _File:
     def acquire(self, write: bool) -> duckdb.DuckDBPyConnection:
         with self._changed:
             self._changed.wait_for(lambda: not self._reopening)
-            if self._root is not None and write and not self._writable:
+            if self._root is not None and ((write and not self._writable) or self._identity != _identity(self.path)):
                 self._close_when_idle()
             if self._root is None:
                 self._writable = write or self.path == MEMORY
                 self._root = _open(self.path, self._writable, self._memory)
+                self._identity = _identity(self.path)
             connection = self._idle.pop() if self._idle else self._root.cursor().execute("USE store")
             self._busy += 1
             return connection
@@ -252,6 +255,14 @@ def _open(path: str, writable: bool, memory: str | None) -> duckdb.DuckDBPyConne
             root.close()
         raise _open_error(path, str(error)) from error
     return root
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    if path != MEMORY:
+        with suppress(OSError):
+            status = os.stat(path)
+            return status.st_dev, status.st_ino
+    return None
 
 
 def _spill_folder() -> str:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 
 from sparql_obda.backends.base import Database, Session
 from sparql_obda.errors import StoreError
@@ -32,8 +32,7 @@ class Store:
 
     @contextmanager
     def reading(self) -> Iterator[Snapshot]:
-        with self.database.reading() as session:
-            catalog = self._catalog_of(session)
+        with self._opened(self.database.reading) as (session, catalog):
             if catalog is None:
                 raise StoreError(f"there is no store at {self.database.label}: `load` creates one")
             yield Snapshot(session, catalog)
@@ -41,8 +40,8 @@ class Store:
     @contextmanager
     def changing(self) -> Iterator[Change]:
         """All of the change or none. The store is created if it is missing."""
-        with self.database.writing() as session:
-            change = Change(session, self._layout, self._catalog_of(session))
+        with self._opened(self.database.writing) as (session, catalog):
+            change = Change(session, self._layout, catalog)
             yield change
             apply_rules(change)
             change.finish()
@@ -53,9 +52,27 @@ class Store:
     def close(self) -> None:
         self.database.close()
 
-    def _catalog_of(self, session: Session) -> Catalog | None:
+    @contextmanager
+    def _opened(
+        self, transaction: Callable[[], AbstractContextManager[Session]]
+    ) -> Iterator[tuple[Session, Catalog | None]]:
+        """A store that was dropped since it was last seen fails the transaction, so a second one looks afresh."""
+        with ExitStack() as stack:
+            known, session = self._catalog, None
+            try:
+                with ExitStack() as attempt:
+                    session = attempt.enter_context(transaction())
+                    catalog = self._catalog_of(session, known)
+                    stack.push(attempt.pop_all())
+            except StoreError:
+                if known is None or session is None:
+                    raise
+                session = stack.enter_context(transaction())
+                catalog = self._catalog_of(session, None)
+            yield session, catalog
+
+    def _catalog_of(self, session: Session, known: Catalog | None) -> Catalog | None:
         label = self.database.label
-        known = self._catalog
         if known is None:
             tables = session.tables()
             if not tables:

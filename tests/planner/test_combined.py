@@ -11,6 +11,7 @@ from sparql_obda.planner import combined, combined_filter
 from sparql_obda.planner.patterns import PatternPlanner
 from sparql_obda.store.meta import CompletionState
 from tests.support import lubm
+from tests.support.commands import run
 from tests.support.kb import bag, lines, load, update
 from tests.support.random_cases import PROLOGUE
 
@@ -161,6 +162,18 @@ def test_a_change_through_another_connection_makes_it_stale(target):
         update(first, "DELETE DATA { :a a :Student }")
         with pytest.raises(QueryError, match="stale"):
             matched(second, TAKERS)
+
+
+def test_a_change_by_another_process_makes_it_stale(postgres):
+    url = postgres.new_database()
+    with sparql_obda.connect(url) as kb:
+        completed(kb, STUDENTS + ":a a :Student .")
+        assert matched(kb, TAKERS) == [":a"]
+        run("update", url, PROLOGUE + "INSERT DATA { :Pupil rdfs:subClassOf :Student . :b a :Pupil }")
+        with pytest.raises(QueryError, match="stale"):
+            matched(kb, TAKERS)
+        run("complete", url)
+        assert matched(kb, TAKERS) == [":a", ":b"]
 
 
 @pytest.mark.parametrize("drop", [False, True])

@@ -3,7 +3,9 @@
 import gzip
 import io
 import random
+from pathlib import Path
 
+import psycopg
 import pyoxigraph
 import pytest
 
@@ -176,6 +178,39 @@ def test_each_connection_sees_the_others_changes(target):
         assert lines(other, "SELECT * { ?x a :B }") == [":a"]
         update(other, "INSERT DATA { :b a :A }; DELETE DATA { :a a :A }")
         assert lines(one, "SELECT * { ?x a :B }") == [":b"]
+
+
+def drop(target):
+    if target.startswith("postgresql://"):
+        with psycopg.connect(target) as connection:
+            connection.execute("DROP SCHEMA sparql_obda CASCADE")
+    else:
+        Path(target).unlink()
+
+
+def test_a_store_that_is_dropped_is_gone_and_can_be_made_anew(target):
+    with sparql_obda.connect(target) as one, sparql_obda.connect(target) as other:
+        load(one, ":A rdfs:subClassOf :B . :a a :A .")
+        assert lines(other, "SELECT * { ?x a :B }") == [":a"]
+        drop(target)
+        with pytest.raises(Error, match="there is no store"):
+            other.query("ASK {}")
+        load(one, ":b a :B . :c a :A .")
+        assert lines(other, "SELECT * { ?x a :B }") == [":b"]
+        drop(target)
+        update(one, "INSERT DATA { :d a :B }")
+    with sparql_obda.connect(target) as kb:
+        assert lines(kb, "SELECT * { ?x a :B }") == [":d"]
+
+
+def test_a_store_file_that_another_takes_the_place_of_is_not_read_any_more(tmp_path):
+    for name in "ab":
+        with sparql_obda.connect(tmp_path / name) as kb:
+            load(kb, f":{name} a :A .")
+    with sparql_obda.connect(tmp_path / "a") as kb:
+        assert lines(kb, "SELECT * { ?x a :A }") == [":a"]
+        (tmp_path / "b").replace(tmp_path / "a")
+        assert lines(kb, "SELECT * { ?x a :A }") == [":b"]
 
 
 def test_a_schema_name_is_only_a_name(postgres):
