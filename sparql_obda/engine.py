@@ -127,15 +127,17 @@ class Engine(Writer):
                 yield Quads(batches, prefixes)
 
     @contextmanager
-    def graph(self, graph: str | None, deadline: Deadline) -> Iterator[Triples | None]:
+    def graph(self, graph: str | None, deadline: Deadline, timings: Timings | None = None) -> Iterator[Triples | None]:
         """Its asserted triples; None if there is no such graph."""
+        timings = timings or Timings()
         with deadline.current(), self.reading() as source:
             if graph is not None and not source.has_graph(Iri(graph)):
                 yield None
                 return
             view = View() if graph is None else View(False, frozenset({Iri(graph)}))
-            prefixes, sql = source.prefixes, compile_dump(Statement(source), [view], 3)
-            with closing(_rows(source, sql, 3, Timings())) as batches:
+            with timings.planned():
+                prefixes, sql = source.prefixes, compile_dump(Statement(source), [view], 3)
+            with closing(_rows(source, sql, 3, timings)) as batches:
                 yield Triples(batches, prefixes)
 
     def check(self, examples: int, deadline: Deadline) -> tuple[Report, Mapping[str, str]]:

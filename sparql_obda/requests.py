@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Protocol, TypeVar
 
 from sparql_obda.backends.base import Session
+from sparql_obda.errors import ArgumentError
 from sparql_obda.planner.knowledge import Knowledge
 from sparql_obda.planner.options import PlanOptions
 from sparql_obda.rdf.terms import Iri
@@ -27,6 +30,12 @@ class Request:
     dataset: Dataset | None = None
     """Takes the place of the query's own FROM and FROM NAMED."""
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.text, str):
+            raise ArgumentError.of("the text of a query or update", "a str", self.text)
+        if not isinstance(self.base, str | None):
+            raise ArgumentError.of("base", "a str", self.base)
+
 
 @dataclass(slots=True)
 class Timings:
@@ -35,6 +44,23 @@ class Timings:
     planning: float = 0.0
     sql: float = 0.0
     rows: int = 0
+
+    @contextmanager
+    def planned(self) -> Iterator[None]:
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.planning += time.perf_counter() - start
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """What is not planning counts as the database's."""
+        start, planning = time.perf_counter(), self.planning
+        try:
+            yield
+        finally:
+            self.sql += time.perf_counter() - start - (self.planning - planning)
 
 
 @dataclass(frozen=True, slots=True)

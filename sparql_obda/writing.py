@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, BinaryIO
 from sparql_obda.deadline import Deadline
 from sparql_obda.errors import Error, QueryError
 from sparql_obda.rdf.terms import Iri
-from sparql_obda.requests import Request, context_for
+from sparql_obda.requests import Request, Timings, context_for
 from sparql_obda.settings import Settings
 from sparql_obda.sparql.syntax import parse_update
 from sparql_obda.sparql.updates import Operation
@@ -59,15 +59,18 @@ class Writer:
         limits = {"max_bytes": self.settings.max_query_bytes, "max_depth": self.settings.max_nesting}
         return parse_update(request.text, request.base, **limits)
 
-    def update(self, request: Request, deadline: Deadline, *, local_files: bool) -> None:
+    def update(
+        self, request: Request, deadline: Deadline, *, local_files: bool, timings: Timings | None = None
+    ) -> None:
         from sparql_obda.store.updates import Updater, with_dataset
 
-        store = self._store_for("update")
+        store, timings = self._store_for("update"), timings or Timings()
         with deadline.current():
-            operations = with_dataset(self.parse_update(request), request.dataset)
-            with store.changing() as change:
+            with timings.planned():
+                operations = with_dataset(self.parse_update(request), request.dataset)
+            with timings.transaction(), store.changing() as change:
                 contexts = partial(context_for, settings=self.settings, options=request.options)
-                updater = Updater(change, contexts, self.settings.allow_service, local_files)
+                updater = Updater(change, contexts, self.settings.allow_service, local_files, timings.planned)
                 for operation in operations:
                     updater.apply(operation)
 

@@ -48,11 +48,15 @@ def store(endpoint: Endpoint, exchange: Exchange, name: str | None = None) -> Re
         return respond(exchange, deadline, _document(endpoint, exchange, graph, deadline))
     check_write(request, endpoint.settings)
     if request.method == "DELETE":
-        with exchange.turn(endpoint.writes, deadline):
+        with exchange.turn(endpoint.writes, deadline), exchange.timings.transaction():
             if not endpoint.engine.drop_graph(graph, deadline):
                 raise _missing(graph)
         return no_content(204)
-    with exchange.turn(endpoint.writes, deadline), _sources(request, endpoint.settings.max_upload_bytes) as sources:
+    with (
+        exchange.turn(endpoint.writes, deadline),
+        _sources(request, endpoint.settings.max_upload_bytes) as sources,
+        exchange.timings.transaction(),
+    ):
         new = endpoint.engine.put_graph(
             graph,
             sources,
@@ -80,7 +84,7 @@ def _graph(endpoint: Endpoint, request: Request, parameters: Parameters, name: s
 def _document(endpoint: Endpoint, exchange: Exchange, graph: str | None, deadline: Deadline) -> Document:
     choice = negotiate(exchange.request.environ.get("HTTP_ACCEPT", ""), Triples)
     yield choice.content_type
-    with exchange.turn(endpoint.reads, deadline), endpoint.engine.graph(graph, deadline) as triples:
+    with exchange.turn(endpoint.reads, deadline), endpoint.engine.graph(graph, deadline, exchange.timings) as triples:
         if triples is None:
             raise _missing(graph)
         yield from write(triples, choice.format)

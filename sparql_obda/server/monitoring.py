@@ -63,7 +63,7 @@ class Monitor:
         self._seconds.labels(operation).observe(seconds)
         if exchange.broken:
             self._broken.inc()
-        if exchange.timings.planning:
+        if operation == "query" and exchange.timings.planning:
             self._planning.observe(exchange.timings.planning)
             self._sql.observe(exchange.timings.sql)
             self._rows.inc(exchange.timings.rows)

@@ -24,6 +24,7 @@ _NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
 _STRAY_PERCENT = re.compile(rb"%(?![0-9A-Fa-f]{2})")
 # rdflib sends its own name for the default graph, which as a named graph would give no rows and no error.
 _NO_DATASET = ([(), ()], [(Iri("urn:x-rdflib:default"),), ()])
+_SWITCHES = {"true": True, "1": True, "": True, "false": False, "0": False}
 _MOST_PARAMETERS = 100_000
 # Mending stray percent signs is slow, and only what is typed by hand has them.
 _MOST_MENDED_BYTES = 2**18
@@ -50,6 +51,13 @@ class Parameters:
         if len(values) > 1:
             raise QueryError(f"the request has {len(values)} values for `{name}`, and may have only one")
         return values[0] if values else None
+
+    def switch(self, name: str) -> bool | None:
+        """None if it is not given."""
+        text = self.one(name)
+        if text is not None and text.lower() not in _SWITCHES:
+            raise QueryError(f"`{name}` takes true or false")
+        return None if text is None else _SWITCHES[text.lower()]
 
     def dataset(self, default: str, named: str) -> Dataset | None:
         """An empty value, as the empty field of a form gives, names no graph."""

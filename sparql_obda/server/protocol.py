@@ -23,7 +23,6 @@ _DATASET_PARAMETERS = {
     "update": ("using-graph-uri", "using-named-graph-uri"),
 }
 _DEFAULT_REASONING = {"query": PlanOptions().reasoning, "update": "none"}
-_SWITCHES = {"true": True, "1": True, "": True, "false": False, "0": False}
 
 
 def sparql(endpoint: Endpoint, exchange: Exchange) -> Response:
@@ -42,15 +41,14 @@ def explain(endpoint: Endpoint, exchange: Exchange) -> Response:
     parameters = protocol_parameters(exchange.request, endpoint.settings)
     if "update" in parameters:
         raise QueryError("only a query can be explained, and this is an update")
-    switch = parameters.one("analyze")
-    analyze = switch is not None and _SWITCHES.get(switch.lower())
-    if analyze is None:
-        raise QueryError("`analyze` takes true or false")
+    analyze = bool(parameters.switch("analyze"))
     request, deadline = _read(endpoint, exchange, parameters, "query")
 
     def document() -> Document:
         with exchange.turn(endpoint.reads, deadline):
             explanation = endpoint.engine.explain(request, deadline, analyze=analyze).to_json()
+        exchange.timings.planning = explanation["planning_ms"] / 1000
+        exchange.timings.sql = explanation.get("execution_ms", 0) / 1000
         yield "application/json"
         yield json.dumps(explanation).encode()
 
@@ -76,7 +74,7 @@ def _update(endpoint: Endpoint, exchange: Exchange, parameters: Parameters) -> R
     check_write(exchange.request, endpoint.settings)
     request, deadline = _read(endpoint, exchange, parameters, "update")
     with exchange.turn(endpoint.writes, deadline):
-        endpoint.engine.update(request, deadline, local_files=False)
+        endpoint.engine.update(request, deadline, local_files=False, timings=exchange.timings)
     return no_content(204)
 
 
@@ -89,6 +87,8 @@ def _read(endpoint: Endpoint, exchange: Exchange, parameters: Parameters, operat
     options = PlanOptions(
         parameters.one("reasoning") or _DEFAULT_REASONING[operation],
         parameters.one("strategy") or PlanOptions().strategy,
+        parameters.switch("prune"),
+        parameters.one("cost") or PlanOptions().cost,
     )
     dataset = parameters.dataset(*_DATASET_PARAMETERS[operation])
     request = Request(text, options, endpoint.url(exchange.request, "/sparql"), dataset)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import secrets
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from typing import BinaryIO, Protocol
 from urllib.parse import urlsplit
@@ -58,6 +58,8 @@ class Updater:
     allowed: Sequence[str] | None
     """The URL prefixes that LOAD may fetch; None for any."""
     local_files: bool
+    planning: Callable[[], AbstractContextManager[None]]
+    """Times the planning of each pattern."""
 
     def apply(self, operation: Operation) -> None:
         checkpoint()
@@ -108,7 +110,8 @@ class Updater:
             view = View(False, frozenset({operation.default_graph}), None, context.view.entailed)
             context = replace(context, view=view)
         statement, used = context.statement, variables_of([*templates[0], *templates[1]])
-        found = solutions(operation.pattern, used, replace(context, as_set=not has_blank_nodes(templates[1])))
+        with self.planning():
+            found = solutions(operation.pattern, used, replace(context, as_set=not has_blank_nodes(templates[1])))
         if found.empty:
             return
         rows = share(found.project(used), statement)

@@ -9,7 +9,7 @@ import rdflib
 
 from sparql_obda.server.parameters import _unquoted
 from tests.server.inputs import ADVISED, NUMBERS, PAIRS, PREFIX, TOKEN, query_path, read_to_end, send
-from tests.support.endpoint import FORM
+from tests.support.endpoint import FORM, eventually
 
 DIRECT = {"Content-Type": "application/sparql-query"}
 JSON, XML = "application/sparql-results+json", "application/sparql-results+xml"
@@ -203,6 +203,24 @@ def test_the_public_url_names_the_service_and_is_the_base(start, url):
 def test_a_host_header_cannot_write_into_the_description(endpoint):
     reply = endpoint.request("GET", "/sparql", None, {"Host": "a> <urn:p> <urn:o> . <http://b"})
     assert "urn:p" not in reply.text
+
+
+def test_pruning_and_the_cost_are_parameters(endpoint):
+    empty = PREFIX + "ASK { ?x a :Student ; <urn:n> [] }"
+    replies = (endpoint.request("POST", f"/explain?{given}", empty, DIRECT) for given in ("", "prune=false"))
+    assert [reply.json()["proved_empty"] for reply in replies] == [True, False]
+    assert endpoint.query(ADVISED, prune="0", cost="database").status == 200
+    assert "`prune` takes true or false" in endpoint.query(ADVISED, prune="maybe").text
+    assert "there is no cost 'mine'" in endpoint.query(ADVISED, cost="mine").text
+
+
+def test_reading_a_graph_and_explaining_are_timed_in_the_log(endpoint, caplog):
+    with caplog.at_level("INFO", "sparql_obda.requests"):
+        endpoint.request("GET", "/store?default")
+        endpoint.request("POST", "/explain?analyze", ADVISED, DIRECT)
+        eventually(lambda: all(f'"operation": "{name}"' in caplog.text for name in ("graph", "explain")))
+    lines = {line["operation"]: line for line in map(json.loads, caplog.messages)}
+    assert min(lines[name][time] for name in ("graph", "explain") for time in ("planning_ms", "sql_ms")) > 0
 
 
 def test_explain_takes_what_sparql_takes(endpoint):

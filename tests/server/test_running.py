@@ -61,6 +61,7 @@ def test_sigterm_lets_running_requests_finish_and_the_log_has_a_line_for_each(st
     assert sorted(lines) == [200, 204, 400, 401]
     assert (lines[200]["operation"], lines[200]["rows"], lines[204]["operation"]) == ("query", 2, "update")
     assert min(lines[200][name] for name in ("planning_ms", "sql_ms", "total_ms", "bytes")) > 0
+    assert min(lines[204]["planning_ms"], lines[204]["sql_ms"]) > 0
     assert all(f"`{name}`" in DOCS for name in lines[400])
     with sparql_obda.connect(store) as kb:
         assert kb.query("ASK { <urn:remote> ?p ?o }")
