@@ -11,7 +11,7 @@ from sparql_obda.deadline import Deadline
 from sparql_obda.engine import Engine, Request
 from sparql_obda.errors import InputError
 from sparql_obda.planner.options import PlanOptions
-from sparql_obda.settings import Paths, Settings, paths
+from sparql_obda.settings import Paths, Settings, path, paths, strings
 
 if TYPE_CHECKING:
     from sparql_obda.explaining.explanation import Explanation
@@ -35,11 +35,9 @@ def connect(
     With `mapping`, a file or several, the target is your own database, which is only read; `ontology` then names the
     ontology's files. `allow_service` restricts SERVICE to URLs with these prefixes.
     """
-    allowed = (
-        None if allow_service is None else (allow_service,) if isinstance(allow_service, str) else tuple(allow_service)
-    )
+    allowed = None if allow_service is None else strings(allow_service, "allow_service")
     settings = Settings(schema, memory, union_default_graph, allowed, mapping=paths(mapping), ontology=paths(ontology))
-    engine = Engine(os.fspath(target), settings)
+    engine = Engine(path(target, "the target"), settings)
     if settings.mapping:
         try:
             engine.ready()
@@ -89,7 +87,8 @@ class KnowledgeBase:
         options = ReadOptions(
             graph and str(graph), base and str(base), format, skip_invalid, fetch_imports=fetch_imports
         )
-        report = self._engine.load(files, options, log, None if source is None else (mappings, os.fspath(source)))
+        mapped = None if source is None else (mappings, path(source, "the source"))
+        report = self._engine.load(files, options, log, mapped)
         for warning in (*log.warnings, *report.warnings):
             _log.warning("%s", warning)
         return report.added
@@ -101,6 +100,7 @@ class KnowledgeBase:
         reasoning: str = "certain",
         strategy: str = "auto",
         prune: bool | None = None,
+        cost: str = "model",
         base: str | None = None,
         timeout: float | None = None,
     ) -> SelectResult | AskResult | GraphResult:
@@ -108,7 +108,7 @@ class KnowledgeBase:
         from sparql_obda.results.python import result_of
 
         with self._engine.answer(
-            Request(text, PlanOptions(reasoning, strategy, prune), base), Deadline(timeout)
+            Request(text, PlanOptions(reasoning, strategy, prune, cost), base), Deadline(timeout)
         ) as answer:
             return result_of(answer)
 
@@ -119,12 +119,13 @@ class KnowledgeBase:
         reasoning: str = "certain",
         strategy: str = "auto",
         prune: bool | None = None,
+        cost: str = "model",
         base: str | None = None,
         timeout: float | None = None,
         analyze: bool = False,
     ) -> Explanation:
         """How the query is answered. With `analyze` it is run too."""
-        request = Request(text, PlanOptions(reasoning, strategy, prune), base)
+        request = Request(text, PlanOptions(reasoning, strategy, prune, cost), base)
         return self._engine.explain(request, Deadline(timeout), analyze)
 
     def complete(self, *, drop: bool = False) -> int:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from sparql_obda.errors import CancelledError
+from sparql_obda.errors import ArgumentError, CancelledError
 
 _POLL_SECONDS = 0.05
 
@@ -17,6 +17,8 @@ class Deadline:
     """When one request has to stop: after `seconds`, or as soon as `abandoned` says that nobody waits for it."""
 
     def __init__(self, seconds: float | None = None, abandoned: Callable[[], bool] | None = None) -> None:
+        if not isinstance(seconds, int | float | None):
+            raise ArgumentError.of("timeout", "a number of seconds", seconds)
         self._seconds = seconds
         self._end = None if seconds is None else time.monotonic() + seconds
         self._abandoned = abandoned

@@ -5,6 +5,14 @@ class Error(Exception):
     """A refusal or a failure, with a message that names its cause."""
 
 
+class ArgumentError(Error, TypeError):
+    """A value of the wrong type, given to the Python interface."""
+
+    @classmethod
+    def of(cls, name: str, expected: str, given: object) -> "ArgumentError":
+        return cls(f"{name} must be {expected}, not {type(given).__name__}")
+
+
 class QueryError(Error):
     """A query or update that is malformed, or that asks for something we refuse."""
 

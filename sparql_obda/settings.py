@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from sparql_obda.errors import InputError
+from sparql_obda.errors import ArgumentError, InputError
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
 
@@ -33,4 +33,24 @@ class Settings:
 
 def paths(given: Paths) -> tuple[str, ...]:
     """From one file or several."""
-    return (os.fspath(given),) if isinstance(given, str | os.PathLike) else tuple(os.fspath(p) for p in given or ())
+    if isinstance(given, Iterable) and not isinstance(given, str | bytes):
+        return tuple(path(one, "a file") for one in given)
+    return () if given is None else (path(given, "a file"),)
+
+
+def path(given: object, role: str) -> str:
+    name = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if not isinstance(name, str):
+        raise ArgumentError.of(role, "a str or a path", given)
+    if "\0" in name:
+        raise InputError(f"{role} cannot have the character NUL in its name")
+    return name
+
+
+def strings(given: object, setting: str) -> tuple[str, ...]:
+    """From one string or several."""
+    values = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    for value in values:
+        if not isinstance(value, str):
+            raise ArgumentError.of(setting, "one str or several", value)
+    return values

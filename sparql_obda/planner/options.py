@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from sparql_obda.errors import QueryError
+from sparql_obda.errors import ArgumentError, QueryError
 
 REASONING = ("certain", "named", "none")
 STRATEGIES = ("auto", "ucq", "uscq", "root", "gdl", "edl", "combined")
@@ -21,6 +21,8 @@ class PlanOptions:
     """Whose estimate chooses among covers: our model's, or the database's EXPLAIN."""
 
     def __post_init__(self) -> None:
+        if not isinstance(self.prune, bool | None):
+            raise ArgumentError.of("prune", "True, False or None", self.prune)
         for name, value, choices in (
             ("reasoning", self.reasoning, REASONING),
             ("strategy", self.strategy, STRATEGIES),

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from sparql_obda.errors import ArgumentError
+
 _LISTED_SKIPS = 20
 
 
@@ -24,6 +26,10 @@ class ReadOptions:
     """For all that is read with one log, after decompression."""
     known_ontologies: frozenset[str] = frozenset()
     """Ontology and version IRIs that the store holds: importing one reads nothing, and is no cause for a warning."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.format, str | None):
+            raise ArgumentError.of("format", "a str", self.format)
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
 import stat
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from sparql_obda.errors import InputError
+from sparql_obda.errors import ArgumentError, InputError
 from sparql_obda.reading.streams import Blocks, blocks_of
 from sparql_obda.reading.text import unreadable
 
@@ -58,6 +59,8 @@ def sources_of(named: Sequence[str | os.PathLike[str] | BinaryIO]) -> list[Sourc
     sources: dict[object, Source] = {}
     for item in named:
         if not isinstance(item, str | os.PathLike):
+            if isinstance(item, io.TextIOBase) or not hasattr(item, "read"):
+                raise ArgumentError.of("each thing to load", "a path or a binary stream", item)
             name = getattr(item, "name", None)
             sources[id(item)] = Source(name if isinstance(name, str) else "the input", item)
         elif item == "-":

@@ -19,6 +19,7 @@ from sparql_obda.server.monitoring import Monitor, health
 from sparql_obda.server.refusals import REFUSED, refusal_for
 from sparql_obda.server.settings import ServerSettings
 from sparql_obda.server.workbench.routes import workbench
+from sparql_obda.settings import path
 
 EXTENSION = "sparql_obda"
 """`app.extensions[EXTENSION]` is the `Endpoint`. During a request `g.exchange` is its `Exchange`."""
@@ -32,7 +33,7 @@ def create_app(target: str | os.PathLike[str], **settings: Any) -> Flask:
     The settings are the options of `serve` but for host and port, with the same defaults: `update_token="…"`.
     """
     chosen = ServerSettings.of(**settings)
-    engine = Engine(os.fspath(target), chosen.for_engine())
+    engine = Engine(path(target, "the target"), chosen.for_engine())
     try:
         engine.ready(writable=chosen.update_token is not None)
     except BaseException:

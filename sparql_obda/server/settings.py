@@ -7,8 +7,8 @@ import re
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from sparql_obda.errors import Error
-from sparql_obda.settings import Settings, paths
+from sparql_obda.errors import ArgumentError, Error
+from sparql_obda.settings import Settings, paths, strings
 
 _ENGINE = Settings()
 _ORIGIN = re.compile(r"\*|[a-z][a-z0-9+.-]*://[^/\s?#@*,]+")
@@ -62,9 +62,10 @@ class ServerSettings:
     @classmethod
     def of(cls, **given: Any) -> ServerSettings:
         """Settings as people give them: one string where a list is allowed, a URL with a last slash or `/sparql`."""
+        if unknown := sorted(given.keys() - {setting.name for setting in fields(cls)}):
+            raise ArgumentError(f"there is no setting {unknown[0]}: use {', '.join(s.name for s in fields(cls))}")
         for name in ("cors", "allow_service"):
-            values = given.get(name) or ()
-            given[name] = (values,) if isinstance(values, str) else tuple(values)
+            given[name] = strings(given.get(name) or (), name)
         given |= {name: paths(given.get(name)) for name in ("mapping", "ontology")}
         origins = (origin.strip() for value in given["cors"] for origin in value.split(","))
         given["cors"] = tuple(origin.lower().removesuffix("/") for origin in origins if origin)
