@@ -11,6 +11,7 @@ from sparql_obda.errors import QueryError
 
 _CONTROLS = [chr(code) for code in range(0x20)]
 _EXCERPT = 30
+_LONG = 2000
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,11 @@ class Escaped:
         return re.compile(f"[{re.escape(''.join([*self.replacements, *self.not_in_xml]))}]")
 
     def __call__(self, text: str) -> str:
-        text = self._special.sub(self._replacement, text)
+        if len(text) < _LONG or any(character in text for character in self.not_in_xml):
+            text = self._special.sub(self._replacement, text)
+        else:
+            for character, replacement in self.replacements.items():
+                text = text.replace(character, replacement)
         if self.at_ends:
             text = self.at_ends.get(text[:1], text[:1]) + text[1:]
             text = text[:-1] + self.at_ends.get(text[-1:], text[-1:])

@@ -68,6 +68,12 @@ class Source:
         content = self.text[start:end]
         if "\\" not in content:
             return content
+        # Far faster than a call for each escape. A surrogate, which no request has, stands in for a backslash.
+        plain = content.replace("\\\\", "\ud800")
+        for escape, character in _CHARACTERS.items():
+            plain = plain if character == "\\" else plain.replace(escape, character)
+        if "\\" not in plain:
+            return plain.replace("\ud800", "\\")
         return _ESCAPE.sub(lambda m: _CHARACTERS.get(m[0]) or self._codepoint(m[0], start + m.start()), content)
 
     def _codepoint(self, escape: str, position: int) -> str:
