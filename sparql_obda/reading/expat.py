@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pyexpat import ErrorString, ExpatError, ParserCreate, errors
 
-from sparql_obda.errors import InputError
+from sparql_obda.errors import InputError, TooLargeError
 from sparql_obda.reading.problems import NOT_UTF8, syntax_error
 from sparql_obda.reading.streams import BlockReader, Blocks, blocks_of, peek
 
@@ -16,6 +16,7 @@ XML = "http://www.w3.org/XML/1998/namespace"
 SEPARATOR = "\x01"
 
 _LONGEST_ENTITY = 1 << 16
+_LONGEST_TAG = 32 << 20
 _FREE_EXPANSION = 8 << 20
 _EXPANSION_FACTOR = 10
 _REFERENCE = re.compile(rb"&([^\s&;#<>\"']+);")
@@ -31,6 +32,7 @@ class XmlParser:
         self._lines_before = 0
         self._entity_sizes = dict(_PREDEFINED)
         self._partial_dtd = False
+        self._unfinished = 0
         self._expansion_left = _FREE_EXPANSION
         # The text has been transcoded, so whatever encoding it declares no longer holds.
         self.expat = ParserCreate("UTF-8", SEPARATOR)
@@ -62,16 +64,24 @@ class XmlParser:
         line = self._lines_before + self.expat.CurrentLineNumber
         return syntax_error(self._name, line, self.expat.CurrentColumnNumber + 1, cause)
 
+    def too_large(self, cause: str) -> TooLargeError:
+        return TooLargeError(str(self.error(cause)))
+
     def _parse(self, block: bytes, final: bool = False) -> None:
         references = Counter(_REFERENCE.findall(block))
         expansion = sum(self._entity_sizes.get(name, 0) * count for name, count in references.items())
         self._expansion_left += _EXPANSION_FACTOR * len(block) - expansion
         if self._expansion_left < 0:
             raise self.error(f"XML entities expand the file past the limit of {_EXPANSION_FACTOR} times its size")
+        start = self.expat.CurrentByteIndex
         try:
             self.expat.Parse(block, final)
         except ExpatError as error:
             raise self.error(_cause(error, block)) from None
+        # Expat holds an unfinished tag in memory, and scans it anew with each block.
+        self._unfinished = self._unfinished + len(block) if self.expat.CurrentByteIndex == start else 0
+        if self._unfinished > _LONGEST_TAG:
+            raise self.too_large(f"an XML tag or comment is past the limit of {_LONGEST_TAG >> 20} MiB")
         # With a DTD that it has not read, expat drops an unknown entity from an attribute without a word.
         if self._partial_dtd and (unknown := references.keys() - self._entity_sizes.keys()):
             entity = min(unknown).decode(errors="replace")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
+import tempfile
 from collections.abc import Generator, Iterator, Sequence
 from typing import BinaryIO
 
@@ -19,7 +20,7 @@ from sparql_obda.reading.options import ReadLog, ReadOptions
 from sparql_obda.reading.parsing import decoded, statements_of
 from sparql_obda.reading.sources import Source, nothing_to_read, sources_of
 from sparql_obda.reading.statements import Statements, in_graph, scoped
-from sparql_obda.reading.streams import Blocks, decompressed
+from sparql_obda.reading.streams import Blocks, blocks_of, codec_of, decompressed, peek
 
 __all__ = ["ReadLog", "ReadOptions", "read_quads"]
 
@@ -86,7 +87,11 @@ class _Reading:
         return started or claims_rdf
 
     def _read(self, source: Source, format_: Format | None, base: str | None) -> Iterator[Statements]:
-        blocks = decoded(self._limited(decompressed(self._counted(source.blocks()), source.name), source), source.name)
+        before = self._log.expanded
+        blocks = self._counted(source.blocks())
+        if self._options.max_bytes is not None:
+            blocks = self._measured_first(blocks, source)
+        blocks = decoded(self._limited(decompressed(blocks, source.name), source), source.name)
         doubtful = source.folder is not None and not names_rdf(source.name)
         document = Document(source.name, blocks, base, self._log, self._options.skip_invalid, doubtful)
         header = Header()
@@ -100,6 +105,8 @@ class _Reading:
                 header.note(statements)
             statements = scoped(statements, scope)
             yield statements if self._options.graph is None else in_graph(statements, self._options.graph)
+        if self._log.expanded == before and not doubtful:
+            self._log.warnings.append(f"{source.name} is empty")
         self._imports.note(source, header)
         self._log.files.append(source.name)
 
@@ -114,10 +121,30 @@ class _Reading:
             yield block
 
     def _limited(self, blocks: Blocks, source: Source) -> Blocks:
-        limit = self._options.max_bytes
         for block in blocks:
-            checkpoint()
             self._log.expanded += len(block)
-            if limit is not None and self._log.expanded > limit:
-                raise TooLargeError(f"{source.name} is past the limit of {limit:,} bytes, counted after decompression")
+            self._check(self._log.expanded, source)
             yield block
+
+    def _measured_first(self, blocks: Blocks, source: Source) -> Blocks:
+        """Decompressing is many times faster than parsing, so a source that expands too far is refused unparsed."""
+        head, blocks = peek(blocks)
+        if codec_of(head) is None:
+            yield from blocks
+            return
+        with tempfile.TemporaryFile() as copy:
+            for block in blocks:
+                self._check(copy.tell(), source)
+                copy.write(block)
+            copy.seek(0)
+            size = self._log.expanded
+            for block in decompressed(blocks_of(copy), source.name):
+                size += len(block)
+                self._check(size, source)
+            copy.seek(0)
+            yield from blocks_of(copy)
+
+    def _check(self, size: int, source: Source) -> None:
+        checkpoint()
+        if (limit := self._options.max_bytes) is not None and size > limit:
+            raise TooLargeError(f"{source.name} is past the limit of {limit:,} bytes, counted after decompression")

@@ -62,11 +62,15 @@ def decompressed(blocks: Blocks, name: str) -> Blocks:
     """Undo whichever compression the first bytes show. A download is sometimes compressed twice."""
     for _ in range(_MOST_LAYERS):
         head, blocks = peek(blocks)
-        codec = next((codec for codec, (magic, _) in _CODECS.items() if re.match(magic, head)), None)
+        codec = codec_of(head)
         if codec is None:
             break
         blocks = _checked(blocks, codec, name)
     return blocks
+
+
+def codec_of(head: bytes) -> str | None:
+    return next((codec for codec, (magic, _) in _CODECS.items() if re.match(magic, head)), None)
 
 
 def _checked(blocks: Blocks, codec: str, name: str) -> Blocks:
