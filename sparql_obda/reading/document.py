@@ -18,3 +18,5 @@ class Document:
     skip_invalid: bool = False
     doubtful: bool = False
     """Found in a folder, under a name that does not say that it is RDF."""
+    guarded: bool = False
+    """Whether it comes over the network, and so is worth checks that slow the reading."""

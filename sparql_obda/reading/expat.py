@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pyexpat import ErrorString, ExpatError, ParserCreate, errors
 
 from sparql_obda.errors import InputError, TooLargeError
+from sparql_obda.reading.nesting import DEEPEST
 from sparql_obda.reading.problems import NOT_UTF8, syntax_error
 from sparql_obda.reading.streams import BlockReader, Blocks, blocks_of, peek
 
@@ -17,6 +18,7 @@ SEPARATOR = "\x01"
 
 _LONGEST_ENTITY = 1 << 16
 _LONGEST_TAG = 32 << 20
+_LONGEST_TEXT = 128 << 20
 _FREE_EXPANSION = 8 << 20
 _EXPANSION_FACTOR = 10
 _REFERENCE = re.compile(rb"&([^\s&;#<>\"']+);")
@@ -64,7 +66,14 @@ class XmlParser:
         line = self._lines_before + self.expat.CurrentLineNumber
         return syntax_error(self._name, line, self.expat.CurrentColumnNumber + 1, cause)
 
-    def too_large(self, cause: str) -> TooLargeError:
+    def check_held(self, depth: int, text: list[str]) -> None:
+        """Bound what a reader holds until an element ends."""
+        if depth > DEEPEST:
+            raise self._too_large(f"elements are nested past the limit of {DEEPEST:,} levels")
+        if sum(map(len, text)) > _LONGEST_TEXT:
+            raise self._too_large(f"an element's text is past the limit of {_LONGEST_TEXT >> 20} MiB")
+
+    def _too_large(self, cause: str) -> TooLargeError:
         return TooLargeError(str(self.error(cause)))
 
     def _parse(self, block: bytes, final: bool = False) -> None:
@@ -81,7 +90,7 @@ class XmlParser:
         # Expat holds an unfinished tag in memory, and scans it anew with each block.
         self._unfinished = self._unfinished + len(block) if self.expat.CurrentByteIndex == start else 0
         if self._unfinished > _LONGEST_TAG:
-            raise self.too_large(f"an XML tag or comment is past the limit of {_LONGEST_TAG >> 20} MiB")
+            raise self._too_large(f"an XML tag or comment is past the limit of {_LONGEST_TAG >> 20} MiB")
         # With a DTD that it has not read, expat drops an unknown entity from an attribute without a word.
         if self._partial_dtd and (unknown := references.keys() - self._entity_sizes.keys()):
             entity = min(unknown).decode(errors="replace")

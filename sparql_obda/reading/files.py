@@ -89,11 +89,11 @@ class _Reading:
     def _read(self, source: Source, format_: Format | None, base: str | None) -> Iterator[Statements]:
         before = self._log.expanded
         blocks = self._counted(source.blocks())
-        if self._options.max_bytes is not None:
+        if guarded := self._options.max_bytes is not None:
             blocks = self._measured_first(blocks, source)
         blocks = decoded(self._limited(decompressed(blocks, source.name), source), source.name)
         doubtful = source.folder is not None and not names_rdf(source.name)
-        document = Document(source.name, blocks, base, self._log, self._options.skip_invalid, doubtful)
+        document = Document(source.name, blocks, base, self._log, self._options.skip_invalid, doubtful, guarded)
         header = Header()
         # A letter first, so that the labels are XML names too.
         scope = f"b{secrets.token_hex(8)}_"

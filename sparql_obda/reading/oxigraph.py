@@ -11,6 +11,7 @@ from pyoxigraph import RdfFormat
 
 from sparql_obda.errors import InputError
 from sparql_obda.reading.document import Document
+from sparql_obda.reading.nesting import shallow
 from sparql_obda.reading.problems import NOT_UTF8, printable, syntax_error, term_too_large
 from sparql_obda.reading.splitting import split_canonical
 from sparql_obda.reading.statements import Statements
@@ -27,7 +28,7 @@ _DIRECTIONAL = re.compile(rb'(?m)^\S+ \S+ "(?:[^"\\]++|\\.)*+"@[a-z0-9-]+--(?:lt
 def read_turtle(document: Document, syntax: RdfFormat, lines_before: int = 0) -> Iterator[Statements]:
     blocks = (without_deep_nesting(block, document.name) for block in document.blocks)
     try:
-        yield from parse(document, blocks, syntax)
+        yield from parse(document, shallow(blocks, document.name) if document.guarded else blocks, syntax)
     except SyntaxError as error:
         line = lines_before + (error.lineno or 1)
         raise syntax_error(document.name, line, error.offset or 1, cause_of(error)) from None

@@ -34,8 +34,6 @@ _NAME_START = (
 )
 _NC_NAME = f"[{_NAME_START}][{_NAME_START}0-9.\u00b7\u0300-\u036f\u203f\u2040-]*"
 _WHITE_SPACE = " \t\r\n"
-_LONGEST_TEXT = 128 << 20
-_DEEPEST = 100_000
 
 
 class _Content(Enum):
@@ -92,11 +90,7 @@ class _Reader:
         expat.ProcessingInstructionHandler = lambda target, data: self._markup(f"<?{target} {data}".rstrip(" ") + "?>")
 
     def check_size(self) -> None:
-        """Of what is held until an element ends."""
-        if len(self._open) > _DEEPEST:
-            raise self.parser.too_large(f"elements are nested past the limit of {_DEEPEST:,} levels")
-        if sum(map(len, self._text)) > _LONGEST_TEXT:
-            raise self.parser.too_large(f"an element's text is past the limit of {_LONGEST_TEXT >> 20} MiB")
+        self.parser.check_held(len(self._open), self._text)
 
     def _declare(self, prefix: str | None, namespace: str | None) -> None:
         self._uses_rdf |= namespace == RDF

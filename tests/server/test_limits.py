@@ -30,6 +30,7 @@ RDF_XML = b'<C xmlns="urn:e:" xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax
 OVERSIZED = {
     "line": ("application/n-triples", b'<urn:s> <urn:p> "', b"x", "128 MiB"),
     "term": ("text/turtle", b'<urn:s> <urn:p> "', b"x", "16 MiB"),
+    "lists": ("text/turtle", b"<urn:s> <urn:p> ", b"(", "100,000 levels"),
     "text": ("application/rdf+xml", RDF_XML + b"><p>", b"x", "128 MiB"),
     "tag": ("application/rdf+xml", RDF_XML + b' p="', b"x", "32 MiB"),
     "elements": ("application/rdf+xml", RDF_XML + b">", b"<p><C>", "100,000 levels"),

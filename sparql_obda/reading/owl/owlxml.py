@@ -43,6 +43,7 @@ def read_owlxml(document: Document) -> Iterator[Statements]:
     reader = _Reader(document)
     for _ in reader.parser.feed(document.blocks):
         yield reader.mapping.take()
+        reader.check_size()
     document.log.declare(reader.mapping.prefixes)
 
 
@@ -56,6 +57,9 @@ class _Reader:
         self.parser.expat.StartElementHandler = self._start
         self.parser.expat.EndElementHandler = self._end
         self.parser.expat.CharacterDataHandler = self._text.append
+
+    def check_size(self) -> None:
+        self.parser.check_held(len(self._open), self._text)
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         namespace, _, local = name.rpartition(SEPARATOR)
