@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import gc
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable, Mapping
 from itertools import chain
 from typing import cast
 
 from sparql_obda.deadline import checkpoint
+from sparql_obda.ontology.collector import collector_paused
 from sparql_obda.ontology.concepts import name_of
 from sparql_obda.ontology.expressions import Compound, Form, Statement, Value
 from sparql_obda.ontology.graph import Graph, MalformedError, is_blank, value_of, work_limit
@@ -48,19 +47,7 @@ _UNORDERED = frozenset(
 )
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Nearly all that is built here lives on, so collecting meanwhile would double the time and free nothing."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
-@_collector_paused()
+@collector_paused()
 def read_ontology(
     triples: Iterable[Triple],
     asserted_expressions: Iterable[BlankNode] = (),

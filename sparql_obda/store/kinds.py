@@ -96,6 +96,15 @@ def count_change(session: Session, layout: Layout, touched: Sequence[tuple[Table
     )
 
 
+def features_of_node(session: Session, tables: Sequence[Table], node: int) -> frozenset[int]:
+    selects = [
+        f"SELECT DISTINCT {feature} FROM {table.name} AS e WHERE e.{column} = {node}"
+        for table in tables
+        for column, feature, _ in _feature_sources(table, "e", table.p("e"))
+    ]
+    return frozenset(feature for (feature,) in session.rows(union_all(selects)))
+
+
 def _near(layout: Layout, table: str, column: str, values: str) -> str:
     """The rows that an anti-join needs. DuckDB skips row groups for a semijoin, but reads all for an anti-join."""
     return table if layout.indexed else f"(SELECT * FROM {table} WHERE {column} IN (SELECT {values}))"

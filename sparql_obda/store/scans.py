@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar, cast
 
-from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role, term_of
+from sparql_obda.ontology.collector import collector_paused
+from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.ontology.tbox import TBox, is_helper
 from sparql_obda.planner.summary import CLASS, ENTERING, FEATURE_TAGS, LEAVING, KindAtom
 from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
@@ -22,6 +24,7 @@ from sparql_obda.store.catalog import Facts
 from sparql_obda.store.layout import FIRST_LITERAL, TYPE_ID, UNION_DERIVED, Table, Zone
 from sparql_obda.store.window import Window
 
+L = TypeVar("L", bound=Hashable)
 _IRI = frozenset({TermType.IRI})
 _TYPE = Id(f"CAST({TYPE_ID} AS BIGINT)", _IRI)
 _DERIVED = {Zone.DERIVED_DEFAULT, Zone.DERIVED_NAMED, Zone.DERIVED_UNION}
@@ -47,8 +50,8 @@ class Scanner:
     statement: Statement
     tbox: TBox | None
     """None where only asserted facts count."""
-    may_have: Callable[[Node, int], bool]
-    """False only if the node is a constant that is known to lack the feature."""
+    features_of: Callable[[Term], Container[int] | None]
+    """The features that a constant may have; None for any."""
 
     def scan(self, atom: Atom) -> Relation:
         self.statement.look_up([node for node in atom.nodes if not isinstance(node, Variable)])
@@ -64,11 +67,16 @@ class Scanner:
                 loops = self._members([INDIVIDUAL], first) if reflexive else []
                 return edges + [loop.giving(loop.columns[0], loop.columns[0]) for loop in loops]
             case LabelAtom(rows, nodes):
-                return self._labelled_members(rows, nodes[0])
+                labels: dict[Concept, set[tuple[Term, ...]]] = defaultdict(set)
+                for concept, terms in rows:
+                    labels[concept].add(terms)
+                return self._labelled_members(labels, tuple, nodes[0])
             case TypeAtom((node, class_)):
-                return self._types(node, class_)
+                with collector_paused():
+                    return self._types(node, class_)
             case TripleAtom(nodes):
-                return self._triples(*nodes)
+                with collector_paused():
+                    return self._triples(*nodes)
         raise AssertionError(atom)
 
     def _kinds(self, kinds: Collection[int]) -> Branch:
@@ -79,7 +87,7 @@ class Scanner:
 
     def _members(self, concepts: Iterable[Concept], node: Node) -> list[Branch]:
         """The columns are the member, and the feature that makes it one."""
-        present = {c: f for c, f in self.window.present(concepts).items() if self._fits(node, c)}
+        present = self.window.present(self._fitting(node, concepts))
         branches = []
         if classes := [facts for concept, facts in present.items() if isinstance(concept, str)]:
             branch = self._facts(self.window.catalog.table_of(TYPE_ID), classes)
@@ -96,13 +104,14 @@ class Scanner:
 
     def _edges(self, roles: Iterable[Role], first: Node, second: Node | None) -> list[Branch]:
         """The columns are the first node, the property and the second node."""
-        groups: dict[tuple[Table, bool], list[Facts]] = defaultdict(list)
-        for role, facts in self.window.present(roles).items():
+        groups: dict[tuple[int | None, bool], list[Facts]] = defaultdict(list)
+        catalog = self.window.catalog
+        for role, facts in self.window.present(self._linking(roles, first, second)).items():
             assert isinstance(role, Role)
-            if self._fits(first, role) and (second is None or self._fits(second, role.inverted())):
-                groups[self.window.catalog.table_of(facts.id), role.inverse].append(facts)
+            groups[facts.id if facts.id in catalog.partitions else None, role.inverse].append(facts)
         branches = []
-        for (table, inverse), group in groups.items():
+        for (_, inverse), group in groups.items():
+            table = catalog.table_of(group[0].id)
             branch = self._facts(table, group)
             s, p, o = branch.columns
             conditions = branch.conditions
@@ -114,6 +123,15 @@ class Scanner:
             if o.types:
                 branches.append(replace(branch, conditions=conditions, columns=(o, p, s) if inverse else (s, p, o)))
         return branches
+
+    def _linking(self, roles: Iterable[Role], first: Node, second: Node | None) -> Iterable[Role]:
+        """Without those that a constant is known to lack."""
+        if not isinstance(first, Variable):
+            roles = cast(Iterable[Role], self._fitting(first, roles))
+        if second is not None and not isinstance(second, Variable):
+            inverses = cast(Iterable[Role], self._fitting(second, map(Role.inverted, roles)))
+            roles = list(map(Role.inverted, inverses))
+        return roles
 
     def _facts(self, table: Table, group: Sequence[Facts]) -> Branch:
         """The rows of the table in the view's graphs, which the caller narrows to those of the group."""
@@ -143,35 +161,45 @@ class Scanner:
         ids = [*map(self.statement.id_of, view.names), *([0] if view.default else [])]
         return (one_of(g, ids + [-1 - id_ for id_ in ids] if derived else ids, self.statement.dialect),)
 
-    def _fits(self, node: Node, concept: Concept) -> bool:
-        feature = self.window.feature(concept)
-        return feature is not None and (concept[0] == RDF_TYPE or self.may_have(node, feature))
+    def _fitting(self, node: Node, concepts: Iterable[Concept]) -> dict[Concept, int]:
+        """Those that have facts and that the node may be in, with their features."""
+        features = self.window.features(concepts)
+        if isinstance(node, Variable) or not features or (own := self.features_of(node)) is None:
+            return features
+        return {concept: feature for concept, feature in features.items() if feature in own or concept[0] == RDF_TYPE}
 
-    def _labelled_members(self, rows: Iterable[tuple[Concept, tuple[Term, ...]]], node: Node) -> list[Branch]:
-        labels: dict[Concept, set[tuple[Term, ...]]] = defaultdict(set)
-        for concept, terms in rows:
-            for member in self.window.individual_concepts if concept == INDIVIDUAL else (concept,):
-                if self._fits(node, member):
-                    labels[member].add(terms)
-        keyed = {self.window.feature(concept) or 0: terms for concept, terms in labels.items()}
-        return self._labelled(self._members(labels, node), 1, keyed)
+    def _labelled_members(
+        self, labels: Mapping[Concept, Collection[L]], terms_of: Callable[[L], tuple[Term, ...]], node: Node
+    ) -> list[Branch]:
+        """The columns are the member, and the terms of each label of a concept that it is in."""
+        if shared := labels.get(INDIVIDUAL):
+            labels = {**labels, **{c: {*shared, *labels.get(c, ())} for c in self.window.individual_concepts}}
+        fitting = self._fitting(node, labels)
+        keyed = {feature: labels[concept] for concept, feature in fitting.items()}
+        return self._labelled(self._members(fitting, node), 1, keyed, terms_of)
 
     def _labelled(
-        self, branches: list[Branch], position: int, labels: Mapping[int, Collection[tuple[Term, ...]]]
+        self,
+        branches: list[Branch],
+        position: int,
+        labels: Mapping[int, Collection[L]],
+        terms_of: Callable[[L], tuple[Term, ...]],
     ) -> list[Branch]:
-        """Replace the column at the position by each row of terms that its value stands for."""
+        """Replace the column at the position by the terms of each label that its value has."""
         if not branches:
             return []
         statement = self.statement
-        statement.look_up({term for rows in labels.values() for row in rows for term in row})
-        table = sorted((key, *map(statement.id_of, row)) for key, rows in labels.items() for row in rows)
+        # A hierarchy repeats its labels many times over, so each is looked up once.
+        terms = {label: terms_of(label) for label in set[L]().union(*labels.values())}
+        statement.look_up([term for row in terms.values() for term in row])
+        ids = {label: tuple(map(statement.id_of, row)) for label, row in terms.items()}
+        table = sorted((key, *ids[label]) for key, own in labels.items() for label in own)
         names = [f"c{n}" for n in range(len(table[0]))]
         inner, alias = self._united(branches), statement.fresh()
-        local = any(statement.is_local(term) for rows in labels.values() for row in rows for term in row)
+        local = any(statement.is_local(term) for row in terms.values() for term in row)
         columns = [
-            Id(f"{alias}.{name}", frozenset(TermType(row[n] >> TYPE_SHIFT) for row in table), local=local)
-            for n, name in enumerate(names)
-            if n
+            Id(f"{alias}.{name}", frozenset(map(TermType, {row[n] >> TYPE_SHIFT for row in ids.values()})), local=local)
+            for n, name in enumerate(names[1:])
         ]
         inline = inline_table(table, dict.fromkeys(names, "BIGINT"), statement.dialect)
         tables = f"{inner.tables} JOIN ({inline}) AS {alias} ON {alias}.c0 = {inner.columns[position].sql}"
@@ -187,17 +215,14 @@ class Scanner:
             s, o = branches[0].columns
             shown = f"({s.sql.removesuffix('s')}g >= 0 OR {o.sql} < {first_id(TermType.BLANK)})"
             branches = [replace(branches[0], conditions=(*branches[0].conditions, shown))]
-        rows = [
-            (concept, (Iri(name),))
-            for concept in self.window.concepts
-            if concept[0] != RDF_TYPE and self._fits(node, concept)
-            for name in self.tbox.classes_over(concept)
-            if name != concept and (isinstance(class_, Variable) or class_ == Iri(name))
-        ]
-        return branches + self._labelled_members(rows, node)
+        concepts = [concept for concept in self._fitting(node, self.window.concepts) if concept[0] != RDF_TYPE]
+        labels = {concept: self.tbox.classes_over(concept) - {concept} for concept in concepts}
+        if not isinstance(class_, Variable):
+            labels = {c: names & {class_.value} for c, names in labels.items()} if isinstance(class_, Iri) else {}
+        return branches + self._labelled_members({c: names for c, names in labels.items() if names}, _named, node)
 
     def _triples(self, s: Node, p: Node, o: Node) -> list[Branch]:
-        roles = [concept for concept in self.window.concepts if isinstance(concept, Role) and concept[0] != RDF_TYPE]
+        roles = list(self._linking(self.window.roles, s, o))
         types = [branch.giving(branch.columns[0], _TYPE, branch.columns[1]) for branch in self._types(s, o)]
         forward = [role for role in roles if not role.inverse]
         # Each branch has other properties, and gives them as a column.
@@ -209,18 +234,25 @@ class Scanner:
         return asserted + types + entailed
 
     def _entailed_edges(self, tbox: TBox, roles: list[Role], s: Node, o: Node) -> list[Branch]:
+        # What is over an inverse is the inverse of what is over the property.
+        above = {name: tbox.roles_over(Role(name)) for name in {role.property for role in roles}}
         branches = []
         for inverse in (False, True):
             labels = {
-                role: [(term_of(over[0]),) for over in tbox.roles_over(role) if over != role and _shows(over)]
+                role: [
+                    name
+                    for name, backwards in above[role.property]
+                    if backwards == inverse and (inverse or name != role.property) and not is_helper(name)
+                ]
                 for role in roles
                 if role.inverse == inverse
             }
-            labels = {role: terms for role, terms in labels.items() if terms}
-            keyed = {self.window.catalog.properties[role.property].id: terms for role, terms in labels.items()}
-            branches += self._labelled(self._edges(labels, s, o), 1, keyed)
-        reflexive = [(INDIVIDUAL, (term_of(name),)) for name in tbox.reflexive if not is_helper(name)]
-        return branches + [loop.giving(*loop.columns, loop.columns[0]) for loop in self._labelled_members(reflexive, s)]
+            labels = {role: names for role, names in labels.items() if names}
+            keyed = {self.window.catalog.properties[role.property].id: names for role, names in labels.items()}
+            branches += self._labelled(self._edges(labels, s, o), 1, keyed, _named)
+        reflexive = [name for name in tbox.reflexive if not is_helper(name)]
+        loops = self._labelled_members({INDIVIDUAL: reflexive}, _named, s) if reflexive else []
+        return branches + [loop.giving(*loop.columns, loop.columns[0]) for loop in loops]
 
     def _united(self, branches: Sequence[Branch]) -> Branch:
         if len(branches) == 1:
@@ -264,5 +296,5 @@ class Scanner:
         return Relation(result.tables, result.conditions, bindings, result.unique, (), result.joined)
 
 
-def _shows(role: Role) -> bool:
-    return not role.inverse and not is_helper(role.property)
+def _named(name: str) -> tuple[Term]:
+    return (Iri(name),)

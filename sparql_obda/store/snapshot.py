@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
+from functools import cache
 from typing import Any, TypeVar
 
 from sparql_obda.backends.base import Session
@@ -16,8 +17,8 @@ from sparql_obda.planner.patterns import PatternPlanner, plan_cache
 from sparql_obda.planner.sampling import Sample
 from sparql_obda.planner.summary import Summary
 from sparql_obda.rdf.encoding import RESOURCE_TYPES
-from sparql_obda.rdf.terms import Iri, Literal, Node, Term, Variable
-from sparql_obda.rewriting.cq import Atom, TripleAtom
+from sparql_obda.rdf.terms import Iri, Literal, Term
+from sparql_obda.rewriting.cq import Atom, TripleAtom, TypeAtom
 from sparql_obda.sql.forms import TYPE_SHIFT, Id
 from sparql_obda.sql.inline import one_of
 from sparql_obda.sql.probing import SqlProber
@@ -28,6 +29,7 @@ from sparql_obda.store.axioms import fetch_ontology
 from sparql_obda.store.catalog import Catalog
 from sparql_obda.store.completion import CompletionReport, fresh_completion, report, require_fresh, scan_completed
 from sparql_obda.store.dictionary import find_ids
+from sparql_obda.store.kinds import features_of_node
 from sparql_obda.store.layout import Zone
 from sparql_obda.store.merging import guarded, refuse_underived
 from sparql_obda.store.scans import Scanner
@@ -35,6 +37,8 @@ from sparql_obda.store.statistics import StoreStatistics
 from sparql_obda.store.window import Extents, Window
 
 T = TypeVar("T")
+# A mixed kind may have every feature. Asking for a constant's own is then quicker than planning for them all.
+_MOST_GUESSED_FEATURES = 1000
 
 
 class Snapshot:
@@ -79,14 +83,20 @@ class Snapshot:
         if isinstance(atom, TripleAtom):
             refuse_underived(self, view, [atom.nodes])
 
-        def may_have(node: Node, feature: int) -> bool:
-            if isinstance(node, Variable | Literal) or (summary := self._summary(window)) is None:
-                return True
-            kind = self._entries([node])[node][1]
-            return kind is not None and feature in summary.features_of(kind)
+        @cache
+        def features_of(term: Term) -> frozenset[int] | None:
+            if isinstance(term, Literal) or (summary := self._summary(window)) is None:
+                return None
+            id_, kind = self._entries([term])[term]
+            if id_ is None or kind is None:
+                return frozenset()
+            features = summary.features_of(kind)
+            if len(features) > _MOST_GUESSED_FEATURES and isinstance(atom, TypeAtom | TripleAtom):
+                return features_of_node(self.session, self.catalog.tables(), id_)
+            return features
 
         tbox = self.knowledge.tbox if view.entailed else None
-        return Scanner(window, view, statement, tbox, may_have).scan(atom)
+        return Scanner(window, view, statement, tbox, features_of).scan(atom)
 
     def graphs(self, view: View, statement: Statement) -> Relation:
         assert view.variable is not None

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.planner.summary import CLASS, ENTERING, FEATURE_TAGS, LEAVING
+from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.store.catalog import Catalog, Facts
 from sparql_obda.store.layout import Zone
 
@@ -30,6 +31,7 @@ class Window:
         self.catalog = catalog
         self.extents = extents
         self._holds_individuals = holds_individuals
+        self._features: dict[Concept, int] = {}
 
     def facts(self, concept: Concept) -> Facts | None:
         index, name = (
@@ -55,18 +57,31 @@ class Window:
         zones = self.extents.zones.intersection(facts.rows)
         return len(zones) == 1 and not (self.extents.merges_named and zones & {Zone.NAMED, Zone.DERIVED_NAMED})
 
-    def present(self, concepts: Iterable[Concept]) -> dict[Concept, Facts]:
-        """Those that have facts, with INDIVIDUAL spelled out, in a fixed order."""
-        wanted = set(concepts)
+    def features(self, concepts: Iterable[Concept]) -> dict[Concept, int]:
+        """Of those that have facts, with INDIVIDUAL spelled out."""
+        wanted, known = set(concepts), self._features
         if INDIVIDUAL in wanted:
             wanted |= self.individual_concepts
-        found = [(self.feature(concept), concept, facts) for concept in wanted if (facts := self.facts(concept))]
-        return {concept: facts for _, concept, facts in sorted(found, key=lambda entry: entry[0] or 0)}
+        for concept in wanted:
+            if concept not in known and (feature := self.feature(concept)) is not None:
+                known[concept] = feature
+        return {concept: known[concept] for concept in wanted if concept in known}
+
+    def present(self, concepts: Iterable[Concept]) -> dict[Concept, Facts]:
+        """The same with their facts, in a fixed order."""
+        features, classes, properties = self.features(concepts), self.catalog.classes, self.catalog.properties
+        ordered = sorted(features, key=features.__getitem__)
+        return {c: classes[c] if isinstance(c, str) else properties[c.property] for c in ordered}
 
     @cached_property
     def concepts(self) -> tuple[Concept, ...]:
         roles = (Role(name, inverse) for name in self.catalog.properties for inverse in (False, True))
         return tuple(self.present([*self.catalog.classes, *roles]))
+
+    @cached_property
+    def roles(self) -> tuple[Role, ...]:
+        """In both directions, and without rdf:type."""
+        return tuple(c for c in self.concepts if isinstance(c, Role) and c.property != RDF_TYPE)
 
     @cached_property
     def individual_concepts(self) -> frozenset[Concept]:

@@ -78,6 +78,16 @@ def test_irregular_data_is_coarsened_and_still_answered(kb, most_rows, monkeypat
     assert lines(kb, "SELECT ?x { ?x a :C1 ; :p3 ?y . ?y a :C4 }")
 
 
+def test_a_constant_of_a_mixed_kind_is_planned_for_its_own_features(kb, monkeypatch):
+    monkeypatch.setattr(kinds, "_COARSENING", ((0, 1),))
+    monkeypatch.setattr("sparql_obda.store.snapshot._MOST_GUESSED_FEATURES", 0)
+    load(kb, ":p rdfs:range :R ; owl:inverseOf :q . :A rdfs:subClassOf :B . :a :p :b ; a :A . :c :r :d .")
+    assert lines(kb, "SELECT * { :a ?p ?o }") == [":p :b", "rdf:type :A", "rdf:type :B"]
+    assert lines(kb, "SELECT * { :b ?p ?o }") == [":q :a", "rdf:type :R"]
+    assert lines(kb, "SELECT * { ?s ?p :a }") == [":b :q"]
+    assert ["edges" in kb.explain(PROLOGUE + f"SELECT * {{ {x} a ?c }}").sql for x in (":b", ":c")] == [True, False]
+
+
 @pytest.mark.parametrize("strategy", ["auto", "ucq", "uscq", "root"])
 def test_a_query_that_is_proved_empty_never_reaches_the_database(kb, strategy, monkeypatch):
     load(kb, ":teaches rdfs:domain :Teacher . :ann :takes :logic . :bob :teaches :logic .")
