@@ -88,7 +88,7 @@ class _Pruner:
                 self.removals.append(Removal("subsumed", cq))
                 continue
             atom = _sole_class_atom(cq)
-            if atom is not None and cq.head == atom.nodes:
+            if atom is not None and cq.head == atom.nodes and isinstance(cq.head[0], Variable):
                 covered |= self.summary.members(atom.concepts).every
             atoms = [self._with_live_roles(atom, inner) for atom in cq.atoms]
             kept.append(CQ(cq.head, tuple(self.without_implied(atoms) if len(atoms) > 1 else atoms)))
