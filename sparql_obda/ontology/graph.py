@@ -63,6 +63,8 @@ class Graph:
         pairs: defaultdict[str, list[tuple[str, Value]]] = defaultdict(list)
         self._instances: defaultdict[str, set[str]] = defaultdict(set)
         self.blank_classes: set[str] = set()
+        self.other_names: set[str] = set()
+        """The properties and classes of the triples that were passed over."""
         for position, (subject, predicate, object) in enumerate(triples):
             if not position % 4096:
                 checkpoint()
@@ -76,6 +78,10 @@ class Graph:
                     self._instances[object.value].add(name)
                 elif isinstance(object, BlankNode):
                     self.blank_classes.add(str(object))
+                elif isinstance(object, Iri):
+                    self.other_names.add(object.value)
+            else:
+                self.other_names.add(predicate.value)
         self._pairs = {predicate: _in_order(found) for predicate, found in pairs.items()}
         self._objects: dict[str, dict[str, list[Value]]] = {}
         self.size = sum(map(len, self._pairs.values()))

@@ -13,6 +13,7 @@ from sparql_obda.ontology.concepts import name_of
 from sparql_obda.ontology.expressions import Compound, Form, Statement, Value
 from sparql_obda.ontology.graph import Graph, MalformedError, is_blank, value_of, work_limit
 from sparql_obda.ontology.inclusions import SubConcept
+from sparql_obda.ontology.misspellings import misspellings
 from sparql_obda.ontology.model import Axiom, Ontology, Problem, Use
 from sparql_obda.ontology.normal_form import NormalForm
 from sparql_obda.ontology.normaliser import Normaliser
@@ -52,11 +53,13 @@ def read_ontology(
     triples: Iterable[Triple],
     asserted_expressions: Iterable[BlankNode] = (),
     tallies: Mapping[str, Tally] | None = None,
+    names: Iterable[str] = (),
 ) -> Ontology:
     """The result does not depend on the order of the triples, and malformed axioms raise nothing.
 
     `asserted_expressions` are the blank nodes that are the class of some rdf:type triple, and `tallies` count the
-    triples of `ASSERTION_PROPERTIES`. Neither is needed where those triples are among `triples`.
+    triples of `ASSERTION_PROPERTIES`. `names` are the classes and properties that have facts. None of the three is
+    needed where those triples are among `triples`.
     """
     graph = Graph(triples)
     signature = Signature(graph)
@@ -84,7 +87,7 @@ def read_ontology(
             axioms[position] = axioms[position]._replace(use=Use.PART, reason=reason)
     axioms.extend(_unreadable(broken))
 
-    problems = _problems(graph, parser, broken)
+    problems = (*misspellings(sorted(graph.other_names.union(names))), *_problems(graph, parser, broken))
     annotations = signature.annotation_properties
     return Ontology(
         inclusions=(*links, *dict.fromkeys(out.inclusions)),

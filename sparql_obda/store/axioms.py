@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import pyarrow as pa
 
 from sparql_obda.backends.base import Session
+from sparql_obda.ontology.misspellings import meant_by
 from sparql_obda.ontology.model import Ontology
 from sparql_obda.ontology.triples import (
     ASSERTION_PROPERTIES,
@@ -30,6 +31,8 @@ _TERMS = pa.schema([("id", pa.int64()), ("type", pa.int16()), ("lex", pa.string(
 
 def shapes_ontology(property_: str, class_: str | None) -> bool:
     """Whether a change to asserted facts of this property, and for rdf:type of this class, can change the ontology."""
+    if meant_by(class_ or property_) is not None:
+        return True
     if class_ is not None:
         return class_ in SCHEMA_CLASSES or class_.startswith("_:")
     return property_ in SCHEMA_PROPERTIES or property_ in ASSERTION_PROPERTIES or property_ in (RDF_FIRST, RDF_REST)
@@ -61,7 +64,8 @@ def fetch_ontology(session: Session, catalog: Catalog) -> Ontology:
         for name, facts in catalog.classes.items()
         if name.startswith("_:") and min(facts.rows) <= Zone.NAMED
     ]
-    return read_ontology(fetch_triples(session, catalog, union_all(selects)) if selects else [], expressions, tallies)
+    triples = fetch_triples(session, catalog, union_all(selects)) if selects else []
+    return read_ontology(triples, expressions, tallies, filter(meant_by, (*catalog.properties, *catalog.classes)))
 
 
 def asserted_triples(catalog: Catalog, properties: Iterable[str]) -> list[str]:
