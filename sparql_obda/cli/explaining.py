@@ -12,7 +12,9 @@ from sparql_obda.cli.options import (
     AUTO,
     CERTAIN,
     DEFAULTS,
+    MODEL,
     Base,
+    CostOption,
     File,
     MappingFiles,
     Memory,
@@ -51,6 +53,7 @@ def explain(
     reasoning: ReasoningOption = CERTAIN,
     strategy: StrategyOption = AUTO,
     prune: Prune = None,
+    cost: CostOption = MODEL,
     timeout: Timeout = None,
     base: Base = None,
     union_default_graph: UnionDefaultGraph = False,
@@ -63,7 +66,7 @@ def explain(
     from sparql_obda.engine import Request
 
     text, base, name = sparql_text(text, file, base)
-    request = Request(text, PlanOptions(reasoning.value, strategy.value, prune), base)
+    request = Request(text, PlanOptions(reasoning.value, strategy.value, prune, cost.value), base)
     with opened(target, with_files(Settings(schema, memory, union_default_graph), mapping, ontology)) as engine:
         with naming(name):
             engine.parse(request)

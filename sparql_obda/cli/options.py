@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparql_obda.errors import QueryError
-from sparql_obda.planner.options import REASONING, STRATEGIES
+from sparql_obda.planner.options import COSTS, REASONING, STRATEGIES
 from sparql_obda.settings import Settings, paths
 
 if TYPE_CHECKING:
@@ -23,6 +23,8 @@ DEFAULTS = Settings()
 
 Reasoning = StrEnum("Reasoning", REASONING)  # type: ignore[misc]
 Strategy = StrEnum("Strategy", STRATEGIES)  # type: ignore[misc]
+Cost = StrEnum("Cost", COSTS)  # type: ignore[misc]
+MODEL = Cost("model")
 CERTAIN, NONE, AUTO = Reasoning("certain"), Reasoning("none"), Strategy("auto")
 
 Target = Annotated[str, typer.Argument(metavar="TARGET", help="A DuckDB file, or a postgresql:// URL.")]
@@ -52,6 +54,7 @@ UnionDefaultGraph = Annotated[
 ]
 ReasoningOption = Annotated[Reasoning, typer.Option(help="Which answers to give.")]
 StrategyOption = Annotated[Strategy, typer.Option(help="How to rewrite; it never changes the answer.")]
+CostOption = Annotated[Cost, typer.Option(help="Whose estimate chooses the cover: ours, or EXPLAIN's.")]
 Prune = Annotated[
     bool | None,
     typer.Option("--prune/--no-prune", help="Use the data's summary; by default unless the strategy is ucq."),

@@ -11,7 +11,9 @@ from sparql_obda.cli.options import (
     AUTO,
     CERTAIN,
     DEFAULTS,
+    MODEL,
     Base,
+    CostOption,
     File,
     MappingFiles,
     Memory,
@@ -54,6 +56,7 @@ def query(
     reasoning: ReasoningOption = CERTAIN,
     strategy: StrategyOption = AUTO,
     prune: Prune = None,
+    cost: CostOption = MODEL,
     timeout: Timeout = None,
     base: Base = None,
     union_default_graph: UnionDefaultGraph = False,
@@ -66,7 +69,7 @@ def query(
     from sparql_obda.engine import Request, kind_of
 
     text, base, name = sparql_text(text, file, base)
-    request = Request(text, PlanOptions(reasoning.value, strategy.value, prune), base)
+    request = Request(text, PlanOptions(reasoning.value, strategy.value, prune, cost.value), base)
     with opened(target, with_files(Settings(schema, memory, union_default_graph), mapping, ontology)) as engine:
         with naming(name):
             kind = kind_of(engine.parse(request))

@@ -27,7 +27,7 @@ class Explanation:
         details = self._details
         lines = [f"Reasoning {details['reasoning']}, strategy {details['strategy']}, planned in {self.planning_ms} ms"]
         if "execution_ms" in details:
-            lines.append(f"{details['rows']:,} rows in {details['execution_ms']} ms")
+            lines.append(f"{_counted(details['rows'], 'row')} in {details['execution_ms']} ms")
         lines += details["notes"]
         for number, pattern in enumerate(details["patterns"], 1):
             lines += ["", f"Pattern {number}", *_indented(_pattern(pattern))]

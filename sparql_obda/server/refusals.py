@@ -9,6 +9,7 @@ from flask import Response
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 
 from sparql_obda import errors
+from sparql_obda.mapping.templates import DataError
 
 REFUSED = "sparql_obda.refused"
 """The key in the WSGI environment of the error for which our own server did not take the request's body."""
@@ -21,6 +22,7 @@ _STATUSES: dict[type, int] = {
     errors.LimitError: 400,
     errors.NotAllowedError: 403,
     errors.TooLargeError: 413,
+    DataError: 500,
     errors.RemoteError: 502,
     errors.CancelledError: 503,
     errors.UnavailableError: 503,

@@ -17,17 +17,18 @@ from sparql_obda.sql.combined import is_genuine
 from sparql_obda.sql.forms import Constant, columns_of
 from sparql_obda.sql.joins import join, left_join, semi_join, union
 from sparql_obda.sql.relations import EMPTY, MOST_JOINS, UNIT, Relation, close, distinct, share
-from sparql_obda.sql.source import View
+from sparql_obda.sql.source import Around, View
 from sparql_obda.sql.statement import Statement
 from sparql_obda.sql.tables import matching_rows
 
 
-def compile_bgp(plan: PatternPlan, view: View, statement: Statement) -> Relation:
+def compile_bgp(plan: PatternPlan, view: View, statement: Statement, around: Around | None = None) -> Relation:
     unfolding = statement.unfolding
+    visible = {variable: around[variable] for variable in plan.visible if around and variable in around}
 
     def compiled(derivation: Derivation) -> Relation:
         if unfolding is not None and derivation.plan is not None:
-            return unfolding.unfold(derivation.plan, plan.parameters, view, statement)
+            return unfolding.unfold(derivation.plan, plan.parameters, view, statement, visible)
         filters = () if derivation.combined is None else derivation.combined.filters
         return _Compiler(view, statement, plan.parameters, filters).plan(derivation.plan)
 
@@ -46,7 +47,7 @@ def compile_bgp(plan: PatternPlan, view: View, statement: Statement) -> Relation
 
 def compile_plan(plan: Plan, view: View, statement: Statement, parameters: Mapping[Term, Term]) -> Relation:
     if statement.unfolding is not None:
-        return statement.unfolding.unfold(plan, parameters, view, statement)
+        return statement.unfolding.unfold(plan, parameters, view, statement, {})
     return _Compiler(view, statement, parameters, ()).plan(plan)
 
 

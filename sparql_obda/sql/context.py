@@ -20,7 +20,7 @@ from sparql_obda.sql.bgp import in_each_graph
 from sparql_obda.sql.forms import Id
 from sparql_obda.sql.joins import join
 from sparql_obda.sql.relations import Relation, Shared, share
-from sparql_obda.sql.source import View
+from sparql_obda.sql.source import Around, View
 from sparql_obda.sql.statement import Statement
 
 Remote = Callable[[Service, Iri, Values | None], Values]
@@ -69,6 +69,7 @@ class Context:
     """Nobody can tell how often a solution occurs."""
     seed: Seed | None = None
     partner: Partner | None = None
+    around: Around | None = None
 
     @property
     def statement(self) -> Statement:
@@ -83,6 +84,12 @@ class Context:
     def compile(self, pattern: Pattern, **changes: Any) -> Relation:
         """Where the result lacks a variable of the partition, it holds for each of that variable's values."""
         return self.job.compile(pattern, replace(self, **changes) if changes else self)
+
+    def forms_in(self, relation: Relation) -> Around | None:
+        """What a pattern that is joined with the relation has `around` it. Only a mapping has a use for that."""
+        if self.statement.unfolding is None:
+            return None
+        return {variable: form for variable, form in relation.bindings.items() if not form.nullable}
 
     def completed(self, relation: Relation) -> Relation:
         """With the variables of the partition, and the values that are put in."""

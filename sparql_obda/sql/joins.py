@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 from sparql_obda.deadline import checkpoint
+from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.sql import built
 from sparql_obda.sql.built import Built
@@ -15,12 +16,13 @@ from sparql_obda.sql.expressions.primitives import all_of, when
 from sparql_obda.sql.expressions.values import Value
 from sparql_obda.sql.forms import Constant, Form, Id, columns_of, is_bound, with_columns
 from sparql_obda.sql.inline import union_all
-from sparql_obda.sql.relations import EMPTY, Outputs, Relation, bounded, close, decoded, from_clause
+from sparql_obda.sql.relations import EMPTY, Outputs, Relation, bounded, close, decoded, from_clause, share
 from sparql_obda.sql.same_row import on_same_row
 from sparql_obda.sql.statement import Statement
 
 Pairs = dict[Variable, tuple[Form, Form]]
 _MOST_SPARSE = 32
+_RARE = 8
 _LONGEST_COLUMN = 5000
 
 
@@ -166,15 +168,55 @@ def union(branches: Sequence[Relation], statement: Statement) -> Relation:
     if len(branches) <= 1:
         return branches[0] if branches else EMPTY
     if len(branches) > _MOST_SPARSE and len({v for branch in branches for v in branch.bindings}) > _MOST_SPARSE:
+        if len(rare := _rare_ids(branches)) > _MOST_SPARSE:
+            return _narrow_union(branches, rare, statement)
         # Each branch has a column for every variable. In two levels, far fewer of those are mere padding.
         size = math.isqrt(len(branches))
         branches = [union(branches[n : n + size], statement) for n in range(0, len(branches), size)]
+    return _plain_union(branches, statement)
+
+
+def _plain_union(branches: Sequence[Relation], statement: Statement) -> Relation:
     branches, forms = aligned(branches, statement)
     outputs = Outputs(forms[0])
     selects = [branches[0].select(outputs.listed())]
     for branch, bindings in zip(branches[1:], forms[1:], strict=True):
         selects.append(branch.select([sql for form in bindings.values() for sql in columns_of(form)]))
     return outputs.read(f"({union_all(selects)})", statement.fresh())
+
+
+def _rare_ids(branches: Sequence[Relation]) -> dict[Variable, list[tuple[int, Id]]]:
+    """The variables that few branches bind, all to ids: each with the numbers of those branches and its forms there."""
+    uses: dict[Variable, list[tuple[int, Form]]] = {}
+    for n, branch in enumerate(branches):
+        for variable, form in branch.bindings.items():
+            uses.setdefault(variable, []).append((n, form))
+    ids = {variable: [(n, form) for n, form in forms if isinstance(form, Id)] for variable, forms in uses.items()}
+    return {v: forms for v, forms in ids.items() if len(forms) == len(uses[v]) <= _RARE}
+
+
+def _narrow_union(
+    branches: Sequence[Relation], rare: dict[Variable, list[tuple[int, Id]]], statement: Statement
+) -> Relation:
+    """Rare variables take turns in a few columns, and the number of a row's branch says whose turn it is."""
+    number = statement.variable("branch")
+    columns: list[Variable] = []
+    names: list[dict[Variable, Variable]] = []
+    for branch in branches:
+        own = [variable for variable in branch.bindings if variable in rare]
+        columns += [statement.variable("turn") for _ in own[len(columns) :]]
+        names.append(dict(zip(own, columns, strict=False)))
+    tags = (Id(f"CAST({n} AS BIGINT)", frozenset({TermType.IRI})) for n in range(len(branches)))
+    narrow = [b.renamed(own).binding(number, tag) for b, own, tag in zip(branches, names, tags, strict=True)]
+    # DuckDB would otherwise set up whatever reads the wide rows once for each branch.
+    rows = share(_plain_union(narrow, statement), statement).read(statement)
+    sql = {variable: columns_of(rows.bindings[variable])[0] for variable in (number, *columns)}
+    bindings = {variable: form for variable, form in rows.bindings.items() if variable not in sql}
+    for variable, forms in rare.items():
+        turns = " ".join(f"WHEN {n} THEN {sql[names[n][variable]]}" for n, _ in forms)
+        types = frozenset().union(*(form.types for _, form in forms))
+        bindings[variable] = Id(f"CASE {sql[number]} {turns} END", types, True, any(form.local for _, form in forms))
+    return replace(rows, bindings=bindings)
 
 
 def aligned(branches: Sequence[Relation], statement: Statement) -> tuple[list[Relation], list[dict[Variable, Form]]]:

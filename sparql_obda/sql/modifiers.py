@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from sparql_obda.rdf.terms import Iri, Variable
-from sparql_obda.rdf.vocabulary import OWL, RDFS
+from sparql_obda.rdf.terms import Iri, Node, Variable
+from sparql_obda.rdf.vocabulary import OWL, RDF_TYPE, RDFS
+from sparql_obda.rewriting.cq import TripleAtom, TypeAtom
 from sparql_obda.sparql import algebra
 from sparql_obda.sql import relations
 from sparql_obda.sql.context import Context
 from sparql_obda.sql.expressions import compiler
 from sparql_obda.sql.expressions.ordering import order_keys
 from sparql_obda.sql.forms import bare, columns_of
+from sparql_obda.sql.joins import union
 from sparql_obda.sql.raw_filters import ordered_column
-from sparql_obda.sql.relations import EMPTY, Order, Outputs, Relation, close, order_by
+from sparql_obda.sql.relations import EMPTY, Order, Outputs, Relation, close, order_by, share
 from sparql_obda.sql.scalars import Scope, evaluated
 
 _MOST_ROWS = 2**61
@@ -60,7 +62,8 @@ def slice_(pattern: algebra.Slice, context: Context) -> Relation:
     if not context.partition:
         relation = replace(relation, bindings={variable: bare(form) for variable, form in relation.bindings.items()})
         window = ("" if limit is None else f" LIMIT {limit}") + (f" OFFSET {offset}" if offset else "")
-        return close(relation, statement, f"\n{order_by(relation.order)}{window}")
+        sliced = close(relation, statement, f"\n{order_by(relation.order)}{window}")
+        return sliced if offset or limit is None else _unless_a_part_suffices(sliced, pattern.pattern, limit, context)
     relation = context.completed(relation)
     if relation.empty:
         return EMPTY
@@ -75,14 +78,34 @@ def slice_(pattern: algebra.Slice, context: Context) -> Relation:
 
 def _asserted_suffice(pattern: algebra.Pattern, needed: int, context: Context) -> bool:
     """Any solutions will do for a LIMIT without ORDER BY. Asserted triples are solutions, and need no DISTINCT."""
+    nodes = _lone_triple(pattern)
+    if nodes is None or context.partition:
+        return False
+    named = nodes[1] if isinstance(nodes[1], Iri) else None
+    return context.statement.source.fewest_matches(named, context.view) >= needed
+
+
+def _unless_a_part_suffices(sliced: Relation, pattern: algebra.Pattern, limit: int, context: Context) -> Relation:
+    """A first look at a mapped database must not wait until all its triples are rid of duplicates."""
+    statement, nodes = context.statement, _lone_triple(pattern)
+    if statement.unfolding is None or nodes is None or (isinstance(nodes[1], Iri) and nodes[1].value != RDF_TYPE):
+        return sliced
+    atom = TripleAtom(nodes) if isinstance(nodes[1], Variable) else TypeAtom(nodes[::2])
+    part = statement.unfolding.some_matches(atom, replace(context.view, entailed=False), statement)
+    if part.empty:
+        return sliced
+    first = share(close(part.project(sliced.bindings), statement, f" LIMIT {limit}"), statement)
+    count = f"(SELECT count(*) FROM {first.name})"
+    return union([first.read(statement).where(f"{count} = {limit}"), sliced.where(f"{count} < {limit}")], statement)
+
+
+def _lone_triple(pattern: algebra.Pattern) -> tuple[Node, Node, Node] | None:
+    """The pattern's one triple, if it has no constant but maybe a predicate, which is not the ontology's."""
     while isinstance(pattern, algebra.Project):
         pattern = pattern.pattern
-    if not isinstance(pattern, algebra.Bgp) or len(pattern.triples) != 1 or context.partition:
-        return False
+    if not isinstance(pattern, algebra.Bgp) or len(pattern.triples) != 1:
+        return None
     subject, predicate, object_ = nodes = pattern.triples[0].nodes
     if not isinstance(subject, Variable) or not isinstance(object_, Variable) or len(set(nodes)) < 3:
-        return False
-    if isinstance(predicate, Iri) and predicate.value.startswith((OWL, RDFS)):
-        return False
-    named = predicate if isinstance(predicate, Iri) else None
-    return context.statement.source.fewest_matches(named, context.view) >= needed
+        return None
+    return None if isinstance(predicate, Iri) and predicate.value.startswith((OWL, RDFS)) else nodes

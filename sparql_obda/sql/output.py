@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from sparql_obda.rdf.encoding import ALL_TYPES
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.sql.built import Built, value_of
 from sparql_obda.sql.context import numbered
@@ -40,35 +41,34 @@ def term_select(relation: Relation, variables: Sequence[Variable], statement: St
 
 def _decoded_together(relation: Relation, ids: Mapping[Variable, Id], statement: Statement) -> Relation:
     """Each row's ids become rows, meet the dictionary in one join, and come back as arrays."""
-    bare = {variable: replace(form, value=None) for variable, form in ids.items()}
-    shared, key = numbered(replace(relation, bindings={**relation.bindings, **bare}), statement)
+    # They are kept as one array, since DuckDB takes gigabytes to keep and join hundreds of columns.
+    packed, array = statement.variable("ids"), Id(f"ARRAY[{', '.join(form.sql for form in ids.values())}]", ALL_TYPES)
+    shared, key = numbered(relation.project(relation.bindings.keys() - ids.keys()).binding(packed, array), statement)
 
     def columns(rows: Relation) -> list[str]:
-        return [form.sql for variable in (key, *ids) if isinstance(form := rows.bindings[variable], Id)]
+        return [form.sql for variable in (key, packed) if isinstance(form := rows.bindings[variable], Id)]
 
     inner, result, alias = shared.read(statement), shared.read(statement), statement.fresh()
-    number, *cells = columns(inner)
-    places = ", ".join(str(n + 1) for n in range(len(cells)))
-    spread = inner.select(
-        [f"{number} AS n", f"unnest(ARRAY[{', '.join(cells)}]) AS id", f"unnest(ARRAY[{places}]) AS k"]
-    )
+    number, cells = columns(inner)
+    places = ", ".join(str(n + 1) for n in range(len(ids)))
+    spread = inner.select([f"{number} AS n", f"unnest({cells}) AS id", f"unnest(ARRAY[{places}]) AS k"])
     name = statement.fresh("decoded")
     statement.define(
         name,
         f"SELECT n, array_agg(d.lex ORDER BY k) AS lexes, array_agg(d.tag ORDER BY k) AS tags FROM ({spread}) AS c "
         f"LEFT JOIN {statement.terms(any(form.local for form in ids.values()))} AS d ON d.id = c.id GROUP BY n",
     )
-    number, *cells = columns(result)
+    number, cells = columns(result)
     terms = {
         variable: term_value(
-            f"CAST({cell} >> {TYPE_SHIFT} AS SMALLINT)",
+            f"CAST({cells}[{k}] >> {TYPE_SHIFT} AS SMALLINT)",
             f"{alias}.lexes[{k}]",
             f"{alias}.tags[{k}]",
             form.types,
             form.nullable,
             statement.dialect,
         )
-        for k, ((variable, form), cell) in enumerate(zip(ids.items(), cells, strict=True), 1)
+        for k, (variable, form) in enumerate(ids.items(), 1)
     }
     tables = f"{result.tables} JOIN {name} AS {alias} ON {alias}.n = {number}"
     return replace(result, tables=tables, bindings={**result.bindings, **terms}, joined=True)

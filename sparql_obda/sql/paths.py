@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from dataclasses import replace
 
-from sparql_obda.rdf.terms import Node, Variable
+from sparql_obda.rdf.terms import Iri, Node, Variable
 from sparql_obda.rewriting.cq import TripleAtom
 from sparql_obda.sparql.algebra import (
     AlternativePath,
@@ -33,6 +34,7 @@ from sparql_obda.sql.joins import aligned, bind, join, semi_join, union
 from sparql_obda.sql.reach import sample_reach
 from sparql_obda.sql.relations import Outputs, Relation, distinct, keyed
 from sparql_obda.sql.statement import Statement
+from sparql_obda.sql.tables import matching_rows
 
 _MANY_STEPS = 20_000
 
@@ -45,6 +47,8 @@ def compile_path(pattern: PathPattern, context: Context) -> Relation:
         edges = context.compile(Filter(Bgp((TriplePattern(subject, predicate, object_),)), other))
         return edges.project(edges.bindings.keys() - {predicate})
     assert isinstance(path, RepeatedPath)
+    if (walked := _through_ontology(subject, path, object_, context)) is not None:
+        return walked
     # The recursion runs away from the end that is known best.
     ways = [(subject, path, object_), (object_, replace(path, path=InversePath(path.path)), subject)]
     ways.sort(key=lambda way: -_knowledge(way[0], context))
@@ -55,6 +59,26 @@ def compile_path(pattern: PathPattern, context: Context) -> Relation:
         ways = ways[::-1] if pairs[1] < pairs[0] else ways
         context.job.notes.append(f"Sampling a path gave {' and '.join(counts)}, so it is followed from {ways[0][0]}")
     return _Closure(context).between(*ways[0])
+
+
+def _through_ontology(subject: Node, path: RepeatedPath, object_: Node, context: Context) -> Relation | None:
+    """Followed here, as in `?c rdfs:subClassOf* :A`, the path's ends can prune the branches of a mapping."""
+    unfolding, forward = context.statement.unfolding, isinstance(object_, Variable)
+    start, end = (subject, object_) if forward else (object_, subject)
+    if unfolding is None or not isinstance(path.path, Iri) or not path.many or isinstance(start, Variable):
+        return None
+    edges = unfolding.fixed_edges(path.path, context.view)
+    if edges is None:
+        return None
+    following = defaultdict(list)
+    for first, second in edges:
+        following[first if forward else second].append(second if forward else first)
+    reached, pending = {start} if path.zero else set(), [start]
+    while pending:
+        new = set(following.pop(pending.pop(), ())) - reached
+        reached |= new
+        pending += new
+    return matching_rows([end], [(term,) for term in reached], context.statement)
 
 
 def contested_end(pattern: Pattern, context: Context) -> Variable | None:

@@ -96,10 +96,7 @@ def _join(pattern: algebra.Join, context: Context) -> Relation:
     contested = {id(part): end for part in pattern.parts if (end := contested_end(part, context)) is not None}
     waiting = [part for part in pattern.parts if id(part) in contested] + list(filter(wanted, pattern.parts))
     done = [part for part in pattern.parts if not any(part is other for other in waiting)]
-    relations, around = [], dict(context.around or {})
-    for part in done:
-        relations.append(context.compile(part, around=around))
-        around = {**around, **(context.forms_in(relations[-1]) or {})}
+    relations = _compiled_parts(done, context)
     result = UNIT
     while relations:
         linked = (n for n, other in enumerate(relations) if not result.bindings.keys().isdisjoint(other.bindings))
@@ -112,6 +109,16 @@ def _join(pattern: algebra.Join, context: Context) -> Relation:
             result = join(result, context.compile(part, partner=partner or context.partner), statement)
         done.append(part)
     return result
+
+
+def _compiled_parts(parts: list[Pattern], context: Context) -> list[Relation]:
+    """Over a mapping, each part is pruned by the forms of those before it, and triples have most to gain."""
+    relations, around = {}, dict(context.around or {})
+    last = algebra.Bgp if context.statement.unfolding else ()
+    for n in sorted(range(len(parts)), key=lambda n: isinstance(parts[n], last)):
+        relations[n] = context.compile(parts[n], around=around)
+        around = {**around, **(context.forms_in(relations[n]) or {})}
+    return [relations[n] for n in range(len(parts))]
 
 
 def _left_join(pattern: algebra.LeftJoin, context: Context) -> Relation:

@@ -27,16 +27,18 @@ from sparql_obda.sparql.algebra import (
     Slice,
 )
 from sparql_obda.sparql.passes import prepare
-from sparql_obda.sparql.traversal import depth
+from sparql_obda.sparql.traversal import calls, depth
 from sparql_obda.sql.context import Context, Job, Remote
 from sparql_obda.sql.dialect import IN_ORDER
+from sparql_obda.sql.expressions.compiler import check_call
+from sparql_obda.sql.expressions.slots import written
 from sparql_obda.sql.forms import Constant, has_type, is_bound, surely_bound
 from sparql_obda.sql.joins import join, union
 from sparql_obda.sql.output import term_select
 from sparql_obda.sql.paths import closure
 from sparql_obda.sql.patterns import compile_pattern
 from sparql_obda.sql.relations import EMPTY, Relation, distinct, share
-from sparql_obda.sql.source import Source, View
+from sparql_obda.sql.source import Around, Source, View
 from sparql_obda.sql.statement import Statement
 from sparql_obda.sql.tables import constant_table
 from sparql_obda.sql.templates import QUAD, Template, has_blank_nodes, instantiate, variables_of
@@ -98,6 +100,9 @@ def solutions(pattern: Pattern, used: set[Variable], context: Context) -> Relati
         raise LimitError(f"the query chains more than the limit of {MAX_CHAIN:,} operators, one upon the other")
     if (needed := 1000 + levels * _FRAMES_PER_LEVEL) > sys.getrecursionlimit() and levels > 50:
         sys.setrecursionlimit(needed)
+    # A part that has no rows is never compiled, and a refusal must not depend on the data.
+    for call in calls(pattern):
+        check_call(call)
     return context.compile(prepare(pattern, used))
 
 
@@ -122,9 +127,12 @@ def _described(query: DescribeQuery, context: Context) -> Relation:
     resources = distinct(union(parts, statement), statement)
 
     middle = statement.variable("middle")
-    steps = statement.source.scan(
-        TripleAtom((middle, predicate, subject)), replace(context.view, entailed=False), statement
-    )
+    links, asserted = TripleAtom((middle, predicate, subject)), replace(context.view, entailed=False)
+    blank = {subject: written(TermType.BLANK, "label", False)}
+    steps = _scan(links, asserted, statement, blank)
+    if statement.unfolding is not None and not resources.empty:
+        first_steps = _scan(links, asserted, statement, {**blank, middle: resources.bindings[subject]})
+        steps = EMPTY if first_steps.empty else steps
     if steps.empty or TermType.BLANK not in steps.bindings[subject].types:
         steps = EMPTY
     else:
@@ -132,8 +140,14 @@ def _described(query: DescribeQuery, context: Context) -> Relation:
     resources = distinct(closure(resources, steps, middle, subject, statement), statement)
     only = resources.bindings.get(subject)
     node = only.term if isinstance(only, Constant) else subject
-    triples = statement.source.scan(TripleAtom((node, predicate, object_)), context.view, statement)
+    triples = _scan(TripleAtom((node, predicate, object_)), context.view, statement, resources.bindings)
     return distinct(join(resources, triples, statement), statement)
+
+
+def _scan(atom: TripleAtom, view: View, statement: Statement, around: Around) -> Relation:
+    if statement.unfolding is None:
+        return statement.source.scan(atom, view, statement)
+    return statement.unfolding.scan_around(atom, view, statement, around)
 
 
 def compile_dump(statement: Statement, views: Sequence[View], width: int) -> str | None:

@@ -79,10 +79,12 @@ def exists(relation: Relation, test: Exists, context: Context) -> tuple[Relation
     outer = frozenset(exposed(test.pattern) & relation.bindings.keys())
     if not is_correlated(test.pattern, outer):
         relation, partner = with_partner(relation, None, test.pattern, statement)
-        inner = context.compile(test.pattern, as_set=True, seed=None, partner=partner)
+        inner = context.compile(
+            test.pattern, as_set=True, seed=None, partner=partner, around=context.forms_in(relation)
+        )
         return has_match(relation, inner, statement)
     rows, key = numbered(relation, statement)
-    seeded = replace(context, as_set=True, seed=Seed(rows, key, outer), partner=None)
+    seeded = replace(context, as_set=True, seed=Seed(rows, key, outer), partner=None, around=None)
     inner = seeded.completed(seeded.compile(test.pattern))
     return has_match(rows.read(statement), inner.project({key}), statement)
 

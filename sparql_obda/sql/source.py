@@ -12,11 +12,15 @@ from sparql_obda.planner.patterns import PatternPlanner
 from sparql_obda.rdf.terms import Iri, Term, Variable
 from sparql_obda.rewriting.cq import Atom
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.forms import Form
 from sparql_obda.sql.shapes import Shape
 
 if TYPE_CHECKING:
     from sparql_obda.sql.relations import Relation
     from sparql_obda.sql.statement import Statement
+
+Around = Mapping[Variable, Form]
+"""Forms that the rows are about to be joined with: a row whose terms cannot have them may be left out."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,8 +79,18 @@ class Unfolding(Protocol):
     def shapes(self) -> Sequence[Shape]:
         """Those in which its columns give terms."""
 
-    def unfold(self, plan: Plan, parameters: Mapping[Term, Term], view: View, statement: Statement) -> Relation:
+    def unfold(
+        self, plan: Plan, parameters: Mapping[Term, Term], view: View, statement: Statement, around: Around
+    ) -> Relation:
         """The plan's rows, without duplicates."""
+
+    def scan_around(self, atom: Atom, view: View, statement: Statement, around: Around) -> Relation: ...
+
+    def fixed_edges(self, predicate: Iri, view: View) -> Collection[tuple[Term, Term]] | None:
+        """All the pairs of a property that the ontology alone decides; None for any other."""
+
+    def some_matches(self, atom: Atom, view: View, statement: Statement) -> Relation:
+        """A part of the atom's matches that is likely to be large, has no duplicates, and is quick to start."""
 
     def implies(self, plan: Plan, other: Plan, parameters: Mapping[Term, Term], view: View) -> bool:
         """True only if each row of the plan is part of a row of the other, whatever the data."""

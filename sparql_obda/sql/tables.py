@@ -72,7 +72,7 @@ def _in_source_shapes(cells: Sequence[Term | None], statement: Statement) -> tup
         return None
     terms = placed(dict.fromkeys(filter(None, cells)), statement.unfolding.shapes(), statement.dialect)
     shapes = list(dict.fromkeys(shape for shape, _ in terms.values()))
-    form = None if all(shape.among is not None for shape in shapes) else mixed(shapes, statement.number)
+    form = mixed(shapes, statement.number)
     if form is None or len({shape.skeleton for shape in shapes}) < len(shapes):
         return None
     fillers = {place: filler(place[0]) for place in layout(shapes)}

@@ -34,6 +34,12 @@ def test_union_branches_with_variables_of_their_own(wide):
     assert sorted(rows(wide, f"SELECT * {{ {branches} }}"), key=expected.index) == expected
 
 
+def test_union_branches_that_share_a_variable_with_few_others(wide):
+    branches = " UNION ".join(f"{{ ?s :p{i} ?o{i} ; :p{i + 1} ?o{i + 1} }}" for i in range(1, 40))
+    query = f"SELECT ?s ?o6 ?o7 ?o8 {{ {branches} UNION {{ VALUES ?o7 {{ :new }} }} FILTER(BOUND(?o7)) }}"
+    assert lines(wide, query) == ["- - :new -", ":s0 - 7 8", ":s0 6 7 -", ":s1 - 7 8", ":s1 6 7 -"]
+
+
 def test_20000_values_rows(wide):
     values = " ".join(f"(:s{i} 'it\\'s {i} \\\\ \"%')" for i in range(20_000))
     query = f"SELECT ?s ?k {{ VALUES (?s ?k) {{ {values} }} ?s :p1 [] }}"

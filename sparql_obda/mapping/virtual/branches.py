@@ -124,6 +124,14 @@ def matched(branch: Branch, nodes: Mapping[Variable, Node], dialect: Dialect) ->
     return restricted(branch, groups, conditions) if groups or conditions else branch
 
 
+def fitting(branches: Iterable[Branch], around: Mapping[Variable, Form], dialect: Dialect) -> list[Branch]:
+    return [
+        branch
+        for branch in branches
+        if all(may_meet(form, around[v], dialect) for v, form in branch.bindings.items() if v in around)
+    ]
+
+
 def may_meet(a: Form, b: Form, dialect: Dialect) -> bool:
     if isinstance(a, Constant) and isinstance(b, Built):
         a, b = b, a

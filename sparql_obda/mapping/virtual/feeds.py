@@ -38,8 +38,8 @@ class Feeds:
         self._knowledge = knowledge
         self.mapped = branches = list(mapped)
         shapes = {s: None for b in branches for f in b.bindings.values() if isinstance(f, Built) for s in f.shapes}
-        self.shapes = sorted(shapes, key=lambda s: (Raw.VERBATIM in s.parts, Raw.TEXT in s.parts))
-        """The more telling come first."""
+        self.shapes = sorted((s for s in shapes if Raw.VERBATIM not in s.parts), key=lambda s: Raw.TEXT in s.parts)
+        """Those that tell terms apart, the more telling first."""
         for branch in branches:
             self._add(branch)
         self._members: dict[str, list[tuple[Term, ...]]] = defaultdict(list)

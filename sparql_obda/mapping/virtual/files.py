@@ -60,16 +60,17 @@ class BorrowedFile(Database):
         end = time.monotonic() + WAIT_SECONDS
         while True:
             try:
-                try:
-                    # The prefix keeps DuckDB from fetching an extension for a file of another kind.
-                    return duckdb.connect(f"duckdb:{self._path}", read_only=True), True
-                except duckdb.ConnectionException:
-                    return duckdb.connect(self._path), False
+                # The prefix keeps DuckDB from fetching an extension for a file of another kind.
+                return duckdb.connect(f"duckdb:{self._path}", read_only=True), True
             except duckdb.Error as error:
                 cause = str(error).partition("\n")[0]
-                if "Could not set lock" not in cause:
-                    raise StoreError(f"cannot open {self.label}: {cause}") from None
-                if time.monotonic() > end:
-                    raise UnavailableError(f"{self.label} is locked by a process that writes to it") from None
+            if "file handle conflict" in cause:
+                for read_only in (True, False):
+                    with suppress(duckdb.Error):
+                        return duckdb.connect(self._path, read_only=read_only), False
+            elif "Could not set lock" not in cause:
+                raise StoreError(f"cannot open {self.label}: {cause}")
+            if time.monotonic() > end:
+                raise UnavailableError(f"{self.label} is held by another connection: {cause}")
             checkpoint()
             time.sleep(0.02)

@@ -6,7 +6,7 @@ import logging
 import os
 import re
 import threading
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,7 +19,9 @@ from sparql_obda.mapping.model import Assertion, MappingError
 from sparql_obda.mapping.reading.files import read_leniently
 from sparql_obda.mapping.virtual.assertions import Translator
 from sparql_obda.mapping.virtual.atoms import Atoms
+from sparql_obda.mapping.virtual.branches import fitting
 from sparql_obda.mapping.virtual.catalog import Catalog
+from sparql_obda.mapping.virtual.containment import is_unique
 from sparql_obda.mapping.virtual.feeds import Feeds
 from sparql_obda.mapping.virtual.ontology import read_files
 from sparql_obda.mapping.virtual.rendering import relation_of
@@ -35,13 +37,15 @@ from sparql_obda.planner.covers import Plan
 from sparql_obda.planner.knowledge import Knowledge
 from sparql_obda.planner.options import PlanOptions
 from sparql_obda.planner.patterns import PatternPlanner, PlanCache, plan_cache
+from sparql_obda.planner.sampling import Sample
 from sparql_obda.rdf.terms import Iri, Term, Variable
 from sparql_obda.reading.options import ReadLog
 from sparql_obda.rewriting.cq import Atom
 from sparql_obda.rewriting.incremental import Rewriter
+from sparql_obda.sql.probing import SqlProber
 from sparql_obda.sql.relations import Relation, distinct
 from sparql_obda.sql.shapes import Shape
-from sparql_obda.sql.source import View
+from sparql_obda.sql.source import Around, View
 from sparql_obda.sql.statement import Statement
 
 T = TypeVar("T")
@@ -49,6 +53,7 @@ Files = Sequence[str | os.PathLike[str]]
 
 _log = logging.getLogger("sparql_obda")
 _CACHED_VIEWS = 64
+_CACHED_SAMPLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -63,21 +68,22 @@ class Setup:
     kept: dict[str, object] = field(default_factory=dict)
 
     @cached_property
-    def plans(self) -> Cache[Hashable, PlanCache]:
+    def plans(self) -> Cache[Hashable, tuple[PlanCache, Cache[object, Sample]]]:
+        """For each view, with the samples that steered them. A stale sample costs time, but changes no answer."""
         return Cache(_CACHED_VIEWS, lambda _: 0)
+
+    def schema_rows(self, name: str, subject: Term | None, object_: Term | None) -> frozenset[tuple[Term, Term]] | None:
+        """None unless the ontology alone answers for the property."""
+        classified = name in CLASSIFIED_PROPERTIES and name not in self.atoms.feeds.schema_properties
+        return self.atoms.knowledge.schema.rows(name, subject, object_) if classified else None
 
     @cached_property
     def rewriters(self) -> Mapping[bool, Rewriter]:
         """By whether entailed facts count."""
         feeds, knowledge = self.atoms.feeds, self.atoms.knowledge
-
-        def schema(name: str, subject: Term | None, object_: Term | None) -> frozenset[tuple[Term, Term]] | None:
-            classified = name in CLASSIFIED_PROPERTIES and name not in feeds.schema_properties
-            return knowledge.schema.rows(name, subject, object_) if classified else None
-
         literal, helpers = feeds.literal_properties(), frozenset(filter(is_helper, feeds.classes))
         return {
-            True: Rewriter(knowledge.tbox, schema, literal_properties=literal, asserted_helpers=helpers),
+            True: Rewriter(knowledge.tbox, self.schema_rows, literal_properties=literal, asserted_helpers=helpers),
             False: Rewriter(Knowledge.none().tbox, literal_properties=literal, asserted_helpers=helpers),
         }
 
@@ -175,8 +181,20 @@ class MappedSource:
     def shapes(self) -> Sequence[Shape]:
         return self._atoms.feeds.shapes
 
-    def unfold(self, plan: Plan, parameters: Mapping[Term, Term], view: View, statement: Statement) -> Relation:
-        return Unfolder(self._atoms, parameters, view, statement).plan(plan)
+    def unfold(
+        self, plan: Plan, parameters: Mapping[Term, Term], view: View, statement: Statement, around: Around
+    ) -> Relation:
+        return Unfolder(self._atoms, parameters, view, statement).plan(plan, around)
+
+    def scan_around(self, atom: Atom, view: View, statement: Statement, around: Around) -> Relation:
+        return relation_of(fitting(self._atoms.branches(atom, view), around, self.dialect), statement)
+
+    def fixed_edges(self, predicate: Iri, view: View) -> Collection[tuple[Term, Term]] | None:
+        return self.setup.schema_rows(predicate.value, None, None) if view.entailed else None
+
+    def some_matches(self, atom: Atom, view: View, statement: Statement) -> Relation:
+        plain = [branch for branch in self._atoms.branches(atom, view) if len(branch.tables) == 1 and is_unique(branch)]
+        return relation_of(sorted(plain, key=estimated_rows)[-1:], statement)
 
     def implies(self, plan: Plan, other: Plan, parameters: Mapping[Term, Term], view: View) -> bool:
         return Unfolder(self._atoms, parameters, view, Statement(self)).implies(plan, other)
@@ -198,9 +216,11 @@ class MappedSource:
     def planner(self, view: View, options: PlanOptions) -> PatternPlanner:
         if options.strategy == "combined":
             raise QueryError("strategy combined needs a store's completion; a mapped database is never written")
-        plans = self.setup.plans.fetch(replace(view, variable=view.variable and Variable("")), lambda _: plan_cache())
+        graphs = replace(view, variable=view.variable and Variable(""))
+        plans, samples = self.setup.plans.fetch(graphs, lambda _: (plan_cache(), Cache(_CACHED_SAMPLES, lambda _: 0)))
         statistics, constants = MappingStatistics(self._atoms, view), DEFAULT_CONSTANTS[self.dialect.name]
-        return PatternPlanner(self.setup.rewriters[view.entailed], statistics, constants, options, plans)
+        prober = SqlProber(self, view, self.session.estimated_cost, samples)
+        return PatternPlanner(self.setup.rewriters[view.entailed], statistics, constants, options, plans, None, prober)
 
     def fewest_matches(self, predicate: Iri | None, view: View) -> int:
         return 0

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 from sparql_obda.deadline import checkpoint
 from sparql_obda.mapping.virtual.atoms import Atoms
-from sparql_obda.mapping.virtual.branches import Branch, joined, may_meet
+from sparql_obda.mapping.virtual.branches import Branch, fitting, joined, may_meet
 from sparql_obda.mapping.virtual.containment import collapsed, contains, core, is_set, minimal
 from sparql_obda.mapping.virtual.rendering import branch_of, relation_of
 from sparql_obda.planner.covers import Plan
@@ -25,7 +25,7 @@ from sparql_obda.sql.bgp import conjunction, with_parameters
 from sparql_obda.sql.built import Built
 from sparql_obda.sql.forms import Constant, Form
 from sparql_obda.sql.relations import EMPTY, Relation, distinct
-from sparql_obda.sql.source import View
+from sparql_obda.sql.source import Around, View
 from sparql_obda.sql.statement import Statement
 
 _MOST_SCANS = 12
@@ -61,10 +61,10 @@ class Unfolder:
         self._dialect = statement.dialect
         self._graph = set() if view.variable is None else {view.variable}
 
-    def plan(self, plan: Plan) -> Relation:
+    def plan(self, plan: Plan, around: Around) -> Relation:
         head = {*plan.head, *self._graph}
         try:
-            return self._covered(self._merged(self._factors(plan), head), head)
+            return self._covered(self._merged(self._factors(plan, around), head), head)
         except _NoRowsError:
             return EMPTY
 
@@ -72,11 +72,11 @@ class Unfolder:
         """True only if each row of the plan is part of a row of the other."""
         head = {*plan.head, *self._graph}
         try:
-            given = self._as_sets(self._merged(self._factors(plan), head), head)
+            given = self._as_sets(self._merged(self._factors(plan, {}), head), head)
         except _NoRowsError:
             return True
         try:
-            wanted = self._as_sets(self._merged(self._factors(other), head), head)
+            wanted = self._as_sets(self._merged(self._factors(other, {}), head), head)
         except _NoRowsError:
             return False
         return all(any(_is_within(factor, goal) for factor in given) for goal in wanted)
@@ -90,7 +90,7 @@ class Unfolder:
             blocks.append(distinct(self._joined(self._as_sets(inside, needed), needed), self._statement))
         return distinct(conjunction(_linked(blocks), head, self._statement), self._statement)
 
-    def _factors(self, plan: Plan) -> list[Factor]:
+    def _factors(self, plan: Plan, around: Around) -> list[Factor]:
         """Unions of single atoms come first, so that their shapes can prune those that take more work."""
         fragments: dict[Fragment, int] = {}
         for number, block in enumerate(plan.blocks):
@@ -101,10 +101,10 @@ class Unfolder:
             branches = [branch for cq in fragment.cqs for branch in self._cq(cq, fragment.head, factors)]
             if len(fragment.cqs) > 1:
                 branches = collapsed(minimal(self._in_each_graph(branches)))
-            factors.append(_factor(branches, fragments[fragment]))
+            factors.append(_factor(fitting(branches, around, self._dialect), fragments[fragment]))
         return sorted(self._reduced(factors), key=lambda factor: factor.block)
 
-    def _cq(self, cq: CQ, names: Sequence[Variable], around: Sequence[Factor]) -> Sequence[Branch]:
+    def _cq(self, cq: CQ, names: Sequence[Variable], earlier: Sequence[Factor]) -> Sequence[Branch]:
         checkpoint()
         head = {node for node in cq.head if isinstance(node, Variable)} | self._graph
         try:
@@ -112,7 +112,7 @@ class Unfolder:
             factors = [_factor(self._atoms.branches(atom, self._view)) for atom in atoms] or [Factor([Branch()])]
             if len(factors) > 1:
                 own = {name: node for name, node in zip(names, cq.head, strict=True) if isinstance(node, Variable)}
-                factors = self._reduced([self._fitting(factor, around, own) for factor in factors])
+                factors = self._reduced([self._beside(factor, earlier, own) for factor in factors])
             factors = self._as_sets(self._merged(factors, head), head)
         except _NoRowsError:
             return []
@@ -154,10 +154,10 @@ class Unfolder:
                     pending += [v for v in kept.variables if len(users[v]) > 1 and v not in pending]
         return factors
 
-    def _fitting(self, factor: Factor, around: Sequence[Factor], own: Mapping[Variable, Variable]) -> Factor:
+    def _beside(self, factor: Factor, earlier: Sequence[Factor], own: Mapping[Variable, Variable]) -> Factor:
         for name, variable in own.items():
             if variable in factor.variables:
-                sides = [list(_kinds(other, name).values()) for other in around if name in other.variables]
+                sides = [list(_kinds(other, name).values()) for other in earlier if name in other.variables]
                 factor = self._keeping(factor, variable, _kinds(factor, variable), sides)
         return factor
 

@@ -64,7 +64,7 @@ def sql_of(kb, query, **options):
 
 def scans(sql):
     """The user's tables that the SQL reads, once for each scan."""
-    return sorted(re.findall(r"(?:FROM|JOIN) \(?(\w+) AS t\d+", sql))
+    return sorted(re.findall(r"(?:FROM|JOIN) \(?([a-z]+)(?: AS t\d+|\n\))", sql))
 
 
 def inserts(table, rows):
