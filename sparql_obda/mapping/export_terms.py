@@ -21,7 +21,7 @@ from sparql_obda.mapping.model import (
     Template,
     TermMap,
 )
-from sparql_obda.mapping.natural import is_well_typed
+from sparql_obda.mapping.natural import forbids_exponent, is_well_typed, without_exponent
 from sparql_obda.mapping.sources.base import Values
 from sparql_obda.mapping.templates import (
     SCHEME,
@@ -33,7 +33,7 @@ from sparql_obda.mapping.templates import (
 )
 from sparql_obda.rdf.escaping import IUNRESERVED, blank_label, iri_safe
 from sparql_obda.rdf.terms import Literal, Term
-from sparql_obda.rdf.vocabulary import XSD_STRING
+from sparql_obda.rdf.vocabulary import XSD_DOUBLE, XSD_STRING
 from sparql_obda.reading.batches import DEFAULT_GRAPH
 from sparql_obda.reading.statements import Statements
 
@@ -108,6 +108,8 @@ def _terms(term_map: TermMap, count: int, cells: Cells, of_parent: bool, first: 
         texts, natural = values.lexical, values.datatype
         if term_map.kind is Kind.IRI and (texts := _changed(texts, _TO_MEND, mended_url)) is not values.lexical:
             mended.add(term_map.column.name)
+        if forbids_exponent(term_map.datatype):
+            texts = _floats_written_out(values)
     else:
         pieces = [part if isinstance(part, str) else cells[of_parent, part].lexical for part in term_map.parts]
         if term_map.kind is Kind.IRI:
@@ -115,6 +117,13 @@ def _terms(term_map: TermMap, count: int, cells: Cells, of_parent: bool, first: 
         texts = _concatenated(*pieces)
     encoded = _keys(term_map, texts, natural).dictionary_encode()
     return _Terms(encoded.dictionary, pc.add(encoded.indices, np.int32(first)).fill_null(_NULL).to_numpy(), first)
+
+
+def _floats_written_out(values: Values) -> pa.StringArray:
+    if isinstance(values.datatype, str):
+        return _changed(values.lexical, "E", without_exponent) if values.datatype == XSD_DOUBLE else values.lexical
+    floats = pc.if_else(pc.equal(values.datatype, XSD_DOUBLE), values.lexical, None)
+    return pc.coalesce(_changed(floats, "E", without_exponent), values.lexical)
 
 
 def _keys(term_map: Column | Template, texts: pa.StringArray, natural: str | pa.StringArray) -> pa.StringArray:

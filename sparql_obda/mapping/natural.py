@@ -41,7 +41,7 @@ _SQL_TYPES = {
     XSD_HEX_BINARY: "binary, binary varying, varbinary, binary large object, blob, bytea, longblob, mediumblob",
 }
 _NATURAL = {name: datatype for datatype, names in _SQL_TYPES.items() for name in names.split(", ")}
-_QUALIFIERS = re.compile(r"\s*\([\d\s,]*\)|\s+with(?:out)? time zone|\s+unsigned")
+_QUALIFIERS = re.compile(r"\s*\([-\d\s,]*\)|\s+with(?:out)? time zone|\s+unsigned")
 _MOMENT = re.compile(
     r"(?:(?P<year>[0-9]{4,9})-(?P<month>[0-9]{2})-(?P<day>[0-9]{2})(?P<bc> \(BC\))?)?[ T]?"
     r"(?:(?P<clock>(?:[01][0-9]|2[0-4])(?::[0-5][0-9]){1,2})(?P<fraction>\.[0-9]+)?"
@@ -111,6 +111,16 @@ def canonical(text: str, datatype: str) -> str:
         with suppress(ValueError):
             return _moment(moment)
     return text
+
+
+def forbids_exponent(datatype: str | None) -> bool:
+    """A float that a mapping gives such a datatype is written out, as its canonical form could never be valid."""
+    return DATATYPES.get(datatype or "") in (TermType.INTEGER, TermType.DECIMAL)
+
+
+def without_exponent(double: str) -> str:
+    """From the canonical form. NaN and the infinities stay as they are."""
+    return _decimal(Decimal(double)) if "E" in double else double
 
 
 def is_well_typed(lexical: str, datatype: str) -> bool:

@@ -90,7 +90,7 @@ class Translator:
         body, own, theirs = self._body(assertion)
         maps = ((S, assertion.subject, own), (P, assertion.predicate, own), (O, assertion.object, theirs))
         used = [(v, term_map, resolve) for v, term_map, resolve in (*maps, (G, assertion.graph, own)) if term_map]
-        present = [[resolve(name).raw] for _, term_map, resolve in used for name in model.columns_of(term_map)]
+        present = [[resolve(name).presence] for _, term_map, resolve in used for name in model.columns_of(term_map)]
         groups = [*body.groups, *(frozenset(column) for column in present if not body.is_null_free(*column))]
         guard = all_of(*tests_of(body, groups), *sorted(body.conditions))
         maker = TermMaker(assertion.origin, guard, self.failures, self._dialect)

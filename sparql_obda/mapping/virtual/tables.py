@@ -20,6 +20,7 @@ from sparql_obda.sql.expressions.floating import BINARY64, DOUBLE, canonical_tex
 FIRST_MARK = 0xD800
 _MARK = re.compile("[\ud800-\udfff]")
 _PLAIN_TEXT = re.compile(r"(?:text|varchar|character varying)(?:\(\d+\))?")
+_BY_CONCAT = "CASE WHEN num_nulls("
 _PRECISION = re.compile(r"\((\d+), ?(\d+)\)")
 
 
@@ -48,6 +49,11 @@ class SqlColumn(NamedTuple):
     kind: Raw
     double: str | None = None
     """The number, if it is one with a floating point."""
+
+    @property
+    def presence(self) -> str:
+        """What IS NOT NULL may be asked of. PostgreSQL denies it of a record that has a null field."""
+        return self.exact if _BY_CONCAT in self.exact and not has_text_equality(self) else self.raw
 
     def at(self, scan: int) -> SqlColumn:
         double = self.double and at(self.double, scan)
@@ -130,7 +136,7 @@ def _text(raw: str, type_: str, datatype: str, collated: bool, dialect: Dialect)
         text = raw
     elif not duckdb:
         # Unlike a cast, concat gives a type's own text, and so keeps the padding of CHAR(n).
-        text = f"CASE WHEN num_nulls({raw}) = 0 THEN concat({raw}) END"
+        text = f"{_BY_CONCAT}{raw}) = 0 THEN concat({raw}) END"
     if not collated:
         return text
     return f"decode(encode({text}))" if duckdb else f'({text} COLLATE "C")'

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from sparql_obda.errors import Error
 from sparql_obda.mapping.model import Column, Identifier, Kind, Origin, Template, columns_of
-from sparql_obda.mapping.natural import XSD_HEX_BINARY, XSD_TIME
+from sparql_obda.mapping.natural import XSD_HEX_BINARY, XSD_TIME, forbids_exponent
 from sparql_obda.mapping.templates import SCHEME, STRAY_IN_URL, DataError, data_error, is_valid_iri
 from sparql_obda.mapping.virtual.tables import SqlColumn
 from sparql_obda.rdf.datatypes import DATATYPES, INTEGER_RANGES, LEXICAL_SPACES
@@ -139,6 +139,8 @@ class TermMaker:
             return self._built(TermType.STRING, "", term_map, columns)
         if column is not None and column.double is not None and datatype == XSD_DOUBLE:
             return native_value(TermType.DOUBLE, column.double, False, self.dialect)
+        if column is not None and column.double is not None and forbids_exponent(datatype):
+            columns = [column := column._replace(exact=bind(self.dialect, column.exact, _without_exponent))]
         type_ = DATATYPES.get(datatype, TermType.OTHER)
         form = self._built(type_, datatype, term_map, columns)
         text = concatenated(form.shapes[0], form.columns, self.dialect)
@@ -169,6 +171,20 @@ class TermMaker:
         # PostgreSQL takes a CASE to halve the rows, and DuckDB may evaluate both sides of an OR.
         duckdb = self.dialect.name == "duckdb"
         self.checks.append(case((valid, TRUE), otherwise=failure) if duckdb else f"({valid} OR {failure})")
+
+
+def _without_exponent(double: str) -> str:
+    """`natural.without_exponent` in SQL."""
+    digits = f"replace(ltrim(split_part({double}, 'E', 1), '-'), '.', '')"
+    exponent = f"CAST(NULLIF(split_part({double}, 'E', 2), '') AS INTEGER)"
+    padded = f"repeat('0', greatest(-{exponent}, 0)) || {digits} || repeat('0', greatest({exponent}, 0))"
+    whole = f"greatest({exponent}, 0) + 1"
+    numeral = f"rtrim(rtrim(left({padded}, {whole}) || '.' || substr({padded}, {whole} + 1), '0'), '.')"
+    return case(
+        (f"{double} IN ('NaN', 'INF', '-INF')", double),
+        (f"left({double}, 1) = '-' AND {double} <> '-0.0E0'", f"'-' || {numeral}"),
+        otherwise=numeral,
+    )
 
 
 def _fits(column: SqlColumn, datatype: str) -> bool:

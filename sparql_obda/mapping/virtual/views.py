@@ -111,7 +111,7 @@ class _Reader:
         (table,) = self._tables
         outer = {inner.exact: column for inner, column in zip(selected, view.columns, strict=True) if inner}
         view.keys = tuple(tuple(outer[sql].exact for sql in key) for key in table.keys if outer.keys() >= set(key))
-        view.not_null = frozenset(column.raw for sql, column in outer.items() if sql in table.not_null)
+        view.not_null = frozenset(column.presence for sql, column in outer.items() if sql in table.not_null)
         view.rows = table.rows
 
     def _add(self, source: exp.Expr) -> None:

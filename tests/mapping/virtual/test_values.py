@@ -35,6 +35,7 @@ ONLY_POSTGRESQL = {
     "NUMERIC(5, 1)": ["7", "NaN"],
     "DATE ": ["0001-12-31 BC", "0044-03-15 BC", "2000-01-01"],
     "TIMESTAMP ": ["0044-03-15 12:00:00 BC"],
+    "NUMERIC(3, -2)": ["1200"],
     "JSONB": ['{"a": 1}'],
     "INET": ["10.0.0.1"],
     'TEXT COLLATE "POSIX"': ["a", "A"],
@@ -165,3 +166,26 @@ def test_an_infinite_date_is_a_data_error_only_where_the_mapping_promises_a_date
     assert len(rows(kb, "SELECT * { :x :finite ?d }")) == 1
     with pytest.raises(sparql_obda.Error, match="the column d gives 'infinity'"):
         rows(kb, "SELECT * { :x :cast ?d }")
+
+
+def test_a_float_is_written_out_as_a_decimal_or_an_integer(new_site):
+    numerals = ["0", "-12", "100", "1" + "0" * 23, "0.1", "-0.00025", "1234.5"]
+    values = [*numerals, "-0", None]
+    site = new_site("CREATE TABLE t (v DOUBLE PRECISION);" + inserts("t", [[value] for value in values]))
+    mapping = [
+        (":x :decimal {v}^^xsd:decimal", "SELECT v FROM t"),
+        (":x :integer {v}^^xsd:integer", "SELECT v FROM t WHERE v = floor(v)"),
+    ]
+    for kb in (site.virtual(mapping), site.stored(mapping)):
+        assert lines(kb, "SELECT (STR(?v) AS ?s) { :x :decimal ?v }") == sorted(f'"{n}"' for n in numerals)
+        assert lines(kb, "SELECT ?v { :x :integer ?v ; :decimal 0.1 FILTER(?v < 101) }") == ["-12", "0", "100"]
+    site.run(inserts("t", [["Infinity"]]))
+    for make in (site.virtual, site.stored):
+        with pytest.raises(sparql_obda.Error, match="the column v gives 'INF'"):
+            rows(make(mapping), "SELECT * { :x :decimal ?v }")
+
+
+def test_a_record_with_a_null_field_is_a_value(new_postgres_site):
+    site = new_postgres_site("CREATE TYPE pair AS (a INT, b INT); CREATE TABLE t (v pair);")
+    site.run(inserts("t", [["(1,)"], [None]]))
+    assert lines(site.virtual([(":x :v {v}", "SELECT v FROM t")]), "SELECT ?v { :x :v ?v }") == ['"(1,)"']
