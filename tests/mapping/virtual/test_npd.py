@@ -28,7 +28,8 @@ CORE = '"wlbNpdidWellbore", "wlbCoreNumber", c."wlbTotalCoreLength"'
 LONG = f'SELECT DISTINCT {CORE} FROM {CORES} WHERE {METRES} AND c."wlbTotalCoreLength" > 300'
 RECENT = f"""SELECT DISTINCT name, c."wlbTotalCoreLength", operator, year FROM {CORES} {YEARS} {NAMES} {OPERATORS}
     JOIN company ON "cmpLongName" = operator WHERE {METRES} AND year >= 2008 AND c."wlbTotalCoreLength" > 50"""
-FOUND = f"SELECT DISTINCT {CORE}, well, year FROM {CORES} {YEARS} {WELLS} {DISCOVERIES} WHERE discovery IS NOT NULL AND"
+# The ontology gives each development or exploration wellbore some discovery, even where its row names none.
+FOUND = f"SELECT DISTINCT {CORE}, well, year FROM {CORES} {YEARS} {WELLS} {DISCOVERIES} WHERE"
 # Queries 12, 24 and 30 also ask for "[ft   ]", with a space more than any row has.
 BY_HAND = {
     **dict.fromkeys(("11", "12"), RECENT),
@@ -69,3 +70,15 @@ def test_the_disputed_counts_are_those_of_plain_sql(url):
     with psycopg.connect(url) as connection:
         counts = {name: connection.execute(sql.encode()).rowcount for name, sql in BY_HAND.items()}
     assert counts == npd.DISPUTED
+
+
+def test_without_existentials_a_wellbores_row_must_name_its_discovery(url):
+    files = {"mapping": npd.mapping("obda"), "ontology": npd.ontology()}
+    with psycopg.connect(url) as connection, sparql_obda.connect(url, **files) as kb:
+        for name in ("29", "30"):
+            by_hand = connection.execute(f"{BY_HAND[name]} AND discovery IS NOT NULL".encode()).rowcount
+            assert len(kb.query(npd.query(name), reasoning="named")) == by_hand < npd.DISPUTED[name]
+
+
+def test_the_disputed_queries_are_those_with_a_run_of_spaces_in_a_literal():
+    assert {name for name in npd.ontop() if re.search(r'"[^"\n]*  [^"\n]*"', npd.query(name))} == npd.DISPUTED.keys()

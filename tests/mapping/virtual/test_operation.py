@@ -124,7 +124,8 @@ def test_check(new_site):
     report = json.loads(run("check", *given, "--format", "json", status=3)[0])
     assert [example["individuals"] for example in report["clashes"][0]["examples"]] == [["<http://example.org/p1>"]]
     assert ["mapping m3: invalid SQL" in line for line in report["mapping_problems"]] == [True]
-    (typo,) = report["unknown_terms"]
+    typo, unknown = report["unknown_terms"]
+    assert unknown.endswith("mapping m3: the ontology has no property <http://example.org/p>")
     assert typo.endswith("has no class <http://example.org/Studnet>; did you mean <http://example.org/Student>?")
     assert report["unfed_terms"] == ["class <http://example.org/Teacher>", "property <http://example.org/age>"]
     assert ["has to write" in axiom["reason"] for axiom in report["not_used"]] == [True]
