@@ -32,9 +32,13 @@ def new_target(database):
 
 
 def timed_load(target, files):
-    """The seconds and the peak bytes of the `load` command."""
+    return timed_command([*COMMAND, "load", target, *files])
+
+
+def timed_command(command):
+    """Its seconds and its peak bytes."""
     start = time.perf_counter()
-    with subprocess.Popen([*COMMAND, "load", target, *map(str, files)], stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
         errors = process.stderr.read()
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = status

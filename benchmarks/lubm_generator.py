@@ -195,10 +195,10 @@ def university_iri(number):
     return f"<http://www.University{number}.edu>"
 
 
-def generate(universities, seed=0, incompleteness=5, subjects=20):
+def generate(universities, seed=0, incompleteness=5, subjects=20, first=0):
     """Yields N-Triples text, a department at a time. No triple comes twice."""
     typed = set()
-    for university in range(universities):
+    for university in range(first, universities):
         draw = random.Random(f"{seed} {university}")
         yield f'{university_iri(university)} <{UB}name> "University{university}" .\n'
         for number in range(draw.randint(15, 25)):

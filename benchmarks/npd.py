@@ -21,7 +21,7 @@ def timed(endpoint, name):
     text, start = npd.query(name), time.perf_counter()
     reply = endpoint.query(text, "application/sparql-results+json")
     elapsed = 1000 * (time.perf_counter() - start)
-    return elapsed, reply.status == 200 and len(reply.json["results"]["bindings"]) == npd.rows()[name]
+    return elapsed, reply.status == 200 and len(reply.json()["results"]["bindings"]) == npd.rows()[name]
 
 
 def main():
