@@ -16,7 +16,7 @@ from sparql_obda.checking.imports import missing_imports
 from sparql_obda.checking.probe import GRAPH, CheckedSource, Probe
 from sparql_obda.checking.report import KINDS, Clash, Example, Report, Unsatisfiable
 from sparql_obda.checking.tracing import trace
-from sparql_obda.checking.values import functional_breaches, range_breaches, resources_as_values
+from sparql_obda.checking.values import different_values, functional_breaches, range_breaches, resources_as_values
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.ontology.lineage import Lineage
 from sparql_obda.ontology.model import Ontology
@@ -91,6 +91,7 @@ def _findings(probe: Probe, satisfiability: Satisfiability, clashes_only: bool) 
     yield from range_breaches(probe, annotations=False)
     yield from denial_clashes(probe)
     yield from same_individuals(probe)
+    yield from different_values(probe)
     yield from functional_breaches(probe, literals_only=clashes_only)
     if not clashes_only:
         yield from range_breaches(probe, annotations=True)

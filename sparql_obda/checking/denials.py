@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from sparql_obda.checking.findings import Case, Finding, Match
 from sparql_obda.checking.probe import GRAPH, LABEL, Probe, Row, X, Y, bound, grouped, in_batches, labelled, lexical
@@ -79,16 +79,22 @@ def _case(denial: Denial, named: Sequence[Variable], row: Row) -> Case:
     return Case(row[0], tuple(individuals), (Match(body),))
 
 
+def places_of(lists: Iterable[DifferentIndividuals]) -> dict[Term, set[int]]:
+    """The axioms that list each individual."""
+    places: dict[Term, set[int]] = defaultdict(set)
+    for constraint in lists:
+        for individual in constraint.individuals:
+            places[individual].add(constraint.axiom)
+    return places
+
+
 def same_individuals(probe: Probe) -> Iterator[Finding]:
     """Two that are said to be different, with a chain of owl:sameAs between them."""
     lists = [c for c in probe.source.knowledge.ontology.constraints if isinstance(c, DifferentIndividuals)]
     same = [Role(SAME_AS), Role(SAME_AS, True)]
     if not lists or not probe.present(same) or not probe.concerns(same):
         return
-    places: dict[Term, set[int]] = defaultdict(set)
-    for constraint in lists:
-        for individual in constraint.individuals:
-            places[individual].add(constraint.axiom)
+    places = places_of(lists)
     statement = Statement(probe.source)
     listed = constant_table([Y], [(individual,) for individual in places], statement)
     first = semi_join(probe.edges(same, Y, _MIDDLE, statement), listed, statement)

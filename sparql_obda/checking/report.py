@@ -33,6 +33,9 @@ KINDS = {
     "irreflexive": Kind("1 individual is linked to itself", "{} individuals are linked to themselves"),
     "data range": Kind("1 value is outside its data range", "{} values are outside their data range"),
     "functional": Kind("1 individual has different literals", "{} individuals have different literals"),
+    "different values": Kind(
+        "1 term has values that are said to differ", "{} terms have values that are said to differ"
+    ),
     "denied": Kind("1 case is ruled out", "{} cases are ruled out"),
     "unnamed": Kind("individuals that must exist are ruled out", "individuals that must exist are ruled out"),
     "same individuals": Kind("1 name is the same as a different one", "{} names are the same as a different one"),

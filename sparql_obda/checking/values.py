@@ -3,28 +3,34 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
+from dataclasses import replace
+from typing import NamedTuple
 
+from sparql_obda.checking.denials import places_of
 from sparql_obda.checking.findings import Case, Finding, Match
 from sparql_obda.checking.literals import KEY, UNSURE, with_value_key
 from sparql_obda.checking.probe import GRAPH, LABEL, Probe, Row, X, Y, bound, grouped, in_batches, labelled, lexical
 from sparql_obda.ontology.concepts import Role
-from sparql_obda.ontology.constraints import DataRange, Functional, role_fact
+from sparql_obda.ontology.constraints import DataRange, DifferentIndividuals, Functional, role_fact
 from sparql_obda.ontology.dataranges import KNOWN_DATATYPES, contains
-from sparql_obda.ontology.triples import RDFS_LITERAL
+from sparql_obda.ontology.triples import DIFFERENT_FROM, RDFS_LITERAL
 from sparql_obda.planner.value_spaces import outside
 from sparql_obda.rdf.encoding import LITERAL_TYPES, RESOURCE_TYPES, TermType
-from sparql_obda.rdf.terms import Literal, Node
+from sparql_obda.rdf.terms import Iri, Literal, Node, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, XSD, XSD_DECIMAL, XSD_INTEGER, XSD_STRING
 from sparql_obda.sparql.algebra import Expression
 from sparql_obda.sql.context import Context
 from sparql_obda.sql.expressions.compiler import compile_condition
 from sparql_obda.sql.forms import columns_of, has_type
-from sparql_obda.sql.joins import semi_join
+from sparql_obda.sql.joins import join, semi_join
 from sparql_obda.sql.relations import EMPTY, Relation, close, distinct, share
 from sparql_obda.sql.scalars import evaluated
 from sparql_obda.sql.statement import Statement
+from sparql_obda.sql.tables import constant_table
 
+_OTHER = Variable("other")
+_SUBJECT = (LABEL, X, GRAPH)
 _WIDEST = {
     TermType.STRING: XSD_STRING,
     TermType.LANG_STRING: RDF_LANG_STRING,
@@ -77,22 +83,89 @@ def functional_breaches(probe: Probe, literals_only: bool) -> Iterator[Finding]:
         edges = distinct(labelled(branches, statement), statement)
         if edges.empty:
             continue
-        keys, shared = (LABEL, X, GRAPH), share(edges, statement)
         # Terms are read only for the few subjects that have several.
-        rows = shared.read(statement)
-        several = grouped(rows, keys, f"min({columns_of(rows.bindings[LABEL])[0]})", "count(*) > 1", statement)
-        rows = with_value_key(semi_join(shared.read(statement), several, statement), Y, statement)
+        rows = with_value_key(_of_several(edges, statement), Y, statement)
         (label,), (key,) = columns_of(rows.bindings[LABEL]), columns_of(rows.bindings[KEY])
         sure = f"count(DISTINCT CASE WHEN {key} NOT LIKE '{UNSURE}%' THEN {key} END) > 1"
         verdict = f"min({label}) || CASE WHEN {sure} THEN ' functional' ELSE ' several values' END"
         found = probe.samples(
-            grouped(rows, keys, verdict, f"count(DISTINCT {key}) > 1", statement), keys[1:], statement
+            grouped(rows, _SUBJECT, verdict, f"count(DISTINCT {key}) > 1", statement), (X, GRAPH), statement
         )
         for name, (total, examples) in found.items():
             number, kind = name.split(" ", 1)
             constraint = batch[int(number)]
             cases = tuple(_functional_case(probe, constraint.role, row) for row in examples)
             yield Finding(kind, (constraint.axiom,), total, cases)
+
+
+def different_values(probe: Probe) -> Iterator[Finding]:
+    """A functional property makes its values one individual, which clashes if they are said to differ."""
+    constraints = probe.source.knowledge.ontology.constraints
+    places = places_of(constraint for constraint in constraints if isinstance(constraint, DifferentIndividuals))
+    stated = probe.present([Role(DIFFERENT_FROM)])
+    if not places and not stated:
+        return
+    if stated and probe.concerns(stated):
+        probe = replace(probe, changed=None)
+    for batch in in_batches([constraint for constraint in _constraints(probe) if isinstance(constraint, Functional)]):
+        roles = [constraint.role for constraint in batch]
+        found: dict[tuple[int, ...], dict[Row, Case]] = defaultdict(dict)
+        for pair in (*_stated_pairs(probe, roles, stated), *_listed_pairs(probe, roles, places)):
+            facts = [role_fact(roles[pair.number], pair.subject, value) for value in pair.values]
+            facts += [] if pair.lists else [(pair.values[0], Iri(DIFFERENT_FROM), pair.values[1])]
+            individuals = tuple(term for term in (pair.subject, *pair.values) if not isinstance(term, Literal))
+            case = Case(pair.graph, individuals, tuple(Match((fact,)) for fact in facts))
+            found[batch[pair.number].axiom, *pair.lists].setdefault((pair.graph, pair.subject), case)
+        for axioms, cases in found.items():
+            shown = sorted(cases, key=str)[: probe.examples]
+            yield Finding("different values", axioms, len(cases), tuple(cases[key] for key in shown))
+
+
+class _Pair(NamedTuple):
+    """Two values of one subject, for the role of this number."""
+
+    number: int
+    graph: Term | None
+    subject: Term
+    values: tuple[Term, Term]
+    lists: tuple[int, ...] = ()
+    """The axiom that lists both as different; none if an owl:differentFrom triple says so."""
+
+
+def _stated_pairs(probe: Probe, roles: Sequence[Role], stated: Sequence[Role]) -> Iterator[_Pair]:
+    statement = Statement(probe.source)
+
+    def pairs(role: Role) -> Relation:
+        first = join(_edges(probe, role, X, Y, statement), probe.edges(stated, Y, _OTHER, statement), statement)
+        return join(first, _edges(probe, role, X, _OTHER, statement), statement)
+
+    found = labelled(enumerate(map(pairs, roles)), statement)
+    for number, graph, x, y, other in probe.rows(found, (LABEL, GRAPH, X, Y, _OTHER), statement):
+        yield _Pair(int(lexical(number)), graph, bound(x), (bound(y), bound(other)))
+
+
+def _listed_pairs(probe: Probe, roles: Sequence[Role], places: Mapping[Term, Set[int]]) -> Iterator[_Pair]:
+    if not places:
+        return
+    statement = Statement(probe.source)
+    edges = labelled(enumerate(_edges(probe, role, X, Y, statement) for role in roles), statement)
+    edges = semi_join(edges, constant_table([Y], [(individual,) for individual in places], statement), statement)
+    if edges.empty:
+        return
+    first: dict[tuple[object, ...], Term] = {}
+    rows = probe.rows(_of_several(distinct(edges, statement), statement), (LABEL, GRAPH, X, Y), statement)
+    for number, graph, x, y in sorted(rows, key=str):
+        for axiom in places[value := bound(y)]:
+            if (earlier := first.setdefault((number, graph, x, axiom), value)) != value:
+                yield _Pair(int(lexical(number)), graph, bound(x), (earlier, value), (axiom,))
+
+
+def _of_several(edges: Relation, statement: Statement) -> Relation:
+    """The edges of the subjects that have more than one."""
+    shared = share(edges, statement)
+    rows = shared.read(statement)
+    several = grouped(rows, _SUBJECT, f"min({columns_of(rows.bindings[LABEL])[0]})", "count(*) > 1", statement)
+    return semi_join(shared.read(statement), several, statement)
 
 
 def _constraints(probe: Probe) -> list[DataRange | Functional]:

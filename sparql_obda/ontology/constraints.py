@@ -57,7 +57,7 @@ class DataRange:
 class Functional:
     """At most one value; with an inverse role, at most one subject.
 
-    Two IRIs may name one individual, so for them a breach is worth a report but is no inconsistency.
+    Two IRIs may name one individual, so for them a breach is an inconsistency only if they are said to differ.
     """
 
     role: Role
