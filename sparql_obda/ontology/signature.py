@@ -12,6 +12,7 @@ from sparql_obda.ontology.triples import (
     DISJOINT_WITH,
     DOMAIN,
     EQUIVALENT_CLASS,
+    EQUIVALENT_PROPERTY,
     RANGE,
     SUB_CLASS_OF,
     SUB_PROPERTY_OF,
@@ -41,8 +42,9 @@ class Signature:
             self.datatypes |= {name for name in unknown - set(_used_as_classes(graph)) if not is_blank(name)}
 
         children: dict[str, list[str]] = {}
-        for sub, sup in graph.pairs(SUB_PROPERTY_OF):
-            if isinstance(sup, str) and sub not in objects:
+        equivalents = graph.pairs(EQUIVALENT_PROPERTY)
+        for sub, sup in (*graph.pairs(SUB_PROPERTY_OF), *equivalents, *((b, a) for a, b in equivalents)):
+            if isinstance(sub, str) and isinstance(sup, str) and sub not in objects:
                 children.setdefault(sup, []).append(sub)
         implied = {property for property, filler in fillers if self.is_data(filler)} - objects
         self.data_properties = reachable(declared | implied, children)

@@ -19,6 +19,7 @@ UNIVERSITY = """
     :takes rdfs:domain :Learner ; rdfs:range :Course ; owl:inverseOf :takenBy . :Human owl:equivalentClass :Person .
     :Course owl:disjointWith :Person . :Odd rdfs:subClassOf :Course, :Student .
     :nick rdfs:subPropertyOf :name . :name rdfs:subPropertyOf rdfs:label ; rdfs:range xsd:string .
+    :years owl:equivalentProperty :age . :age rdfs:range xsd:integer .
 """
 
 
@@ -40,6 +41,7 @@ def schema_of(turtle):
         (":takenBy rdfs:domain ?", ":Course owl:Thing"),
         ("? rdfs:range :Learner", ":takenBy"),
         (":nick rdfs:range ?", "rdfs:Literal xsd:string"),
+        (":years rdfs:range ?", "rdfs:Literal xsd:integer"),
         (":Unknown rdfs:subClassOf ?", ""),
     ],
 )
