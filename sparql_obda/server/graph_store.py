@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import codecs
+import io
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from typing import BinaryIO, cast
+from typing import Any, BinaryIO, cast
 from urllib.parse import quote
 
 from flask import Response
@@ -22,7 +24,7 @@ from sparql_obda.results.formats import write
 from sparql_obda.server.access import check_write
 from sparql_obda.server.exchange import Endpoint, Exchange
 from sparql_obda.server.negotiation import negotiate, offered
-from sparql_obda.server.parameters import Parameters, graph_iri, is_gzipped, url_parameters
+from sparql_obda.server.parameters import LATIN_1, Parameters, graph_iri, is_gzipped, url_parameters
 from sparql_obda.server.refusals import Refusal
 from sparql_obda.server.streaming import Document, no_content, respond
 
@@ -102,7 +104,7 @@ def _sources(request: Request, max_bytes: int) -> Iterator[list[Source]]:
     # The readers tell a compressed document by its first bytes.
     gzipped = is_gzipped(request)
     if request.mimetype != "multipart/form-data":
-        yield [(cast(BinaryIO, request.stream), _syntax(request.content_type))]
+        yield [_source(cast(BinaryIO, request.stream), request.content_type, gzipped)]
         return
     if gzipped:
         raise Refusal(415, "a multipart upload cannot have a Content-Encoding: compress its files instead")
@@ -121,7 +123,7 @@ def _sources(request: Request, max_bytes: int) -> Iterator[list[Source]]:
         parts = [stack.enter_context(closing(part)) for _, part in files.items(multi=True)]
         if fields or not parts:
             raise InputError("a multipart upload needs one or more parts, and each part needs a file name")
-        yield [(cast(BinaryIO, part.stream), _syntax(part.content_type)) for part in parts]
+        yield [_source(cast(BinaryIO, part.stream), part.content_type, gzipped) for part in parts]
 
 
 def _is_dechunked(request: Request) -> bool:
@@ -130,12 +132,37 @@ def _is_dechunked(request: Request) -> bool:
     return chunked and bool(environ.get("wsgi.input_terminated"))
 
 
-def _syntax(content_type: str | None) -> str | None:
+class _FromLatin1(io.RawIOBase):
+    """The same text in UTF-8. Its byte order mark overrules the encoding that an XML declaration names."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+        self._ready = codecs.BOM_UTF8
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        if len(self._ready) < len(buffer):
+            self._ready += self._stream.read(len(buffer)).decode("latin-1").encode()
+        block, self._ready = self._ready[: len(buffer)], self._ready[len(buffer) :]
+        buffer[: len(block)] = block
+        return len(block)
+
+
+def _source(stream: BinaryIO, content_type: str | None, gzipped: bool) -> Source:
+    media_type, options = parse_options_header((content_type or "").lower())
+    charset = options.get("charset", "utf-8")
+    if charset in LATIN_1 and not gzipped:
+        stream = cast(BinaryIO, _FromLatin1(stream))
+    elif charset not in _UNICODE:
+        raise Refusal(415, f"an upload must be in UTF-8, UTF-16 or uncompressed Latin-1, not in {charset[:50]!r}")
+    return stream, _syntax(media_type)
+
+
+def _syntax(media_type: str) -> str | None:
     from sparql_obda.reading.formats import format_named
 
-    media_type, options = parse_options_header((content_type or "").lower())
-    if options.get("charset", "utf-8") not in _UNICODE:
-        raise Refusal(415, f"an upload must be in UTF-8 or UTF-16, not in {options['charset'][:50]!r}")
     if media_type in _VAGUE_TYPES:
         return None
     try:

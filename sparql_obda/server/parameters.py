@@ -1,4 +1,4 @@
-"""Reading a request of the SPARQL 1.1 Protocol. Text that is not UTF-8 is refused, never patched up."""
+"""Reading a request of the SPARQL 1.1 Protocol. Text that is not in its charset is refused, never patched up."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ from sparql_obda.server.refusals import Refusal
 from sparql_obda.server.settings import ServerSettings
 from sparql_obda.sparql.algebra import Dataset
 from sparql_obda.sparql.syntax.iris import is_absolute
+
+LATIN_1 = ("iso-8859-1", "latin1", "latin-1")
 
 _DIRECT = {"application/sparql-query": "query", UPDATE: "update"}
 _NOT_IN_IRI = re.compile(r'[\x00-\x20<>"{}|^`\\]')
@@ -98,6 +100,8 @@ def protocol_parameters(request: Request, settings: ServerSettings) -> Parameter
         raise Refusal(415, f"the request has {given}: a POST takes one of {', '.join([FORM, *_DIRECT])}")
     body = _body(request, settings)
     charset = request.mimetype_params.get("charset", "utf-8").lower()
+    if request.mimetype == FORM and charset in LATIN_1:
+        return Parameters(_with_latin_1(_form(request.query_string), _form(body)))
     if charset not in ("utf-8", "utf8", "us-ascii"):
         raise Refusal(415, f"the body must be in UTF-8, not in {charset[:50]!r}")
     if request.mimetype == FORM:
@@ -143,6 +147,18 @@ def _form(encoded: bytes) -> dict[bytes, list[bytes]]:
     for pair in filter(None, encoded.split(b"&")):
         name, _, value = pair.partition(b"=")
         values.setdefault(_unquoted(name), []).append(_unquoted(value))
+    return values
+
+
+def _with_latin_1(values: dict[bytes, list[bytes]], form: dict[bytes, list[bytes]]) -> dict[bytes, list[bytes]]:
+    """Java's clients declare Latin-1 by default, whatever they send. Text in it is hardly ever valid UTF-8 too."""
+    for name, texts in form.items():
+        for text in texts:
+            try:
+                decoded = text.decode()
+            except UnicodeDecodeError:
+                decoded = text.decode("latin-1")
+            values.setdefault(name, []).append(decoded.encode())
     return values
 
 

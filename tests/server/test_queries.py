@@ -35,6 +35,13 @@ def test_every_way_to_send_a_query_gives_the_certain_answers(endpoint, method, p
     assert endpoint.request(method, path, body, headers).column("name") == ["Ann", "Cem"]
 
 
+@pytest.mark.parametrize("sent", ["latin-1", "utf-8"])
+def test_a_form_may_declare_latin_1(endpoint, sent):
+    body = urlencode({"query": 'SELECT ("café" AS ?x) {}'}, encoding=sent)
+    headers = {"Content-Type": FORM["Content-Type"] + "; charset=ISO-8859-1"}
+    assert endpoint.request("POST", "/sparql", body, headers).column("x") == ["café"]
+
+
 def test_reasoning_and_strategy_are_parameters(endpoint):
     assert endpoint.query(ADVISED, reasoning="named").column("name") == ["Cem"]
     assert endpoint.query(ADVISED, reasoning="none").column("name") == []

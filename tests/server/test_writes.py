@@ -77,6 +77,14 @@ def test_uploads_in_every_form_give_the_same_graph(writable):
         assert triples(writable, f"/store?graph=urn:form{n}") == {NEW}
 
 
+@pytest.mark.parametrize("media_type", ["application/n-triples", "application/rdf+xml"])
+def test_an_upload_may_declare_latin_1(writable, media_type):
+    triple = f'<urn:s> <urn:x:p> "{"é" * 100_000}" .'
+    text = rdflib.Graph().parse(data=triple, format="nt").serialize(format=media_type).replace("utf-8", "ISO-8859-1")
+    assert upload(writable, "PUT", GRAPH, text.encode("latin-1"), f"{media_type}; charset=ISO-8859-1").status == 204
+    assert triples(writable, GRAPH) == {triple}
+
+
 def test_a_graph_can_have_a_url_of_its_own(writable):
     location = upload(writable, "POST", "/store", "<> <urn:p> <#o> .").headers["Location"]
     assert triples(writable, location.removeprefix(writable.url)) == {f"<{location}> <urn:p> <{location}#o> ."}
