@@ -38,6 +38,10 @@ class Identifier:
     def __str__(self) -> str:
         return '"' + self.name.replace('"', '""') + '"' if self.quoted else self.name
 
+    def delimited(self) -> Identifier:
+        """The same name where bare ones are lowered. Bare, `order` is a syntax error and `user` the current role."""
+        return self if self.quoted or not self.name.isascii() else Identifier(self.name.lower(), quoted=True)
+
 
 @dataclass(frozen=True, slots=True)
 class Table:

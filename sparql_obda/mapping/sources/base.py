@@ -79,6 +79,8 @@ class Source(ABC):
     """How messages name the database: never with a password."""
     ignore_case = False
     """Whether names that differ only in case are the same, even in quotes."""
+    lowers_case = False
+    """Whether a bare name means the same as its lower case in quotes."""
     fixed_types = False
     """Whether all of a column's values are sure to have the datatype of its type."""
 
@@ -103,6 +105,8 @@ class Source(ABC):
     def from_item(self, table: LogicalTable, alias: str) -> str:
         match table:
             case Table(parts):
+                if self.ignore_case or self.lowers_case:
+                    parts = tuple(part.delimited() for part in parts)
                 return ".".join(self.quote(part.name) if part.quoted else part.name for part in parts) + f" {alias}"
             case View(sql):
                 return f"({sql}\n) {alias}"

@@ -39,16 +39,11 @@ class EmbeddedSource(Source):
         self._session = session
 
     def describe(self, table: LogicalTable) -> list[SqlColumn]:
-        try:
-            rows = self._session.rows(f"DESCRIBE SELECT * FROM {self.from_item(table, 't')}")
-            if isinstance(table, View):
-                # A subquery calls a second `id` `id_1`, which would hide that the name is ambiguous.
-                rows = self._session.rows(f"DESCRIBE ({table.sql}\n)")
-        except StoreError:
-            # No scan follows a fault, so no snapshot is lost.
-            self._session.execute("ROLLBACK; BEGIN")
-            raise
-        return [SqlColumn(name, type_) for name, type_, *_ in rows]
+        columns = self._session.columns(f"SELECT * FROM {self.from_item(table, 't')}")
+        if isinstance(table, View):
+            # A subquery calls a second `id` `id_1`, which would hide that the name is ambiguous.
+            columns = self._session.columns(table.sql)
+        return [SqlColumn(name, type_) for name, type_ in columns]
 
     def scan(self, columns: Sequence[Selected], from_: str) -> Generator[Rows, None, None]:
         texts = [

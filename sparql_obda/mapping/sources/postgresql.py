@@ -28,6 +28,7 @@ _IN_SCHEMA = "relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = coale
 
 
 class PostgresSource(AlchemySource):
+    lowers_case = True
     fixed_types = True
 
     def begin(self) -> None:

@@ -67,7 +67,7 @@ class Translator:
         if table not in self._logical:
             try:
                 if isinstance(table, model.Table):
-                    self._logical[table] = whole(self._catalog.table(table))
+                    self._logical[table] = whole(self._catalog.table(self._catalog.spelt(table)))
                 else:
                     from sparql_obda.mapping.virtual.views import view_of
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from sparql_obda.backends.base import Session
@@ -45,6 +46,18 @@ class Catalog:
                 table, _ = self._stored.setdefault(entry.id, (_with_entry(table, entry), entry))
             self._named[name] = table
         return self._named[name]
+
+    def spelt(self, name: Table) -> Table:
+        """With quotes around the parts that would be read as keywords."""
+        return Table(tuple(part.delimited() if part.name.lower() in self._keywords else part for part in name.parts))
+
+    @cached_property
+    def _keywords(self) -> set[str]:
+        if self.dialect.name == "duckdb":
+            sql = "SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category <> 'unreserved'"
+        else:
+            sql = "SELECT word FROM pg_get_keywords() WHERE catcode <> 'U'"
+        return {word for (word,) in self.session.rows(sql)}
 
     def query(self, sql: str, columns: Sequence[tuple[str, str]]) -> SqlTable:
         if sql not in self._queries:

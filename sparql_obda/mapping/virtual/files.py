@@ -12,6 +12,7 @@ import duckdb
 
 from sparql_obda.backends.base import Database, Session
 from sparql_obda.backends.embedded import EmbeddedSession
+from sparql_obda.backends.embedded_file import Connection
 from sparql_obda.deadline import checkpoint
 from sparql_obda.errors import StoreError, UnavailableError
 from sparql_obda.sql.dialect import DUCKDB
@@ -38,7 +39,7 @@ class BorrowedFile(Database):
             raise UnavailableError(f"there is no database at {self.label}: a mapping needs a DuckDB file or PostgreSQL")
         connection, ours = self._connect()
         with closing(connection):
-            session = EmbeddedSession(connection)
+            session = EmbeddedSession(Connection(connection))
             if ours:
                 session.execute("SET autoinstall_known_extensions = false")
                 # The folder cannot be set, even to what it is, while another query has spilled into it.

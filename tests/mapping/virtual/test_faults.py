@@ -1,5 +1,8 @@
 """The kinds of fault that users of other systems report, and the places where raw columns could mislead."""
 
+import pytest
+
+import sparql_obda
 from tests.mapping.virtual.sites import inserts, scans, sql_of
 from tests.support.kb import bag, lines
 
@@ -158,3 +161,20 @@ def test_describe_follows_blank_nodes(new_site):
         "<http://example.org/at>",
         "<http://example.org/n>",
     ]
+
+
+def test_a_table_may_be_named_like_a_keyword(new_site):
+    names = ("user", "Order")
+    site = new_site("".join(f'CREATE TABLE "{name.lower()}" AS SELECT {n} AS id;' for n, name in enumerate(names)))
+    subject = 'rr:subjectMap [ rr:template "http://example.org/{id}" ; rr:class :A ]'
+    mapping = site.r2rml("".join(f'[] rr:logicalTable [ rr:tableName "{name}" ] ; {subject} .' for name in names))
+    for kb in (site.virtual(mapping), site.stored(mapping)):
+        assert lines(kb, "SELECT ?x { ?x a :A }") == [":0", ":1"]
+
+
+def test_invalid_sql_is_reported_in_the_databases_words(new_site):
+    site = new_site(PAIRS)
+    mapping = [(":{a} a :A", "SELECT a FROM nowhere"), (":{a} a :A", "SELEKT a FROM t")]
+    for make in (site.virtual, site.stored):
+        with pytest.raises(sparql_obda.Error, match=r"(?s)m1: invalid SQL.*nowhere.*m2: invalid SQL.*syntax error"):
+            make(mapping)
