@@ -16,6 +16,8 @@ class Session(ABC):
     """One transaction. Statements take no parameters, obey the current deadline, and fail with our own errors."""
 
     dialect: Dialect
+    frozen: object | None = None
+    """Set where nobody can write. Sessions that have the same object here see the same data."""
 
     @abstractmethod
     def execute(self, sql: str) -> None: ...

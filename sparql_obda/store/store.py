@@ -28,6 +28,7 @@ class Store:
         self._layout = Layout(database.dialect, database.schema)
         self._catalog: Catalog | None = None
         self._recent: Cache[int, Catalog] = Cache(_RECENT_VERSIONS, lambda _: 0)
+        self._frozen: tuple[object, Catalog] | None = None
         self._lock = threading.Lock()
 
     @contextmanager
@@ -35,6 +36,7 @@ class Store:
         with self._opened(self.database.reading) as (session, catalog):
             if catalog is None:
                 raise StoreError(f"there is no store at {self.database.label}: `load` creates one")
+            self._frozen = None if session.frozen is None else (session.frozen, catalog)
             yield Snapshot(session, catalog)
 
     @contextmanager
@@ -72,7 +74,9 @@ class Store:
             yield session, catalog
 
     def _catalog_of(self, session: Session, known: Catalog | None) -> Catalog | None:
-        label = self.database.label
+        label, frozen = self.database.label, self._frozen
+        if frozen is not None and frozen[0] is session.frozen:
+            return frozen[1]
         if known is None:
             tables = session.tables()
             if not tables:
