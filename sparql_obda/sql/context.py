@@ -56,7 +56,7 @@ class Partner:
 
     rows: Shared
     nodes: frozenset[Variable]
-    """The variables that are sure to be subjects or objects in the graph."""
+    """The variables whose values are sure to have a path of length zero, as the graph's subjects and objects do."""
 
 
 @dataclass(frozen=True, slots=True)

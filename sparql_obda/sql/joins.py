@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
 from sparql_obda.deadline import checkpoint
@@ -19,6 +19,7 @@ from sparql_obda.sql.inline import union_all
 from sparql_obda.sql.relations import EMPTY, Outputs, Relation, bounded, close, decoded, from_clause, share
 from sparql_obda.sql.same_row import on_same_row
 from sparql_obda.sql.statement import Statement
+from sparql_obda.sql.wildcards import offered_twice
 
 Pairs = dict[Variable, tuple[Form, Form]]
 _MOST_SPARSE = 32
@@ -33,7 +34,14 @@ def join(left: Relation, right: Relation, statement: Statement) -> Relation:
     if left.tables and right.tables:
         left, right = bounded(left, statement), bounded(right, statement)
     left, right, pairs = _comparable(left, right, statement)
-    conditions = _compatibility(pairs, statement)
+    hashed: dict[Variable, str] = {}
+    if left.tables and right.tables:
+        right, hashed = offered_twice(right, pairs, statement)
+        if not hashed:
+            left, hashed = offered_twice(left, {variable: (b, a) for variable, (a, b) in pairs.items()}, statement)
+        if hashed:
+            left, right, pairs = _comparable(left, right, statement)
+    conditions = _compatibility(pairs, statement, hashed)
     if "FALSE" in conditions:
         return EMPTY
     bindings = {**left.bindings, **right.bindings}
@@ -78,7 +86,10 @@ def left_join(
         return left
     right = close(replace(right, bindings=_with_columns(right, left, statement), order=()), statement)
     left, right, pairs = _comparable(left, right, statement)
-    conditions = _matching(left, right, pairs, statement, condition)
+    right, hashed = offered_twice(right, pairs, statement)
+    if hashed:
+        left, right, pairs = _comparable(left, right, statement)
+    conditions = [*_compatibility(pairs, statement, hashed), *_of_pair(left, right, pairs, statement, condition)]
     nested = f"({right.tables})" if right.joined else right.tables
     tables = f"{from_clause(left, statement)}\nLEFT JOIN {nested} ON {' AND '.join(conditions) or 'TRUE'}"
     distinct = left.distinct and right.distinct and not any(a.nullable or b.nullable for a, b in pairs.values())
@@ -91,7 +102,7 @@ def _widened(
 ) -> Relation:
     """The outer join with a relation over the left one's own columns."""
     left, right, pairs = _comparable(left, replace(right, bindings=_with_columns(right, left, statement)), statement)
-    tests = [*right.conditions, *_matching(left, right, pairs, statement, condition)]
+    tests = [*right.conditions, *_compatibility(pairs, statement), *_of_pair(left, right, pairs, statement, condition)]
     if "FALSE" in tests:
         return left
 
@@ -109,16 +120,15 @@ def _widened(
     return result if simple else close(result, statement, statement.dialect.fence)
 
 
-def _matching(
+def _of_pair(
     left: Relation, right: Relation, pairs: Pairs, statement: Statement, condition: Callable[[Relation], str] | None
 ) -> list[str]:
-    conditions = _compatibility(pairs, statement)
-    if condition is not None:
-        matched = {**left.bindings, **right.bindings}
-        for variable, pair in pairs.items():
-            matched[variable] = _merged(left.bindings[variable], right.bindings[variable], pair, statement)
-        conditions.append(condition(Relation(bindings=matched)))
-    return conditions
+    if condition is None:
+        return []
+    matched = {**left.bindings, **right.bindings}
+    for variable, pair in pairs.items():
+        matched[variable] = _merged(left.bindings[variable], right.bindings[variable], pair, statement)
+    return [condition(Relation(bindings=matched))]
 
 
 def _outer_bindings(left: Relation, right: Relation, pairs: Pairs, statement: Statement) -> dict[Variable, Form]:
@@ -132,20 +142,22 @@ def _outer_bindings(left: Relation, right: Relation, pairs: Pairs, statement: St
 
 
 def has_match(
-    left: Relation, right: Relation, statement: Statement, overlap: Collection[Variable] | None = None
+    left: Relation, right: Relation, statement: Statement, on: Variable | None = None
 ) -> tuple[Relation, str]:
     """The condition that `right` has a row compatible with `left`'s, and `left` with the tables that it takes.
 
-    With `overlap`, the two rows must also both bind one of those variables.
+    The two rows must both bind the variable `on`.
     """
     if left.empty or right.empty:
         return left, "FALSE"
     left, right, pairs = _comparable(bounded(left, statement), bounded(right, statement), statement)
-    conditions = _compatibility(pairs, statement)
-    if overlap is not None:
-        both = [[is_bound(form) for form in pair if form.nullable] for v, pair in pairs.items() if v in overlap]
-        if all(both):
-            conditions.append(f"({' OR '.join(' AND '.join(tests) for tests in both)})" if both else "FALSE")
+    if on is None:
+        right, written = offered_twice(right, pairs, statement)
+        if written:
+            left, right, pairs = _comparable(left, right, statement)
+    else:
+        written = {on: all_of(_same(*pairs[on], statement), *map(is_bound, pairs[on]))}
+    conditions = _compatibility(pairs, statement, written)
     if "FALSE" in conditions:
         return left, "FALSE"
     return replace(left, joins=left.joins + right.joins + 1), f"EXISTS ({right.where(*conditions).select(['1'])})"
@@ -159,8 +171,18 @@ def semi_join(left: Relation, right: Relation, statement: Statement) -> Relation
 def anti_join(
     left: Relation, right: Relation, statement: Statement, overlap: Collection[Variable] | None = None
 ) -> Relation:
-    left, condition = has_match(left, right, statement, overlap)
-    return left if condition == "FALSE" else left.where(f"NOT {condition}")
+    """With `overlap`, only a row that binds one of those variables too can remove a row."""
+    ways: Sequence[Variable | None] = [None]
+    if overlap is not None:
+        shared = [variable for variable in right.bindings if variable in left.bindings and variable in overlap]
+        if all(left.bindings[variable].nullable or right.bindings[variable].nullable for variable in shared):
+            # One anti-join for each, since an OR of them could not be hashed.
+            ways = shared
+    rows = share(right, statement) if len(ways) > 1 and not left.empty else None
+    for way in ways:
+        left, condition = has_match(left, right if rows is None else rows.read(statement), statement, way)
+        left = left if condition == "FALSE" else left.where(f"NOT {condition}")
+    return left
 
 
 def union(branches: Sequence[Relation], statement: Statement) -> Relation:
@@ -293,23 +315,28 @@ def _comparable(left: Relation, right: Relation, statement: Statement) -> tuple[
     return left, right, pairs
 
 
-def _compatibility(pairs: Pairs, statement: Statement) -> list[str]:
+def _compatibility(pairs: Pairs, statement: Statement, written: Mapping[Variable, str] | None = None) -> list[str]:
+    """`written` has the conditions of the variables that need no other."""
     conditions = []
-    for a, b in pairs.values():
-        if a.types.isdisjoint(b.types):
-            same = "FALSE"
-        elif isinstance(a, Id) and isinstance(b, Id):
-            same = f"{a.sql} = {b.sql}"
-        elif isinstance(a, Value) and isinstance(b, Value):
-            same = values.same_term(a, b, statement.dialect)
-        elif isinstance(a, Built) or isinstance(b, Built):
-            same = _same_columns(a, b, statement) if isinstance(a, Built) else _same_columns(b, a, statement)
-        else:
-            same = "TRUE" if a == b else "FALSE"
-        unbound = [f"NOT {is_bound(form)}" for form in (a, b) if form.nullable]
-        if same != "TRUE":
+    for variable, (a, b) in pairs.items():
+        if written and variable in written:
+            conditions.append(written[variable])
+        elif (same := _same(a, b, statement)) != "TRUE":
+            unbound = [f"NOT {is_bound(form)}" for form in (a, b) if form.nullable]
             conditions.append(f"({' OR '.join([same, *unbound])})" if unbound else same)
     return conditions
+
+
+def _same(a: Form, b: Form, statement: Statement) -> str:
+    if a.types.isdisjoint(b.types):
+        return "FALSE"
+    if isinstance(a, Id) and isinstance(b, Id):
+        return f"{a.sql} = {b.sql}"
+    if isinstance(a, Value) and isinstance(b, Value):
+        return values.same_term(a, b, statement.dialect)
+    if isinstance(a, Built) or isinstance(b, Built):
+        return _same_columns(a, b, statement) if isinstance(a, Built) else _same_columns(b, a, statement)
+    return "TRUE" if a == b else "FALSE"
 
 
 def _same_columns(a: Form, b: Form, statement: Statement) -> str:

@@ -79,6 +79,8 @@ def exists(relation: Relation, test: Exists, context: Context) -> tuple[Relation
     outer = frozenset(exposed(test.pattern) & relation.bindings.keys())
     if not is_correlated(test.pattern, outer):
         relation, partner = with_partner(relation, None, test.pattern, statement)
+        # A value that is put in is a constant, and so has a path of length zero even if the graph lacks it.
+        partner = partner and replace(partner, nodes=outer)
         inner = context.compile(
             test.pattern, as_set=True, seed=None, partner=partner, around=context.forms_in(relation)
         )

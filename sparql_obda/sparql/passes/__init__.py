@@ -7,7 +7,7 @@ from collections.abc import Collection
 from sparql_obda.deadline import checkpoint
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.sparql.algebra import Pattern
-from sparql_obda.sparql.passes.constants import bind_constants, fold_constants
+from sparql_obda.sparql.passes.constants import bind_constants, fold_constants, seed_paths
 from sparql_obda.sparql.passes.filters import push_filters
 from sparql_obda.sparql.passes.modifiers import order_after_distinct, push_limits
 from sparql_obda.sparql.passes.paths import expand_paths
@@ -21,6 +21,7 @@ PASSES = (
     drop_unused,
     push_filters,
     bind_constants,
+    seed_paths,
     order_after_distinct,
     push_limits,
 )

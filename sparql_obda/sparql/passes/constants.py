@@ -2,13 +2,26 @@
 
 { {} ?x :p ?y FILTER(true) }        →   ?x :p ?y
 ?x :p ?y FILTER(?y = :bob)          →   ?x :p :bob BIND(:bob AS ?y)
+?x :p* ?y FILTER(?y IN (:a, :b))    →   VALUES ?y { :a :b } ?x :p* ?y
 """
 
 from __future__ import annotations
 
 from sparql_obda.rdf.terms import Iri, Literal, Term, Variable
 from sparql_obda.rdf.vocabulary import OWL, RDF, RDFS, XSD_BOOLEAN, XSD_STRING
-from sparql_obda.sparql.algebra import Bgp, Call, Expression, Extend, Filter, Join, Pattern, TriplePattern, Union
+from sparql_obda.sparql.algebra import (
+    Bgp,
+    Call,
+    Expression,
+    Extend,
+    Filter,
+    Join,
+    PathPattern,
+    Pattern,
+    TriplePattern,
+    Union,
+    Values,
+)
 from sparql_obda.sparql.passes.filters import conjuncts, filtered
 from sparql_obda.sparql.traversal import bottom_up
 
@@ -53,6 +66,36 @@ def bind_constants(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
         return filtered(result, rest)
 
     return bottom_up(pattern, rule)
+
+
+def seed_paths(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
+    """A constant in the path would not do: at length zero it matches itself even if the graph does not have it."""
+
+    def rule(node: Pattern) -> Pattern:
+        match node:
+            case Filter(PathPattern(Variable(), _, Variable()) as path, condition):
+                parts = conjuncts(condition)
+                for n, part in enumerate(parts):
+                    for end in (path.subject, path.object):
+                        if isinstance(end, Variable) and (iris := _choices(part, end)):
+                            seeds = Values((end,), tuple((iri,) for iri in dict.fromkeys(iris)))
+                            return filtered(Join((seeds, path)), parts[:n] + parts[n + 1 :])
+        return node
+
+    return bottom_up(pattern, rule)
+
+
+def _choices(condition: Expression, variable: Variable) -> list[Iri]:
+    """The IRIs, if the condition says no more than that the variable is one of some."""
+    match condition:
+        case Call("||", arguments):
+            options = [_choices(argument, variable) for argument in arguments]
+            return [iri for option in options for iri in option] if all(options) else []
+        case Call("IN", (first, *members)) if first == variable:
+            iris = [member for member in members if isinstance(member, Iri)]
+            return iris if len(iris) == len(members) else []
+    found, term = _equation(condition)
+    return [term] if found == variable and isinstance(term, Iri) else []
 
 
 def _equation(condition: Expression) -> tuple[Variable | None, Term | None]:

@@ -57,6 +57,7 @@ __all__ = [
     "columns_of",
     "constant_value",
     "dictionary_columns",
+    "identifying",
     "is_bound",
     "native_value",
     "only_if",
@@ -251,16 +252,21 @@ def only_if(condition_sql: str, value: Value) -> Value:
 
 def same_term(a: Value, b: Value, dialect: Dialect) -> str:
     """A conjunction of equalities. It is null if either is unbound, unless the types alone make it FALSE."""
-    shared = a.types & b.types
-    if not shared:
+    if a.types.isdisjoint(b.types):
         return FALSE
     if a.term is not None and b.term is not None:
         return truth(a.term == b.term)
+    return all_of(*(f"({x} = {y})" for x, y in identifying(a, b, dialect)))
+
+
+def identifying(a: Value, b: Value, dialect: Dialect) -> list[tuple[str, str]]:
+    """Pairs of SQL values that are all equal exactly when the two terms are the same."""
+    shared = a.types & b.types
     if a.is_computed and b.is_computed and len(a.types | b.types) == 1 and not shared & FLOATING_TYPES:
-        return f"({next(iter(a.slots.values()))} = {next(iter(b.slots.values()))})"
+        return [(next(iter(a.slots.values())), next(iter(b.slots.values())))]
     slots = [Slot.LEX]
     if len(a.types | b.types) > 1:
         slots.append(Slot.TYPE)
     if shared & TAGGED_TYPES and (Slot.TAG in a.slots or Slot.TAG in b.slots):
         slots.append(Slot.TAG)
-    return all_of(*(f"({VIEWS[slot](a, dialect)} = {VIEWS[slot](b, dialect)})" for slot in slots))
+    return [(VIEWS[slot](a, dialect), VIEWS[slot](b, dialect)) for slot in slots]
