@@ -30,7 +30,8 @@ def connect(
     union_default_graph: bool = False,
     allow_service: Iterable[str] | None = None,
 ) -> KnowledgeBase:
-    """Open a DuckDB file, `":memory:"` or a `postgresql://` URL. The first `load` or `update` creates the store.
+    """Open a DuckDB file, `":memory:"` or a `postgresql://` URL. The first `load` or `update` creates the store,
+    but one in memory is there from the start.
 
     With `mapping`, a file or several, the target is your own database, which is only read; `ontology` then names the
     ontology's files. `allow_service` restricts SERVICE to URLs with these prefixes.
@@ -44,14 +45,21 @@ def connect(
         except BaseException:
             engine.close()
             raise
-    return KnowledgeBase(engine)
+    return KnowledgeBase(engine, throw_away=target == ":memory:")
 
 
 class KnowledgeBase:
     """Data and an ontology. Threads may share one."""
 
-    def __init__(self, engine: Engine) -> None:
+    def __init__(self, engine: Engine, throw_away: bool = False) -> None:
         self._engine = engine
+        self._unmade = throw_away
+
+    def _readable(self) -> Engine:
+        """A throw-away store is made only when it is needed, since a load that creates its store is quicker."""
+        if self._unmade:
+            self.update("")
+        return self._engine
 
     def __enter__(self) -> Self:
         return self
@@ -89,6 +97,7 @@ class KnowledgeBase:
         )
         mapped = None if source is None else (mappings, path(source, "the source"))
         report = self._engine.load(files, options, log, mapped)
+        self._unmade = False
         for warning in (*log.warnings, *report.warnings):
             _log.warning("%s", warning)
         return report.added
@@ -107,7 +116,7 @@ class KnowledgeBase:
         """The whole answer, held as Arrow data."""
         from sparql_obda.results.python import result_of
 
-        with self._engine.answer(
+        with self._readable().answer(
             Request(text, PlanOptions(reasoning, strategy, prune, cost), base), Deadline(timeout)
         ) as answer:
             return result_of(answer)
@@ -126,11 +135,11 @@ class KnowledgeBase:
     ) -> Explanation:
         """How the query is answered. With `analyze` it is run too."""
         request = Request(text, PlanOptions(reasoning, strategy, prune, cost), base)
-        return self._engine.explain(request, Deadline(timeout), analyze)
+        return self._readable().explain(request, Deadline(timeout), analyze)
 
     def complete(self, *, drop: bool = False) -> int:
         """Build, or remove, the completed data that strategy `combined` reads, and count its facts."""
-        report = self._engine.complete(drop)
+        report = self._readable().complete(drop)
         return report.memberships + report.edges
 
     def update(
@@ -138,3 +147,4 @@ class KnowledgeBase:
     ) -> None:
         """Run a SPARQL Update request in one transaction."""
         self._engine.update(Request(text, PlanOptions(reasoning), base), Deadline(timeout), local_files=True)
+        self._unmade = False

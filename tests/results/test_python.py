@@ -6,6 +6,7 @@ import pytest
 import rdflib
 from rdflib.query import ResultRow
 
+import sparql_obda
 from sparql_obda.errors import QueryError
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING
@@ -86,3 +87,9 @@ def test_construct():
     assert set(result.graph) == set(result)
     assert result.graph.qname(EX + "p") == "ex:p"
     assert result.serialize().decode() == "".join(f"{s} {p} {o} .\n" for s, p, o in rows)
+
+
+def test_a_store_in_memory_answers_before_anything_is_loaded():
+    with sparql_obda.connect(":memory:") as kb:
+        assert [row.two.toPython() for row in kb.query("SELECT (1 + 1 AS ?two) {}")] == [2]
+        assert not kb.query("ASK { ?s ?p ?o }")
