@@ -83,6 +83,8 @@ def is_correlated(pattern: Pattern, outer: Set[Variable]) -> bool:
     match pattern:
         case Project(inner, variables) | Group(inner, variables):
             return is_correlated(inner, outer & set(variables))
+        case Service(_, inner):
+            return is_correlated(inner, outer)
         case Slice(inner):
             return not outer.isdisjoint(in_scope(inner))
         case Filter(first) | Extend(first) | LeftJoin(first) | Minus(first):

@@ -8,7 +8,7 @@ from sparql_obda.errors import LimitError, QueryError
 from sparql_obda.rdf.encoding import decode_term
 from sparql_obda.rdf.terms import BlankNode, Iri, Term, Variable
 from sparql_obda.sparql.algebra import Service, Values
-from sparql_obda.sparql.bindings import always_bound
+from sparql_obda.sparql.bindings import always_bound, exposed
 from sparql_obda.sql.context import Context
 from sparql_obda.sql.forms import Constant
 from sparql_obda.sql.joins import bind, union
@@ -24,6 +24,12 @@ MOST_ENDPOINTS = 100
 def compile_service(service: Service, context: Context) -> Relation:
     statement = context.statement
     assert context.job.remote is not None
+    if context.seed is not None:
+        names = ", ".join(sorted(map(str, context.seed.variables & exposed(service))))
+        raise QueryError(
+            f"SERVICE {service.endpoint} inside EXISTS would have to be asked anew for each value of {names}, which is "
+            "not supported: move the FILTER, BIND, OPTIONAL, MINUS or LIMIT that depends on it out of the SERVICE"
+        )
     statement.reusable = False
     bindings = _bindings(service, context)
     if bindings is not None and not bindings.rows and not service.silent:

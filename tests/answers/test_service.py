@@ -192,3 +192,12 @@ def test_an_unbound_endpoint_is_named(kb):
     kb.load()
     with pytest.raises(Error, match=r"must bind \?where"):
         rows(kb, "SELECT * { SERVICE ?where { ?s ?p ?o } }")
+
+
+def test_an_outer_variable_of_exists_is_never_taken_for_unbound():
+    with mock(lambda _: (200, JSON, answer({"v": iri("b")}))) as (url, _), sparql_obda.connect(":memory:") as kb:
+        load(kb, ":a :p :b . :c :p :d .")
+        start = f"SELECT ?s {{ ?s :p ?o FILTER EXISTS {{ SERVICE <{url}> {{ [] :v ?v"
+        assert lines(kb, start + " } FILTER(?v = ?o) } }") == [":a"]
+        with pytest.raises(Error, match=r"for each value of \?o"):
+            lines(kb, start + " FILTER(?v = ?o) } } }")
