@@ -16,7 +16,7 @@ from sparql_obda.rewriting.cq import CQ, Atom, Fragment, TableAtom
 from sparql_obda.sql.combined import is_genuine
 from sparql_obda.sql.forms import Constant, columns_of
 from sparql_obda.sql.joins import join, left_join, semi_join, union
-from sparql_obda.sql.relations import EMPTY, MOST_JOINS, UNIT, Relation, close, distinct, share
+from sparql_obda.sql.relations import EMPTY, MOST_JOINS, UNIT, Relation, close, distinct, share, taken_for_many
 from sparql_obda.sql.source import Around, View
 from sparql_obda.sql.statement import Statement
 from sparql_obda.sql.tables import matching_rows
@@ -42,7 +42,8 @@ def compile_bgp(plan: PatternPlan, view: View, statement: Statement, around: Aro
     if unfolding is not None and certain and named and unfolding.implies(certain, named, plan.parameters, view):
         return matches
     # Each answer once for each of its matches among named terms, or once if it has none.
-    return left_join(in_each_graph(compiled(plan.answers), view, statement), matches, statement)
+    answers = in_each_graph(compiled(plan.answers), view, statement)
+    return left_join(taken_for_many(answers, statement), taken_for_many(matches, statement), statement)
 
 
 def compile_plan(plan: Plan, view: View, statement: Statement, parameters: Mapping[Term, Term]) -> Relation:

@@ -116,6 +116,17 @@ def close(relation: Relation, statement: Statement, tail: str = "") -> Relation:
     return closed if tail else replace(closed, joins=relation.joins)
 
 
+def taken_for_many(relation: Relation, statement: Statement) -> Relation:
+    """The same rows, with a branch that has none but is estimated at 1,000.
+
+    PostgreSQL takes many a join to give one row, and then joins two such by comparing all their real rows.
+    """
+    if statement.dialect.name != "postgresql" or relation.order:
+        return relation
+    nulls = ", ".join(["NULL"] * (len(Outputs(relation.bindings).columns) or 1))
+    return close(relation, statement, f" UNION ALL SELECT {nulls} FROM generate_series(1, (SELECT 0))")
+
+
 def bounded(relation: Relation, statement: Statement) -> Relation:
     """The same rows, fit for one more join."""
     return relation if relation.joins < MOST_JOINS else share(relation, statement).read(statement)

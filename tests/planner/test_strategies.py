@@ -5,6 +5,7 @@ import pytest
 import sparql_obda
 from sparql_obda.planner.options import STRATEGIES
 from tests.support import lubm
+from tests.support.kb import lines, load
 
 
 @pytest.fixture(scope="module", params=["duckdb", "postgresql"])
@@ -41,6 +42,9 @@ def test_strategies_agree(university, name):
                 assert "limit of the strategy edl" in str(error)
 
 
-def test_too_large_a_plain_union_is_refused_by_name(university):
+def test_too_large_a_plain_union_is_refused_by_name(kb):
+    load(kb, " ".join(f":p{n} rdfs:subPropertyOf :p . :a :p{n} :a ." for n in range(14)))
+    query = "SELECT DISTINCT * { ?a :p ?b . ?b :p ?c . ?c :p ?d }"
     with pytest.raises(sparql_obda.Error, match="8,000, the limit of the strategy ucq"):
-        university.query(lubm.query("combined-3"), strategy="ucq")
+        lines(kb, query, strategy="ucq")
+    assert lines(kb, query) == [":a :a :a :a"]
