@@ -35,6 +35,8 @@ class Job:
     options: PlanOptions
     compile: Callable[[Pattern, Context], Relation]
     remote: Remote | None = None
+    differences: bool = False
+    """Whether owl:differentFrom also matches what the constraints imply. `check` and the rules read stated ones."""
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
     plans: list[tuple[PatternPlan, View]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)

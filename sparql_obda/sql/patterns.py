@@ -15,6 +15,7 @@ from sparql_obda.sparql.traversal import has_exists, is_volatile
 from sparql_obda.sql import modifiers
 from sparql_obda.sql.bgp import compile_bgp
 from sparql_obda.sql.context import Context, numbered
+from sparql_obda.sql.differences import with_differences
 from sparql_obda.sql.expressions.compiler import compile_condition, compile_expression
 from sparql_obda.sql.forms import Constant, columns_of
 from sparql_obda.sql.grouping import compile_group
@@ -49,7 +50,7 @@ def _labelled(pattern: Pattern, context: Context) -> Relation:
         context = replace(context, around=None)
     match pattern:
         case algebra.Bgp():
-            return _bgp(pattern, context)
+            return with_differences(pattern, context, _bgp)
         case algebra.PathPattern():
             return compile_path(pattern, context)
         case algebra.Values(variables, rows):

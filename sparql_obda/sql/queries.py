@@ -51,7 +51,7 @@ _FRAMES_PER_LEVEL = 8
 def top_context(
     source: Source, options: PlanOptions, dataset: Dataset | None, union_default_graph: bool, remote: Remote
 ) -> Context:
-    job = Job(Statement(source), options, compile_pattern, remote)
+    job = Job(Statement(source), options, compile_pattern, remote, differences=True)
     entailed = options.reasoning != "none"
     if dataset is None:
         return Context(job, View(True, None if union_default_graph else frozenset(), None, entailed), None)

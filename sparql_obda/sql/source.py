@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 from sparql_obda.planner.covers import Plan
+from sparql_obda.planner.knowledge import Knowledge
 from sparql_obda.planner.options import PlanOptions
 from sparql_obda.planner.patterns import PatternPlanner
 from sparql_obda.rdf.terms import Iri, Term, Variable
@@ -54,6 +55,9 @@ class Source(Protocol):
     @property
     def dictionary(self) -> Dictionary | None:
         """Only a source that has one may give variables the form `Id`."""
+
+    @property
+    def knowledge(self) -> Knowledge: ...
 
     def scan(self, atom: Atom, view: View, statement: Statement) -> Relation:
         """The atom's matches, maybe with duplicates. It binds the view's variable unless they hold in every graph."""

@@ -81,7 +81,7 @@ def test_inconsistency_on_postgresql(shared_database, name):
     [pytest.param(n, marks=pytest.mark.xfail(n in EXCEPTIONS, reason=EXCEPTIONS.get(n, ""))) for n in ENTAILMENT],
 )
 def test_entailment(name):
-    """Facts and schema triples are asked as a query. Two individuals differ if making them one is inconsistent."""
+    """The conclusion is asked as a query. Making two different individuals one must also be inconsistent."""
     text = str(_suite().value(ENTAILMENT[name], TEST.rdfXmlConclusionOntology))
     conclusion = rdflib.Graph().parse(data=text, format="xml", publicID=BASE)
     different = list(conclusion.subject_objects(OWL.differentFrom))
@@ -92,7 +92,8 @@ def test_entailment(name):
         for s, p, o in conclusion
         if not isinstance(s, BNode) and p != OWL.differentFrom and o not in {*DECLARATIONS, RDFS.Datatype}
     ]
-    assert asked or different
+    asked += [f"{first.n3()} {OWL.differentFrom.n3()} {second.n3()}" for first, second in different]
+    assert asked
     with fresh("duckdb") as kb:
         _load(kb, ENTAILMENT[name])
         assert kb.query(f"ASK {{ {' . '.join(asked)} }}")
