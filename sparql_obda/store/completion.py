@@ -122,7 +122,7 @@ def scan_completed(
     zones, alias = stored.within(extents), statement.fresh()
     if not zones:
         return EMPTY
-    conditions = [f"{alias}.p = {stored.key}", _in_graphs(f"{alias}.g", view, set(stored.figures), statement)]
+    conditions = [f"{alias}.p = {stored.key}", _in_graphs(f"{alias}.g", view, extents, set(stored.figures), statement)]
     columns = (f"{alias}.s", f"{alias}.o")
     bindings: dict[Variable, Form] = {}
     for n, node in enumerate(atom.nodes):
@@ -147,13 +147,14 @@ def scan_completed(
     return Relation(f"{catalog.layout[stored.table]} AS {alias}", (), bindings, atom.extent.unique).where(*conditions)
 
 
-def _in_graphs(g: str, view: View, zones: set[Zone], statement: Statement) -> str:
+def _in_graphs(g: str, view: View, extents: Extents, zones: set[Zone], statement: Statement) -> str:
     if view.names is None:
         return "TRUE" if view.default or zones == {Zone.NAMED} else f"{g} > 0"
     if view.default and zones == {Zone.DEFAULT}:
         return "TRUE"
     statement.look_up(view.names)
-    return one_of(g, [*map(statement.id_of, view.names), *([0] if view.default else [])], statement.dialect)
+    ids = [*map(statement.id_of, view.names), *([0] if view.default else [])]
+    return one_of(g, [*ids, UNION_GRAPH] if Zone.DERIVED_UNION in extents.zones else ids, statement.dialect)
 
 
 def _stored(session: Session, catalog: Catalog) -> dict[Concept, _Stored]:

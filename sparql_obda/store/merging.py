@@ -1,7 +1,8 @@
 """Refusing what rules might derive only from several FROM graphs together.
 
 Rules run when the data changes, for each graph and for the union of all. They cannot be run ahead for every choice of
-graphs, and a query must not be answered without them in silence.
+graphs, and a query must not be answered without them in silence. Graphs that hold all that the rules use are as good
+as the union.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from sparql_obda.errors import QueryError
+from sparql_obda.ontology.cache import Cache
 from sparql_obda.ontology.concepts import INDIVIDUAL
 from sparql_obda.ontology.inclusions import Fact
 from sparql_obda.planner.knowledge import Knowledge
@@ -35,7 +37,7 @@ class _MergingPlanner(PatternPlanner):
 
 
 def guarded(planner: PatternPlanner, source: Snapshot, view: View) -> PatternPlanner:
-    if not _merges(source, view):
+    if not _merges(source, view) or derives_as_union(source, view):
         return planner
     return _MergingPlanner(
         *(getattr(planner, name) for name in PatternPlanner.__match_args__), source=source, view=view
@@ -44,16 +46,31 @@ def guarded(planner: PatternPlanner, source: Snapshot, view: View) -> PatternPla
 
 def refuse_underived(source: Snapshot, view: View, facts: Iterable[Fact]) -> None:
     """Unless no rule behind the facts joins anything, or all that they read lies in one of the graphs."""
-    if not _merges(source, view):
+    if not _merges(source, view) or derives_as_union(source, view):
         return
     knowledge = source.knowledge
     axiom, read = _joined(knowledge, knowledge.names_behind(facts))
-    if axiom is not None and _graphs_with(source, view, read) > 1:
+    if axiom is not None and _graphs_with(source, _among(source, view), read) > 1:
         raise QueryError(
             f"the query merges several graphs by FROM or USING, and needs the axiom `{axiom}`, whose rule is run "
             "only for each graph and for all graphs together. Name one graph, or use --union-default-graph with no "
             "FROM, or copy the graphs into one"
         )
+
+
+def derives_as_union(source: Snapshot, view: View) -> bool:
+    """Whether the view merges graphs, and no other graph has a fact that a rule reads or would derive."""
+    if not _merges(source, view):
+        return False
+    knowledge = source.knowledge
+
+    def decide(_: View) -> bool:
+        names = knowledge.names_behind(rule.head for rule in knowledge.ontology.rules)
+        names = names.union(*{some for reads in knowledge.reads.values() for some in (*reads.atoms, *reads.unnamed)})
+        return not _graphs_with(source, f"g >= 0 AND NOT ({_among(source, view)})", names)
+
+    decided: Cache[View, bool] = source.kept("merged views", lambda: Cache(1000, lambda _: 0))
+    return decided.fetch(view, decide)
 
 
 def _merges(source: Snapshot, view: View) -> bool:
@@ -79,10 +96,13 @@ def _joined(knowledge: Knowledge, wanted: frozenset[str]) -> tuple[str | None, f
     return axiom, frozenset(read)
 
 
-def _graphs_with(source: Snapshot, view: View, names: frozenset[str]) -> int:
-    """How many of the view's graphs assert facts of these classes and properties."""
+def _among(source: Snapshot, view: View) -> str:
+    return one_of("g", [*source.ids(view.names or ()).values(), *([0] if view.default else [])], source.dialect)
+
+
+def _graphs_with(source: Snapshot, graphs: str, names: frozenset[str]) -> int:
+    """How many of the graphs that meet the condition have facts of these classes and properties."""
     catalog, dialect = source.catalog, source.dialect
-    graphs = one_of("g", [*source.ids(view.names or ()).values(), *([0] if view.default else [])], dialect)
     if INDIVIDUAL in names:
         wanted = "TRUE"
     else:

@@ -159,7 +159,10 @@ class Scanner:
             return ()
         self.statement.look_up(view.names)
         ids = [*map(self.statement.id_of, view.names), *([0] if view.default else [])]
-        return (one_of(g, ids + [-1 - id_ for id_ in ids] if derived else ids, self.statement.dialect),)
+        if derived:
+            ids += [-1 - id_ for id_ in ids]
+            ids += [UNION_DERIVED] if Zone.DERIVED_UNION in self.window.extents.zones else []
+        return (one_of(g, ids, self.statement.dialect),)
 
     def _fitting(self, node: Node, concepts: Iterable[Concept]) -> dict[Concept, int]:
         """Those that have facts and that the node may be in, with their features."""

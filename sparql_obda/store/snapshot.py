@@ -31,7 +31,7 @@ from sparql_obda.store.completion import CompletionReport, fresh_completion, rep
 from sparql_obda.store.dictionary import find_ids
 from sparql_obda.store.kinds import features_of_node
 from sparql_obda.store.layout import Zone
-from sparql_obda.store.merging import guarded, refuse_underived
+from sparql_obda.store.merging import derives_as_union, guarded, refuse_underived
 from sparql_obda.store.scans import Scanner
 from sparql_obda.store.statistics import StoreStatistics
 from sparql_obda.store.window import Extents, Window
@@ -175,7 +175,8 @@ class Snapshot:
         zones |= {Zone.NAMED} if named else set()
         if view.entailed:
             zones |= {Zone.DERIVED_DEFAULT if zone is Zone.DEFAULT else Zone.DERIVED_NAMED for zone in zones}
-            zones |= {Zone.DERIVED_UNION} if view.default and view.names is None else set()
+            whole = (view.default and view.names is None) or derives_as_union(self, view)
+            zones |= {Zone.DERIVED_UNION} if whole else set()
         several = view.variable is None and (view.names is None or len(view.names) > 1)
         partial = view.variable is not None or bool(view.names)
         extents = Extents(frozenset(zones), partial, several and self.catalog.named_graphs(self.session) > 1)

@@ -95,8 +95,14 @@ def test_many_rules_of_one_shape_take_one_round(kb, rounds):
     assert len(rounds) <= 3
 
 
-def test_a_rule_across_several_from_graphs_is_refused(kb):
+def test_a_rule_across_several_from_graphs_is_refused_only_if_another_graph_feeds_it(kb):
     load(kb, f":o {{ {TRANSITIVE} }} :g {{ :a :p :b ; :q :b . :b :p :c }} :h {{ :c :p :d . :b :q :c }}")
+    kb.complete()
+    for strategy in "auto", "ucq", "combined":
+        assert len(rows(kb, "SELECT * FROM :g FROM :h { ?x :p ?y }", strategy=strategy)) == 6
+        assert lines(kb, "SELECT ?y FROM :g FROM :h { :a :p ?y }", strategy=strategy) == [":b", ":c", ":d"]
+    assert lines(kb, "SELECT ?p FROM :g FROM :h { :a ?p :d }") == [":p"]
+    load(kb, ":k { :d :p :e }")
     for query in "SELECT * FROM :g FROM :h { :a :p ?y }", "SELECT * FROM :g FROM :h { :a ?p ?y }":
         with pytest.raises(sparql_obda.Error, match=r"several graphs by FROM.*Transitive: p"):
             rows(kb, query)
