@@ -21,7 +21,7 @@ _FORMS = "a source is a SQLite or DuckDB file, or a URL such as postgresql://use
 _URL = re.compile(r"([A-Za-z][\w+]+)://")
 _FILE_URL = re.compile(r"(?i)(?:sqlite(?:\+pysqlite)?|duckdb)://(?:/([^?]*)|\Z)")
 _STRAY_AT = re.compile(r"[^/]*//[^:/]*:[^@]*@.*@", re.DOTALL)
-_MAY_HOLD_PASSWORD = re.compile(r"(?i)@|password|pwd|^jdbc:")
+MAY_HOLD_PASSWORD = re.compile(r"(?i)@|password|pwd|^jdbc:")
 
 
 def open_source(source: str) -> AbstractContextManager[Source]:
@@ -29,7 +29,7 @@ def open_source(source: str) -> AbstractContextManager[Source]:
     if path is None:
         return _open_server(source)
     # What is not a file may be a connection string in a form that we do not know.
-    if not path.is_file() and _MAY_HOLD_PASSWORD.search(source):
+    if not path.is_file() and MAY_HOLD_PASSWORD.search(source):
         raise StoreError(f"the source is neither a file nor a URL: {_FORMS}")
     try:
         with path.open("rb") as file:

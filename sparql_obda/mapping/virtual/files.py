@@ -15,6 +15,7 @@ from sparql_obda.backends.embedded import EmbeddedSession
 from sparql_obda.backends.embedded_file import Connection
 from sparql_obda.deadline import checkpoint
 from sparql_obda.errors import StoreError, UnavailableError
+from sparql_obda.mapping.sources.urls import MAY_HOLD_PASSWORD, file_of
 from sparql_obda.sql.dialect import DUCKDB
 
 WAIT_SECONDS = 5.0
@@ -25,9 +26,13 @@ _SPILL = os.path.join(tempfile.gettempdir(), f"sparql-obda-{os.urandom(8).hex()}
 class BorrowedFile(Database):
     dialect = DUCKDB
 
-    def __init__(self, path: str, memory: str | None) -> None:
-        self.label = path
-        self._path = os.path.realpath(os.path.expanduser(path))
+    def __init__(self, target: str, memory: str | None) -> None:
+        path = file_of(target)
+        # What is not a file may be a connection string in a form that we do not know.
+        if path is None or (MAY_HOLD_PASSWORD.search(target) and not os.path.isfile(path)):
+            raise StoreError("the target is neither a DuckDB file nor a URL such as postgresql://user@host/database")
+        self.label = target
+        self._path = os.path.realpath(path)
         self._memory = memory
         self._closed = False
 
@@ -69,6 +74,11 @@ class BorrowedFile(Database):
                 for read_only in (True, False):
                     with suppress(duckdb.Error):
                         return duckdb.connect(self._path, read_only=read_only), False
+            elif "not a valid DuckDB database" in cause:
+                raise StoreError(
+                    f"cannot open {self.label}: it is no DuckDB file. Only DuckDB and PostgreSQL are queried where "
+                    "they stand; `load --mapping --source` copies any other database into a store"
+                )
             elif "Could not set lock" not in cause:
                 raise StoreError(f"cannot open {self.label}: {cause}")
             if time.monotonic() > end:

@@ -227,7 +227,7 @@ class MappedSource:
 
 
 def _database(target: str, memory: str | None) -> Database:
-    if not re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", target):
+    if not re.match(r"(?i)(?!duckdb:|sqlite:)[a-z][a-z0-9+.-]+://", target):
         from sparql_obda.mapping.virtual.files import BorrowedFile
 
         return BorrowedFile(target, memory)

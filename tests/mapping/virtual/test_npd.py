@@ -64,20 +64,17 @@ def test_rows_are_those_of_a_store(url, stored, format_):
         # With each run of spaces made one, the disputed queries have the suite's counts.
         for name in npd.DISPUTED:
             assert len(kb.query(re.sub(" +", " ", npd.query(name)))) == npd.ontop()[name]["rows"]
+        # Without existentials, a wellbore's row must name its discovery.
+        with psycopg.connect(url) as connection:
+            for name in ("29", "30"):
+                by_hand = connection.execute(f"{BY_HAND[name]} AND discovery IS NOT NULL".encode()).rowcount
+                assert len(kb.query(npd.query(name), reasoning="named")) == by_hand < npd.DISPUTED[name]
 
 
 def test_the_disputed_counts_are_those_of_plain_sql(url):
     with psycopg.connect(url) as connection:
         counts = {name: connection.execute(sql.encode()).rowcount for name, sql in BY_HAND.items()}
     assert counts == npd.DISPUTED
-
-
-def test_without_existentials_a_wellbores_row_must_name_its_discovery(url):
-    files = {"mapping": npd.mapping("obda"), "ontology": npd.ontology()}
-    with psycopg.connect(url) as connection, sparql_obda.connect(url, **files) as kb:
-        for name in ("29", "30"):
-            by_hand = connection.execute(f"{BY_HAND[name]} AND discovery IS NOT NULL".encode()).rowcount
-            assert len(kb.query(npd.query(name), reasoning="named")) == by_hand < npd.DISPUTED[name]
 
 
 def test_the_disputed_queries_are_those_with_a_run_of_spaces_in_a_literal():

@@ -4,13 +4,14 @@ import json
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import duckdb
 import psycopg
 import pytest
 
 import sparql_obda
-from tests.mapping.virtual.sites import inserts, sql_of
+from tests.mapping.virtual.sites import Site, inserts, sql_of
 from tests.support.commands import run
 from tests.support.endpoint import endpoint_process, endpoint_thread
 from tests.support.kb import PROLOGUE, lines
@@ -49,10 +50,27 @@ def test_the_owner_may_have_the_file_open_in_this_process(tmp_path):
         with sparql_obda.connect(tmp_path / "own.duckdb", mapping=mapping) as kb:
             owner.execute("INSERT INTO t VALUES (2)")
             assert lines(kb, "SELECT ?n { ?s ?p ?n }") == ["1", "2"]
-    for name, cause in (("gone.duckdb", "there is no database at"), ("m.obda", "cannot open")):
+    for name, cause in (("gone.duckdb", "there is no database at"), ("m.obda", "cannot open.*`load --mapping")):
         with pytest.raises(sparql_obda.Error, match=cause):
             sparql_obda.connect(tmp_path / name, mapping=mapping)
     assert {path.name for path in tmp_path.iterdir()} == {"m.obda", "own.duckdb"}
+
+
+def test_a_duckdb_file_may_be_given_as_a_url(tmp_path):
+    with ExitStack() as stack:
+        site = Site(None, tmp_path, PEOPLE, stack)
+        site.target = f"duckdb:///{site.target}"
+        assert lines(site.virtual(MAPPING, AXIOMS), PERSONS) == [":p1"]
+
+
+@pytest.mark.parametrize(
+    "target",
+    ["jdbc:postgresql://127.0.0.1/db?password=secret", "host=127.0.0.1 password=secret", "me:secret@127.0.0.1/db"],
+)
+def test_a_connection_string_of_another_form_is_not_shown(target):
+    with pytest.raises(sparql_obda.Error, match="postgresql://user@host") as refused:
+        sparql_obda.connect(target, mapping="m.obda")
+    assert "secret" not in str(refused.value)
 
 
 def test_threads_share_a_database(new_site):
