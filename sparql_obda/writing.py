@@ -44,11 +44,11 @@ class Writer:
 
         store = self._store_for("load")
         if mapped is None:
-            return self._with_warning(load(store, files, options, log))
+            return self._with_warning(load(store, files, options, log, self.settings.memory))
         from sparql_obda.mapping.export import exported
 
         with exported(*mapped, store.database.label, options, log) as batches:
-            return self._with_warning(load(store, files, options, log, batches))
+            return self._with_warning(load(store, files, options, log, self.settings.memory, batches))
 
     def complete(self, drop: bool = False) -> CompletionReport:
         from sparql_obda.store.completion_building import complete

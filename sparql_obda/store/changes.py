@@ -53,11 +53,11 @@ class Change:
         self.pending = Pending()
         self.rewritten: list[str] = []
         """The tables of which `finish` found much to be new."""
-        self._new_store = catalog is None
+        self.new_store = catalog is None
         self.catalog = catalog or self._create()
         self._meta = self.catalog.meta
         self._unindexed: list[int] = []
-        self._resort = self._new_store
+        self._resort = self.new_store
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.session, self.catalog, summarised=False)
@@ -137,15 +137,22 @@ class Change:
             self.session.execute(f"INSERT INTO {self.layout['prefixes']} {table}")
             self._next_version()
 
+    def adopt(self, meta: Meta) -> None:
+        """The new store's tables were filled from those of another, whose record this is."""
+        self.catalog = Catalog(self.session, self.layout, meta)
+        self._meta = replace(meta, drift=self.catalog.size())
+        self._unindexed = sorted(self.catalog.partitions - {TYPE_ID})
+        self._resort = False
+
     def finish(self) -> None:
-        session, layout = self.session, self.layout
-        if self._new_store:
+        session, layout, tables = self.session, self.layout, self.catalog.tables()
+        if self._resort:
+            kinds.sort_into_kinds(session, layout, tables)
+        if self.new_store:
             layout.create_indexes(session)
         for property_ in self._unindexed:
             layout.index_own(session, property_)
-        if self._resort:
-            tables = self.catalog.tables()
-            kinds.sort_into_kinds(session, layout, tables)
+        if self._resort or self.new_store:
             names = [layout["terms"], layout["nodes"], *(table.name for table in tables)]
             if layout.indexed:
                 session.execute(f"ANALYZE {', '.join(names)}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Collection, Iterable, Sequence, Set
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _TERM_COLUMNS = {"id": "BIGINT", "type": "SMALLINT", "lex": "TEXT", "tag": "TEXT"}
 _FEW = 8
+_MANY = 100_000
 
 
 class Encoded(NamedTuple):
@@ -41,20 +43,36 @@ def encode(session: Session, layout: Layout, batches: Iterable[QuadBatch], next_
     """
     session.scratch("staged_terms", inline_table([], _TERM_COLUMNS, layout.dialect))
     session.scratch("staged_quads", inline_table([], dict.fromkeys("spog", "BIGINT"), layout.dialect))
-    quads = 0
-    for batch in batches:
-        if not layout.dialect.holds_nul:
-            _refuse_nul(batch.terms)
-        types = batch.terms["type"].to_numpy().astype(np.int64)
-        ids = (types << TYPE_SHIFT) + np.arange(next_id, next_id + len(types))
-        session.append("staged_terms", batch.terms.select(["type", "lex", "tag"]).add_column(0, "id", pa.array(ids)))
-        ids = np.append(ids, DEFAULT_GRAPH)  # Position -1 is the default graph.
-        session.append("staged_quads", pa.table({column: ids[batch.quads[column].to_numpy()] for column in "spog"}))
-        next_id += len(types)
-        quads += batch.quads.num_rows
+    quads, first = 0, next_id
+    # The database takes in one batch while the next is read.
+    with ThreadPoolExecutor(1, "sparql-obda-stage") as pool:
+        staging: Future[None] | None = None
+        for batch in batches:
+            if staging is not None:
+                staging.result()
+            staging = pool.submit(_stage, session, layout, batch, next_id)
+            next_id += batch.terms.num_rows
+            quads += batch.quads.num_rows
+        if staging is not None:
+            staging.result()
     if layout.indexed:
         session.execute("ANALYZE staged_terms, staged_quads")
-    return Encoded(_settle_ids(session, layout), quads, next_id)
+    select = _settle_ids(session, layout, few_known=first < next_id - first)
+    if quads >= _MANY and not layout.indexed:
+        # From a table DuckDB knows the range of each column, and sorts by keys of half the size.
+        session.scratch("settled_quads", select)
+        session.execute("DROP TABLE staged_quads")
+        select = "SELECT * FROM settled_quads"
+    return Encoded(select, quads, next_id)
+
+
+def _stage(session: Session, layout: Layout, batch: QuadBatch, next_id: int) -> None:
+    _refuse_nul(batch.terms, layout)
+    types = batch.terms["type"].to_numpy().astype(np.int64)
+    ids = (types << TYPE_SHIFT) + np.arange(next_id, next_id + len(types))
+    session.append("staged_terms", batch.terms.select(["type", "lex", "tag"]).add_column(0, "id", pa.array(ids)))
+    ids = np.append(ids, DEFAULT_GRAPH)  # Position -1 is the default graph.
+    session.append("staged_quads", pa.table({column: ids[batch.quads[column].to_numpy()] for column in "spog"}))
 
 
 def encode_rows(session: Session, layout: Layout, table: str, computed: str, rows: int, next_id: int) -> Encoded:
@@ -93,8 +111,18 @@ def add_terms(session: Session, layout: Layout, terms: Sequence[Term], next_id: 
     return {term: row[0] for term, row in zip(terms, rows, strict=True)}
 
 
-def _settle_ids(session: Session, layout: Layout) -> str:
-    known = _known(layout, "staged_terms")
+def replace_terms(session: Session, layout: Layout, parts: Iterable[pa.Table]) -> None:
+    """For a new store, whose terms have their ids already."""
+    session.scratch("staged_terms", inline_table([], _TERM_COLUMNS, layout.dialect))
+    for part in parts:
+        _refuse_nul(part, layout)
+        session.append("staged_terms", part)
+    session.execute(f"TRUNCATE {layout['terms']}")
+    _insert_terms(session, layout, "staged_terms")
+
+
+def _settle_ids(session: Session, layout: Layout, few_known: bool = False) -> str:
+    known = _known(layout, "staged_terms", few_known)
     session.scratch("renamed", f"SELECT w.id AS old, t.id AS new FROM {known}")
     session.scratch(
         "new_terms",
@@ -167,10 +195,10 @@ def _find_few(session: Session, layout: Layout, lexes: list[str]) -> list[tuple[
     return [(id_, type_, lex, tag, kinds.get(id_)) for id_, type_, lex, tag in rows if lex is not None]
 
 
-def _known(layout: Layout, wanted: str) -> str:
-    """A join of the rows `w` of `wanted` with the same terms `t` in the dictionary."""
+def _known(layout: Layout, wanted: str, few_known: bool = False) -> str:
+    """A join of the rows `w` of `wanted` with the same terms `t` in the dictionary, which may be the smaller table."""
     same = "t.lex = w.lex AND t.type = w.type AND t.tag = w.tag"
-    if layout.indexed:
+    if layout.indexed or few_known:
         return f"{wanted} AS w JOIN {layout['terms']} AS t ON {same}"
     return (
         f"{wanted} AS w JOIN {layout['term_hashes']} AS h ON h.hash = md5_number_lower(w.lex) "
@@ -178,7 +206,9 @@ def _known(layout: Layout, wanted: str) -> str:
     )
 
 
-def _refuse_nul(terms: pa.Table) -> None:
+def _refuse_nul(terms: pa.Table, layout: Layout) -> None:
+    if layout.dialect.holds_nul:
+        return
     import pyarrow.compute as pc
 
     position = pc.index(pc.match_substring(terms["lex"], "\0"), True).as_py()

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 from typing import BinaryIO
 
 from sparql_obda.ontology.model import Ontology
@@ -17,9 +18,11 @@ from sparql_obda.reading.options import ReadLog, ReadOptions
 from sparql_obda.sql.inline import union_all
 from sparql_obda.store.axioms import asserted_triples, fetch_triples
 from sparql_obda.store.changes import Change
+from sparql_obda.store.drafting import drafted
 from sparql_obda.store.layout import TYPE_ID, Zone
 from sparql_obda.store.store import Store
 
+DRAFTED_QUADS = 100_000
 _LISTED_PROBLEMS = 10
 
 
@@ -40,12 +43,19 @@ def load(
     files: Sequence[str | os.PathLike[str] | BinaryIO],
     options: ReadOptions,
     log: ReadLog,
+    memory: str | None,
     more: Iterable[QuadBatch] = (),
 ) -> LoadReport:
-    """Add the files, and then `more`."""
-    with store.changing() as change:
-        batches = read_quads(files, replace(options, known_ontologies=_ontologies(change)), log)
-        report = add_batches(change, (batch for part in (batches, more) for batch in part))
+    """Add the files, and then `more`. `memory` is DuckDB's limit."""
+    with store.changing() as change, ExitStack() as stack:
+        read = read_quads(files, replace(options, known_ontologies=_ontologies(change)), log)
+        batches: Iterator[QuadBatch] = stack.enter_context(closing(batch for part in (read, more) for batch in part))
+        if change.new_store and change.layout.indexed:
+            first = list(islice(batches, 2))
+            if sum(batch.quads.num_rows for batch in first) >= DRAFTED_QUADS:
+                change = stack.enter_context(drafted(change, memory))
+            batches = chain(first, batches)
+        report = add_batches(change, batches)
         report = replace(report, suspects=_suspects(change))
         change.declare(log.prefixes)
         if options.graph is not None:
