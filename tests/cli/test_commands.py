@@ -158,6 +158,8 @@ def test_no_message_shows_a_password(postgres):
         postgres.url().replace(PASSWORD, f"a@{PASSWORD}"): "malformed",
         postgres.url("missing") + f"?password={PASSWORD}": "does not exist",
         f"mysql://user:{PASSWORD}@127.0.0.1/db": "not supported",
+        f"jdbc:postgresql://127.0.0.1/db?password={PASSWORD}": "neither a file nor a URL",
+        f"host=127.0.0.1 password={PASSWORD}": "neither a file nor a URL",
     }
     for url, cause in urls.items():
         errors = one_line(run("query", url, "ASK {}", status=1)[1])
