@@ -4,6 +4,7 @@ At each size it loads a DuckDB store, runs the peers' 29 queries over HTTP, and 
 """
 
 import argparse
+import compileall
 import http.client
 import statistics
 import subprocess
@@ -78,6 +79,7 @@ def measure(universities, folder):
 def start_to_finish(folder):
     store, examples = folder / "small.duckdb", Path(__file__).parent.parent / "ontologies"
     timed_load(store, sorted(examples.glob("*.ttl")))
+    compileall.compile_dir(examples.parent / "sparql_obda", quiet=1)  # As pip does when it installs a wheel.
     times = []
     for _ in range(9):
         start = time.perf_counter()

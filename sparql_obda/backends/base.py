@@ -54,8 +54,9 @@ class Session(ABC):
         """What the database's own optimiser expects a query to cost, in its own units."""
 
     def table(self, sql: str, schema: pa.Schema) -> pa.Table:
-        batches = [batch.rename_columns(schema.names).cast(schema) for batch in self.batches(sql, schema)]
-        return pa.Table.from_batches(batches, schema)
+        batches = (batch.rename_columns(schema.names) for batch in self.batches(sql, schema))
+        # A cast imports Arrow's kernels, which takes longer than a small query.
+        return pa.Table.from_batches([b if b.schema == schema else b.cast(schema) for b in batches], schema)
 
 
 class Database(ABC):

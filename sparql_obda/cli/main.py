@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 
@@ -21,6 +23,8 @@ from sparql_obda.cli import (
 )
 from sparql_obda.cli.terminal import say
 from sparql_obda.errors import Error
+
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 app = typer.Typer(
     help="Answer SPARQL queries with everything that an OWL ontology implies.",
@@ -48,6 +52,10 @@ for verb in (
 
 
 def main() -> None:
+    # A small query spends most of its time on imports, which collecting and numpy's idle threads would prolong.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="sparql-obda")
     except Error as error:

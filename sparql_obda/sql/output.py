@@ -27,7 +27,7 @@ def term_select(relation: Relation, variables: Sequence[Variable], statement: St
         relation = _decoded_together(relation, ids, statement)
     else:
         for variable in ids:
-            relation, value = decoded(bounded(relation, statement), variable, statement)
+            relation, value = decoded(bounded(relation, statement), variable, statement, last=True)
             written = term_value(*term_columns(value, dialect), value.types, value.nullable, dialect)
             relation = relation.binding(variable, written)
     columns = []

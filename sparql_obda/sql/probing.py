@@ -11,7 +11,7 @@ from sparql_obda.planner.probing import Parameters
 from sparql_obda.planner.sampling import Sample
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.rewriting.cq import CQ, Atom, Fragment
-from sparql_obda.sql.bgp import compile_fragment, compile_plan
+from sparql_obda.sql.bgp import compile_fragment, compile_plan, with_parameters
 from sparql_obda.sql.context import numbered
 from sparql_obda.sql.forms import columns_of
 from sparql_obda.sql.joins import join
@@ -34,10 +34,16 @@ class SqlProber:
         return self.estimated_cost(statement.render(relation.select(columns)))
 
     def counts(self, atoms: Sequence[Atom], parameters: Parameters, most: int) -> Sequence[int]:
-        statement = Statement(self.source)
-        scans = (compile_fragment(Fragment((), (CQ((), (atom,)),)), self.view, statement, parameters) for atom in atoms)
-        counts = (f"(SELECT count(*) FROM ({scan.select([])} LIMIT {most}) AS counted)" for scan in scans)
-        return self.source.rows(statement.render(f"SELECT {', '.join(counts)}"))[0]
+        wanted = [with_parameters(atom, parameters) for atom in atoms]
+        known = {atom: self.samples.get((atom, most)) for atom in wanted}
+        if missing := [atom for atom, sample in known.items() if sample is None]:
+            statement = Statement(self.source)
+            scans = (compile_fragment(Fragment((), (CQ((), (atom,)),)), self.view, statement, {}) for atom in missing)
+            counts = (f"(SELECT count(*) FROM ({scan.select([])} LIMIT {most}) AS counted)" for scan in scans)
+            (found,) = self.source.rows(statement.render(f"SELECT {', '.join(counts)}"))
+            for atom, count in zip(missing, found, strict=True):
+                known[atom] = self.samples.put((atom, most), Sample(count, 1, "exact", 1))
+        return [int(sample.rows) for atom in wanted if (sample := known[atom]) is not None]
 
     def draw(self, fragments: Sequence[Fragment], bound: Variable, count: int, parameters: Parameters) -> Sequence[int]:
         statement = Statement(self.source)

@@ -175,8 +175,8 @@ def order_by(order: Order) -> str:
     return f"ORDER BY {', '.join(sort_keys(order))}" if order else ""
 
 
-def decoded(relation: Relation, variable: Variable, statement: Statement) -> tuple[Relation, Value]:
-    """The variable's term, and the relation with the dictionary joined in if that takes it."""
+def decoded(relation: Relation, variable: Variable, statement: Statement, last: bool = False) -> tuple[Relation, Value]:
+    """The variable's term, and the relation with the dictionary joined in if that takes it. `last` is for output."""
     form = relation.bindings.get(variable)
     match form:
         case None:
@@ -188,8 +188,10 @@ def decoded(relation: Relation, variable: Variable, statement: Statement) -> tup
         case Id(value=None):
             alias = statement.fresh("d")
             value = values.stored_value(alias, form.types, form.nullable, statement.dialect)
-            # The test of the type keeps a condition on the term away from rows that it was not compiled for.
-            on = f"{alias}.id = {form.sql} AND {one_of(f'{alias}.type', form.types, statement.dialect)}"
+            on = f"{alias}.id = {form.sql}"
+            if not last:
+                # This keeps a condition on the term away from rows that it was not compiled for.
+                on += f" AND {one_of(f'{alias}.type', form.types, statement.dialect)}"
             join = f"{'LEFT ' if form.nullable else ''}JOIN {statement.terms(form.local)} AS {alias} ON {on}"
             tables = f"{from_clause(relation, statement)}\n{join}"
             relation = replace(relation, tables=tables, joined=True, joins=relation.joins + 1)

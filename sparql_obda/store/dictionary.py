@@ -156,18 +156,16 @@ def find_ids(session: Session, layout: Layout, terms: Collection[Term]) -> dict[
     rows = [(0, int(type_), lex, tag) for type_, lex, tag in wanted if dialect.holds_nul or "\0" not in lex + tag]
     if not rows:
         return {}
+    tables, where = f"{layout['terms']} AS t", ""
     if len(rows) > _FEW:
         tables = _known(layout, f"({inline_table(rows, _TERM_COLUMNS, dialect)})")
-        found = session.rows(
-            f"SELECT t.id, t.type, t.lex, t.tag, n.kind FROM {tables} LEFT JOIN {layout['nodes']} AS n ON n.id = t.id"
-        )
     elif layout.indexed:
-        found = session.rows(
-            f"SELECT t.id, type, lex, tag, kind FROM {layout['terms']} AS t LEFT JOIN {layout['nodes']} AS n "
-            f"ON n.id = t.id WHERE lex IN ({', '.join(dialect.text(row[2]) for row in rows)})"
-        )
+        where = f" WHERE lex IN ({', '.join(dialect.text(row[2]) for row in rows)})"
     else:
-        found = _find_few(session, layout, [row[2] for row in rows])
+        tables += f" JOIN {layout['term_hashes']} AS h ON h.id = t.id"
+        where = f" WHERE h.hash IN ({', '.join(_hash(row[2]) for row in rows)})"
+    tables += f" LEFT JOIN {layout['nodes']} AS n ON n.id = t.id"
+    found = session.rows(f"SELECT t.id, t.type, t.lex, t.tag, n.kind FROM {tables}{where}")
     return {wanted[row[1:4]]: (row[0], row[4]) for row in found if row[1:4] in wanted}
 
 
@@ -180,19 +178,9 @@ def find_names(session: Session, layout: Layout, ids: Collection[int]) -> dict[i
     return dict(session.rows(f"SELECT id, {name} FROM {layout['terms']} WHERE {wanted}"))
 
 
-def _find_few(session: Session, layout: Layout, lexes: list[str]) -> list[tuple[int, int, str, str, int | None]]:
-    """With constants in place of joins, DuckDB reads one row group of each table."""
-    # This is DuckDB's md5_number_lower.
-    hashes = {int.from_bytes(hashlib.md5(lex.encode(), usedforsecurity=False).digest()[8:], "little") for lex in lexes}
-    selects = [f"SELECT id FROM {layout['term_hashes']} WHERE hash = CAST({hash_} AS UBIGINT)" for hash_ in hashes]
-    ids = [id_ for (id_,) in session.rows(union_all(selects))]
-    if not ids:
-        return []
-    selects = [f"SELECT id, type, lex, tag FROM {layout['terms']} WHERE id = {id_}" for id_ in ids]
-    selects += [f"SELECT id, kind, NULL, NULL FROM {layout['nodes']} WHERE id = {i}" for i in ids if i < FIRST_LITERAL]
-    rows = session.rows(union_all(selects))
-    kinds = {id_: kind for id_, kind, lex, _ in rows if lex is None}
-    return [(id_, type_, lex, tag, kinds.get(id_)) for id_, type_, lex, tag in rows if lex is not None]
+def _hash(lex: str) -> str:
+    """DuckDB's md5_number_lower. Given constants, it reads one row group of each table."""
+    return f"CAST({int.from_bytes(hashlib.md5(lex.encode(), usedforsecurity=False).digest()[8:], 'little')} AS UBIGINT)"
 
 
 def _known(layout: Layout, wanted: str, few_known: bool = False) -> str:
