@@ -22,7 +22,7 @@ from sparql_obda.planner.pruning import is_empty
 from sparql_obda.rewriting.cq import Fragment
 from sparql_obda.sql.bgp import compile_fragment, compile_plan
 from sparql_obda.sql.dialect import IN_ORDER
-from sparql_obda.sql.output import term_select
+from sparql_obda.sql.output import output
 from sparql_obda.sql.statement import Statement
 from tests.support import lubm
 
@@ -109,15 +109,16 @@ def costs_and_times(engine):
             for cover, order in itertools.product(covers, (model.best_order, drawn_order)):
                 candidate, statement = search.plan(cover, order), Statement(source)
                 relation = compile_plan(candidate, view, statement, plan.parameters)
-                statements[IN_ORDER + statement.render(term_select(relation, candidate.head, statement))] = candidate
-        points[name] = [(plan.cost, statement_time(engine, sql, len(plan.head))) for sql, plan in statements.items()]
+                whole = output(relation, candidate.head, statement)
+                statements[whole._replace(sql=IN_ORDER + whole.sql)] = candidate
+        points[name] = [(plan.cost, statement_time(engine, whole)) for whole, plan in statements.items()]
     return points
 
 
-def statement_time(engine, sql, width):
+def statement_time(engine, whole):
     def run():
         with Deadline(CUT_OFF).current(), engine.store.reading() as source:
-            list(_rows(source, sql, width, Timings()))
+            list(_rows(source, whole, Timings()))
 
     try:
         first = best_of(run, 1)

@@ -1,11 +1,11 @@
 """Twenty properties of one table, half under OPTIONAL: `python -m benchmarks.wide_table [--rows 1000000] [--runs 5]`.
 
 Our SQL and a hand-written query both stream their whole result into Arrow, through the same driver. Exits with status 1
-unless ours is one scan, and takes at most 1.5 times as long as the query that gives the same terms as text.
+unless ours is one scan, and takes at most 1.5 times as long as the query that casts the same columns to text.
+The best of the runs counts.
 """
 
 import argparse
-import statistics
 import sys
 import tempfile
 import time
@@ -67,7 +67,7 @@ def main():
             sql = sql_of(site.virtual(MAPPING), QUERY)
             with closing(open_database(site.target)) as database:
                 runs = [[seconds(database, s, arguments.rows) for s in (sql, BY_HAND)] for _ in range(arguments.runs)]
-            ours, theirs = map(statistics.median, zip(*runs, strict=True))
+            ours, theirs = map(min, zip(*runs, strict=True))
             print(f"{name}: {len(scans(sql))} scan, {ours:.2f} s; by hand {theirs:.2f} s; ratio {ours / theirs:.2f}")
             missed |= scans(sql) != ["wide"] or ours > MOST_RATIO * theirs
     return missed

@@ -21,9 +21,11 @@ from sparql_obda.planner.patterns import PatternPlan
 from sparql_obda.rdf.terms import Iri
 from sparql_obda.requests import OpenSource, Request, Status, Timings, context_for
 from sparql_obda.results.answers import Answer, Boolean, Kind, Quads, Solutions, Triples
+from sparql_obda.results.padding import padded, sent_schema
 from sparql_obda.settings import Settings
 from sparql_obda.sparql.algebra import AskQuery, Query, SelectQuery
 from sparql_obda.sparql.syntax import parse_query
+from sparql_obda.sql.output import Output
 from sparql_obda.sql.queries import compile_dump, compile_query
 from sparql_obda.sql.source import View
 from sparql_obda.sql.statement import Statement
@@ -43,10 +45,14 @@ _CACHED_CHARACTERS = 20_000_000
 
 @dataclass(frozen=True, slots=True)
 class Compiled:
-    sql: str | None
+    output: Output | None
     """None if there can be no rows, so that the database need not be asked."""
     plans: tuple[tuple[PatternPlan, View], ...]
     notes: tuple[str, ...]
+
+    @property
+    def sql(self) -> str | None:
+        return None if self.output is None else self.output.sql
 
 
 class Engine(Writer):
@@ -83,7 +89,7 @@ class Engine(Writer):
                 compiled = _statements(source).get(request) or self.compile(request, source)
                 timings.planning = time.perf_counter() - start
                 prefixes = source.prefixes if kind_of(query) is Triples else {}
-                with closing(_rows(source, compiled.sql, _width(query), timings)) as batches:
+                with closing(_rows(source, compiled.output, timings)) as batches:
                     if isinstance(query, SelectQuery):
                         yield Solutions(tuple(variable.name for variable in query.variables), batches)
                     elif isinstance(query, AskQuery):
@@ -96,7 +102,7 @@ class Engine(Writer):
         from sparql_obda.explaining.stages import Stages
 
         with deadline.current():
-            query = self.parse(request)
+            self.parse(request)
             with self.reading() as source:
                 # Reading the ontology and the summary is part of opening a store, not of planning a query.
                 source.planner(View(entailed=request.options.reasoning != "none"), request.options)
@@ -110,9 +116,7 @@ class Engine(Writer):
                 details |= {"proved_empty": compiled.sql is None, "notes": list(compiled.notes)}
                 if analyze:
                     timings = Timings()
-                    details["rows"] = sum(
-                        batch.num_rows for batch in _rows(source, compiled.sql, _width(query), timings)
-                    )
+                    details["rows"] = sum(batch.num_rows for batch in _rows(source, compiled.output, timings))
                     details["execution_ms"] = round(timings.sql * 1000, 2)
                 stages = (Stages(*plan, source, source.knowledge, source.prefixes, analyze) for plan in compiled.plans)
                 details["patterns"] = [pattern.data() for pattern in stages]
@@ -122,8 +126,8 @@ class Engine(Writer):
     def dump(self, entailed: bool = False) -> Iterator[Quads]:
         with self.reading() as source:
             views = (View(entailed=entailed), View(False, None, QUAD[3], entailed))
-            prefixes, sql = source.prefixes, compile_dump(Statement(source), views, 4)
-            with closing(_rows(source, sql, 4, Timings())) as batches:
+            prefixes, output = source.prefixes, compile_dump(Statement(source), views, 4)
+            with closing(_rows(source, output, Timings())) as batches:
                 yield Quads(batches, prefixes)
 
     @contextmanager
@@ -136,8 +140,8 @@ class Engine(Writer):
                 return
             view = View() if graph is None else View(False, frozenset({Iri(graph)}))
             with timings.planned():
-                prefixes, sql = source.prefixes, compile_dump(Statement(source), [view], 3)
-            with closing(_rows(source, sql, 3, timings)) as batches:
+                prefixes, output = source.prefixes, compile_dump(Statement(source), [view], 3)
+            with closing(_rows(source, output, timings)) as batches:
                 yield Triples(batches, prefixes)
 
     def check(self, examples: int, deadline: Deadline) -> tuple[Report, Mapping[str, str]]:
@@ -188,25 +192,18 @@ def kind_of(query: Query) -> Kind:
     return Solutions if isinstance(query, SelectQuery) else Boolean if isinstance(query, AskQuery) else Triples
 
 
-def _width(query: Query) -> int:
-    return len(query.variables) if isinstance(query, SelectQuery) else 0 if isinstance(query, AskQuery) else 3
-
-
 def _statements(source: OpenSource) -> Cache[Request, Compiled]:
     return source.kept("statements", lambda: Cache(_CACHED_CHARACTERS, lambda c: 5000 + len(c.sql or "")))
 
 
-def _rows(source: OpenSource, sql: str | None, width: int, timings: Timings) -> Generator[pa.RecordBatch, None, None]:
-    """`width` is the number of terms in a row."""
-    if sql is None:
+def _rows(source: OpenSource, output: Output | None, timings: Timings) -> Generator[pa.RecordBatch, None, None]:
+    if output is None:
         return
-    parts = (("type", pa.int16()), ("lex", pa.string()), ("tag", pa.string()))
-    schema = pa.schema([(f"{name}{n}", type_) for n in range(width) for name, type_ in parts] or [("one", pa.int16())])
     start = time.perf_counter()
-    with closing(source.session.batches(sql, schema)) as batches:
+    with closing(source.session.batches(output.sql, sent_schema(output.places))) as batches:
         for batch in batches:
             timings.sql += time.perf_counter() - start
             timings.rows += batch.num_rows
-            yield batch
+            yield padded(batch, output.places)
             start = time.perf_counter()
     timings.sql += time.perf_counter() - start

@@ -34,6 +34,8 @@ _KEPT_COVERS = 50
 MOST_UCQ_SCANS = 8000
 # Each cover that the database prices takes a statement.
 _PRICED_SECONDS = 0.5
+# A search cannot save more than the plan at hand costs, and seldom saves much of it.
+_SEARCH_SHARE = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -250,8 +252,7 @@ class PatternPlanner:
             derivation = replace(derivation, measurements=tuple(measurements), skewed=skewed_atoms(jucq, model))
         seconds = _PRICED_SECONDS if priced else GDL_SECONDS
         if strategy == "auto" and not priced:
-            # A search cannot save more than the plan at hand costs.
-            seconds = min(seconds, search.whole().cost / 4e6)
+            seconds = min(seconds, _SEARCH_SHARE * search.whole().cost / 1e6)
         best = search.edl() if strategy == "edl" else search.gdl(seconds)
         plan = replace(best, sure=is_sure(search, model, derivation.measurements))
         others = sorted((other for other in search.tried.values() if other is not best), key=lambda other: other.cost)

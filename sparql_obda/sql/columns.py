@@ -77,7 +77,10 @@ def text_of(kind: Raw, sql: str, dialect: Dialect) -> str:
     if kind in DECIMALS:
         if dialect.name == "postgresql":
             return f"CAST(trim_scale({sql}) AS TEXT)"
-        return f"rtrim(rtrim(CAST(CAST({sql} AS DECIMAL(38, 18)) AS TEXT), '0'), '.')"
+        # Trimming is slow, so the usual scales go first. Below 1, a type may have no digit before the point.
+        whole, *cents = (f"WHEN {sql} = trunc({sql}, {n}) THEN CAST(trunc({sql}, {n}) AS TEXT)" for n in range(3))
+        small = f"WHEN trunc({sql}) = 0 THEN rtrim(CAST(CAST({sql} AS DECIMAL(38, 18)) AS TEXT), '0')"
+        return f"CASE {whole} {small} {' '.join(cents)} ELSE rtrim(CAST({sql} AS TEXT), '0') END"
     text = f"CAST({sql} AS TEXT)"
     return moment_text(kind, sql) if kind in MOMENTS else text
 

@@ -4,22 +4,60 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from sparql_obda.rdf.encoding import ALL_TYPES
 from sparql_obda.rdf.terms import Variable
+from sparql_obda.results.padding import Known
 from sparql_obda.sql.built import Built, value_of
 from sparql_obda.sql.context import numbered
-from sparql_obda.sql.expressions.values import term_columns, term_value
-from sparql_obda.sql.forms import TYPE_SHIFT, Id
+from sparql_obda.sql.expressions.slots import USUAL_TAGS, Slot
+from sparql_obda.sql.expressions.values import Value, term_columns, term_value
+from sparql_obda.sql.forms import TYPE_SHIFT, Form, Id
 from sparql_obda.sql.relations import Relation, bounded, decoded, order_by
 from sparql_obda.sql.statement import Statement
 
 # With a join for each variable, the time to plan grows with the square of their number.
 _MOST_DECODING_JOINS = 60
+_LONGEST_TAG = 100
+
+
+class Output(NamedTuple):
+    sql: str
+    places: tuple[Known, ...] = ()
+    """For each term of a row."""
+
+
+def output(relation: Relation, variables: Sequence[Variable], statement: Statement) -> Output:
+    """The whole statement for an answer. It has no column for a type or a tag that is the same in every row."""
+    relation, terms = _spelled(relation, variables, statement)
+    places = tuple(_known(relation.bindings.get(v), term) for v, term in zip(variables, terms, strict=True))
+    return Output(statement.render(_select(relation, terms, places, statement)), places)
 
 
 def term_select(relation: Relation, variables: Sequence[Variable], statement: Statement) -> str:
     """The columns type, lex and tag of each variable in turn. With no variables there is one column, to count rows."""
+    return _select(*_spelled(relation, variables, statement), [Known()] * len(variables), statement)
+
+
+def _select(relation: Relation, terms: Sequence[Value], places: Sequence[Known], statement: Statement) -> str:
+    columns = []
+    for place, (term, known) in enumerate(zip(terms, places, strict=True)):
+        parts = term_columns(term, statement.dialect)
+        columns += [f"{parts[n]} AS {('type', 'lex', 'tag')[n]}{place}" for n in known.sent()]
+    return f"{relation.select(columns)}\n{order_by(relation.order)}".rstrip()
+
+
+def _known(form: Form | None, term: Value) -> Known:
+    tags: set[str | None] = {USUAL_TAGS.get(type_) if Slot.TAG not in term.slots else None for type_ in term.types}
+    if isinstance(form, Built):
+        tags = {shape.tag for shape in form.shapes}
+    tag = tags.pop() if len(tags) == 1 else None
+    type_ = min(term.types) if len(term.types) == 1 else None
+    return Known(type_, tag if len(tag or "") <= _LONGEST_TAG else None, term.nullable)
+
+
+def _spelled(relation: Relation, variables: Sequence[Variable], statement: Statement) -> tuple[Relation, list[Value]]:
     dialect = statement.dialect
     relation = relation.project(set(variables))
     ids = {variable: form for variable, form in relation.bindings.items() if isinstance(form, Id)}
@@ -30,13 +68,12 @@ def term_select(relation: Relation, variables: Sequence[Variable], statement: St
             relation, value = decoded(bounded(relation, statement), variable, statement, last=True)
             written = term_value(*term_columns(value, dialect), value.types, value.nullable, dialect)
             relation = relation.binding(variable, written)
-    columns = []
-    for n, variable in enumerate(variables):
-        if isinstance(raw := relation.bindings.get(variable), Built):
-            relation = relation.binding(variable, value_of(raw, dialect, typed=False))
-        parts = term_columns(decoded(relation, variable, statement)[1], dialect)
-        columns += [f"{sql} AS {name}{n}" for sql, name in zip(parts, ("type", "lex", "tag"), strict=True)]
-    return f"{relation.select(columns)}\n{order_by(relation.order)}".rstrip()
+    return relation, [
+        value_of(raw, dialect, typed=False)
+        if isinstance(raw := relation.bindings.get(variable), Built)
+        else decoded(relation, variable, statement)[1]
+        for variable in variables
+    ]
 
 
 def _decoded_together(relation: Relation, ids: Mapping[Variable, Id], statement: Statement) -> Relation:

@@ -34,7 +34,7 @@ from sparql_obda.sql.expressions.compiler import check_call
 from sparql_obda.sql.expressions.slots import written
 from sparql_obda.sql.forms import Constant, has_type, is_bound, surely_bound
 from sparql_obda.sql.joins import join, union
-from sparql_obda.sql.output import term_select
+from sparql_obda.sql.output import Output, output
 from sparql_obda.sql.paths import closure
 from sparql_obda.sql.patterns import compile_pattern
 from sparql_obda.sql.relations import EMPTY, Relation, distinct, share
@@ -63,7 +63,7 @@ def own_context(source: Source, view: View) -> Context:
     return Context(Job(Statement(source), PlanOptions(), compile_pattern), view, None, as_set=True)
 
 
-def compile_query(query: Query, context: Context) -> str | None:
+def compile_query(query: Query, context: Context) -> Output | None:
     """None if the query is sure to have no rows. ASK has a row if its answer is yes."""
     statement = context.statement
     variables: tuple[Variable, ...] = QUAD[:3]
@@ -72,15 +72,15 @@ def compile_query(query: Query, context: Context) -> str | None:
             relation = solutions(pattern, set(variables), context)
         case AskQuery(pattern):
             relation = solutions(pattern, set(), replace(context, as_set=True))
-            return None if relation.empty else statement.render(f"{relation.select([])} LIMIT 1")
+            return None if relation.empty else Output(statement.render(f"{relation.select([])} LIMIT 1"))
         case ConstructQuery(pattern, template):
             relation = distinct(constructed([triple.nodes for triple in template], pattern, context), statement)
         case DescribeQuery():
             relation = _described(query, context)
     if relation.empty:
         return None
-    sql = statement.render(term_select(relation, variables, statement))
-    return IN_ORDER + sql if isinstance(query, SelectQuery) and _is_ordered(query.pattern, context) else sql
+    sql, places = output(relation, variables, statement)
+    return Output(IN_ORDER * (isinstance(query, SelectQuery) and _is_ordered(query.pattern, context)) + sql, places)
 
 
 def _is_ordered(pattern: Pattern, context: Context) -> bool:
@@ -150,8 +150,8 @@ def _scan(atom: TripleAtom, view: View, statement: Statement, around: Around) ->
     return statement.unfolding.scan_around(atom, view, statement, around)
 
 
-def compile_dump(statement: Statement, views: Sequence[View], width: int) -> str | None:
+def compile_dump(statement: Statement, views: Sequence[View], width: int) -> Output | None:
     """All the triples of each view, as the first `width` terms of QUAD."""
     scans = [statement.source.scan(TripleAtom(QUAD[:3]), view, statement) for view in views]
     quads = union([distinct(scan, statement) for scan in scans], statement)
-    return None if quads.empty else statement.render(term_select(quads, QUAD[:width], statement))
+    return None if quads.empty else output(quads, QUAD[:width], statement)

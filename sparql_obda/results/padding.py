@@ -1,0 +1,56 @@
+"""Putting back the types and tags that a statement leaves out, because they are the same in every row."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+_PARTS = (("type", pa.int16()), ("lex", pa.string()), ("tag", pa.string()))
+
+
+class Known(NamedTuple):
+    """What all the terms in one place share. Without a column for the type, a null `lex` may be unbound."""
+
+    type: int | None = None
+    tag: str | None = None
+    nullable: bool = False
+
+    def sent(self) -> Iterator[int]:
+        """Which of type, lex and tag have a column."""
+        return (n for n, known in enumerate((self.type, None, self.tag)) if known is None)
+
+
+@lru_cache(maxsize=1024)
+def sent_schema(places: tuple[Known, ...]) -> pa.Schema:
+    """With no terms there is one column, to count rows."""
+    fields = [(f"{_PARTS[n][0]}{place}", _PARTS[n][1]) for place, known in enumerate(places) for n in known.sent()]
+    return pa.schema(fields or [("one", pa.int16())])
+
+
+def padded(batch: pa.RecordBatch, places: Sequence[Known]) -> pa.RecordBatch:
+    if not places:
+        return batch
+    sent, columns, rows = iter(batch.columns), [], batch.num_rows
+    for known in places:
+        types, lex = next(sent) if known.type is None else None, next(sent)
+        columns += [
+            _types(known, lex) if types is None else types,
+            lex,
+            next(sent) if known.tag is None else _tags(known.tag, 1 << rows.bit_length()).slice(0, rows),
+        ]
+    return pa.RecordBatch.from_arrays(columns, [f"{name}{n}" for n in range(len(places)) for name, _ in _PARTS])
+
+
+def _types(known: Known, lex: pa.Array) -> pa.Array:
+    bound = lex.buffers()[0] if known.nullable else None
+    numbers = pa.py_buffer(np.full(lex.offset + len(lex), known.type, np.int16))
+    return pa.Array.from_buffers(pa.int16(), len(lex), [bound, numbers], offset=lex.offset)
+
+
+@lru_cache(maxsize=32)
+def _tags(tag: str, rows: int) -> pa.Array:
+    return pa.repeat(pa.scalar(tag, pa.string()), rows)
