@@ -4,6 +4,7 @@ python -m benchmarks.optimiser [duckdb] [postgresql]
 """
 
 import itertools
+import math
 import random
 import statistics
 import sys
@@ -28,6 +29,7 @@ from tests.support import lubm
 
 UNIVERSITIES = 10
 CUT_OFF = 5.0
+TURNS = 10
 COVERS_PER_QUERY = 6
 CQS_PER_QUERY = 40
 
@@ -36,19 +38,18 @@ def strategy_times(kb):
     """Warm milliseconds by query and strategy, to the last row; None if refused or cut off."""
     times = {}
     for name in lubm.expected():
-        times[name] = {}
-        for strategy in STRATEGIES:
-
-            def run(name=name, strategy=strategy):
-                return kb.query(lubm.query(name), strategy=strategy, timeout=CUT_OFF)
-
+        best = times[name] = dict.fromkeys(STRATEGIES, math.inf)
+        # The strategies take turns, so that the machine's noise falls on all alike.
+        for turn, strategy in itertools.product(range(TURNS), STRATEGIES):
+            if best[strategy] is None or (turn > 1 and turn * best[strategy] > 1000):
+                continue
             try:
                 start = time.perf_counter()
-                assert lubm.digest(run().serialize("tsv")) == lubm.wanted(name, UNIVERSITIES), (name, strategy)
-                first = time.perf_counter() - start
-                times[name][strategy] = 1000 * best_of(run, 1 if first > 1 else 3 if first > 0.1 else 7)
+                result = kb.query(lubm.query(name), strategy=strategy, timeout=CUT_OFF)
+                best[strategy] = min(best[strategy], 1000 * (time.perf_counter() - start))
+                assert turn or lubm.digest(result.serialize("tsv")) == lubm.wanted(name, UNIVERSITIES), (name, strategy)
             except sparql_obda.Error:
-                times[name][strategy] = None
+                best[strategy] = None
         print(f"{name:12}", *(f"{'-':>9}" if ms is None else f"{ms:9.1f}" for ms in times[name].values()), flush=True)
     return times
 
@@ -83,8 +84,11 @@ def pruning(engine):
 
 
 def costs_and_times(engine):
-    """For each query, the estimated cost and the time of some of its covers, in their best and in drawn join orders."""
-    rng, points = random.Random(0), {}
+    """For each query, the estimated cost and the time of some of its covers, in their best and in drawn join orders.
+
+    DuckDB keeps to no order that it is given, so there only the best one is run.
+    """
+    rng, plans = random.Random(0), {}
     for name in lubm.expected():
         with engine.store.reading() as source:
             plan, derivation, view = compiled(engine, source, name, strategy="gdl")
@@ -105,14 +109,18 @@ def costs_and_times(engine):
 
             covers = list(itertools.islice(search.covers(), 2000))
             covers = [derivation.plan.cover, *rng.sample(covers, min(len(covers), COVERS_PER_QUERY - 1))]
-            statements = {}
-            for cover, order in itertools.product(covers, (model.best_order, drawn_order)):
+            statements, orders = {}, [model.best_order, drawn_order][: 1 + source.catalog.layout.indexed]
+            for cover, order in itertools.product(covers, orders):
                 candidate, statement = search.plan(cover, order), Statement(source)
                 relation = compile_plan(candidate, view, statement, plan.parameters)
                 whole = output(relation, candidate.head, statement)
                 statements[whole._replace(sql=IN_ORDER + whole.sql)] = candidate
-        points[name] = [(plan.cost, statement_time(engine, whole)) for whole, plan in statements.items()]
-    return points
+        plans[name] = statements
+    best = {whole: math.inf for statements in plans.values() for whole in statements}
+    for turn, whole in itertools.product(range(TURNS), best):
+        if not turn or turn * best[whole] < 0.3:
+            best[whole] = min(best[whole], statement_time(engine, whole))
+    return {name: [(plan.cost, best[whole]) for whole, plan in some.items()] for name, some in plans.items()}
 
 
 def statement_time(engine, whole):
@@ -121,8 +129,7 @@ def statement_time(engine, whole):
             list(_rows(source, whole, Timings()))
 
     try:
-        first = best_of(run, 1)
-        return first if first > 0.2 else best_of(run, 3)
+        return best_of(run, 1)
     except sparql_obda.Error:
         return CUT_OFF
 

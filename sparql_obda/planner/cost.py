@@ -36,7 +36,7 @@ class Constants:
 
 
 DEFAULT_CONSTANTS = {
-    "duckdb": Constants(400, 400, scan=0.002, join=0.005, unique=0.02, materialise=0.02, probe=20, decode=0.1),
+    "duckdb": Constants(400, 800, scan=0.002, join=0.005, unique=0.02, materialise=0.02, probe=20, decode=0.1),
     "postgresql": Constants(200, 100, scan=0.06, join=0.06, unique=0.25, materialise=0.1, probe=1.5, decode=1.2),
 }
 

@@ -36,6 +36,8 @@ MOST_UCQ_SCANS = 8000
 _PRICED_SECONDS = 0.5
 # A search cannot save more than the plan at hand costs, and seldom saves much of it.
 _SEARCH_SHARE = 0.05
+# Neither we nor the database know the completed data as well as the summarised.
+_COMPLETION_RISK = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -203,7 +205,7 @@ class PatternPlanner:
             return rival
         if rival.combined is None or not rival.combined.reads_completion:
             return derivation
-        if rival.plan.cost < derivation.plan.cost:
+        if rival.plan.cost * _COMPLETION_RISK < derivation.plan.cost:
             return replace(rival, rival_cost=derivation.plan.cost)
         return replace(derivation, rival_cost=rival.plan.cost)
 

@@ -10,6 +10,8 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +25,8 @@ from sparql_obda.rewriting.cq import Atom, ClassAtom, RoleAtom
 Spread = NDArray[np.float64]
 """The share of a relation's rows that has each kind."""
 _MOST_DIGITS = 30
+# The ends of an edge that closes a cycle are seldom independent: students take the courses of their own department.
+_CYCLE_SHARE = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,12 +138,25 @@ class Sizes:
             digits = self._digits[done]
             for n in members(mask ^ done):
                 digits += math.log10(self.parts[n].rows)
-                for variable, users in self._shared[n]:
-                    if before := done & users:
-                        digits += self._meeting(variable, before | 1 << n)[0] - self._meeting(variable, before)[0]
+                chances = sorted(
+                    self._meeting(variable, before | 1 << n)[0] - self._meeting(variable, before)[0]
+                    for variable, users in self._shared[n]
+                    if (before := done & users)
+                )
+                closes_cycle = len(chances) > 1 and self._is_connected(done)
+                digits += chances[0] + _CYCLE_SHARE * sum(chances[1:]) if closes_cycle else sum(chances)
                 done |= 1 << n
             self._digits[mask] = digits
         return self._digits[mask]
+
+    def _is_connected(self, mask: int) -> bool:
+        reached, pending = 0, mask & -mask
+        while pending:
+            reached |= pending
+            pending = (
+                reduce(or_, (users for n in members(pending) for _, users in self._shared[n]), 0) & mask & ~reached
+            )
+        return reached == mask
 
     def _meeting(self, variable: Variable, mask: int) -> tuple[float, Spread | None]:
         """The logarithm of the chance that the parts agree on the variable, and its spread where they do."""

@@ -39,7 +39,7 @@ def one_of(column: str, numbers: Collection[int], dialect: Dialect) -> str:
         return f"{column} = {ordered[0]}" if ordered else "FALSE"
     if ordered[-1] - ordered[0] == len(ordered) - 1:
         return f"{column} BETWEEN {ordered[0]} AND {ordered[-1]}"
-    if len(ordered) <= _LONG_LIST:
+    if len(ordered) <= (_LARGE if dialect.name == "duckdb" else _LONG_LIST):
         return f"{column} IN ({', '.join(map(str, ordered))})"
     return f"{column} IN ({inline_table([(number,) for number in ordered], {'n': 'BIGINT'}, dialect)})"
 
