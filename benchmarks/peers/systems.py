@@ -45,14 +45,19 @@ class Server:
 
     def settle(self):
         """A query that outlives its cut-off would slow the next ones, so then the server starts anew."""
-        if all(psutil.Process(self.process.pid).cpu_percent(0.5) > 20 for _ in range(6)):
+        if not _idle_within(3):
             self.__exit__()
             self.__enter__()
+            _idle_within(60)
 
     def _listens(self):
         assert self.process.poll() is None, self.log.read_text()[-2000:]
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+def _idle_within(seconds):
+    return any(psutil.cpu_percent(0.5) * os.cpu_count() < 30 for _ in range(2 * seconds))
 
 
 def ours(target, folder, *options, **parameters):
