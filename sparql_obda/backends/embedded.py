@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -58,7 +59,10 @@ class EmbeddedSession(Session):
             raise
 
     def append(self, table: str, rows: pa.Table) -> None:
-        self._run(lambda: self._connection.register("incoming", rows))
+        # DuckDB holds what was registered until the transaction ends. A stream that has been read holds no rows.
+        pending = deque(rows.to_batches())
+        stream = pa.RecordBatchReader.from_batches(rows.schema, (pending.popleft() for _ in range(len(pending))))
+        self._run(lambda: self._connection.register("incoming", stream))
         self.execute(f"INSERT INTO {table} SELECT * FROM incoming")
         self._run(lambda: self._connection.unregister("incoming"))
 

@@ -3,14 +3,19 @@
 import gzip
 import io
 import random
+import weakref
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import psycopg
+import pyarrow as pa
 import pyoxigraph
 import pytest
 
 import sparql_obda
 from sparql_obda import Error
+from sparql_obda.backends.targets import open_database
 from sparql_obda.reading import assembly
 from sparql_obda.results.formats import write
 from sparql_obda.store import changes
@@ -220,3 +225,14 @@ def test_a_schema_name_is_only_a_name(postgres):
         assert lines(odd, "SELECT ?o { ?s ?p ?o }") == [":b"]
         with pytest.raises(Error, match="there is no store"):
             usual.query("ASK {}")
+
+
+def test_duckdb_lets_go_of_appended_rows_before_the_transaction_ends():
+    with closing(open_database(":memory:")) as database, database.writing() as session:
+        session.execute("CREATE TABLE t (n BIGINT)")
+        numbers = np.arange(1000)
+        held = weakref.ref(numbers)
+        session.append("t", pa.table({"n": numbers}))
+        del numbers
+        assert session.rows("SELECT count(*) FROM t") == [(1000,)]
+        assert held() is None
