@@ -1,6 +1,6 @@
 """Load, open and query very large ontologies, and run rules over long chains.
 
-    python benchmarks/large_ontology.py [--target postgresql://…] [CASE…]
+    python -m benchmarks.large_ontology [--target postgresql://…] [CASE…]
 
 With 100,000 classes, loading should take under 30 s, opening under 3 s, and planning the top class under 1 s.
 The exit status is 1 if one of those is missed. CPU time is that of this process, so it leaves out a server's.
