@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 import zlib
+from codecs import BOM_UTF8
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any
@@ -237,6 +238,9 @@ def _failure(error: psycopg.Error, connection: Connection, label: str) -> Error:
 
 
 def _parse_csv(lines: bytearray, schema: pa.Schema) -> list[pa.RecordBatch]:
+    if lines.startswith(BOM_UTF8):
+        # Arrow drops a byte order mark at the start, and this one is part of a value.
+        lines[:0] = BOM_UTF8
     table = pyarrow.csv.read_csv(
         pa.py_buffer(lines),
         pyarrow.csv.ReadOptions(column_names=schema.names, block_size=len(lines) + 1, use_threads=False),

@@ -131,7 +131,9 @@ class Subject:
                 resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
                 self._pass_gate(process)
             status, errors = ending(process)
-        assert status == 0 or (status == 1 and ("File too large" in errors or "lost the connection" in errors)), errors
+        # PostgreSQL gives the second cause where the limit falls inside a page.
+        causes = ("File too large", "could not extend file", "lost the connection")
+        assert status == 0 or (status == 1 and any(cause in errors for cause in causes)), errors
         outcome = self._outcome(after, status)
         assert (outcome == ALL) == (status == 0), f"the load was made, and yet it said: {errors}"
         return outcome

@@ -236,3 +236,9 @@ def test_duckdb_lets_go_of_appended_rows_before_the_transaction_ends():
         del numbers
         assert session.rows("SELECT count(*) FROM t") == [(1000,)]
         assert held() is None
+
+
+def test_a_byte_order_mark_at_the_start_of_an_answer_is_kept(kb):
+    load(kb, ':a :p "\\uFEFFabc" . :b :q "\\uFEFF" .')
+    assert lines(kb, "SELECT ?o { :a :p ?o }") == ['"\ufeffabc"']
+    assert lines(kb, "SELECT ?o { :b :q ?o }") == ['"\ufeff"']
