@@ -87,7 +87,7 @@ def test_explain(store):
     assert explanation["planning_ms"] > 0
     assert explanation["rows"] == 2
     with duckdb.connect(store, read_only=True) as database:
-        assert [row[1] for row in database.execute(explanation["sql"]).fetchall()] == ["Ann", "Cem"]
+        assert database.execute(explanation["sql"]).fetchall() == [("Ann",), ("Cem",)]
     text = run("explain", store, ADVISED)[0]
     assert "DoctoralStudent SubClassOf advisor some Professor" in text
     assert "Covers tried" in text

@@ -194,7 +194,7 @@ def test_the_summary_proves_a_query_empty(kb):
     assert proved == [True, False]
 
 
-def test_auto_takes_the_completion_only_where_it_costs_less(kb):
+def test_auto_takes_the_completion_only_where_it_costs_far_less(kb, monkeypatch):
     def reads_completion(query):
         return "completed_" in kb.explain(PROLOGUE + query, prune=False).sql
 
@@ -202,6 +202,11 @@ def test_auto_takes_the_completion_only_where_it_costs_less(kb):
     load(kb, ontology + ":a a :Student ; :knows :b . :c :takesCourse :d .")
     people = "SELECT ?x { ?x a :Person }"
     assert not reads_completion(people)
+    kb.complete()
+    assert not reads_completion(people)
+    # With a table each, these properties make the rewriting many scans.
+    monkeypatch.setattr("sparql_obda.store.changes.LARGE_PROPERTY", 1)
+    load(kb, " ".join(f":p{n} rdfs:domain :Person . :a :p{n} :d ." for n in range(12)))
     kb.complete()
     assert reads_completion(people)
     assert lines(kb, people, prune=False) == [":a", ":b", ":c"]

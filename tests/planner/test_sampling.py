@@ -52,7 +52,8 @@ def test_a_correlated_cycle_is_sampled_once(kb, monkeypatch):
         ),
     )
     query = "SELECT * { ?s :advisor ?t ; :takes ?c . ?t :teaches ?c }"
-    assert derivation(kb, query, strategy="root")["estimated_rows"] < 20
+    # Independent properties would give 4 rows, and the caution about cycles makes that 2000 / √500.
+    assert derivation(kb, query, strategy="root")["estimated_rows"] == 89
 
     draws = []
     monkeypatch.setattr(probing, "_WORTH", 1e-6)
