@@ -5,14 +5,17 @@ The result may hold too many kinds, but never too few. So an empty domain proves
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from sparql_obda.deadline import checkpoint
 from sparql_obda.ontology.concepts import INDIVIDUAL, Role
-from sparql_obda.planner.summary import KindAtom, Kinds, Summary
+from sparql_obda.planner.summary import FIRST_KIND, KindAtom, Kinds, Summary
+from sparql_obda.planner.triangles import at_corners
 from sparql_obda.rdf.terms import Node, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.rewriting.cq import CQ, Atom, ClassAtom, Fragment, LabelAtom, RoleAtom
@@ -20,7 +23,16 @@ from sparql_obda.rewriting.cq import CQ, Atom, ClassAtom, Fragment, LabelAtom, R
 _INDIVIDUALS = frozenset({INDIVIDUAL})
 _TYPE_ROLES = frozenset({Role(RDF_TYPE), Role(RDF_TYPE, True)})
 
+_MOST_TRIANGLES = 16
+
 Constraint = Atom | Fragment
+
+
+class _Triangle(NamedTuple):
+    """Each side leads from its node to the next."""
+
+    nodes: tuple[Node, ...]
+    sides: tuple[frozenset[Role], ...]
 
 
 def is_summarised(atom: Atom) -> bool:
@@ -38,7 +50,7 @@ class Domains:
         self.empty = False
         self._constants = constants
         self._kinds: dict[Node, Kinds] = {}
-        self._constraints: list[Constraint] = []
+        self._constraints: list[Constraint | _Triangle] = []
         self._watchers: dict[Node, list[int]] = defaultdict(list)
         self._pending: deque[int] = deque()
 
@@ -56,7 +68,8 @@ class Domains:
         return Domains(self.summary, self._constants)
 
     def add(self, constraints: Iterable[Constraint]) -> Domains:
-        for constraint in constraints:
+        constraints = list(constraints)
+        for constraint in (*constraints, *itertools.islice(_triangles(constraints), _MOST_TRIANGLES)):
             number = len(self._constraints)
             self._constraints.append(constraint)
             for node in constraint.head if isinstance(constraint, Fragment) else constraint.nodes:
@@ -97,7 +110,7 @@ class Domains:
                 if not settled and number not in self._pending:
                     self._pending.append(number)
 
-    def _allowed(self, constraint: Constraint) -> list[tuple[Node, Kinds]]:
+    def _allowed(self, constraint: Constraint | _Triangle) -> list[tuple[Node, Kinds]]:
         summary = self.summary
         match constraint:
             case Fragment():
@@ -117,6 +130,11 @@ class Domains:
                     loops = self[first] & self[second] & self.individuals()
                     sources, targets = sources | loops, targets | loops
                 return [(first, sources), (second, targets)]
+            case _Triangle(nodes, sides):
+                domains = np.array([self[node] for node in nodes])
+                # The summary has no triangles through literals.
+                if not domains[:, :FIRST_KIND].any():
+                    return list(zip(nodes, at_corners(summary.placings(sides), domains), strict=True))
             case LabelAtom(rows, nodes):
                 return [(nodes[0], summary.members(frozenset(concept for concept, _ in rows)).some)]
         return []
@@ -133,3 +151,19 @@ class Domains:
                     kinds |= inner[node] if isinstance(node, Variable) else True
         self.empty |= not alive
         return list(zip(fragment.head, allowed, strict=True))
+
+
+def _triangles(constraints: Iterable[Constraint]) -> Iterator[_Triangle]:
+    """Each is found at its last atom."""
+    edges = [c for c in constraints if isinstance(c, RoleAtom) and not c.reflexive]
+    around: dict[Node, dict[Node, RoleAtom]] = defaultdict(dict)
+    for atom in filter(is_summarised, edges) if len(edges) > 2 else ():
+        x, y = atom.nodes
+        if x != y:
+            for z in [z for z in around[x] if z in around[y]]:
+                yield _Triangle((x, y, z), (atom.roles, _leaving(y, around[y][z]), _leaving(z, around[x][z])))
+            around[x][y] = around[y][x] = atom
+
+
+def _leaving(node: Node, atom: RoleAtom) -> frozenset[Role]:
+    return atom.roles if atom.nodes[0] == node else frozenset(role.inverted() for role in atom.roles)

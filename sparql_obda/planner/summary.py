@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 
 from sparql_obda.cache import Cache
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
+from sparql_obda.planner.triangles import Corners, Numbers, Placings, Triangles
 from sparql_obda.rewriting.cq import ClassAtom
 
 FIRST_KIND = 16
@@ -26,7 +28,6 @@ EXISTENCE = -1
 """The feature that every node has."""
 
 Kinds = NDArray[np.bool_]
-Numbers = NDArray[np.int64]
 _CACHED_ROWS = 2_000_000
 
 
@@ -38,7 +39,7 @@ class KindAtom(ClassAtom):
 
 
 class Counts(NamedTuple):
-    """The summary as the store keeps it. The first three arrays are sorted by feature, the last four by property."""
+    """The summary as the store keeps it. The first three arrays are sorted by feature, the next four by property."""
 
     feature: Numbers
     feature_kind: Numbers
@@ -47,6 +48,7 @@ class Counts(NamedTuple):
     subject_kind: Numbers
     object_kind: Numbers
     edges: Numbers
+    corners: Corners
 
 
 class Vocabulary(Protocol):
@@ -94,6 +96,7 @@ class Summary:
         self._members: Cache[frozenset[Concept], Members] = Cache(_CACHED_ROWS, lambda m: len(m.kind) + self.size)
         self._features: Cache[int, frozenset[int]] = Cache(_CACHED_ROWS, len)
         self._links: Cache[frozenset[Role], Links] = Cache(_CACHED_ROWS, lambda links: len(links.role))
+        self._placings: Cache[tuple[frozenset[Role], ...], Placings] = Cache(_CACHED_ROWS, lambda p: len(p.way))
 
     def kinds(self, chosen: Numbers | Iterable[int]) -> Kinds:
         kinds = np.zeros(self.size, np.bool_)
@@ -105,6 +108,10 @@ class Summary:
 
     def links(self, roles: frozenset[Role]) -> Links:
         return self._links.fetch(roles, self._find_links)
+
+    def placings(self, sides: tuple[frozenset[Role], ...]) -> Placings:
+        """Where a triangle of these unions of roles can lie. They lead round it."""
+        return self._placings.fetch(sides, self._find_placings)
 
     def features_of(self, kind: int) -> frozenset[int]:
         """Those that some node of the kind has."""
@@ -119,6 +126,14 @@ class Summary:
             zip(counts.feature_kind[start:end].tolist(), counts.feature_nodes[start:end].tolist(), strict=True)
         )
         return figures.get(0, 0), figures.get(1, 0)
+
+    @cached_property
+    def _triangles(self) -> Triangles:
+        return Triangles(self._counts.corners)
+
+    def _find_placings(self, sides: tuple[frozenset[Role], ...]) -> Placings:
+        features = (map(self._vocabulary.feature, side) for side in sides)
+        return self._triangles.placings([frozenset(filter(None, side)) for side in features])
 
     def _find_members(self, concepts: frozenset[Concept]) -> Members:
         vocabulary, counts = self._vocabulary, self._counts

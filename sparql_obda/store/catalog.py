@@ -17,6 +17,7 @@ from sparql_obda.cache import Cache
 from sparql_obda.deadline import checkpoint
 from sparql_obda.planner.cost import DEFAULT_CONSTANTS, Constants
 from sparql_obda.planner.summary import Counts
+from sparql_obda.planner.triangles import Corners
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Term
 from sparql_obda.store.dictionary import find_names
@@ -53,10 +54,11 @@ def _types(numbers: frozenset[int]) -> frozenset[TermType]:
 
 
 class SummaryChange(NamedTuple):
-    """The rows that were appended to kind_features and to kind_edges."""
+    """The rows that were appended to kind_features, kind_edges and kind_triangles."""
 
     features: Rows = ()
     edges: Rows = ()
+    corners: Rows = ()
 
 
 class Memo:
@@ -161,12 +163,14 @@ class Catalog:
     def summary_counts(self, session: Session) -> Counts:
         def read() -> Counts:
             if self._summary is None:
-                features, edges = (_sorted(session, self.layout, name) for name in ("kind_features", "kind_edges"))
+                tables = ("kind_features", "kind_edges", "kind_triangles")
+                features, edges, corners = (_sorted(session, self.layout, name) for name in tables)
             else:
                 earlier, changes = self._summary
                 features = _with_rows(earlier[:3], [row for change in changes for row in change.features])
-                edges = _with_rows(earlier[3:], [row for change in changes for row in change.edges])
-            self._summary = Counts(*features, *edges), ()
+                edges = _with_rows(earlier[3:7], [row for change in changes for row in change.edges])
+                corners = _with_rows(earlier.corners, [row for change in changes for row in change.corners])
+            self._summary = Counts._make([*features, *edges, Corners(*corners)]), ()
             return self._summary[0]
 
         return self.memo.get("summary", read)

@@ -35,6 +35,7 @@ def figures(snapshot: Snapshot) -> dict[str, Any]:
             "kinds": int(np.count_nonzero(kinds)),
             "features": int(np.count_nonzero(counts.feature % FEATURE_TAGS != OBJECTS)),
             "edges": len(counts.edges),
+            "corners_of_triangles": len(counts.corners.kind),
             "changes_since_sorting": catalog.meta.drift,
         },
         "completion": {

@@ -16,6 +16,7 @@ from sparql_obda.sql.forms import TYPE_SHIFT
 from sparql_obda.sql.inline import union_all
 from sparql_obda.store.catalog import SummaryChange
 from sparql_obda.store.layout import FIRST_LITERAL, TYPE_ID, Layout, Table
+from sparql_obda.store.triangles import find_triangles, leave_unchecked
 
 MAX_KINDS = 8192
 MAX_SUMMARY_ROWS = 250_000
@@ -60,6 +61,7 @@ def sort_into_kinds(session: Session, layout: Layout, tables: Sequence[Table]) -
     ):
         session.replace(layout[table], select)
     session.drop("node_features", "signatures", "new_nodes")
+    find_triangles(session, layout, edges)
 
 
 def count_change(session: Session, layout: Layout, touched: Sequence[tuple[Table, str]], sign: int) -> SummaryChange:
@@ -88,12 +90,12 @@ def count_change(session: Session, layout: Layout, touched: Sequence[tuple[Table
             features.append(_populations("new_nodes"))
     if any(table.property != TYPE_ID for table, _ in touched):
         edges.append(_edge_counts(f"(SELECT * FROM changed WHERE p <> {TYPE_ID})", nodes, sign))
-    return SummaryChange(
-        *(
-            session.insert_returning(layout[figures], union_all(parts)) if parts else ()
-            for figures, parts in (("kind_features", features), ("kind_edges", edges))
-        )
+    new_features, new_edges = (
+        session.insert_returning(layout[figures], union_all(parts)) if parts else ()
+        for figures, parts in (("kind_features", features), ("kind_edges", edges))
     )
+    # The triangles of a deleted edge stay listed, which only proves less.
+    return SummaryChange(new_features, new_edges, leave_unchecked(session, layout, new_edges) if sign > 0 else ())
 
 
 def features_of_node(session: Session, tables: Sequence[Table], node: int) -> frozenset[int]:

@@ -44,6 +44,7 @@ FIGURES = {
     "counts": ("p", "class_id", "zone", "s_type", "o_type"),
     "kind_features": ("feature", "kind"),
     "kind_edges": ("p", "s_kind", "o_kind"),
+    "kind_triangles": ("ab", "bc", "ac", "corner", "kind"),
 }
 """The key columns of each table of figures. Its last column is `n`."""
 

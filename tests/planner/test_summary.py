@@ -21,7 +21,8 @@ def drawn_triple(rng, nodes=12, properties=4):
 def contents(catalog, session):
     counts = catalog.summary_counts(session)
     cells = {name: facts.cells for index in (catalog.properties, catalog.classes) for name, facts in index.items()}
-    return cells, catalog.partitions, sorted(zip(*counts[:3], strict=True)), sorted(zip(*counts[3:], strict=True))
+    figures = (sorted(zip(*columns, strict=True)) for columns in (counts[:3], counts[3:7], counts.corners))
+    return cells, catalog.partitions, *figures
 
 
 def recounted(snapshot):

@@ -2,7 +2,7 @@
 -- PostgreSQL database dump
 --
 
-\restrict cBlZgtIpcsacfZuSohqDt2EbgjYzcfFpfeHVGJsjjyXG2SbOMtT5YlSa96tdbZx
+\restrict EUaRQtEnOQUJs8KYF1FKIT3XtI2cYcvjilcBdrrOAWaenHcouYDLvQGk4RhztC2
 
 -- Dumped from database version 15.18 (Debian 15.18-0+deb12u1)
 -- Dumped by pg_dump version 15.18 (Debian 15.18-0+deb12u1)
@@ -194,6 +194,20 @@ CREATE TABLE sparql_obda.kind_features (
 
 
 --
+-- Name: kind_triangles; Type: TABLE; Schema: sparql_obda; Owner: -
+--
+
+CREATE TABLE sparql_obda.kind_triangles (
+    ab bigint NOT NULL,
+    bc bigint NOT NULL,
+    ac bigint NOT NULL,
+    corner bigint NOT NULL,
+    kind bigint NOT NULL,
+    n bigint NOT NULL
+);
+
+
+--
 -- Name: kinds; Type: TABLE; Schema: sparql_obda; Owner: -
 --
 
@@ -370,14 +384,14 @@ INSERT INTO sparql_obda.completed_names VALUES (5, 'http://example.org/takes', 1
 -- Data for Name: costs; Type: TABLE DATA; Schema: sparql_obda; Owner: -
 --
 
-INSERT INTO sparql_obda.costs VALUES ('statement', 446.0030013433425);
-INSERT INTO sparql_obda.costs VALUES ('branch', 58.526833223974485);
-INSERT INTO sparql_obda.costs VALUES ('scan', 0.2395134466617795);
-INSERT INTO sparql_obda.costs VALUES ('join', 0.37469924166799223);
-INSERT INTO sparql_obda.costs VALUES ('unique', 2.3872152205583714);
-INSERT INTO sparql_obda.costs VALUES ('materialise', 1.248997472226641);
-INSERT INTO sparql_obda.costs VALUES ('probe', 18.66194998001447);
-INSERT INTO sparql_obda.costs VALUES ('decode', 7.5940741572180235);
+INSERT INTO sparql_obda.costs VALUES ('statement', 482.5059986615088);
+INSERT INTO sparql_obda.costs VALUES ('branch', 72.61633375795402);
+INSERT INTO sparql_obda.costs VALUES ('scan', 0.08802189000562066);
+INSERT INTO sparql_obda.costs VALUES ('join', 0.1312793071915701);
+INSERT INTO sparql_obda.costs VALUES ('unique', 0.5163964322148078);
+INSERT INTO sparql_obda.costs VALUES ('materialise', 0.437597690638567);
+INSERT INTO sparql_obda.costs VALUES ('probe', 2.4183500499930233);
+INSERT INTO sparql_obda.costs VALUES ('decode', 1.2639301522136117);
 INSERT INTO sparql_obda.costs VALUES ('ordering', 0.1);
 
 
@@ -599,6 +613,22 @@ INSERT INTO sparql_obda.kind_features VALUES (85, 16, -1);
 
 
 --
+-- Data for Name: kind_triangles; Type: TABLE DATA; Schema: sparql_obda; Owner: -
+--
+
+INSERT INTO sparql_obda.kind_triangles VALUES (21, 21, 21, 1, 35, 10);
+INSERT INTO sparql_obda.kind_triangles VALUES (21, 21, 21, 2, 35, 4);
+INSERT INTO sparql_obda.kind_triangles VALUES (77, 61, 70, 1, 42, 1);
+INSERT INTO sparql_obda.kind_triangles VALUES (21, 21, 21, 0, 35, 4);
+INSERT INTO sparql_obda.kind_triangles VALUES (21, 21, 21, 0, 36, 6);
+INSERT INTO sparql_obda.kind_triangles VALUES (77, 61, 70, 0, 45, 1);
+INSERT INTO sparql_obda.kind_triangles VALUES (21, 21, 21, 2, 33, 6);
+INSERT INTO sparql_obda.kind_triangles VALUES (77, 61, 70, 2, 44, 1);
+INSERT INTO sparql_obda.kind_triangles VALUES (17, 0, 0, 0, 38, 1);
+INSERT INTO sparql_obda.kind_triangles VALUES (17, 0, 0, 1, 34, 1);
+
+
+--
 -- Data for Name: kinds; Type: TABLE DATA; Schema: sparql_obda; Owner: -
 --
 
@@ -634,8 +664,8 @@ INSERT INTO sparql_obda.members VALUES (5, 29, 0);
 --
 
 INSERT INTO sparql_obda.meta VALUES ('format', 1);
-INSERT INTO sparql_obda.meta VALUES ('version', 728605861440063402);
-INSERT INTO sparql_obda.meta VALUES ('ontology_version', 1509464254672560790);
+INSERT INTO sparql_obda.meta VALUES ('version', 2625318122979157050);
+INSERT INTO sparql_obda.meta VALUES ('ontology_version', 3293246830764185024);
 INSERT INTO sparql_obda.meta VALUES ('next_id', 56);
 INSERT INTO sparql_obda.meta VALUES ('rules', 1);
 INSERT INTO sparql_obda.meta VALUES ('drift', 3);
@@ -721,8 +751,8 @@ INSERT INTO sparql_obda.terms VALUES (29, 0, 'http://www.w3.org/2002/07/owl#Tran
 INSERT INTO sparql_obda.terms VALUES (31, 0, 'http://example.org/logic', '', NULL, NULL, NULL, NULL);
 INSERT INTO sparql_obda.terms VALUES (49, 0, 'http://example.org/land', '', NULL, NULL, NULL, NULL);
 INSERT INTO sparql_obda.terms VALUES (50, 0, 'http://example.org/notes', '', NULL, NULL, NULL, NULL);
-INSERT INTO sparql_obda.terms VALUES (1099511627779, 1, 'bf2c564319a8edb28_c2e2cc58abe25cec66e30bf49edcfd66', '', NULL, NULL, NULL, NULL);
-INSERT INTO sparql_obda.terms VALUES (1099511627783, 1, 'bf2c564319a8edb28_e0c8bb3543fa5b2c7d660eb316011693', '', NULL, NULL, NULL, NULL);
+INSERT INTO sparql_obda.terms VALUES (1099511627779, 1, 'b25e3fc1ff6164008_aa34e433565298f9e390b0269370ccfd', '', NULL, NULL, NULL, NULL);
+INSERT INTO sparql_obda.terms VALUES (1099511627783, 1, 'b25e3fc1ff6164008_e64e71809e6dc0e66e79249dead1bb3c', '', NULL, NULL, NULL, NULL);
 INSERT INTO sparql_obda.terms VALUES (2199023255582, 2, 'no name', '', NULL, NULL, NULL, NULL);
 INSERT INTO sparql_obda.terms VALUES (2199023255584, 2, 'Bob', '', NULL, NULL, NULL, NULL);
 INSERT INTO sparql_obda.terms VALUES (2199023255586, 2, 'it''s "quoted",
@@ -879,5 +909,5 @@ CREATE INDEX terms_lex_idx ON sparql_obda.terms USING hash (lex);
 -- PostgreSQL database dump complete
 --
 
-\unrestrict cBlZgtIpcsacfZuSohqDt2EbgjYzcfFpfeHVGJsjjyXG2SbOMtT5YlSa96tdbZx
+\unrestrict EUaRQtEnOQUJs8KYF1FKIT3XtI2cYcvjilcBdrrOAWaenHcouYDLvQGk4RhztC2
 
