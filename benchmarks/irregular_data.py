@@ -8,31 +8,35 @@ import random
 import statistics
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import sparql_obda
 from benchmarks.harness import machine, new_target, timed_load
 from tests.support.commands import run
 
-NODES, CLASSES, PROPERTIES, EDGES = 130_000, 40, 60, 8
+SIZES = (1000, 25_000, 130_000)
+"""In nodes. In the first, each node still gets a kind of its own."""
+CLASSES, PROPERTIES, EDGES = 40, 60, 8
 RUNS = 5
+SORTS = ("regular", "irregular")
 TYPE = "<http://www.w3.org/1999/02/22-rdf-syntax-ns#type>"
 RDFS = "http://www.w3.org/2000/01/rdf-schema#"
 
 
-def triples(regular):
+def triples(nodes, regular):
     """Regular nodes are of 20 sorts, each with its own classes, properties and sorts of neighbour."""
     rng = random.Random(0)
     for n in range(1, CLASSES):
         yield f"<x:C{n}> <{RDFS}subClassOf> <x:C{(n - 1) // 3}> .\n"
     for n in range(1, PROPERTIES):
         yield f"<x:p{n}> <{RDFS}subPropertyOf> <x:p{(n - 1) // 3}> .\n"
-    for node in range(NODES):
+    for node in range(nodes):
         chooser = random.Random(node % 20) if regular else rng
         for n in chooser.sample(range(CLASSES), 2):
             yield f"<x:n{node}> {TYPE} <x:C{n}> .\n"
         for n in chooser.sample(range(PROPERTIES), EDGES):
-            yield f"<x:n{node}> <x:p{n}> <x:n{(node + chooser.randrange(NODES)) % NODES}> .\n"
+            yield f"<x:n{node}> <x:p{n}> <x:n{(node + chooser.randrange(nodes)) % nodes}> .\n"
 
 
 def queries():
@@ -42,34 +46,41 @@ def queries():
         yield f"SELECT DISTINCT ?x0 {{ {' '.join(edges)} }}"
 
 
-def planned(target):
-    """For each query its least milliseconds, each time on a store that was just opened, and whether it is empty."""
-    runs = []
-    for _ in range(RUNS):
+def planned(targets):
+    """For each store and query: the least milliseconds, each time on a store just opened, and whether it is empty."""
+    runs = {target: [] for target in targets}
+    # The stores take turns, so that the machine's noise falls on both alike.
+    for target in RUNS * targets:
         with sparql_obda.connect(target) as kb:
-            runs.append([kb.explain(query).to_json() for query in queries()])
-    return [(min(run["planning_ms"] for run in some), some[0]["proved_empty"]) for some in zip(*runs, strict=True)]
+            runs[target].append([kb.explain(query).to_json() for query in queries()])
+    return [
+        [(min(run["planning_ms"] for run in some), some[0]["proved_empty"]) for some in zip(*own, strict=True)]
+        for own in runs.values()
+    ]
 
 
-def main(databases):
-    print(machine())
+def load(target, file):
+    seconds, _ = timed_load(target, [file])
+    figures = json.loads(run("stats", target, "--format", "json")[0])
+    summary = figures["summary"]
+    print(
+        f"  {file.stem}: {figures['triples']:,} triples load in {seconds:.1f} s; {summary['kinds']:,} kinds, "
+        f"{summary['edges']:,} summary edges, {summary['corners_of_triangles']:,} corners of triangles"
+    )
+
+
+def compare(databases, nodes):
     with tempfile.TemporaryDirectory() as folder:
-        for name in ("regular", "irregular"):
+        for name in SORTS:
             with Path(folder, f"{name}.nt").open("w") as file:
-                file.writelines(triples(name == "regular"))
+                file.writelines(triples(nodes, name == "regular"))
         for database in databases:
-            plans = {}
-            for name in ("regular", "irregular"):
-                with new_target(database) as target:
-                    seconds, _ = timed_load(target, [Path(folder, f"{name}.nt")])
-                    figures = json.loads(run("stats", target, "--format", "json")[0])
-                    plans[name] = planned(target)
-                summary = figures["summary"]
-                print(
-                    f"{database}, {name}: {figures['triples']:,} triples load in {seconds:.1f} s; "
-                    f"{summary['kinds']:,} kinds, {summary['edges']:,} summary edges"
-                )
-            pairs = list(zip(*plans.values(), strict=True))
+            print(database)
+            with ExitStack() as stack:
+                targets = [stack.enter_context(new_target(database)) for _ in SORTS]
+                for target, name in zip(targets, SORTS, strict=True):
+                    load(target, Path(folder, f"{name}.nt"))
+                pairs = list(zip(*planned(targets), strict=True))
             both = [pair for pair in pairs if not any(empty for _, empty in pair)]
             for label, some in (("all", pairs), ("those proved empty on neither", both)):
                 regular, irregular = (statistics.mean(ms for ms, _ in side) for side in zip(*some, strict=True))
@@ -77,4 +88,6 @@ def main(databases):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["duckdb", "postgresql"])
+    print(machine())
+    for size in SIZES:
+        compare(sys.argv[1:] or ["duckdb", "postgresql"], size)

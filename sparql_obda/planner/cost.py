@@ -145,31 +145,38 @@ class CostModel:
 
         A beginning that cannot beat the greedy order is not followed.
         """
+        if len(operands) > MOST_ORDERED_EXACTLY or len(operands) < 2:
+            return self.greedy_order(operands, rows)
         rows = cache(rows)
         greedy = self.greedy_order(operands, rows)
-        if len(operands) > MOST_ORDERED_EXACTLY or len(operands) < 2:
-            return greedy
         neighbours = _neighbours(operands)
         everything = (1 << len(operands)) - 1
-        floors = [min(operand.cost, operand.branches * self.constants.branch) for operand in operands]
+        floors = [self.floor(operand) for operand in operands]
         # Each beginning comes with its neighbours, and with the least that the other operands will add.
         level = {1 << n: (Joined((n,), o.cost), neighbours[n], sum(floors) - floors[n]) for n, o in enumerate(operands)}
         while level and everything not in level:
             checkpoint()
             larger: dict[int, tuple[Joined, int, float]] = {}
             for mask, (joined, around, rest) in level.items():
+                left = rows(mask)
                 for n in members(around & ~mask or everything & ~mask):
-                    after = self._then(joined, mask, n, operands, bool(around >> n & 1), rows)
                     known = larger.get(mask | 1 << n)
-                    if after.cost + rest - floors[n] < greedy.cost and (known is None or after.cost < known[0].cost):
-                        larger[mask | 1 << n] = after, around | neighbours[n], rest - floors[n]
+                    to_beat = greedy.cost - rest + floors[n] if known is None else known[0].cost
+                    cost = self._joining(joined, left, n, operands, bool(around >> n & 1))
+                    # Most fail here, before the size of their join has to be estimated.
+                    if cost < to_beat and (cost := cost + rows(mask | 1 << n) * self.constants.join) < to_beat:
+                        larger[mask | 1 << n] = (
+                            Joined((*joined.order, n), cost),
+                            around | neighbours[n],
+                            rest - floors[n],
+                        )
             level = larger
         return level[everything][0] if level else greedy
 
     def greedy_order(self, operands: Sequence[Operand], rows: Rows) -> Joined:
         """Start from the smallest operand, and each time join the connected one that leaves the fewest rows."""
-        if not operands:
-            return Joined((), 0)
+        if len(operands) < 2:
+            return Joined((0,), operands[0].cost) if operands else Joined((), 0)
         neighbours = _neighbours(operands)
         everything = (1 << len(operands)) - 1
         order = [min(range(len(operands)), key=lambda n: operands[n].rows)]
@@ -184,9 +191,14 @@ class CostModel:
         first, *rest = order
         joined, mask, bound = Joined((first,), operands[first].cost), 1 << first, operands[first].variables
         for n in rest:
-            joined = self._then(joined, mask, n, operands, not bound.isdisjoint(operands[n].variables), rows)
+            cost = self._joining(joined, rows(mask), n, operands, not bound.isdisjoint(operands[n].variables))
             mask, bound = mask | 1 << n, bound | operands[n].variables
+            joined = Joined((*joined.order, n), cost + rows(mask) * self.constants.join)
         return joined
+
+    def floor(self, operand: Operand) -> float:
+        """The least that it adds to any join: its scans must be started."""
+        return min(operand.cost, operand.branches * self.constants.branch)
 
     def decoding(self, rows: float) -> float:
         """Of one column: a join with the dictionary, which is probed or else read whole."""
@@ -205,10 +217,9 @@ class CostModel:
         summary = self.statistics.summary
         return 0 if summary is None else int(summary.population.sum())
 
-    def _then(
-        self, joined: Joined, mask: int, n: int, operands: Sequence[Operand], connected: bool, rows: Rows
-    ) -> Joined:
-        constants, left, right = self.constants, rows(mask), operands[n]
+    def _joining(self, joined: Joined, left: float, n: int, operands: Sequence[Operand], connected: bool) -> float:
+        """The cost with one more operand, but for the rows that come out. `left` rows go in."""
+        constants, right = self.constants, operands[n]
         hashed = right.cost + (left + right.rows) * constants.join + min(left, right.rows) * constants.materialise
         probed = right.branches * (constants.branch + left * constants.probe) if connected and right.open else hashed
         cost = joined.cost + min(hashed, probed)
@@ -216,7 +227,7 @@ class CostModel:
             # Even when held to an order, a database may turn a join round. To lead, a semijoin's side must be a set.
             probes = first.branches * (constants.branch + right.rows * constants.probe)
             cost = min(cost, right.cost + right.rows * constants.unique + probes)
-        return Joined((*joined.order, n), cost + rows(mask | 1 << n) * constants.join)
+        return cost
 
     def _cq(self, cq: CQ) -> tuple[CQ, Size, Operand]:
         checkpoint()

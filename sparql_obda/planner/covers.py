@@ -72,7 +72,7 @@ class CoverSearch:
         self.sizes = Sizes([size for _, size, _ in planned], model.statistics.summary)
         self._all = (1 << len(planned)) - 1
         self._around = [self._users(fragment.head) for fragment in self.fragments]
-        self._blocks: dict[tuple[Group, Orderer], _Block] = {}
+        self._blocks: dict[tuple[Group, Orderer | None], _Block] = {}
         self._ordered: set[Cover] = set()
         self.tried: dict[Cover, Plan] = {}
 
@@ -89,6 +89,11 @@ class CoverSearch:
     def whole(self) -> Plan:
         """The cover of one group, which removes duplicates only at the end."""
         return self._best(self._whole_cover())
+
+    def floor(self) -> float:
+        """What every cover costs: its statement, starting each scan, and decoding the result."""
+        scans = sum(map(self._model.floor, self.operands))
+        return self._model.constants.statement + scans + self._decoding(self.sizes.distinct(self._all, self._head))
 
     def gdl(self, seconds: float = GDL_SECONDS) -> Plan:
         """From the root cover, take the best move while one lowers the cost and time is left.
@@ -132,7 +137,7 @@ class CoverSearch:
 
         joined = order([block.operand for block in blocks], rows)
         result = self.sizes.distinct(self._all, self._head)
-        cost = constants.statement + joined.cost + len(self._head) * self._model.decoding(result)
+        cost = constants.statement + joined.cost + self._decoding(result)
         tables = [table for block in blocks for table in block.tables]
         if not self._is_unique(joined, [block.operand for block in blocks], self._head):
             cost += constants.branch + rows((1 << len(blocks)) - 1) * constants.unique + self._model.ordering(tables)
@@ -143,6 +148,9 @@ class CoverSearch:
             self._head, tuple(b.jucq for b in ordered), cover, cost, result, tuple(b.operand.rows for b in ordered)
         )
         return plan if self._price is None else replace(plan, cost=self._price(plan))
+
+    def _decoding(self, rows: float) -> float:
+        return len(self._head) * self._model.decoding(rows)
 
     def _root_cover(self) -> Cover:
         return frozenset(Group(1 << n) for n in members(self._all))
@@ -163,8 +171,10 @@ class CoverSearch:
         return self.tried[cover]
 
     def _block(self, group: Group, order: Orderer) -> _Block:
-        if (group, order) not in self._blocks:
-            sizes, constants, mask = self.sizes, self._model.constants, group.own | group.reducers
+        mask = group.own | group.reducers
+        key = group, order if mask.bit_count() > 1 else None
+        if key not in self._blocks:
+            sizes, constants = self.sizes, self._model.constants
             variables = dict.fromkeys(variable for n in members(group.own) for variable in self.fragments[n].head)
             head = tuple(v for v in variables if v in self._head or sizes.users[v] & ~group.own)
             inside = list(members(mask))
@@ -182,8 +192,8 @@ class CoverSearch:
             probed = unique and group.own.bit_count() == 1 and all(operand.open for operand in operands)
             operand = Operand(rows, frozenset(head), cost, branches, True, probed)
             jucq = JUCQ(head, tuple(self.fragments[inside[n]] for n in joined.order))
-            self._blocks[group, order] = _Block(jucq, operand, alone / sizes.rows(group.own), rows / alone, tables)
-        return self._blocks[group, order]
+            self._blocks[key] = _Block(jucq, operand, alone / sizes.rows(group.own), rows / alone, tables)
+        return self._blocks[key]
 
     @staticmethod
     def _is_unique(joined: Joined, operands: Sequence[Operand], head: Sequence[Variable]) -> bool:

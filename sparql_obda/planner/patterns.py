@@ -34,7 +34,7 @@ _KEPT_COVERS = 50
 MOST_UCQ_SCANS = 8000
 # Each cover that the database prices takes a statement.
 _PRICED_SECONDS = 0.5
-# A search cannot save more than the plan at hand costs, and seldom saves much of it.
+# A search can save only what the plan at hand costs beyond every cover, and seldom saves much of that.
 _SEARCH_SHARE = 0.03
 # Neither we nor the database know the completed data as well as the summarised.
 _COMPLETION_RISK = 3
@@ -254,7 +254,7 @@ class PatternPlanner:
             derivation = replace(derivation, measurements=tuple(measurements), skewed=skewed_atoms(jucq, model))
         seconds = _PRICED_SECONDS if priced else GDL_SECONDS
         if strategy == "auto" and not priced:
-            seconds = min(seconds, _SEARCH_SHARE * search.whole().cost / 1e6)
+            seconds = min(seconds, _SEARCH_SHARE * (search.whole().cost - search.floor()) / 1e6)
         best = search.edl() if strategy == "edl" else search.gdl(seconds)
         plan = replace(best, sure=is_sure(search, model, derivation.measurements))
         others = sorted((other for other in search.tried.values() if other is not best), key=lambda other: other.cost)

@@ -157,10 +157,12 @@ class _Pruner:
         concepts, rows = _cover(members, needed)
         by_kind = needed & members.every
         one_class = len(concepts) == 1 and isinstance(next(iter(concepts)), str)
-        if one_class or not by_kind.any() or rows < _KIND_SCAN_SHARE * self.summary.population.sum():
-            return self._replaced(atom, ClassAtom(concepts, atom.nodes))
-        rest, _ = _cover(members, needed & ~by_kind)
-        return self._replaced(atom, KindAtom(rest, atom.nodes, frozenset(np.flatnonzero(by_kind).tolist())))
+        reading_kinds = _KIND_SCAN_SHARE * self.summary.population.sum()
+        if not one_class and by_kind.any() and rows >= reading_kinds:
+            rest, rows_left = _cover(members, needed & ~by_kind)
+            if rows - rows_left >= reading_kinds:
+                return self._replaced(atom, KindAtom(rest, atom.nodes, frozenset(np.flatnonzero(by_kind).tolist())))
+        return self._replaced(atom, ClassAtom(concepts, atom.nodes))
 
     def _replaced(self, atom: Atom, replacement: Atom) -> Atom:
         if replacement != atom:

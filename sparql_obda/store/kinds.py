@@ -26,20 +26,26 @@ _MIXED_KINDS = 16
 _FIRST_PURE_KIND = FIRST_KIND + _MIXED_KINDS
 # Each step is coarser: (kinds of their own, mixed kinds).
 _COARSENING = ((MAX_KINDS, _MIXED_KINDS), (MAX_KINDS // 8, _MIXED_KINDS), (0, _MIXED_KINDS), (0, 1))
+_FEW_KINDS = 1024
+# In irregular data, kinds for the rare sets of features would make the summary a copy of the data, and slow to read.
+_FEWEST_ALIKE = 8
+_TAG_BITS = (FEATURE_TAGS - 1).bit_length()
 _PRIME = 2_147_483_647
 
 
 def sort_into_kinds(session: Session, layout: Layout, tables: Sequence[Table]) -> None:
     session.scratch("node_features", union_all([select for table in tables for select in _features(table)]))
-    session.scratch("signatures", _signatures("node_features"))
+    nodes = session.scratch("signatures", _signatures("node_features"))
     distinct = session.scratch("populations", "SELECT signature, count(*) AS n FROM signatures GROUP BY signature")
     edges = union_all([f"SELECT s, {t.p('e')} AS p, o FROM {t.name} AS e" for t in tables if t.property != TYPE_ID])
-    for pure, mixed in _COARSENING[1:] if distinct > 4 * MAX_KINDS else _COARSENING:
+    irregular = distinct > min(4 * MAX_KINDS, max(nodes / 2, _FEW_KINDS))
+    common = f"SELECT signature FROM populations WHERE n >= {_FEWEST_ALIKE if irregular else 1}"
+    for pure, mixed in _COARSENING[1:] if irregular else _COARSENING:
         session.scratch(
             "new_kinds",
             f"SELECT {_FIRST_PURE_KIND - 1} + row_number() OVER (ORDER BY first_class, signature) AS kind, signature "
             "FROM (SELECT signature, min(first_class) AS first_class FROM signatures WHERE signature IN "
-            f"(SELECT signature FROM populations ORDER BY n DESC, signature LIMIT {pure}) GROUP BY signature) AS t",
+            f"({common} ORDER BY n DESC, signature LIMIT {pure}) GROUP BY signature) AS t",
         )
         session.scratch("new_nodes", _with_kinds("signatures", "new_kinds", mixed))
         features = session.scratch("new_features", _feature_counts("node_features", "new_nodes", 1))
@@ -134,14 +140,14 @@ def _signatures(features: str) -> str:
     scrambled = f"((feature % {_PRIME} * 1583458089 + 7) % {_PRIME})"
     return (
         f"SELECT id, bit_xor({scrambled} * {scrambled}) AS signature, "
-        f"coalesce(min(CASE WHEN feature % {FEATURE_TAGS} = {CLASS} THEN feature END), 0) AS first_class "
-        f"FROM {features} GROUP BY id"
+        f"coalesce(min(CASE WHEN feature % {FEATURE_TAGS} = {CLASS} THEN feature >> {_TAG_BITS} END), 0) "
+        f"AS first_class FROM {features} GROUP BY id"
     )
 
 
 def _with_kinds(signatures: str, kinds: str, mixed: int) -> str:
     return (
-        f"SELECT id, CAST(coalesce(kind, {FIRST_KIND} + first_class % 1009 % {mixed}) AS INTEGER) AS kind "
+        f"SELECT id, CAST(coalesce(kind, {FIRST_KIND} + first_class % {mixed}) AS INTEGER) AS kind "
         f"FROM {signatures} AS s LEFT JOIN {kinds} AS k ON k.signature = s.signature"
     )
 

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 from sparql_obda.backends.base import Session
 from sparql_obda.rdf.encoding import TermType
@@ -49,8 +50,7 @@ FIGURES = {
 """The key columns of each table of figures. Its last column is `n`."""
 
 
-@dataclass(frozen=True, slots=True)
-class Table:
+class Table(NamedTuple):
     """A table of facts. One that holds a single property has no column for it."""
 
     name: str

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Collection, Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 from sparql_obda.collector import collector_paused
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
@@ -30,8 +30,7 @@ _TYPE = Id(f"CAST({TYPE_ID} AS BIGINT)", _IRI)
 _DERIVED = {Zone.DERIVED_DEFAULT, Zone.DERIVED_NAMED, Zone.DERIVED_UNION}
 
 
-@dataclass(frozen=True, slots=True)
-class Branch:
+class Branch(NamedTuple):
     tables: str
     conditions: tuple[str, ...]
     columns: tuple[Id, ...]
@@ -40,7 +39,10 @@ class Branch:
     joined: bool = False
 
     def giving(self, *columns: Id) -> Branch:
-        return replace(self, columns=columns)
+        return Branch(self.tables, self.conditions, columns, self.graph, self.unique, self.joined)
+
+    def where(self, *conditions: str) -> Branch:
+        return self._replace(conditions=(*self.conditions, *conditions)) if conditions else self
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,13 +95,12 @@ class Scanner:
             branch = self._facts(self.window.catalog.table_of(TYPE_ID), classes)
             s, _, o = branch.columns
             listed = one_of(o.sql, [facts.id for facts in classes], self.statement.dialect)
-            branch = replace(branch, conditions=(listed, *branch.conditions))
-            branches.append(branch.giving(s, Id(f"{o.sql} * {FEATURE_TAGS} + {CLASS}", _IRI)))
+            branches.append(branch.where(listed).giving(s, Id(f"{o.sql} * {FEATURE_TAGS} + {CLASS}", _IRI)))
         for inverse, tag in ((False, LEAVING), (True, ENTERING)):
             roles = [role for role in present if isinstance(role, Role) and role.inverse == inverse]
             for edge in self._edges(roles, node, None):
                 feature = Id(f"{edge.columns[1].sql} * {FEATURE_TAGS} + {tag}", _IRI)
-                branches.append(replace(edge, columns=(edge.columns[0], feature), unique=False))
+                branches.append(Branch(edge.tables, edge.conditions, (edge.columns[0], feature), edge.graph))
         return branches
 
     def _edges(self, roles: Iterable[Role], first: Node, second: Node | None) -> list[Branch]:
@@ -114,14 +115,13 @@ class Scanner:
             table = catalog.table_of(group[0].id)
             branch = self._facts(table, group)
             s, p, o = branch.columns
-            conditions = branch.conditions
             if table.property is None:
-                conditions = (one_of(p.sql, [facts.id for facts in group], self.statement.dialect), *conditions)
+                branch = branch.where(one_of(p.sql, [facts.id for facts in group], self.statement.dialect))
             if inverse and not o.types <= RESOURCE_TYPES:
-                conditions = (*conditions, f"{o.sql} < {FIRST_LITERAL}")
+                branch = branch.where(f"{o.sql} < {FIRST_LITERAL}")
                 o = replace(o, types=o.types & RESOURCE_TYPES)
             if o.types:
-                branches.append(replace(branch, conditions=conditions, columns=(o, p, s) if inverse else (s, p, o)))
+                branches.append(branch.giving(o, p, s) if inverse else branch)
         return branches
 
     def _linking(self, roles: Iterable[Role], first: Node, second: Node | None) -> Iterable[Role]:
@@ -136,12 +136,15 @@ class Scanner:
     def _facts(self, table: Table, group: Sequence[Facts]) -> Branch:
         """The rows of the table in the view's graphs, which the caller narrows to those of the group."""
         alias = self.statement.fresh()
-        zones = {zone for facts in group for zone in facts.rows}
-        s = Id(f"{alias}.s", frozenset().union(*(facts.subject_types for facts in group)))
-        o = Id(f"{alias}.o", frozenset().union(*(facts.object_types for facts in group)))
+        first, *others = group
+        zones, subjects, objects = set(first.rows), first.subject_types, first.object_types
+        for facts in others:
+            zones.update(facts.rows)
+            subjects, objects = subjects | facts.subject_types, objects | facts.object_types
+        s, o = Id(f"{alias}.s", subjects), Id(f"{alias}.o", objects)
         g = f"{alias}.g"
         graph = f"CASE WHEN {g} < 0 THEN -1 - {g} ELSE {g} END" if zones & _DERIVED and self.view.entailed else g
-        unique = len(group) == 1 and self.window.is_unique(group[0])
+        unique = not others and self.window.is_unique(first)
         return Branch(
             f"{table.name} AS {alias}", self._graphs(g, zones), (s, Id(table.p(alias), _IRI), o), graph, unique
         )
@@ -217,7 +220,7 @@ class Scanner:
             # Rules derive the members of class expressions too, and those must not show.
             s, o = branches[0].columns
             shown = f"({s.sql.removesuffix('s')}g >= 0 OR {o.sql} < {first_id(TermType.BLANK)})"
-            branches = [replace(branches[0], conditions=(*branches[0].conditions, shown))]
+            branches = [branches[0].where(shown)]
         concepts = [concept for concept in self._fitting(node, self.window.concepts) if concept[0] != RDF_TYPE]
         labels = {concept: self.tbox.classes_over(concept) - {concept} for concept in concepts}
         if not isinstance(class_, Variable):
@@ -230,10 +233,10 @@ class Scanner:
         forward = [role for role in roles if not role.inverse]
         # Each branch has other properties, and gives them as a column.
         unique = all(self.window.is_unique(facts) for facts in self.window.present([*forward, Role(RDF_TYPE)]).values())
-        asserted = [replace(branch, unique=unique) for branch in self._edges(forward, s, o)]
+        asserted = [branch._replace(unique=unique) for branch in self._edges(forward, s, o)]
         entailed = [] if self.tbox is None else self._entailed_edges(self.tbox, roles, s, o)
         if unique and not entailed and all(branch.unique for branch in types) and len(types) <= 1 and asserted + types:
-            return [replace(self._united(asserted + types), unique=True)]
+            return [self._united(asserted + types)._replace(unique=True)]
         return asserted + types + entailed
 
     def _entailed_edges(self, tbox: TBox, roles: list[Role], s: Node, o: Node) -> list[Branch]:
@@ -275,19 +278,22 @@ class Scanner:
     def _bound(self, branches: Sequence[Branch], nodes: Sequence[Node]) -> Relation:
         """Each branch tests the atom's constants and repeated variables, and gives each variable once."""
         first = {node: nodes.index(node) for node in nodes if isinstance(node, Variable)}
+        tested = [(n, node) for n, node in enumerate(nodes) if n not in first.values()]
         matching = []
         for branch in branches:
             tests = []
-            for n, (node, column) in enumerate(zip(nodes, branch.columns, strict=True)):
+            for n, node in tested:
+                column = branch.columns[n]
                 if not isinstance(node, Variable):
                     id_ = self.statement.id_of(node)
                     possible = id_ >> TYPE_SHIFT in column.types and (column.local or not self.statement.is_local(node))
                     tests.append(f"{column.sql} = {id_}" if possible else "FALSE")
-                elif first[node] != n:
+                else:
                     tests.append(f"{column.sql} = {branch.columns[first[node]].sql}")
             if "FALSE" not in (*tests, *branch.conditions):
-                columns = tuple(branch.columns[n] for n in first.values())
-                matching.append(replace(branch, conditions=(*branch.conditions, *tests), columns=columns))
+                matching.append(
+                    branch.where(*tests).giving(*(branch.columns[n] for n in first.values())) if tests else branch
+                )
         if not matching:
             return EMPTY
         if not first and len(matching) > 1:

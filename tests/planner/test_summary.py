@@ -79,6 +79,26 @@ def test_irregular_data_is_coarsened_and_still_answered(kb, most_rows, monkeypat
     assert lines(kb, "SELECT ?x { ?x a :C1 ; :p3 ?y . ?y a :C4 }")
 
 
+def test_in_irregular_data_only_common_sets_of_features_get_a_kind(kb, monkeypatch):
+    monkeypatch.setattr(kinds, "_FEW_KINDS", 100)
+    rng = random.Random(0)
+    odd = (f":n{n} a :C{n % 20} ; " + "; ".join(f":p{p} 1" for p in rng.sample(range(40), 5)) for n in range(400))
+    load(kb, " . ".join([*odd, *(f":s{n} a :Student ; :takes 1" for n in range(10))]) + " .")
+    assert kb._engine.figures()["summary"]["kinds"] == 16 + 1
+    assert kb.explain(PROLOGUE + "ASK { ?x a :Student ; :p0 ?y }").to_json()["proved_empty"]
+
+
+@pytest.mark.parametrize(("odd", "by_kind"), [(":B", True), (":A", False)])
+def test_the_nodes_are_read_by_kind_only_where_that_saves_other_scans(kb, odd, by_kind, monkeypatch):
+    """If the mixed kind has members of both classes, both must be read anyway."""
+    monkeypatch.setattr(kinds, "_COARSENING", ((1, 1),))
+    text = ":A rdfs:subClassOf :Top . :B rdfs:subClassOf :Top . " + "".join(f":a{n} a :A . " for n in range(30))
+    load(kb, f"{text} :b a :B . :odd a {odd} ; :p 1 .")
+    query = "SELECT ?x { ?x a :Top }"
+    assert ("nodes" in kb.explain(PROLOGUE + query).sql) == by_kind
+    assert len(lines(kb, query)) == 32
+
+
 def test_a_constant_of_a_mixed_kind_is_planned_for_its_own_features(kb, monkeypatch):
     monkeypatch.setattr(kinds, "_COARSENING", ((0, 1),))
     monkeypatch.setattr("sparql_obda.store.snapshot._MOST_GUESSED_FEATURES", 0)
