@@ -59,6 +59,8 @@ class Partner:
     rows: Shared
     nodes: frozenset[Variable]
     """The variables whose values are sure to have a path of length zero, as the graph's subjects and objects do."""
+    repeatable: bool
+    """Whether another statement would find the same rows."""
 
 
 @dataclass(frozen=True, slots=True)

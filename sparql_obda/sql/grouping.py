@@ -32,6 +32,8 @@ def compile_group(pattern: Group, context: Context) -> Relation:
     as_set = all(call.distinct or call.function in _IGNORE_DUPLICATES for _, call in pattern.aggregates)
     as_set = as_set and not any(map(is_volatile, expressions(pattern)))
     rows = context.completed(context.compile(pattern.pattern, as_set=as_set, partner=None))
+    # Ties, the order of a concatenation and the rounding of a sum all depend on the order in which rows come.
+    statement.repeatable &= all(call.function == "COUNT" for _, call in pattern.aggregates)
     groups = _grouped(rows, pattern, (*pattern.keys, *context.partition), context)
     if pattern.keys or not context.partition:
         return groups

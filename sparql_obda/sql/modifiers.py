@@ -61,6 +61,7 @@ def slice_(pattern: algebra.Slice, context: Context) -> Relation:
     relation = context.compile(pattern.pattern, as_set=False, partner=None)
     if limit == 0 or relation.empty:
         return EMPTY
+    statement.repeatable = False
     if statement.dialect.name == "spark" and offset + (limit or 0) > _MOST_ROWS_ON_SPARK:
         if limit != _MOST_ROWS or offset > _MOST_ROWS_ON_SPARK:
             raise not_on_spark(f"LIMIT or OFFSET past {_MOST_ROWS_ON_SPARK:,} rows")

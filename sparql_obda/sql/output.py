@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from sparql_obda.rdf.encoding import ALL_TYPES
-from sparql_obda.rdf.terms import Variable
+from sparql_obda.rdf.encoding import ALL_TYPES, decode_term
+from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.results.padding import Known
 from sparql_obda.sql.built import Built, value_of
 from sparql_obda.sql.context import numbered
@@ -47,6 +47,15 @@ def output(relation: Relation, variables: Sequence[Variable], statement: Stateme
 def term_select(relation: Relation, variables: Sequence[Variable], statement: Statement) -> str:
     """The columns type, lex and tag of each variable in turn. With no variables there is one column, to count rows."""
     return _select(*_spelled(relation, variables, statement), [Known()] * len(variables), statement)
+
+
+def fetched(
+    relation: Relation, variables: Sequence[Variable], most: int, statement: Statement
+) -> list[tuple[Term | None, ...]]:
+    """Some rows now, by a statement of their own. None is unbound."""
+    found = statement.source.rows(statement.render(f"{term_select(relation, variables, statement)} LIMIT {most}"))
+    starts = range(0, 3 * len(variables), 3)
+    return [tuple(None if row[n] is None else decode_term(*row[n : n + 3]) for n in starts) for row in found]
 
 
 def _select(relation: Relation, terms: Sequence[Value], places: Sequence[Known], statement: Statement) -> str:

@@ -18,9 +18,13 @@ from sparql_obda.sparql.algebra import (
 )
 from sparql_obda.sparql.bindings import exposed
 from sparql_obda.sparql.traversal import children
-from sparql_obda.sql.context import Partner
+from sparql_obda.sql.context import Context, Partner
+from sparql_obda.sql.output import fetched
 from sparql_obda.sql.relations import Relation, share
-from sparql_obda.sql.statement import Statement
+from sparql_obda.sql.tables import constant_table
+
+MOST_KEPT = 10_000
+"""The most rows that are fetched to be written into the statement."""
 
 
 def wanted(pattern: Pattern) -> set[Variable]:
@@ -41,7 +45,7 @@ def passed_on(pattern: Pattern) -> tuple[Pattern, ...]:
 
 
 def with_partner(
-    relation: Relation, origin: Pattern | None, pattern: Pattern, statement: Statement, also: Variable | None = None
+    relation: Relation, origin: Pattern | None, pattern: Pattern, context: Context, also: Variable | None = None
 ) -> tuple[Relation, Partner | None]:
     """The relation, which was compiled from `origin`, and itself as the pattern's partner if that is of use.
 
@@ -49,8 +53,22 @@ def with_partner(
     """
     if relation.empty or {*wanted(pattern), also}.isdisjoint(relation.bindings):
         return relation, None
+    statement = context.statement
+    repeatable = statement.repeatable
+    if not repeatable and context.seed is None and _has_service(pattern):
+        # What is sent to a SERVICE comes from a statement of its own, and must be what the answer is joined with.
+        variables = tuple(relation.bindings)
+        found = fetched(relation, variables, MOST_KEPT + 1, statement)
+        if repeatable := len(found) <= MOST_KEPT:
+            relation = constant_table(variables, found, statement, ordered=bool(relation.order))
+        if not found:
+            return relation, None
     rows = share(relation, statement)
-    return rows.read(statement), Partner(rows, frozenset(() if origin is None else _nodes(origin)))
+    return rows.read(statement), Partner(rows, frozenset(() if origin is None else _nodes(origin)), repeatable)
+
+
+def _has_service(pattern: Pattern) -> bool:
+    return isinstance(pattern, Service) or any(map(_has_service, passed_on(pattern)))
 
 
 def _nodes(pattern: Pattern) -> set[Variable]:

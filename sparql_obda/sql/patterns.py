@@ -106,7 +106,7 @@ def _join(pattern: algebra.Join, context: Context) -> Relation:
     while waiting:
         linked = (n for n, part in enumerate(waiting) if id(part) in contested or wanted(part) & result.bindings.keys())
         part = waiting.pop(next(linked, 0))
-        result, partner = with_partner(result, algebra.Join(tuple(done)), part, statement, contested.get(id(part)))
+        result, partner = with_partner(result, algebra.Join(tuple(done)), part, context, contested.get(id(part)))
         if not result.empty:
             result = join(result, context.compile(part, partner=partner or context.partner), statement)
         done.append(part)
@@ -126,7 +126,7 @@ def _compiled_parts(parts: list[Pattern], context: Context) -> list[Relation]:
 def _left_join(pattern: algebra.LeftJoin, context: Context) -> Relation:
     statement, condition = context.statement, pattern.condition
     left = context.completed(_unlabelled(_operand(pattern.left, condition, context)))
-    left, partner = with_partner(left, pattern.left, pattern.right, statement)
+    left, partner = with_partner(left, pattern.left, pattern.right, context)
     if left.empty:
         return EMPTY
     right = context.compile(pattern.right, partner=partner, around=context.forms_in(left))
@@ -166,7 +166,9 @@ def _left_join_on(left: Relation, right: Relation, condition: Expression, contex
 
 def _minus(pattern: algebra.Minus, context: Context) -> Relation:
     left = context.completed(context.compile(pattern.left))
-    left, partner = with_partner(left, pattern.left, pattern.right, context.statement)
+    left, partner = with_partner(left, pattern.left, pattern.right, context)
+    if left.empty:
+        return EMPTY
     shared = set(in_scope(pattern.left)).intersection(in_scope(pattern.right))
     right = context.compile(pattern.right, as_set=True, partner=partner, around=context.forms_in(left))
     return anti_join(left, right, context.statement, shared)

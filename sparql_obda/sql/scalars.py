@@ -11,7 +11,7 @@ from sparql_obda.rdf.encoding import LITERAL_TYPES, RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
 from sparql_obda.sparql.algebra import Call, Exists, Expression
 from sparql_obda.sparql.bindings import exposed, is_correlated
-from sparql_obda.sparql.traversal import subexpressions
+from sparql_obda.sparql.traversal import is_volatile, subexpressions
 from sparql_obda.sql.built import Built
 from sparql_obda.sql.context import Context, Seed, numbered
 from sparql_obda.sql.expressions import compiler
@@ -37,6 +37,7 @@ def evaluated(
 ) -> tuple[Relation, T]:
     """What `build` makes of the expressions, and the relation over whose columns that is written."""
     statement = context.statement
+    statement.repeatable &= not any(map(is_volatile, expressions))
     tests: dict[int, Variable] = {}
     for part in (part for expression in expressions for part in subexpressions(expression)):
         if isinstance(part, Exists) and id(part) not in tests:
@@ -78,7 +79,9 @@ def exists(relation: Relation, test: Exists, context: Context) -> tuple[Relation
     relation = context.completed(relation)
     outer = frozenset(exposed(test.pattern) & relation.bindings.keys())
     if not is_correlated(test.pattern, outer):
-        relation, partner = with_partner(relation, None, test.pattern, statement)
+        relation, partner = with_partner(relation, None, test.pattern, context)
+        if relation.empty:
+            return relation, "FALSE"
         # A value that is put in is a constant, and so has a path of length zero even if the graph lacks it.
         partner = partner and replace(partner, nodes=outer)
         inner = context.compile(

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sparql_obda.errors import LimitError, QueryError
-from sparql_obda.rdf.encoding import decode_term
 from sparql_obda.rdf.terms import BlankNode, Iri, Term, Variable
 from sparql_obda.sparql.algebra import Service, Values
 from sparql_obda.sparql.bindings import always_bound, exposed
+from sparql_obda.sql import partners
 from sparql_obda.sql.context import Context
 from sparql_obda.sql.forms import Constant
 from sparql_obda.sql.joins import bind
-from sparql_obda.sql.output import term_select
+from sparql_obda.sql.output import fetched
 from sparql_obda.sql.relations import EMPTY, Relation, distinct
 from sparql_obda.sql.tables import constant_table
 from sparql_obda.sql.unions import union
@@ -48,6 +48,11 @@ def compile_service(service: Service, context: Context) -> Relation:
 def _endpoints(service: Service, context: Context) -> list[Iri]:
     if isinstance(service.endpoint, Iri):
         return [service.endpoint]
+    if context.partner is not None and not context.partner.repeatable:
+        raise LimitError(
+            f"SERVICE {service.endpoint} has more than {partners.MOST_KEPT:,} solutions before it, the limit where "
+            "LIMIT, an aggregate or chance picks them"
+        )
     rows = _partner_rows([service.endpoint], MOST_ENDPOINTS, context)
     terms = [term for (term,) in rows or []]
     if rows is None or not all(isinstance(term, Iri) for term in terms):
@@ -59,7 +64,7 @@ def _endpoints(service: Service, context: Context) -> list[Iri]:
 
 def _bindings(service: Service, context: Context) -> Values | None:
     """Joining with distinct rows of variables that both sides always bind keeps each solution's multiplicity."""
-    if context.partner is None:
+    if context.partner is None or not context.partner.repeatable:
         return None
     theirs = always_bound(service.pattern)
     ours = context.partner.rows.read(context.statement).bindings
@@ -80,6 +85,4 @@ def _partner_rows(variables: Sequence[Variable], most: int, context: Context) ->
     if not rows.bindings.keys() >= set(variables):
         return None
     rows = distinct(Relation(rows.tables, bindings=rows.bindings).project(variables), statement)
-    found = statement.source.rows(statement.render(f"{term_select(rows, variables, statement)} LIMIT {most + 1}"))
-    starts = range(0, 3 * len(variables), 3)
-    return [tuple(None if row[n] is None else decode_term(*row[n : n + 3]) for n in starts) for row in found]
+    return fetched(rows, variables, most + 1, statement)

@@ -18,9 +18,9 @@ from sparql_obda.sql.statement import Statement
 
 
 def constant_table(
-    variables: Sequence[Variable], rows: Sequence[Sequence[Term | None]], statement: Statement
+    variables: Sequence[Variable], rows: Sequence[Sequence[Term | None]], statement: Statement, ordered: bool = False
 ) -> Relation:
-    """None is unbound."""
+    """None is unbound. With `ordered`, the rows keep their order."""
     if not rows:
         return EMPTY
     alias = statement.fresh()
@@ -60,10 +60,11 @@ def constant_table(
     distinct = len(set(map(tuple, rows))) == len(rows)
     if len(rows) == 1:
         return Relation(bindings=bindings, distinct=True)
-    if not columns:
-        types, columns = {"one": "INTEGER"}, [[1] * len(rows)]
+    if ordered or not columns:
+        types["place"] = "INTEGER"
+        columns.append(range(len(rows)))
     table = inline_table(list(zip(*columns, strict=True)), types, statement.dialect)
-    return Relation(f"({table}) AS {alias}", (), bindings, distinct)
+    return Relation(f"({table}) AS {alias}", (), bindings, distinct, ((f"{alias}.place", False),) * ordered)
 
 
 def _in_source_shapes(cells: Sequence[Term | None], statement: Statement) -> tuple[Built, list[Sequence[Cell]]] | None:

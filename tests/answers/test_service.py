@@ -11,6 +11,7 @@ import pytest
 import sparql_obda
 from sparql_obda import Error
 from sparql_obda.fetching import is_allowed
+from sparql_obda.sql import partners
 from tests.support import w3c_runner
 from tests.support.endpoint import endpoint_thread
 from tests.support.kb import lines, load, rows
@@ -98,6 +99,68 @@ def test_bindings_are_sent_ahead_and_multiplicities_kept(kb):
 
         assert lines(kb, f"SELECT ?o {{ ?s :nothing ?n SERVICE <{url}> {{ ?s :q ?o }} }}") == []
         assert len(queries) == 1
+
+
+CHANCY = [
+    "?s :p ?n FILTER (RAND() < 0.5)",
+    "{ SELECT * { ?s :p ?n } ORDER BY RAND() LIMIT 30 }",
+    "{ SELECT ?s ?n { ?s :p ?n BIND (RAND() AS ?r) FILTER (?r < 0.5) } }",
+]
+
+
+@contextmanager
+def knowing_all_that_is_asked():
+    """An endpoint with one solution for each of :s0 to :s59, of which it leaves out what VALUES does not name."""
+
+    def reply(_):
+        asked = [n for n in range(60) if "VALUES" not in queries[-1] or f"/s{n}>" in queries[-1]]
+        return 200, JSON, answer(*({"s": iri(f"s{n}"), "o": iri(f"o{n}")} for n in asked))
+
+    with mock(reply) as (url, queries):
+        yield url, queries
+
+
+@pytest.mark.parametrize("most_kept", [100, 5])
+@pytest.mark.parametrize("before", CHANCY)
+def test_rows_that_another_run_would_not_repeat_are_joined_as_they_were_sent(kb, before, most_kept, monkeypatch):
+    monkeypatch.setattr(partners, "MOST_KEPT", most_kept)
+    load(kb, "".join(f":s{n} :p {n} . " for n in range(60)))
+    with knowing_all_that_is_asked() as (url, queries):
+        found = rows(kb, f"SELECT ?s ?n ?o {{ {{ {before} }} OPTIONAL {{ SERVICE <{url}> {{ ?s :q ?o }} }} }}")
+    assert len(found) > 5
+    assert [row for row in found if row != (f":s{row[1]}", row[1], f":o{row[1]}")] == []
+    assert ("VALUES" in queries[0]) == (most_kept == 100)
+
+
+def test_rows_that_are_kept_for_a_service_keep_their_terms_and_their_order(kb):
+    load(kb, ":s1 :p 2 ; :r [] . :s2 :p 1.50 . :s3 :p 3, 03 .")
+    before = "{ SELECT ?s ?b (?n * 2 AS ?m) { ?s :p ?n OPTIONAL { ?s :r ?b } } ORDER BY DESC(?n) LIMIT 9 }"
+    with knowing_all_that_is_asked() as (url, _):
+        after = f"SERVICE <{url}> {{ ?s :q ?o }} OPTIONAL {{ ?s :r ?stored }}"
+        assert rows(kb, f"SELECT ?o ?m (?b = ?stored AS ?same) {{ {before} {after} }}") == [
+            (":o3", "6", None),
+            (":o3", "6", None),
+            (":o1", "4", "true"),
+            (":o2", '"3"^^xsd:decimal', None),
+        ]
+
+
+@pytest.mark.parametrize("before", ["?s :nothing ?e", "{ SELECT * { ?s :at ?e } OFFSET 5 }"])
+@pytest.mark.parametrize("operator", ["", "OPTIONAL", "MINUS", "FILTER NOT EXISTS"])
+def test_with_no_solution_before_it_no_endpoint_is_needed(kb, before, operator):
+    load(kb, ":s1 :at :somewhere .")
+    assert lines(kb, f"SELECT ?s {{ {before} {operator} {{ SERVICE ?e {{ ?s :q ?o }} }} }}") == []
+
+
+def test_too_many_unrepeatable_rows_cannot_name_the_endpoints(kb, monkeypatch):
+    monkeypatch.setattr(partners, "MOST_KEPT", 1)
+    with knowing_all_that_is_asked() as (url, queries):
+        load(kb, f":s1 :at <{url}> . :s2 :at <{url}> .")
+        query = "SELECT ?o {{ {{ SELECT * {{ ?s :at ?e }} LIMIT {} }} SERVICE ?e {{ ?s :q ?o }} }}"
+        with pytest.raises(Error, match="more than 1 solutions before it"):
+            lines(kb, query.format(2))
+        assert queries == []
+        assert lines(kb, query.format(1)) in ([":o1"], [":o2"])
 
 
 def test_a_variable_that_the_service_may_leave_unbound_is_not_sent(kb):
