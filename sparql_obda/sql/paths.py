@@ -9,7 +9,6 @@ from dataclasses import replace
 from sparql_obda.rdf.terms import Iri, Node, Variable
 from sparql_obda.rewriting.cq import TripleAtom
 from sparql_obda.sparql.algebra import (
-    AlternativePath,
     Bgp,
     Call,
     Filter,
@@ -34,6 +33,7 @@ from sparql_obda.sql.joins import bind, join, semi_join
 from sparql_obda.sql.reach import sample_reach
 from sparql_obda.sql.relations import Outputs, Relation, distinct, keyed
 from sparql_obda.sql.statement import Statement
+from sparql_obda.sql.staying import can_start, can_stay, with_values_put_in
 from sparql_obda.sql.tables import matching_rows
 from sparql_obda.sql.unions import aligned, union
 
@@ -59,7 +59,7 @@ def compile_path(pattern: PathPattern, context: Context) -> Relation:
         counts = [f"{size} pairs from {way[0]}" for size, way in zip(sizes, ways, strict=True)]
         ways = ways[::-1] if pairs[1] < pairs[0] else ways
         context.job.notes.append(f"Sampling a path gave {' and '.join(counts)}, so it is followed from {ways[0][0]}")
-    return _Closure(context).between(*ways[0])
+    return with_values_put_in(_Closure(context).between(*ways[0]), pattern, context)
 
 
 def _through_ontology(subject: Node, path: RepeatedPath, object_: Node, context: Context) -> Relation | None:
@@ -94,20 +94,7 @@ def _knowledge(node: Node, context: Context) -> int:
     if not isinstance(node, Variable):
         return 2
     form = None if context.partner is None else context.partner.rows.read(context.statement).bindings.get(node)
-    computed = isinstance(form, Value) and context.statement.source.dictionary is not None
-    return 0 if form is None or form.nullable or computed else 1
-
-
-def _can_stay(path: Path) -> bool:
-    """Whether the path links a term to itself, even one that is not in the graph."""
-    match path:
-        case RepeatedPath(inner, zero):
-            return zero or _can_stay(inner)
-        case InversePath(inner):
-            return _can_stay(inner)
-        case AlternativePath(options):
-            return any(map(_can_stay, options))
-    return False
+    return int(form is not None and can_start(form, context))
 
 
 class _Closure:
@@ -127,7 +114,7 @@ class _Closure:
             leaving = join(_copied(starts, start, middle), steps, statement)
             first = leaving.project({start, end, *self._graph})
         reached = closure(first, steps, middle, end, statement) if path.many else first
-        if _can_stay(path):
+        if can_stay(path):
             staying = _copied(self._staying(subject, starts), start, end)
             reached = union([staying, reached], statement)
         reached = distinct(reached, statement)

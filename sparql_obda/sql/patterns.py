@@ -8,7 +8,6 @@ from sparql_obda.deadline import checkpoint
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
 from sparql_obda.sparql import algebra
 from sparql_obda.sparql.algebra import Call, Exists, Expression, Pattern
-from sparql_obda.sparql.bindings import is_correlated
 from sparql_obda.sparql.passes.filters import conjuncts
 from sparql_obda.sparql.scope import in_scope, operands
 from sparql_obda.sparql.traversal import has_exists, is_volatile
@@ -27,6 +26,7 @@ from sparql_obda.sql.relations import EMPTY, UNIT, Relation, close, decoded
 from sparql_obda.sql.scalars import ROW, Scope, evaluated, exists
 from sparql_obda.sql.services import compile_service
 from sparql_obda.sql.source import View
+from sparql_obda.sql.staying import needs_seed
 from sparql_obda.sql.tables import constant_table
 from sparql_obda.sql.unions import union
 
@@ -45,7 +45,7 @@ def _unlabelled(relation: Relation) -> Relation:
 def _labelled(pattern: Pattern, context: Context) -> Relation:
     """With the row's label for BNODE, if it has one: that holds for a run of BINDs, and not in a join or union."""
     checkpoint()
-    if context.seed is not None and not is_correlated(pattern, context.seed.variables):
+    if context.seed is not None and not needs_seed(pattern, context.seed.variables):
         context = replace(context, seed=None)
     if context.around and not isinstance(pattern, algebra.Bgp) and not passed_on(pattern):
         context = replace(context, around=None)

@@ -10,7 +10,7 @@ from typing import TypeVar
 from sparql_obda.rdf.encoding import LITERAL_TYPES, RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
 from sparql_obda.sparql.algebra import Call, Exists, Expression
-from sparql_obda.sparql.bindings import exposed, is_correlated
+from sparql_obda.sparql.bindings import exposed
 from sparql_obda.sparql.traversal import is_volatile, subexpressions
 from sparql_obda.sql.built import Built
 from sparql_obda.sql.context import Context, Seed, numbered
@@ -21,6 +21,7 @@ from sparql_obda.sql.inline import one_of
 from sparql_obda.sql.joins import has_match
 from sparql_obda.sql.partners import with_partner
 from sparql_obda.sql.relations import Outputs, Relation, decoded
+from sparql_obda.sql.staying import can_start, needs_seed
 
 T = TypeVar("T")
 
@@ -78,7 +79,8 @@ def exists(relation: Relation, test: Exists, context: Context) -> tuple[Relation
     statement = context.statement
     relation = context.completed(relation)
     outer = frozenset(exposed(test.pattern) & relation.bindings.keys())
-    if not is_correlated(test.pattern, outer):
+    starts = {variable for variable in outer if can_start(relation.bindings[variable], context)}
+    if not needs_seed(test.pattern, outer, starts):
         relation, partner = with_partner(relation, None, test.pattern, context)
         if relation.empty:
             return relation, "FALSE"

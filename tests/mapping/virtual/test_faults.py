@@ -74,6 +74,8 @@ def test_not_exists_and_paths(new_site):
     assert lines(kb, "SELECT ?x { ?x :n ?n FILTER NOT EXISTS { ?y :n ?m FILTER(?m > ?n) } }") == [":3"]
     assert lines(kb, "SELECT ?x { ?x :n ?n FILTER NOT EXISTS { ?y :next ?z } }") == []
     assert lines(kb, "SELECT (COUNT(*) AS ?n) { ?x :next+ ?y }") == ["6"]
+    staying = "SELECT ?m { ?x :n ?n BIND(?n + 100 AS ?m) FILTER EXISTS { OPTIONAL { ?m :next* ?y } FILTER(?y > 0) } }"
+    assert lines(kb, staying) == lines(kb, "SELECT (?n + 100 AS ?m) { ?x :n ?n }") != []
     assert lines(kb, "SELECT ?y { :2 (^:next|:next)+ ?y FILTER NOT EXISTS { ?y :next/:next ?z } }") == [
         f":{2**40}",
         ":3",
