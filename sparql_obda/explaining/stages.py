@@ -8,6 +8,7 @@ from typing import Any
 
 from sparql_obda.explaining.axioms import fired_axioms
 from sparql_obda.planner.covers import Group, Plan
+from sparql_obda.planner.domains import Triangle
 from sparql_obda.planner.knowledge import Knowledge
 from sparql_obda.planner.patterns import Derivation, PatternPlan
 from sparql_obda.planner.pruning import Removal
@@ -124,8 +125,20 @@ class Stages:
             if isinstance(part, CQ)
             else self._atom(part)
         )
-        data = {"part": text, "reason": removal.reason, "why": _REASONS[removal.reason]}
+        data = {"part": text, "reason": removal.reason, "why": _REASONS[removal.reason] + self._cause(removal)}
         return data if removal.replacement is None else {**data, "replacement": self._atom(removal.replacement)}
+
+    def _cause(self, removal: Removal) -> str:
+        match removal.cause:
+            case None:
+                return ""
+            case Triangle(nodes):
+                names = (Names(self.prefixes).node(self._node(node)) for node in nodes)
+                return f", where no triangle of the data fits {', '.join(names)}"
+            case Fragment():
+                return ", where no branch of one of its unions fits the rest"
+            case atom:
+                return f", where no kind of node fits {self._atom(atom)} and the rest"
 
     def _cq(self, cq: CQ) -> str:
         return " ∧ ".join(map(self._atom, cq.atoms)) or "true"

@@ -28,7 +28,7 @@ _MOST_TRIANGLES = 16
 Constraint = Atom | Fragment
 
 
-class _Triangle(NamedTuple):
+class Triangle(NamedTuple):
     """Each side leads from its node to the next."""
 
     nodes: tuple[Node, ...]
@@ -48,9 +48,11 @@ class Domains:
     def __init__(self, summary: Summary, constants: Mapping[Term, int]) -> None:
         self.summary = summary
         self.empty = False
+        self.cause: Constraint | Triangle | None = None
+        """What took the last kind from a node."""
         self._constants = constants
         self._kinds: dict[Node, Kinds] = {}
-        self._constraints: list[Constraint | _Triangle] = []
+        self._constraints: list[Constraint | Triangle] = []
         self._watchers: dict[Node, list[int]] = defaultdict(list)
         self._pending: deque[int] = deque()
 
@@ -84,6 +86,8 @@ class Domains:
             number = self._pending.popleft()
             for node, kinds in self._allowed(self._constraints[number]):
                 self._restrict(node, kinds, number)
+            if self.empty:
+                self.cause = self._constraints[number]
         return self
 
     def within(self, fragment: Fragment, cq: CQ) -> Domains:
@@ -110,7 +114,7 @@ class Domains:
                 if not settled and number not in self._pending:
                     self._pending.append(number)
 
-    def _allowed(self, constraint: Constraint | _Triangle) -> list[tuple[Node, Kinds]]:
+    def _allowed(self, constraint: Constraint | Triangle) -> list[tuple[Node, Kinds]]:
         summary = self.summary
         match constraint:
             case Fragment():
@@ -130,7 +134,7 @@ class Domains:
                     loops = self[first] & self[second] & self.individuals()
                     sources, targets = sources | loops, targets | loops
                 return [(first, sources), (second, targets)]
-            case _Triangle(nodes, sides):
+            case Triangle(nodes, sides):
                 domains = np.array([self[node] for node in nodes])
                 # The summary has no triangles through literals.
                 if not domains[:, :FIRST_KIND].any():
@@ -153,7 +157,7 @@ class Domains:
         return list(zip(fragment.head, allowed, strict=True))
 
 
-def _triangles(constraints: Iterable[Constraint]) -> Iterator[_Triangle]:
+def _triangles(constraints: Iterable[Constraint]) -> Iterator[Triangle]:
     """Each is found at its last atom."""
     edges = [c for c in constraints if isinstance(c, RoleAtom) and not c.reflexive]
     around: dict[Node, dict[Node, RoleAtom]] = defaultdict(dict)
@@ -161,7 +165,7 @@ def _triangles(constraints: Iterable[Constraint]) -> Iterator[_Triangle]:
         x, y = atom.nodes
         if x != y:
             for z in [z for z in around[x] if z in around[y]]:
-                yield _Triangle((x, y, z), (atom.roles, _leaving(y, around[y][z]), _leaving(z, around[x][z])))
+                yield Triangle((x, y, z), (atom.roles, _leaving(y, around[y][z]), _leaving(z, around[x][z])))
             around[x][y] = around[y][x] = atom
 
 

@@ -15,7 +15,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from sparql_obda.ontology.concepts import Concept
-from sparql_obda.planner.domains import Constraint, Domains, is_summarised
+from sparql_obda.planner.domains import Constraint, Domains, Triangle, is_summarised
 from sparql_obda.planner.summary import FIRST_KIND, KindAtom, Kinds, Members, Summary
 from sparql_obda.rdf.terms import Node, Term, Variable
 from sparql_obda.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, RoleAtom, variables_of
@@ -32,6 +32,8 @@ class Removal:
     reason: Literal["no answer", "implied", "subsumed", "narrowed"]
     part: CQ | Atom | JUCQ
     replacement: Atom | None = None
+    cause: Constraint | Triangle | None = None
+    """What found no match beside the rest."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +57,8 @@ def prune(jucq: JUCQ, summary: Summary, constants: Mapping[Term, int]) -> Pruned
     for _ in range(_ROUNDS):
         domains = pruner.blank.fresh().add(_constraints(jucq))
         if domains.empty:
-            return Pruned(JUCQ(jucq.head, (Fragment(jucq.head, ()),)), (Removal("no answer", jucq),))
+            removal = Removal("no answer", jucq, cause=domains.cause)
+            return Pruned(JUCQ(jucq.head, (Fragment(jucq.head, ()),)), (removal,))
         fragments = [pruner.without_dead_branches(fragment, domains) for fragment in jucq.fragments]
         fragments = pruner.without_implied(_split(jucq.head, fragments))
         before, jucq = jucq, _with_needed_heads(JUCQ(jucq.head, tuple(fragments)))
@@ -78,7 +81,7 @@ class _Pruner:
         for cq in fragment.cqs:
             inner = domains if _is_flat(fragment) else domains.within(fragment, cq)
             if inner.empty:
-                self.removals.append(Removal("no answer", cq))
+                self.removals.append(Removal("no answer", cq, cause=inner.cause))
             else:
                 alive.append((cq, inner))
         kept: list[CQ] = []

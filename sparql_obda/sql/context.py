@@ -85,6 +85,11 @@ class Context:
         key = None if self.seed is None else self.seed.key
         return tuple(variable for variable in (key, self.view.variable) if variable is not None)
 
+    @property
+    def stands_firm(self) -> bool:
+        """Whether no rows from outside the pattern reach it that another statement might not find."""
+        return self.seed is None and (self.partner is None or self.partner.repeatable)
+
     def compile(self, pattern: Pattern, **changes: Any) -> Relation:
         """Where the result lacks a variable of the partition, it holds for each of that variable's values."""
         return self.job.compile(pattern, replace(self, **changes) if changes else self)

@@ -55,8 +55,9 @@ def with_partner(
         return relation, None
     statement = context.statement
     repeatable = statement.repeatable
-    if not repeatable and context.seed is None and _has_service(pattern):
+    if not repeatable and context.stands_firm and _has_service(pattern):
         # What is sent to a SERVICE comes from a statement of its own, and must be what the answer is joined with.
+        statement.reusable = False
         variables = tuple(relation.bindings)
         found = fetched(relation, variables, MOST_KEPT + 1, statement)
         if repeatable := len(found) <= MOST_KEPT:

@@ -35,7 +35,11 @@ _INLINED_LENGTH = 120
 
 
 def compile_pattern(pattern: Pattern, context: Context) -> Relation:
-    return _unlabelled(_labelled(pattern, context))
+    statement, before = context.statement, context.statement.repeatable
+    statement.repeatable = before or context.stands_firm
+    relation = _unlabelled(_labelled(pattern, context))
+    statement.repeatable &= before
+    return relation
 
 
 def _unlabelled(relation: Relation) -> Relation:

@@ -36,7 +36,7 @@ class Statement:
         self.reusable = True
         """False once the text depends on more than the query and the data: the time, chance or another endpoint."""
         self.repeatable = True
-        """False once a second run on the same data may give other rows, as after LIMIT, SAMPLE or RAND."""
+        """False once a second run of the pattern at hand may give other rows, as after LIMIT, SAMPLE or RAND."""
         self.looks_terms_up = False
         """Whether the answer is expected to be so small that each of its ids is best found by the index."""
         self.scans: dict[str, Scan] = {}

@@ -27,21 +27,21 @@ _HIGHEST_RANK = 2**20
 def find_triangles(session: Session, layout: Layout, edges: str) -> None:
     """`edges` is a SELECT of all s, p and o but for rdf:type. The nodes and the summary's edges must be up to date."""
     links = f"SELECT s, p, o FROM ({edges}) AS e WHERE o < {FIRST_LITERAL}"
-    starts, unchecked = "rising", "a = b"
+    checked, unchecked = "rising", "SELECT * FROM rising WHERE a = b"
     count = session.scratch("rising", _rising(links))
     crowded = f"SELECT a AS id FROM rising GROUP BY a HAVING count(*) > {MOST_RISING}"
     if count > MOST_RISING and session.scratch("crowded", crowded):
-        starts, unchecked = "starts", "a = b OR id IS NOT NULL"
-        session.scratch(starts, "SELECT a, b, ab FROM rising LEFT JOIN crowded ON id = a WHERE id IS NULL")
-    marked = f"SELECT a, b, ab FROM rising {'LEFT JOIN crowded ON id = a ' * (starts != 'rising')}WHERE {unchecked}"
-    if not count:
-        corners = f"SELECT * FROM {layout['kind_triangles']} LIMIT 0"
+        rows = "SELECT a, b, ab FROM rising LEFT JOIN crowded ON id = a"
+        checked, unchecked = "uncrowded", f"{rows} WHERE a = b OR id IS NOT NULL"
+        session.scratch(checked, f"{rows} WHERE id IS NULL")
+    if count:
+        corners = _corners(_triangles(checked), unchecked, layout["nodes"])
     else:
-        corners = _corners(_triangles(starts), marked, layout["nodes"])
+        corners = f"SELECT * FROM {layout['kind_triangles']} LIMIT 0"
     if session.scratch("corners", corners) > MAX_CORNERS:
         session.scratch("corners", _all_unchecked(layout["kind_edges"]))
     session.replace(layout["kind_triangles"], "SELECT * FROM corners")
-    session.drop("rising", *{starts} - {"rising"})
+    session.drop(*{"rising", checked})
 
 
 def leave_unchecked(session: Session, layout: Layout, edges: Rows) -> Rows:
@@ -64,18 +64,18 @@ def _rising(links: str) -> str:
     return (
         f"WITH ranks AS (SELECT id, least(count(*), {_HIGHEST_RANK}) * {FIRST_LITERAL} + id AS place "
         f"FROM ({ends}) AS e GROUP BY id HAVING count(*) > 1) "
-        "SELECT least(x.place, y.place) AS a, greatest(x.place, y.place) AS b, "
+        "SELECT DISTINCT least(x.place, y.place) AS a, greatest(x.place, y.place) AS b, "
         f"p * {FEATURE_TAGS} + CASE WHEN x.place <= y.place THEN {LEAVING} ELSE {ENTERING} END AS ab "
         f"FROM ({links}) AS l JOIN ranks AS x ON x.id = l.s JOIN ranks AS y ON y.id = l.o"
     )
 
 
-def _triangles(starts: str) -> str:
+def _triangles(rising: str) -> str:
     # With `least` and `greatest`, no database can join z before both x and y. Two edges into one hub are far too many.
     return (
         "SELECT x.a, x.b, y.b AS c, x.ab, z.ab AS bc, y.ab AS ac "
-        f"FROM {starts} AS x JOIN {starts} AS y ON x.a = y.a AND x.a < x.b AND x.b < y.b "
-        "JOIN rising AS z ON z.a = least(x.b, y.b) AND z.b = greatest(x.b, y.b)"
+        f"FROM {rising} AS x JOIN {rising} AS y ON x.a = y.a AND x.a < x.b AND x.b < y.b "
+        f"JOIN {rising} AS z ON z.a = least(x.b, y.b) AND z.b = greatest(x.b, y.b)"
     )
 
 

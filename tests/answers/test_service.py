@@ -163,6 +163,22 @@ def test_too_many_unrepeatable_rows_cannot_name_the_endpoints(kb, monkeypatch):
         assert lines(kb, query.format(1)) in ([":o1"], [":o2"])
 
 
+def test_what_is_unrepeatable_elsewhere_holds_no_bindings_back(kb, monkeypatch):
+    monkeypatch.setattr(partners, "MOST_KEPT", 1)
+    with knowing_all_that_is_asked() as (url, queries):
+        load(kb, f":s1 :at <{url}> . :s2 :at <{url}> .")
+        other = "{ SELECT (MAX(?x) AS ?o) { ?x :at ?y } }"
+        query = f"SELECT ?o {{ {other} UNION {{ ?s :at ?e SERVICE ?e {{ ?s :q ?o }} }} }}"
+        assert lines(kb, query) == [":o1", ":o2", ":s2"]
+    assert "VALUES" in queries[0]
+
+
+def test_kept_rows_are_not_used_for_the_next_request(kb):
+    load(kb, ":s :p 1 .")
+    query = "SELECT ?u { ?s :p ?n BIND(STRUUID() AS ?u) OPTIONAL { ?s :absent ?z SERVICE ?z { ?s :q ?o } } }"
+    assert lines(kb, query) != lines(kb, query)
+
+
 def test_a_variable_that_the_service_may_leave_unbound_is_not_sent(kb):
     load(kb, ":a :p 1 .")
     with mock(lambda _: (200, JSON, answer({"o": iri("x")}))) as (url, queries):

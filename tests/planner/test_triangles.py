@@ -65,6 +65,27 @@ def test_a_match_that_is_no_plain_triangle_is_kept(kb, data, query):
     assert lines(kb, query) == [":a"]
 
 
+def test_a_triple_that_many_graphs_repeat_is_one_edge(kb):
+    load(kb, RING + ":a :p :b . :b :q :c . :c :s :a . " + "".join(f":g{n} {{ {RING} :c :s :a }} " for n in range(40)))
+    assert proved_empty(kb, CYCLE)
+    with kb._engine.store.reading() as snapshot:
+        assert snapshot.catalog.summary_counts(snapshot.session).corners.n.tolist() == [1, 1, 1]
+
+
+def test_many_properties_between_two_hubs_do_not_multiply_the_triangles(kb):
+    between = "".join(f":hub :link{n} :other . " for n in range(40))
+    load(kb, between + "".join(f":d{n} :p :hub ; :q :other . " for n in range(5)))
+    assert len(lines(kb, "SELECT ?d { ?d :p ?x ; :q ?y . ?x :link7 ?y }")) == 5
+    with kb._engine.store.reading() as snapshot:
+        assert not snapshot.catalog.summary_counts(snapshot.session).corners.bc.any()
+
+
+def test_explain_names_what_has_no_match(kb):
+    load(kb, RING)
+    assert "no triangle of the data fits ?z, ?x, ?y" in str(kb.explain(PROLOGUE + CYCLE))
+    assert "no kind of node fits :r(?y, ?z)" in str(kb.explain(PROLOGUE + "SELECT * { ?x :p ?y . ?y :r ?z }"))
+
+
 @pytest.mark.parametrize("bound", [None, ("MOST_RISING", 2), ("MAX_CORNERS", 3)], ids=str)
 def test_random_triangles_are_all_found_as_the_data_changes(kb, bound, monkeypatch):
     if bound:
