@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, BinaryIO, Self
 
-from sparql_obda.deadline import Deadline
+from sparql_obda.deadline import time_limit
 from sparql_obda.engine import Engine, Request
 from sparql_obda.errors import InputError
 from sparql_obda.planner.options import PlanOptions
@@ -30,6 +30,8 @@ def connect(
     memory: str | None = None,
     union_default_graph: bool = False,
     allow_service: Iterable[str] | None = None,
+    max_query_bytes: int = Settings().max_query_bytes,
+    max_nesting: int = Settings().max_nesting,
 ) -> KnowledgeBase:
     """Open a DuckDB file, `":memory:"`, a `postgresql://` URL, or an `sc://` URL with a `location` for the files.
     The first `load` or `update` creates the store, but one in memory is there from the start.
@@ -40,7 +42,15 @@ def connect(
     allowed = None if allow_service is None else strings(allow_service, "allow_service")
     folder = None if location is None else path(location, "the location")
     settings = Settings(
-        schema, memory, union_default_graph, allowed, mapping=paths(mapping), ontology=paths(ontology), location=folder
+        schema,
+        memory,
+        union_default_graph,
+        allowed,
+        max_query_bytes,
+        max_nesting,
+        paths(mapping),
+        paths(ontology),
+        folder,
     )
     engine = Engine(path(target, "the target"), settings)
     if settings.mapping:
@@ -121,7 +131,7 @@ class KnowledgeBase:
         from sparql_obda.results.python import result_of
 
         with self._readable().answer(
-            Request(text, PlanOptions(reasoning, strategy, prune, cost), base), Deadline(timeout)
+            Request(text, PlanOptions(reasoning, strategy, prune, cost), base), time_limit(timeout)
         ) as answer:
             return result_of(answer)
 
@@ -139,7 +149,7 @@ class KnowledgeBase:
     ) -> Explanation:
         """How the query is answered. With `analyze` it is run too."""
         request = Request(text, PlanOptions(reasoning, strategy, prune, cost), base)
-        return self._readable().explain(request, Deadline(timeout), analyze)
+        return self._readable().explain(request, time_limit(timeout), analyze)
 
     def complete(self, *, drop: bool = False) -> int:
         """Build, or remove, the completed data that strategy `combined` reads, and count its facts."""
@@ -150,5 +160,5 @@ class KnowledgeBase:
         self, text: str, *, reasoning: str = "none", base: str | None = None, timeout: float | None = None
     ) -> None:
         """Run a SPARQL Update request in one transaction."""
-        self._engine.update(Request(text, PlanOptions(reasoning), base), Deadline(timeout), local_files=True)
+        self._engine.update(Request(text, PlanOptions(reasoning), base), time_limit(timeout), local_files=True)
         self._unmade = False

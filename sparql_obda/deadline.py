@@ -17,8 +17,6 @@ class Deadline:
     """When one request has to stop: after `seconds`, or as soon as `abandoned` says that nobody waits for it."""
 
     def __init__(self, seconds: float | None = None, abandoned: Callable[[], bool] | None = None) -> None:
-        if not isinstance(seconds, int | float | None):
-            raise ArgumentError.of("timeout", "a number of seconds", seconds)
         self._seconds = seconds
         self._end = None if seconds is None else time.monotonic() + seconds
         self._abandoned = abandoned
@@ -62,6 +60,15 @@ class Deadline:
 
 
 _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
+
+
+def time_limit(timeout: float | None) -> Deadline:
+    """As users give it: 0 is no limit."""
+    if not isinstance(timeout, int | float | None):
+        raise ArgumentError.of("timeout", "a number of seconds", timeout)
+    if timeout is not None and not timeout >= 0:
+        raise ArgumentError(f"timeout takes a number of seconds, or 0 for no limit, not {timeout}")
+    return Deadline(timeout or None)
 
 
 def current_deadline() -> Deadline:

@@ -171,7 +171,8 @@ class Engine(Writer):
         store = self._store_for("--update-token") if writable else None
         with self.reading() as source:
             source.planner(View(entailed=True), PlanOptions())
-            status = Status(source.triples, source.kept("axioms", source.knowledge.ontology.summary))
+            ontology = source.knowledge.ontology
+            status = Status(source.triples, *source.kept("axioms", lambda: (ontology.summary(), ontology.counts())))
         if store is not None:
             with store.database.writing():
                 pass

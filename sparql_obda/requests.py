@@ -10,6 +10,7 @@ from typing import Protocol, TypeVar
 
 from sparql_obda.backends.base import Session
 from sparql_obda.errors import ArgumentError
+from sparql_obda.ontology.model import Use
 from sparql_obda.planner.knowledge import Knowledge
 from sparql_obda.planner.options import PlanOptions
 from sparql_obda.rdf.terms import Iri
@@ -69,6 +70,7 @@ class Status:
     """None for a mapped database, where counting them would take a pass over all its rows."""
     axioms: str
     """One line on how many are used."""
+    axiom_counts: Mapping[Use, int]
 
 
 class OpenSource(Source, Protocol):

@@ -29,6 +29,9 @@ class Settings:
     """Where a store on Spark has its files."""
 
     def __post_init__(self) -> None:
+        for name in ("max_query_bytes", "max_nesting"):
+            if type(limit := getattr(self, name)) is not int or limit < 1:
+                raise ArgumentError(f"{name} takes a whole number from 1, not {limit!r}")
         if self.ontology and not self.mapping:
             raise InputError("--ontology needs --mapping: a store's ontology is loaded into it, as its data is")
 

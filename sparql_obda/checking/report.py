@@ -118,7 +118,7 @@ def as_data(report: Report) -> dict[str, Any]:
         return [{"axiom": axiom.text, "reason": axiom.reason, "count": axiom.copies} for axiom in report.axioms(use)]
 
     return {
-        "consistent": report.consistent,
+        "consistent": None if report.consistent and report.mapping_problems else report.consistent,
         "clashes": list(map(clash, report.clashes)),
         "warnings": list(map(clash, report.breaches)),
         "unsatisfiable_classes": [{"iri": iri, "axioms": list(causes)} for iri, causes in report.classes],
@@ -173,6 +173,8 @@ def as_text(report: Report, prefixes: Mapping[str, str]) -> str:
 def _verdict(report: Report) -> str:
     if not report.consistent:
         return "Inconsistent."
+    if report.mapping_problems:
+        return "Not checked in full."
     _, part, unused = report.ontology.counts().values()
     return "Consistent, as far as the axioms are used." if part or unused else "Consistent."
 

@@ -10,7 +10,7 @@ import typer
 from sparql_obda.cli.options import Format, FormatOption, Target, Timeout
 from sparql_obda.cli.settings import MAPPED, STORE, UNION, opened, settings_of, with_settings
 from sparql_obda.cli.terminal import emit, harmless
-from sparql_obda.deadline import Deadline
+from sparql_obda.deadline import time_limit
 from sparql_obda.errors import InputError
 
 INCONSISTENT = 3
@@ -31,7 +31,7 @@ def check(
     from sparql_obda.checking.report import as_data, as_text
 
     with opened(target, settings_of(**settings)) as engine:
-        report, prefixes = engine.check(examples, Deadline(timeout))
+        report, prefixes = engine.check(examples, time_limit(timeout))
     if format is Format.JSON:
         output = json.dumps(as_data(report), indent=2, ensure_ascii=False)
     else:
@@ -40,4 +40,4 @@ def check(
     if not report.consistent:
         raise typer.Exit(INCONSISTENT)
     if report.mapping_problems:
-        raise InputError("the mapping has problems, and was checked only as far as it is sound")
+        raise InputError("the mapping or its ontology has problems, and was checked only as far as it is sound")

@@ -24,9 +24,9 @@ from sparql_obda.cli.options import (
     naming,
     request_of,
 )
-from sparql_obda.cli.settings import MAPPED, STORE, UNION, opened, settings_of, with_settings
+from sparql_obda.cli.settings import LIMITS, MAPPED, STORE, UNION, opened, settings_of, with_settings
 from sparql_obda.cli.terminal import emit, harmless
-from sparql_obda.deadline import Deadline
+from sparql_obda.deadline import time_limit
 
 
 class Format(StrEnum):
@@ -35,7 +35,7 @@ class Format(StrEnum):
     SQL = "sql"
 
 
-@with_settings(*UNION, *MAPPED, *STORE)
+@with_settings(*UNION, *LIMITS, *MAPPED, *STORE)
 def explain(
     target: Target,
     text: Text = None,
@@ -55,7 +55,7 @@ def explain(
     with opened(target, settings_of(**settings)) as engine:
         with naming(name):
             engine.parse(request)
-        explanation = engine.explain(request, Deadline(timeout), analyze=analyze)
+        explanation = engine.explain(request, time_limit(timeout), analyze=analyze)
     match format:
         case Format.TEXT:
             output = harmless(str(explanation))

@@ -6,6 +6,7 @@ import atexit
 import gc
 import os
 import sys
+from typing import Annotated
 
 import typer
 
@@ -21,7 +22,7 @@ from sparql_obda.cli import (
     tuning,
     updating,
 )
-from sparql_obda.cli.terminal import say
+from sparql_obda.cli.terminal import emit, say
 from sparql_obda.errors import Error
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
@@ -32,6 +33,22 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        emit([f"sparql-obda {version('sparql-obda')}\n".encode()])
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
 
 for verb in (
     serving.demo,

@@ -30,7 +30,9 @@ class Format(StrEnum):
 
 
 Target = Annotated[str, typer.Argument(metavar="TARGET", help="A DuckDB file, or a postgresql:// or sc:// URL.")]
-Text = Annotated[str | None, typer.Argument(metavar="TEXT", help="The SPARQL text; by default standard input.")]
+_TEXT_HELP = "The SPARQL text; by default standard input."
+Text = Annotated[str | None, typer.Argument(metavar="QUERY", help=_TEXT_HELP)]
+UpdateText = Annotated[str | None, typer.Argument(metavar="UPDATE", help=_TEXT_HELP)]
 File = Annotated[str | None, typer.Option("--file", "-f", help="Read the SPARQL text from this file.")]
 Base = Annotated[str | None, typer.Option(metavar="IRI", help="What relative IRIs resolve against.")]
 ReasoningOption = Annotated[Reasoning, typer.Option(help="Which answers to give.")]
@@ -42,7 +44,9 @@ Prune = Annotated[
 ]
 FormatOption = Annotated[Format, typer.Option(help="For a person, or as data.")]
 FetchImports = Annotated[bool, typer.Option("--fetch-imports", help="Download the imports that no local file has.")]
-Timeout = Annotated[float | None, typer.Option(metavar="SECONDS", min=0, help="Give up after this long.")]
+Timeout = Annotated[
+    float | None, typer.Option(metavar="SECONDS", min=0, help="Give up after this long; 0 for no limit.")
+]
 
 
 def sparql_text(text: str | None, file: str | None, base: str | None) -> tuple[str, str | None, str | None]:

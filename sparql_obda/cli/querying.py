@@ -23,9 +23,9 @@ from sparql_obda.cli.options import (
     naming,
     request_of,
 )
-from sparql_obda.cli.settings import MAPPED, STORE, UNION, opened, settings_of, with_settings
+from sparql_obda.cli.settings import LIMITS, MAPPED, STORE, UNION, opened, settings_of, with_settings
 from sparql_obda.cli.terminal import emit
-from sparql_obda.deadline import Deadline
+from sparql_obda.deadline import time_limit
 from sparql_obda.results.answers import Quads
 from sparql_obda.results.formats import DEFAULT_FORMATS, FORMATS, format_named, write
 
@@ -39,7 +39,7 @@ def _known_format(name: str | None) -> str | None:
     return name
 
 
-@with_settings(*UNION, *MAPPED, *STORE)
+@with_settings(*UNION, *LIMITS, *MAPPED, *STORE)
 def query(
     target: Target,
     text: Text = None,
@@ -61,7 +61,7 @@ def query(
         with naming(name):
             kind = kind_of(engine.parse(request))
         chosen = format_named(format or ("table" if sys.stdout.isatty() else DEFAULT_FORMATS[kind]), kind)
-        with engine.answer(request, Deadline(timeout)) as answer:
+        with engine.answer(request, time_limit(timeout)) as answer:
             emit(write(answer, chosen.name))
 
 

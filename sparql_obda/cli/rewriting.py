@@ -11,7 +11,7 @@ import typer
 
 from sparql_obda.cli.options import Base, FetchImports, File, Text, Timeout, naming, sparql_text
 from sparql_obda.cli.terminal import emit, harmless, say
-from sparql_obda.deadline import Deadline
+from sparql_obda.deadline import time_limit
 
 if TYPE_CHECKING:
     from sparql_obda.ontology.model import Ontology
@@ -52,7 +52,7 @@ def rewrite(
     from sparql_obda.store.files import read_ontology_files
 
     text, base, name = sparql_text(text, file, base)
-    with Deadline(timeout).current():
+    with time_limit(timeout).current():
         with naming(name):
             query = conjunctive_query(parse_query(text, base))
         log = ReadLog()

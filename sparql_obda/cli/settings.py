@@ -42,12 +42,24 @@ UnionDefaultGraph = Annotated[
     ),
 ]
 
+MaxQueryBytes = Annotated[
+    int,
+    typer.Option(envvar="SPARQL_OBDA_MAX_QUERY_BYTES", metavar="BYTES", min=1, help="The limit on the text's size."),
+]
+MaxNesting = Annotated[
+    int, typer.Option(envvar="SPARQL_OBDA_MAX_NESTING", metavar="LEVELS", min=1, help="The limit on its nesting.")
+]
+
 
 def option(name: str, annotation: object, default: object = None) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
 
 UNION = (option("union_default_graph", UnionDefaultGraph, False),)
+LIMITS = (
+    option("max_query_bytes", MaxQueryBytes, Settings().max_query_bytes),
+    option("max_nesting", MaxNesting, Settings().max_nesting),
+)
 MAPPED = (option("mapping", MappingFiles), option("ontology", OntologyFiles))
 STORE = (option("schema", Schema, Settings().schema), option("location", Location), option("memory", Memory))
 

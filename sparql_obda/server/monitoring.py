@@ -82,7 +82,7 @@ def health(endpoint: Endpoint, exchange: Exchange) -> Response:
     try:
         with Deadline(_HEALTH_SECONDS).current():
             store = endpoint.engine.ready()
-        status, details = "ok", {"triples": store.triples, "axioms": store.axioms}
+        status, details = "ok", {"triples": store.triples, "axioms": store.axiom_counts}
     except Error as error:
         exchange.error = str(error)
         status, details = "unavailable", {"error": exchange.error}

@@ -91,7 +91,7 @@ def surely_bound(form: Form) -> Form:
 
 
 def has_type(form: Form, types: Set[TermType]) -> str:
-    """Null where the variable is unbound. `types` has all the types of literal or none, if the form is `Built`."""
+    """Null where the variable is unbound. If the form is `Built`, it holds for each shape that can have such a type."""
     if isinstance(form, Value):
         return slots.has_type(form, types)
     if isinstance(form, Constant):
@@ -100,7 +100,7 @@ def has_type(form: Form, types: Set[TermType]) -> str:
         answer = "TRUE" if form.types <= types else "FALSE"
         return f"CASE WHEN {columns_of(form)[0]} IS NOT NULL THEN {answer} END" if form.nullable else answer
     if isinstance(form, Built):
-        return f"({' OR '.join(test for test, shape, _ in form.cases() if shape.type in types)})"
+        return f"({' OR '.join(test for test, shape, _ in form.cases() if shape.types & types)})"
     ranges = (f"{form.sql} BETWEEN {first_id(low)} AND {first_id(high + 1) - 1}" for low, high in _runs(types))
     return f"({' OR '.join(ranges)})"
 

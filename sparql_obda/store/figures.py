@@ -27,7 +27,7 @@ def figures(snapshot: Snapshot) -> dict[str, Any]:
         "named_graphs": catalog.named_graphs(session),
         "derived_facts": catalog.size() - asserted,
         "terms": session.rows(f"SELECT count(*) FROM {catalog.layout['terms']}")[0][0],
-        "axioms": snapshot.knowledge.ontology.summary(),
+        "axioms": snapshot.knowledge.ontology.counts(),
         "classes": _vocabulary(catalog.classes),
         "properties": _vocabulary(catalog.properties),
         "summary": {

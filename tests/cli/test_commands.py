@@ -5,6 +5,7 @@ import json
 import os
 import pty
 import subprocess
+from importlib.metadata import version
 
 import duckdb
 import pytest
@@ -30,6 +31,30 @@ def store(tmp_path_factory):
 def one_line(errors):
     assert errors.count("\n") == 1, errors
     return errors
+
+
+def test_the_version_is_the_distribution_s():
+    assert run("--version")[0] == f"sparql-obda {version('sparql-obda')}\n"
+
+
+def test_a_time_limit_of_zero_is_none(store):
+    assert json.loads(run("query", store, "ASK {}", "--timeout", "0")[0])["boolean"]
+    with sparql_obda.connect(store) as kb:
+        assert kb.query("ASK {}", timeout=0)
+        for wrong in (-1, float("nan"), "1"):
+            with pytest.raises(sparql_obda.Error, match="a number of seconds"):
+                kb.query("ASK {}", timeout=wrong)
+
+
+def test_the_limits_on_the_text_are_settings(store):
+    deep = "ASK " + "{" * 120 + "}" * 120
+    assert "nesting limit of 100" in run("query", store, deep, status=1)[1]
+    assert json.loads(run("query", store, deep, "--max-nesting", "120")[0])["boolean"]
+    assert "size limit of 5" in run("explain", store, "ASK { }", "--max-query-bytes", "5", status=1)[1]
+    with sparql_obda.connect(store, max_nesting=120) as kb:
+        assert kb.query(deep)
+    with pytest.raises(sparql_obda.Error, match="max_nesting takes a whole number"):
+        sparql_obda.connect(store, max_nesting=0)
 
 
 def on_terminal(*arguments):

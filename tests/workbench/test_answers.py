@@ -17,7 +17,9 @@ def test_the_demo_opens_with_an_answer_that_needs_an_existential_axiom(page):
     with endpoint_process("demo") as demo:
         bench = Workbench(page, demo.url)
         assert bench.rows() == [("+", ":ann", "Ann"), ("", ":bob", "Bob"), ("", ":cem", "Cem")]
-        expect(page.locator("#report")).to_contain_text(demo.request("GET", "/health").json()["axioms"])
+        expect(page.locator("#report")).to_contain_text(
+            f"{demo.request('GET', '/health').json()['axioms']['full']} used in full"
+        )
         page.get_by_label("named").check()
         assert bench.rows() == [("", ":bob", "Bob"), ("", ":cem", "Cem")]
 

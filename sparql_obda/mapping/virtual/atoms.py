@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from sparql_obda.mapping.virtual.assertions import G, O, P, S
 from sparql_obda.mapping.virtual.branches import Branch, joined, matched
 from sparql_obda.mapping.virtual.constants import constant_branches
 from sparql_obda.mapping.virtual.containment import collapsed, minimal
+from sparql_obda.mapping.virtual.datatypes import with_object_in
 from sparql_obda.mapping.virtual.feeds import TYPE, Feeds
 from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role, term_of
 from sparql_obda.ontology.tbox import is_helper
@@ -199,9 +200,17 @@ class _Graphs:
 
         def compute() -> Union:
             found = self.seen(self._feeds.members(concept)) if isinstance(concept, str) else self._stated(concept)
-            return minimal(branch.project({S, G}) for branch in found)
+            return minimal(branch.project({S, G}) for branch in (*found, *self._tested(concept)))
 
         return self.once(("known", concept), compute)
+
+    def _tested(self, concept: Concept) -> Iterator[Branch]:
+        for rule in self._knowledge.rules_by_head.get(concept, ()) if isinstance(concept, str) else ():
+            ((_, property_, _),) = rule.body
+            assert isinstance(property_, Iri)
+            for branch in self.edges(self._knowledge.tbox.roles_under(Role(property_.value))):
+                if passing := with_object_in(branch, rule.datatypes, self._dialect):
+                    yield passing
 
     def _individual_concepts(self) -> list[Concept]:
         return list(filter(self._knowledge.tbox.holds_individuals, self._feeds.concepts))

@@ -157,7 +157,7 @@ def _equated(a: Form, b: Form, groups: list[Iterable[str]], conditions: list[str
         if (shape := x if x.parts == y.parts and x.among is y.among else _common(a, b)) is not None:
             groups += zip(in_shape(a, shape, dialect), in_shape(b, shape, dialect), strict=True)
             return a
-    conditions.append(same_term(_value(a, dialect), _value(b, dialect), dialect))
+    conditions.append(same_term(value_in(a, dialect), value_in(b, dialect), dialect))
     return a
 
 
@@ -166,11 +166,11 @@ def _common(a: Built, b: Built) -> Shape | None:
     return common(x, y) if x.skeleton == y.skeleton else None
 
 
-def _value(form: Form, dialect: Dialect) -> Value:
+def value_in(form: Form, dialect: Dialect, *, typed: bool = False) -> Value:
     if isinstance(form, Constant):
         return constant_value(form.term, dialect)
     assert isinstance(form, Built | Value)
-    return value_of(form, dialect, typed=False) if isinstance(form, Built) else form
+    return value_of(form, dialect, typed=typed) if isinstance(form, Built) else form
 
 
 def _united(groups: Iterable[Group]) -> set[Group] | None:

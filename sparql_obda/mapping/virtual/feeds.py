@@ -48,9 +48,10 @@ class Feeds:
         self._add_facts(facts)
         self.classes = sorted({*self.mapped_members, *self._members})
         self.properties = sorted({*self.mapped_edges, *self._edges, RDF_TYPE})
-        self.concepts = frozenset[Concept](
-            {*self.classes, *(Role(name, inverse) for name in self.properties for inverse in (False, True))}
-        )
+        self.tested = frozenset(knowledge.rules_by_head)
+        """The helper classes of those who have a value of some datatype."""
+        roles = (Role(name, inverse) for name in self.properties for inverse in (False, True))
+        self.concepts = frozenset[Concept]({*self.classes, *self.tested, *roles})
         self.schema_properties = {name for name in CLASSIFIED_PROPERTIES if self.is_mapped(Role(name))}
         """Those of the ontology's own vocabulary that rows can have too."""
 

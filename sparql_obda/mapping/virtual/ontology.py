@@ -22,11 +22,14 @@ def read_files(files: Sequence[str | os.PathLike[str]], log: ReadLog) -> tuple[O
 
 
 def _without_rules(ontology: Ontology) -> Ontology:
-    """An axiom that gave a rule is still used in part if it also says something of named classes or properties."""
+    """But for the tests of a datatype, which are in OWL 2 QL.
+
+    An axiom that gave a rule is still used in part if it also says something of named classes or properties.
+    """
     axioms = list(ontology.axioms)
     otherwise = {statement.axiom for statement in (*ontology.inclusions, *ontology.constraints)}
-    for position in {rule.axiom for rule in ontology.rules}:
+    for position in {rule.axiom for rule in ontology.rules if not rule.datatypes}:
         reasons = [reason for reason in axioms[position].reason.split("; ") if "named individuals only" not in reason]
         reason = "; ".join(filter(None, (*reasons, _NEEDS_A_STORE)))
         axioms[position] = axioms[position]._replace(use=Use.PART if position in otherwise else Use.NONE, reason=reason)
-    return replace(ontology, rules=(), axioms=tuple(axioms))
+    return replace(ontology, rules=tuple(rule for rule in ontology.rules if rule.datatypes), axioms=tuple(axioms))

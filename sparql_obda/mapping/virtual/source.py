@@ -30,6 +30,7 @@ from sparql_obda.mapping.virtual.review import Review, unfed_terms, unknown_term
 from sparql_obda.mapping.virtual.statistics import MappingStatistics, estimated_rows
 from sparql_obda.mapping.virtual.terms import Failures
 from sparql_obda.mapping.virtual.unfolding import Unfolder
+from sparql_obda.ontology.model import Use
 from sparql_obda.ontology.tbox import is_helper
 from sparql_obda.ontology.triples import CLASSIFIED_PROPERTIES
 from sparql_obda.planner.cost import DEFAULT_CONSTANTS
@@ -81,7 +82,7 @@ class Setup:
     def rewriters(self) -> Mapping[bool, Rewriter]:
         """By whether entailed facts count."""
         feeds, knowledge = self.atoms.feeds, self.atoms.knowledge
-        literal, helpers = feeds.literal_properties(), frozenset(filter(is_helper, feeds.classes))
+        literal, helpers = feeds.literal_properties(), feeds.tested.union(filter(is_helper, feeds.classes))
         return {
             True: Rewriter(knowledge.tbox, self.schema_rows, literal_properties=literal, asserted_helpers=helpers),
             False: Rewriter(Knowledge.none().tbox, literal_properties=literal, asserted_helpers=helpers),
@@ -134,7 +135,7 @@ class VirtualGraph:
                 "mapped_classes": len(feeds.mapped_members),
                 "mapped_properties": len(feeds.mapped_edges),
                 "estimated_triples": round(sum(map(estimated_rows, branches))),
-                "axioms": source.knowledge.ontology.summary(),
+                "axioms": source.knowledge.ontology.counts(),
             }
 
     def close(self) -> None:
@@ -155,6 +156,8 @@ class VirtualGraph:
             branches = translator.branches(mapping.assertions)
         for warning in log.warnings:
             _log.warning("%s", warning)
+        if ontology.counts()[Use.FULL] < sum(ontology.counts().values()):
+            _log.warning("answers may be missing: %s (`check` says why)", ontology.summary())
         knowledge = Knowledge(ontology)
         atoms = Atoms(Feeds(branches, facts, knowledge, self.database.dialect), knowledge)
         return Setup(mapping.assertions, tuple(dict.fromkeys(problems)), log.prefixes, atoms, translator.failures)

@@ -147,7 +147,15 @@ def test_check(new_site):
     assert typo.endswith("has no class <http://example.org/Studnet>; did you mean <http://example.org/Student>?")
     assert report["unfed_terms"] == ["class <http://example.org/Teacher>", "property <http://example.org/age>"]
     assert ["has to write" in axiom["reason"] for axiom in report["not_used"]] == [True]
-    assert "Mapping problems (1)" in run("check", *options(site, mapping, axioms), status=1)[0]
+    text, warnings = run("check", *options(site, mapping, axioms), status=1)
+    assert "Mapping problems (1)" in text
+    assert text.endswith("Not checked in full.\n")
+    assert "answers may be missing" in warnings
+
+
+def test_an_ontology_that_cannot_be_read_is_not_called_consistent(new_site):
+    given = *options(new_site(PEOPLE))[:3], "--ontology", "missing.ttl", "--format", "json"
+    assert json.loads(run("check", *given, status=1)[0])["consistent"] is None
 
 
 def test_serve_takes_its_files_from_the_environment(new_site):

@@ -1,0 +1,34 @@
+"""`d some xsd:integer` as a condition. A store runs a rule for it; here it is a test on the rows that feed `d`."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from sparql_obda.mapping.virtual.assertions import O
+from sparql_obda.mapping.virtual.branches import Branch, restricted, value_in
+from sparql_obda.planner.value_spaces import within
+from sparql_obda.rdf.encoding import RESOURCE_TYPES
+from sparql_obda.sparql.algebra import Call
+from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expressions.compiler import Context, Lets, compile_condition
+
+
+def with_object_in(branch: Branch, datatypes: Sequence[str], dialect: Dialect) -> Branch | None:
+    """Its rows whose O is a value of each of the datatypes."""
+    form = branch.bindings[O]
+    if form.types <= RESOURCE_TYPES:
+        return None
+    value = value_in(form, dialect, typed=True)
+    numbers = itertools.count()
+    lets = Lets(lambda: f"tested{next(numbers)}")
+    context = Context(dialect, lambda _: value, lets, lambda _: None, datetime.now(UTC), str)
+    test = compile_condition(Call("&&", tuple(within(O, datatype) for datatype in datatypes)), context)
+    if lets.layers:
+        row = "SELECT 1 AS one"
+        for layer in lets.layers:
+            columns = ", ".join(f"{sql} AS {name}" for name, sql in layer.items())
+            row = f"SELECT *, {columns} FROM ({row}) AS tested{dialect.fence}"
+        test = f"(SELECT {test} FROM ({row}) AS tested)"
+    return restricted(branch, (), [test])
