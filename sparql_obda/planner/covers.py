@@ -45,6 +45,8 @@ class Plan:
     rows: float
     sizes: tuple[float, ...] = ()
     """The estimated rows of each block."""
+    affordable: tuple[bool, ...] = ()
+    """For each block, whether computing all of it costs no more than the plan, which may only probe it."""
     sure: bool = False
     """Whether the order rests on no estimate that is known to be weak, so that a database may be held to it."""
 
@@ -144,9 +146,8 @@ class CoverSearch:
             tables = [frozenset(self._head)]
         cost += self._model.ordering([*tables, *(frozenset({variable}) for variable in self._head)])
         ordered = [blocks[n] for n in joined.order]
-        plan = Plan(
-            self._head, tuple(b.jucq for b in ordered), cover, cost, result, tuple(b.operand.rows for b in ordered)
-        )
+        sizes, affordable = tuple(b.operand.rows for b in ordered), tuple(b.operand.cost <= cost for b in ordered)
+        plan = Plan(self._head, tuple(b.jucq for b in ordered), cover, cost, result, sizes, affordable)
         return plan if self._price is None else replace(plan, cost=self._price(plan))
 
     def _decoding(self, rows: float) -> float:

@@ -22,6 +22,9 @@ from sparql_obda.sql.statement import Statement
 from sparql_obda.sql.tables import matching_rows
 from sparql_obda.sql.unions import union
 
+_FEW_ROWS = 20
+"""A block of no more rows does little harm if PostgreSQL takes it for one."""
+
 
 def compile_bgp(plan: PatternPlan, view: View, statement: Statement, around: Around | None = None) -> Relation:
     unfolding = statement.unfolding
@@ -87,9 +90,12 @@ class _Compiler:
         if plan is None:
             return EMPTY
         blocks = []
-        for block in plan.blocks:
+        for block, rows, affordable in zip(plan.blocks, plan.sizes, plan.affordable, strict=True):
             joined = self._conjunction([self.fragment(fragment) for fragment in block.fragments], block.head)
-            blocks.append(distinct(joined, self._statement))
+            relation = distinct(joined, self._statement)
+            nested = len(plan.blocks) > 1 and len(block.fragments) > 1
+            told = nested and affordable and rows > _FEW_ROWS
+            blocks.append(taken_for_many(relation, self._statement, rows) if told else relation)
         return distinct(self._conjunction(blocks, plan.head), self._statement)
 
     def fragment(self, fragment: Fragment) -> Relation:

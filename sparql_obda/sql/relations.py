@@ -17,6 +17,8 @@ from sparql_obda.sql.statement import Statement
 MOST_JOINS = 24
 """Ordering hundreds of joins takes either database minutes, so longer runs are cut into parts that it plans apart."""
 
+_MOST_FEIGNED = 100_000
+
 Order = tuple[tuple[str, bool], ...]
 """Sort keys, each with whether it descends."""
 
@@ -116,15 +118,16 @@ def close(relation: Relation, statement: Statement, tail: str = "") -> Relation:
     return closed if tail else replace(closed, joins=relation.joins)
 
 
-def taken_for_many(relation: Relation, statement: Statement) -> Relation:
-    """The same rows, with a branch that has none but is estimated at 1,000.
+def taken_for_many(relation: Relation, statement: Statement, rows: float = 1000) -> Relation:
+    """The same rows, with a branch that has none but is estimated at `rows`.
 
     PostgreSQL takes many a join to give one row, and then joins two such by comparing all their real rows.
     """
     if statement.dialect.name != "postgresql" or relation.order:
         return relation
     nulls = ", ".join(["NULL"] * (len(Outputs(relation.bindings).columns) or 1))
-    return close(relation, statement, f" UNION ALL SELECT {nulls} FROM generate_series(1, (SELECT 0))")
+    series = f"generate_series(1, {min(round(rows), _MOST_FEIGNED)})"
+    return close(relation, statement, f" UNION ALL SELECT {nulls} FROM {series} WHERE (SELECT FALSE)")
 
 
 def bounded(relation: Relation, statement: Statement) -> Relation:

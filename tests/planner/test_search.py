@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import random
+import re
 
 import pytest
 
@@ -12,9 +13,12 @@ from sparql_obda import Error
 from sparql_obda.engine import Request
 from sparql_obda.planner import patterns
 from sparql_obda.planner.cost import DEFAULT_CONSTANTS, CostModel, Operand, connected_subsets
+from sparql_obda.planner.covers import CoverSearch
 from sparql_obda.planner.options import PlanOptions
 from sparql_obda.planner.sizes import Size, Sizes
 from sparql_obda.rdf.terms import Variable
+from sparql_obda.sql.bgp import compile_plan
+from sparql_obda.sql.statement import Statement
 from tests.support.commands import run
 from tests.support.kb import lines, load, update
 from tests.support.random_cases import PROLOGUE
@@ -61,6 +65,26 @@ def test_edl_is_the_yardstick_of_gdl_and_the_root_cover(kb):
         for strategy in ("edl", "gdl", "root")
     }
     assert costs["edl"] <= costs["gdl"] < costs["root"]
+
+
+def test_every_cover_gives_the_same_rows_and_postgresql_is_told_the_size_of_its_groups(kb):
+    load(kb, DATA)
+    engine, told = kb._engine, 0
+    with engine.store.reading() as source:
+        ((pattern, view),) = engine.compile(Request(PROLOGUE + chain(3)), source).plans
+        planner = source.planner(view, PlanOptions())
+        model = CostModel(planner.statistics, planner.constants)
+        search, counts = CoverSearch(pattern.answers.pruned.jucq, model), set()
+        for cover in search.covers():
+            plan, statement = search.plan(cover, model.best_order), Statement(source)
+            sql = statement.render(compile_plan(plan, view, statement, {}).select(["count(*)"]))
+            counts.add(source.rows(sql)[0][0])
+            for rows in re.findall(r"generate_series\(1, (\d+)\)", sql):
+                told += 1
+                assert int(rows) in map(round, plan.sizes)
+                assert re.search(rf"Result  \(cost=\S+ rows={rows} ", str(source.rows(f"EXPLAIN {sql}")))
+        assert bool(told) == (source.dialect.name == "postgresql")
+    assert counts == {len(lines(kb, chain(3), strategy="ucq"))}
 
 
 def test_edl_names_its_bound():
