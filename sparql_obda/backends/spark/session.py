@@ -38,6 +38,7 @@ class SparkSession(Session):
         self._connection = connection
         self._scratch: dict[str, Table] = {}
         self._scratch_folder = f"scratch/{secrets.token_hex(8)}"
+        self._staged: dict[str, str] = {}
         self._numbers = itertools.count()
         self._deadline = current_deadline()
         self._start = time.time()
@@ -126,12 +127,13 @@ class SparkSession(Session):
             del self._scratch[name]
 
     def stage(self, select: str) -> str:
-        name = f"staged_{next(self._numbers)}"
-        self.scratch(name, select)
-        return name
+        """A reader gets the same rows again, as when one statement finds bindings for a SERVICE and one joins."""
+        if self.frozen is None or select not in self._staged:
+            self._staged[select] = self._new_scratch(select)
+        return self._staged[select]
 
     def stage_closure(self, first: str, step: Callable[[str], str]) -> str:
-        reached = self.stage(f"SELECT DISTINCT * FROM ({first}) AS f")
+        reached = self._new_scratch(f"SELECT DISTINCT * FROM ({first}) AS f")
         newest = f"{reached}_newest"
         self._scratch[newest] = self._scratch[reached]
         while self._scratch[newest].rows:
@@ -145,6 +147,11 @@ class SparkSession(Session):
     def clear_scratch(self) -> None:
         if any(folder.startswith(self._scratch_folder) for folder in self.written):
             self._connection.clear(self._scratch_folder)
+
+    def _new_scratch(self, select: str) -> str:
+        name = f"staged_{next(self._numbers)}"
+        self.scratch(name, select)
+        return name
 
     def _plan(self, sql: str) -> Plan:
         if time.time() - self._start > KEPT_SECONDS / 2:
