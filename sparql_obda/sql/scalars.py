@@ -55,15 +55,10 @@ def evaluated(
     result = build(scope)
     relation = scope.relation
     if scope.lets.layers:
-        # Named parts go into layers of subqueries. All have one alias, so that the columns keep their names.
         relation, alias = _closed(relation, context)
         scope = Scope(relation, context, tests)
         result = build(scope)
-        tables = relation.tables
-        for layer in scope.lets.layers:
-            columns = ", ".join(f"{sql} AS {name}" for name, sql in layer.items())
-            tables = f"(SELECT *, {columns} FROM {tables}{statement.dialect.fence}) AS {alias}"
-        relation = replace(relation, tables=tables)
+        relation = replace(relation, tables=scope.lets.over(relation.tables, alias, statement.dialect.fence))
     helpers = set(tests.values())
     return replace(relation, bindings={v: form for v, form in relation.bindings.items() if v not in helpers}), result
 

@@ -26,9 +26,5 @@ def with_object_in(branch: Branch, datatypes: Sequence[str], dialect: Dialect) -
     context = Context(dialect, lambda _: value, lets, lambda _: None, datetime.now(UTC), str)
     test = compile_condition(Call("&&", tuple(within(O, datatype) for datatype in datatypes)), context)
     if lets.layers:
-        row = "SELECT 1 AS one"
-        for layer in lets.layers:
-            columns = ", ".join(f"{sql} AS {name}" for name, sql in layer.items())
-            row = f"SELECT *, {columns} FROM ({row}) AS tested{dialect.fence}"
-        test = f"(SELECT {test} FROM ({row}) AS tested)"
+        test = f"(SELECT {test} FROM {lets.over('(SELECT 1 AS one) AS tested', 'tested', dialect.fence)})"
     return restricted(branch, (), [test])

@@ -156,7 +156,7 @@ class VirtualGraph:
             branches = translator.branches(mapping.assertions)
         for warning in log.warnings:
             _log.warning("%s", warning)
-        if ontology.counts()[Use.FULL] < sum(ontology.counts().values()):
+        if any(axiom.use is not Use.FULL for axiom in ontology.axioms):
             _log.warning("answers may be missing: %s (`check` says why)", ontology.summary())
         knowledge = Knowledge(ontology)
         atoms = Atoms(Feeds(branches, facts, knowledge, self.database.dialect), knowledge)

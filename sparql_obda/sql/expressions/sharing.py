@@ -49,6 +49,13 @@ class Lets:
         self._layer_of[name] = layer
         return name
 
+    def over(self, tables: str, alias: str, fence: str) -> str:
+        """A FROM item with the named columns too. All layers have one alias, so that the columns keep their names."""
+        for layer in self.layers:
+            columns = ", ".join(f"{sql} AS {name}" for name, sql in layer.items())
+            tables = f"(SELECT *, {columns} FROM {tables}{fence}) AS {alias}"
+        return tables
+
 
 class Draft:
     """The tokens of one expression. A token's text has only tokens with lower numbers."""
