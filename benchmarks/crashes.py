@@ -12,7 +12,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from tests.durability.trials import After, AtWrite, Subject, is_postgres
+from tests.sources.store.durability.trials import After, AtWrite, Subject, is_postgres
 from tests.support.postgres import Postgres
 
 # DuckDB writes a large change straight to the store's file, and only a small one to its log.

@@ -17,9 +17,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import sparql_obda
-from sparql_obda.deadline import Deadline
-from sparql_obda.engine import Engine, Request
-from sparql_obda.settings import Settings
+from sparql_obda.engine.pipeline import Engine, Request
+from sparql_obda.engine.settings import Settings
+from sparql_obda.runtime.deadline import Deadline
 
 PROLOGUE = """PREFIX : <http://example.org/>
 PREFIX rdfs: <http://www.w3.org/2000/01/rdf-schema#>

@@ -14,17 +14,17 @@ import numpy as np
 
 import sparql_obda
 from benchmarks.harness import best_of, loaded, machine
-from sparql_obda.deadline import Deadline
-from sparql_obda.engine import Request, Timings, _rows
-from sparql_obda.planner.cost import CostModel
-from sparql_obda.planner.covers import CoverSearch
-from sparql_obda.planner.options import STRATEGIES, PlanOptions
-from sparql_obda.planner.pruning import is_empty
-from sparql_obda.rewriting.cq import Fragment
-from sparql_obda.sql.bgp import compile_fragment, compile_plan
+from sparql_obda.engine.pipeline import Request, Timings, _rows
+from sparql_obda.plan.lowering.bgp import compile_fragment, compile_plan
+from sparql_obda.plan.lowering.output import output
+from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.reasoning.optimiser.cost import CostModel
+from sparql_obda.reasoning.optimiser.covers import CoverSearch
+from sparql_obda.reasoning.optimiser.options import STRATEGIES, PlanOptions
+from sparql_obda.reasoning.optimiser.pruning import is_empty
+from sparql_obda.reasoning.rewriting.cq import Fragment
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.sql.dialect import IN_ORDER
-from sparql_obda.sql.output import output
-from sparql_obda.sql.statement import Statement
 from tests.support import lubm
 
 UNIVERSITIES = 10

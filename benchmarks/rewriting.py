@@ -7,9 +7,9 @@ import argparse
 import sys
 import time
 
-from sparql_obda.rewriting.incremental import Rewriter
-from tests.rewriting.from_scratch import minimal_ucq, root_cover
-from tests.rewriting.published import requiem
+from sparql_obda.reasoning.rewriting.incremental import Rewriter
+from tests.reasoning.rewriting.from_scratch import minimal_ucq, root_cover
+from tests.reasoning.rewriting.published import requiem
 
 TARGET_SECONDS = {"AX-Q5": 60}
 USUAL_TARGET_SECONDS = 5

@@ -15,7 +15,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from sparql_obda.backends.targets import open_database
-from tests.mapping.virtual.sites import Site, scans, sql_of
+from tests.sources.mapping.unfolding.sites import Site, scans, sql_of
 from tests.support.postgres import Postgres
 
 MOST_RATIO = 1.5

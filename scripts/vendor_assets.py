@@ -1,6 +1,6 @@
 """Fetch the workbench's third-party assets through npm, and write them and their licences into the package.
 
-To upgrade, change the version below, run `python scripts/vendor_assets.py`, and then the tests in tests/workbench.
+To upgrade, change the version below, run `python scripts/vendor_assets.py`, and then the workbench tests.
 """
 
 import json

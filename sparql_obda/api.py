@@ -7,15 +7,15 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, BinaryIO, Self
 
-from sparql_obda.deadline import time_limit
-from sparql_obda.engine import Engine, Request
+from sparql_obda.engine.pipeline import Engine, Request
+from sparql_obda.engine.settings import Paths, Settings, path, paths, strings
 from sparql_obda.errors import InputError
-from sparql_obda.planner.options import PlanOptions
-from sparql_obda.settings import Paths, Settings, path, paths, strings
+from sparql_obda.reasoning.optimiser.options import PlanOptions
+from sparql_obda.runtime.deadline import time_limit
 
 if TYPE_CHECKING:
-    from sparql_obda.explaining.explanation import Explanation
-    from sparql_obda.results.python import AskResult, GraphResult, SelectResult
+    from sparql_obda.engine.explaining.explanation import Explanation
+    from sparql_obda.formats.results.python import AskResult, GraphResult, SelectResult
 
 _log = logging.getLogger("sparql_obda")
 
@@ -100,7 +100,7 @@ class KnowledgeBase:
         `mapping`, a file or several, adds the triples that it yields over the database `source`, a URL or a file.
         Warnings go to the logger `sparql_obda`.
         """
-        from sparql_obda.reading.options import ReadLog, ReadOptions
+        from sparql_obda.formats.reading.options import ReadLog, ReadOptions
 
         mappings = paths(mapping)
         if bool(mappings) != (source is not None):
@@ -128,7 +128,7 @@ class KnowledgeBase:
         timeout: float | None = None,
     ) -> SelectResult | AskResult | GraphResult:
         """The whole answer, held as Arrow data."""
-        from sparql_obda.results.python import result_of
+        from sparql_obda.formats.results.python import result_of
 
         with self._readable().answer(
             Request(text, PlanOptions(reasoning, strategy, prune, cost), base), time_limit(timeout)

@@ -20,11 +20,11 @@ def open_database(
     if url is None:
         if _CONNECTION_STRING.search(target) and not os.path.exists(target):
             raise StoreError("the target is neither a file nor a URL such as postgresql://user@host/database")
-        from sparql_obda.backends.embedded import EmbeddedDatabase
+        from sparql_obda.backends.duckdb.database import DuckDBDatabase
 
-        return EmbeddedDatabase(target, memory)
+        return DuckDBDatabase(target, memory)
     if url[1].lower().partition("+")[0] in ("postgresql", "postgres"):
-        from sparql_obda.backends.postgresql import PostgresDatabase
+        from sparql_obda.backends.postgresql.database import PostgresDatabase
 
         return PostgresDatabase("postgresql://" + target[url.end() :], schema)
     if url[1].lower() == "sc":

@@ -19,7 +19,7 @@ def bootstrap(
     force: Annotated[bool, typer.Option("--force", help="Overwrite the files if they exist.")] = False,
 ) -> None:
     """Write a starter R2RML mapping and OWL ontology from a database's tables and keys."""
-    from sparql_obda.mapping.bootstrap import files
+    from sparql_obda.sources.mapping.bootstrap import files
 
     starter = files.bootstrap(url, mapping, ontology, base=base, schema=schema, force=force)
     entities, links = starter.design.entities.values(), starter.design.links

@@ -10,8 +10,8 @@ import typer
 from sparql_obda.cli.options import Format, FormatOption, Target, Timeout
 from sparql_obda.cli.settings import MAPPED, STORE, UNION, opened, settings_of, with_settings
 from sparql_obda.cli.terminal import emit, harmless
-from sparql_obda.deadline import time_limit
 from sparql_obda.errors import InputError
+from sparql_obda.runtime.deadline import time_limit
 
 INCONSISTENT = 3
 
@@ -28,7 +28,7 @@ def check(
 
     The exit status is 3 if there is an inconsistency, or else 1 if a mapping has problems.
     """
-    from sparql_obda.checking.report import as_data, as_text
+    from sparql_obda.engine.checking.report import as_data, as_text
 
     with opened(target, settings_of(**settings)) as engine:
         report, prefixes = engine.check(examples, time_limit(timeout))

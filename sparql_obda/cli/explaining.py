@@ -26,7 +26,7 @@ from sparql_obda.cli.options import (
 )
 from sparql_obda.cli.settings import LIMITS, MAPPED, STORE, UNION, opened, settings_of, with_settings
 from sparql_obda.cli.terminal import emit, harmless
-from sparql_obda.deadline import time_limit
+from sparql_obda.runtime.deadline import time_limit
 
 
 class Format(StrEnum):

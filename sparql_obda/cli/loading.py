@@ -11,10 +11,10 @@ from sparql_obda.cli.options import Base, FetchImports, Target
 from sparql_obda.cli.settings import STORE, opened, settings_of, with_settings
 from sparql_obda.cli.terminal import progress, say
 from sparql_obda.errors import InputError
-from sparql_obda.reading.formats import Format, format_named
+from sparql_obda.formats.reading.formats import Format, format_named
 
 if TYPE_CHECKING:
-    from sparql_obda.ontology.model import Ontology
+    from sparql_obda.reasoning.ontology.model import Ontology
 
 _FORMATS = f"{', '.join(format_.value for format_ in Format)}; by default the content tells."
 
@@ -51,7 +51,7 @@ def load(
     **settings: Any,
 ) -> None:
     """Add RDF or OWL files, or a mapped database, to a store, all or nothing. A missing store is created."""
-    from sparql_obda.reading.options import ReadLog, ReadOptions
+    from sparql_obda.formats.reading.options import ReadLog, ReadOptions
 
     if bool(mapping) != (source is not None):
         raise typer.BadParameter("--mapping and --source go together: give both or neither")

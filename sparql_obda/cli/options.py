@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparql_obda.errors import QueryError
-from sparql_obda.planner.options import COSTS, REASONING, STRATEGIES, PlanOptions
+from sparql_obda.reasoning.optimiser.options import COSTS, REASONING, STRATEGIES, PlanOptions
 
 if TYPE_CHECKING:
-    from sparql_obda.requests import Request
+    from sparql_obda.engine.requests import Request
 
 Reasoning = StrEnum("Reasoning", REASONING)  # type: ignore[misc]
 Strategy = StrEnum("Strategy", STRATEGIES)  # type: ignore[misc]
@@ -55,7 +55,7 @@ def sparql_text(text: str | None, file: str | None, base: str | None) -> tuple[s
         raise typer.BadParameter("give the SPARQL text or --file, not both")
     if text is not None and text != "-":
         return text, base, None
-    from sparql_obda.reading.text import decode_text, read_text
+    from sparql_obda.formats.reading.text import decode_text, read_text
 
     if file is not None and file != "-":
         return read_text(file), base or Path(file).resolve().as_uri(), file
@@ -75,7 +75,7 @@ def request_of(
     cost: StrEnum = MODEL,
 ) -> tuple[Request, str | None]:
     """With the name of its file, if it has one."""
-    from sparql_obda.requests import Request
+    from sparql_obda.engine.requests import Request
 
     text, base, name = sparql_text(text, file, base)
     return Request(text, PlanOptions(reasoning.value, strategy.value, prune, cost.value), base), name

@@ -25,9 +25,9 @@ from sparql_obda.cli.options import (
 )
 from sparql_obda.cli.settings import LIMITS, MAPPED, STORE, UNION, opened, settings_of, with_settings
 from sparql_obda.cli.terminal import emit
-from sparql_obda.deadline import time_limit
-from sparql_obda.results.answers import Quads
-from sparql_obda.results.formats import DEFAULT_FORMATS, FORMATS, format_named, write
+from sparql_obda.formats.results.answers import Quads
+from sparql_obda.formats.results.formats import DEFAULT_FORMATS, FORMATS, format_named, write
+from sparql_obda.runtime.deadline import time_limit
 
 _QUERY_FORMATS = "table, json, xml, csv or tsv; for graphs turtle, ntriples, rdfxml or jsonld."
 
@@ -54,7 +54,7 @@ def query(
     **settings: Any,
 ) -> None:
     """Answer a SPARQL query."""
-    from sparql_obda.engine import kind_of
+    from sparql_obda.engine.pipeline import kind_of
 
     request, name = request_of(text, file, base, reasoning, strategy, prune, cost)
     with opened(target, settings_of(**settings)) as engine:

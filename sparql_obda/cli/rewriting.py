@@ -11,10 +11,10 @@ import typer
 
 from sparql_obda.cli.options import Base, FetchImports, File, Text, Timeout, naming, sparql_text
 from sparql_obda.cli.terminal import emit, harmless, say
-from sparql_obda.deadline import time_limit
+from sparql_obda.runtime.deadline import time_limit
 
 if TYPE_CHECKING:
-    from sparql_obda.ontology.model import Ontology
+    from sparql_obda.reasoning.ontology.model import Ontology
 
 _PREFIX = re.compile(r"\bPREFIX\s+([\w.-]*):\s*<([a-z][^<>\s\\]*:[^<>\s\\]*)>", re.IGNORECASE)
 _LISTED = 10
@@ -43,13 +43,13 @@ def rewrite(
     base: Base = None,
 ) -> None:
     """Rewrite a basic graph pattern so that it gives the certain answers with no reasoning. It needs no data."""
-    from sparql_obda.planner.knowledge import Knowledge
-    from sparql_obda.planner.standalone import conjunctive_query, rewritten
-    from sparql_obda.reading.options import ReadLog, ReadOptions
-    from sparql_obda.rewriting.printing import as_data, as_text
-    from sparql_obda.rewriting.runnable import as_sparql
+    from sparql_obda.formats.reading.options import ReadLog, ReadOptions
+    from sparql_obda.reasoning.optimiser.knowledge import Knowledge
+    from sparql_obda.reasoning.optimiser.standalone import conjunctive_query, rewritten
+    from sparql_obda.reasoning.rewriting.printing.runnable import as_sparql
+    from sparql_obda.reasoning.rewriting.printing.text import as_data, as_text
+    from sparql_obda.sources.store.files import read_ontology_files
     from sparql_obda.sparql.syntax import parse_query
-    from sparql_obda.store.files import read_ontology_files
 
     text, base, name = sparql_text(text, file, base)
     with time_limit(timeout).current():

@@ -21,7 +21,7 @@ from sparql_obda.cli.terminal import say
 from sparql_obda.server.settings import ServerSettings, option_name, variable_name
 
 if TYPE_CHECKING:
-    from sparql_obda.engine import Engine
+    from sparql_obda.engine.pipeline import Engine
 
 LOOPBACK = "127.0.0.1"
 DEMO_QUERY = (
@@ -73,7 +73,7 @@ def serve(target: Target, host: Host = LOOPBACK, port: Port = 7878, **settings: 
 
 def demo(port: Port = 7878) -> None:
     """Serve a small example university, from a temporary store."""
-    from sparql_obda.reading.options import ReadLog, ReadOptions
+    from sparql_obda.formats.reading.options import ReadLog, ReadOptions
 
     def greeting(url: str) -> str:
         return (

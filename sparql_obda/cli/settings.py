@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sparql_obda.engine.settings import Settings, paths
 from sparql_obda.errors import InputError
-from sparql_obda.settings import Settings, paths
 
 if TYPE_CHECKING:
-    from sparql_obda.engine import Engine
+    from sparql_obda.engine.pipeline import Engine
 
 Verb = Callable[..., None]
 
@@ -86,7 +86,7 @@ def settings_of(mapping: list[str] | None = None, ontology: list[str] | None = N
 
 @contextmanager
 def opened(target: str, settings: Settings) -> Iterator[Engine]:
-    from sparql_obda.engine import Engine
+    from sparql_obda.engine.pipeline import Engine
 
     with closing(Engine(target, settings)) as engine:
         yield engine

@@ -23,7 +23,7 @@ def stats(target: Target, format: FormatOption = Format.TEXT, **settings: Any) -
 @with_settings(*STORE)
 def calibrate(target: Target, **settings: Any) -> None:
     """Time the database, and store the cost model's constants for it. Run it while the machine is idle."""
-    from sparql_obda.store import calibration
+    from sparql_obda.sources.store import calibration
 
     with opened(target, settings_of(**settings)) as engine:
         constants = calibration.calibrate(engine.store)

@@ -6,7 +6,7 @@ from typing import Any
 
 from sparql_obda.cli.options import NONE, Base, File, ReasoningOption, Target, Timeout, UpdateText, naming, request_of
 from sparql_obda.cli.settings import LIMITS, STORE, UNION, opened, settings_of, with_settings
-from sparql_obda.deadline import time_limit
+from sparql_obda.runtime.deadline import time_limit
 
 
 @with_settings(*UNION, *LIMITS, *STORE)

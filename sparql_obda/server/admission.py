@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sparql_obda.deadline import Deadline
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.refusals import Refusal
 
 _POLL_SECONDS = 0.1

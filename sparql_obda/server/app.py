@@ -9,7 +9,8 @@ from typing import Any
 
 from flask import Flask, Response, g, request
 
-from sparql_obda.engine import Engine
+from sparql_obda.engine.pipeline import Engine
+from sparql_obda.engine.settings import path
 from sparql_obda.errors import CancelledError
 from sparql_obda.server import graph_store, protocol
 from sparql_obda.server.access import cors_headers, screen
@@ -19,7 +20,6 @@ from sparql_obda.server.monitoring import Monitor, health
 from sparql_obda.server.refusals import REFUSED, refusal_for
 from sparql_obda.server.settings import ServerSettings
 from sparql_obda.server.workbench.routes import workbench
-from sparql_obda.settings import path
 
 EXTENSION = "sparql_obda"
 """`app.extensions[EXTENSION]` is the `Endpoint`. During a request `g.exchange` is its `Exchange`."""

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import pyarrow as pa
 from flask import Response
 
-from sparql_obda.deadline import Deadline
+from sparql_obda.formats.results.answers import Solutions, Triples
+from sparql_obda.formats.results.formats import write
 from sparql_obda.rdf.encoding import TermType
-from sparql_obda.results.answers import Solutions, Triples
-from sparql_obda.results.formats import write
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.exchange import Endpoint, Exchange
 from sparql_obda.server.negotiation import negotiate, offered
 from sparql_obda.server.settings import ServerSettings

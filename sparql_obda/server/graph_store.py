@@ -17,10 +17,10 @@ from werkzeug.formparser import FormDataParser
 from werkzeug.http import parse_options_header
 from werkzeug.wsgi import LimitedStream
 
-from sparql_obda.deadline import Deadline
 from sparql_obda.errors import InputError, QueryError, TooLargeError
-from sparql_obda.results.answers import Triples
-from sparql_obda.results.formats import write
+from sparql_obda.formats.results.answers import Triples
+from sparql_obda.formats.results.formats import write
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.access import check_write
 from sparql_obda.server.exchange import Endpoint, Exchange
 from sparql_obda.server.negotiation import negotiate, offered
@@ -161,7 +161,7 @@ def _source(stream: BinaryIO, content_type: str | None, gzipped: bool) -> Source
 
 
 def _syntax(media_type: str) -> str | None:
-    from sparql_obda.reading.formats import format_named
+    from sparql_obda.formats.reading.formats import format_named
 
     if media_type in _VAGUE_TYPES:
         return None

@@ -13,8 +13,8 @@ from flask import Response
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.exposition import choose_encoder
 
-from sparql_obda.deadline import Deadline
 from sparql_obda.errors import Error
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.access import may_read
 from sparql_obda.server.exchange import Endpoint, Exchange
 

@@ -6,8 +6,8 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sparql_obda.results.answers import Kind
-from sparql_obda.results.formats import Format, formats_for
+from sparql_obda.formats.results.answers import Kind
+from sparql_obda.formats.results.formats import Format, formats_for
 from sparql_obda.server.refusals import Refusal
 
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"?')

@@ -6,11 +6,11 @@ import json
 
 from flask import Response
 
-from sparql_obda.deadline import Deadline
-from sparql_obda.engine import Request, kind_of
+from sparql_obda.engine.pipeline import Request, kind_of
 from sparql_obda.errors import QueryError
-from sparql_obda.planner.options import PlanOptions
-from sparql_obda.results.formats import write
+from sparql_obda.formats.results.formats import write
+from sparql_obda.reasoning.optimiser.options import PlanOptions
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.access import check_write, too_large
 from sparql_obda.server.description import describe
 from sparql_obda.server.exchange import Endpoint, Exchange

@@ -9,7 +9,7 @@ from flask import Response
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 
 from sparql_obda import errors
-from sparql_obda.mapping.templates import DataError
+from sparql_obda.sources.mapping.templates import DataError
 
 REFUSED = "sparql_obda.refused"
 """The key in the WSGI environment of the error for which our own server did not take the request's body."""

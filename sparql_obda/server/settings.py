@@ -7,8 +7,8 @@ import re
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from sparql_obda.engine.settings import Settings, paths, strings
 from sparql_obda.errors import ArgumentError, Error
-from sparql_obda.settings import Settings, paths, strings
 
 _ENGINE = Settings()
 _ORIGIN = re.compile(r"\*|[a-z][a-z0-9+.-]*://[^/\s?#@*,]+")

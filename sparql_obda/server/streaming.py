@@ -15,7 +15,7 @@ from typing import cast
 
 from flask import Response
 
-from sparql_obda.deadline import Deadline
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.exchange import Exchange
 from sparql_obda.server.negotiation import takes_gzip
 from sparql_obda.server.refusals import refusal_for

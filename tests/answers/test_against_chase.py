@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import pytest
 
-from sparql_obda.planner.options import STRATEGIES
-from sparql_obda.store import changes
+from sparql_obda.reasoning.optimiser.options import STRATEGIES
+from sparql_obda.sources.store.writing import changes
 from tests.support.chase import MODES, answers
 from tests.support.kb import bag, load, update
 from tests.support.random_cases import random_cases

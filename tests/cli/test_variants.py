@@ -34,7 +34,7 @@ KINDS = {
     "obda": (OBDA, MAPPED),
     "r2rml": (R2RML, MAPPED),
 }
-# Each has several habits at once, as tests/reading tries them one by one.
+# Each has several habits at once, as tests/formats/reading tries them one by one.
 SAVED = {
     "notepad.TXT": lambda text: text.replace("\n", "\r\n").rstrip().encode("utf-8-sig"),
     "powershell.xml": lambda text: text.replace("\n", " \r\n").encode("utf-16"),

@@ -15,9 +15,9 @@ import psycopg
 import pytest
 
 from sparql_obda import create_app
-from sparql_obda.deadline import Deadline
-from sparql_obda.engine import Engine
+from sparql_obda.engine.pipeline import Engine
 from sparql_obda.errors import StoreError
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.admission import Gate
 from sparql_obda.server.app import EXTENSION
 from sparql_obda.server.streaming import BrokenResponseError

@@ -6,19 +6,19 @@ from contextlib import closing
 
 import pyarrow as pa
 
-from sparql_obda.collector import collector_paused
-from sparql_obda.deadline import Deadline
-from sparql_obda.engine import Engine, Request
-from sparql_obda.planner.options import PlanOptions
+from sparql_obda.engine.pipeline import Engine, Request
+from sparql_obda.plan.relations.source import GraphScope
+from sparql_obda.reasoning.optimiser.options import PlanOptions
+from sparql_obda.runtime.collector import collector_paused
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.settings import ServerSettings
-from sparql_obda.sql.source import View
 from tests.support.endpoint import endpoint_thread
 
 
 def test_the_plans_of_an_old_version_go_without_a_collection(store):
     with closing(Engine(store, ServerSettings().for_engine())) as engine, collector_paused():
         with engine.reading() as source:
-            plans = weakref.ref(source.planner(View(entailed=True), PlanOptions()).cache)
+            plans = weakref.ref(source.planner(GraphScope(entailed=True), PlanOptions()).cache)
         assert plans() is not None
         for n in range(3):
             engine.update(Request(f"INSERT DATA {{ <urn:a> <urn:p> {n} }}"), Deadline(), local_files=False)

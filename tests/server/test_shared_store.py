@@ -10,9 +10,9 @@ import pytest
 
 import sparql_obda
 from sparql_obda.backends.targets import open_database
-from sparql_obda.planner.cost import DEFAULT_CONSTANTS, Constants
-from sparql_obda.store import calibration
-from sparql_obda.store.store import Store
+from sparql_obda.reasoning.optimiser.cost import DEFAULT_CONSTANTS, Constants
+from sparql_obda.sources.store import calibration
+from sparql_obda.sources.store.store import Store
 from tests.server.inputs import TOKEN, query_path
 from tests.support.endpoint import endpoint_process
 

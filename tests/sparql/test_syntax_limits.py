@@ -4,8 +4,8 @@ import inspect
 
 import pytest
 
-from sparql_obda.deadline import Deadline
 from sparql_obda.errors import CancelledError, LimitError, TooLargeError
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.sparql.scope import mentioned
 from sparql_obda.sparql.syntax import MAX_BYTES, parse_query, parse_update
 from tests.sparql.large_queries import LARGE

@@ -8,7 +8,7 @@ import pytest
 import rdflib
 from rdflib import OWL, RDF, RDFS, BNode
 
-from tests.checking.support import report
+from tests.engine.checking.support import report
 from tests.support.kb import fresh
 from tests.support.suites import suite
 

@@ -4,11 +4,11 @@ from contextlib import closing
 
 import pytest
 
-from sparql_obda.engine import Engine
+from sparql_obda.engine.pipeline import Engine
+from sparql_obda.engine.settings import Settings
 from sparql_obda.errors import InputError
-from sparql_obda.reading.options import ReadLog, ReadOptions
-from sparql_obda.results.formats import write
-from sparql_obda.settings import Settings
+from sparql_obda.formats.reading.options import ReadLog, ReadOptions
+from sparql_obda.formats.results.formats import write
 from tests.support import r2rml
 from tests.support.w3c_comparison import assert_same_rows
 

@@ -18,8 +18,8 @@ import pyarrow as pa
 
 from sparql_obda.backends.spark.importing import quiet_import
 from sparql_obda.backends.spark.tables import Columns, Table
-from sparql_obda.deadline import Deadline
 from sparql_obda.errors import Error, StoreError, UnavailableError
+from sparql_obda.runtime.deadline import Deadline
 
 with quiet_import():
     from pyspark.errors import PySparkException

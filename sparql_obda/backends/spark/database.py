@@ -16,8 +16,8 @@ from sparql_obda.backends.spark.connection import MALFORMED_URL, Connection
 from sparql_obda.backends.spark.log import Version
 from sparql_obda.backends.spark.session import KEPT_SECONDS, SparkSession
 from sparql_obda.backends.spark.tables import Table
-from sparql_obda.deadline import checkpoint, current_deadline
 from sparql_obda.errors import StoreError, UnavailableError
+from sparql_obda.runtime.deadline import checkpoint, current_deadline
 from sparql_obda.sql.dialect import SPARK
 
 

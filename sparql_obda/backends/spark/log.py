@@ -19,7 +19,7 @@ import pyarrow as pa
 
 from sparql_obda.backends.spark.connection import Connection, MissingFilesError
 from sparql_obda.backends.spark.tables import Part, Table
-from sparql_obda.deadline import Deadline
+from sparql_obda.runtime.deadline import Deadline
 
 _COLUMNS = (("number", "BIGINT"), ("ballot", "STRING"), ("step", "STRING"), ("content", "STRING"))
 _LEAPS = (0, 1, *(4**n for n in range(1, 12)))

@@ -18,8 +18,8 @@ from sparql_obda.backends.spark.log import Version
 from sparql_obda.backends.spark.spelling import spelled
 from sparql_obda.backends.spark.staging import staged
 from sparql_obda.backends.spark.tables import Columns, Part, Table
-from sparql_obda.deadline import current_deadline
 from sparql_obda.errors import LimitError, StoreError, not_on_spark
+from sparql_obda.runtime.deadline import current_deadline
 from sparql_obda.sql.dialect import SPARK
 
 KEPT_SECONDS = 48 * 3600

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from flask import Blueprint, Response, g, send_from_directory
 
-from sparql_obda.deadline import Deadline
-from sparql_obda.engine import Request
+from sparql_obda.engine.pipeline import Request
 from sparql_obda.errors import QueryError
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.exchange import Endpoint, Exchange
 from sparql_obda.server.parameters import Parameters, protocol_parameters
 from sparql_obda.server.streaming import Document, respond

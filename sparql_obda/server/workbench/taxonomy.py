@@ -8,13 +8,13 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from sparql_obda.deadline import checkpoint
-from sparql_obda.ontology.concepts import INDIVIDUAL, Concept, Role
-from sparql_obda.ontology.hierarchy import Hierarchy, reachable
-from sparql_obda.ontology.inclusions import Existential, Reflexive, SubConcept, SubRole
-from sparql_obda.ontology.model import Ontology
-from sparql_obda.ontology.tbox import is_helper
-from sparql_obda.ontology.triples import is_reserved
+from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
+from sparql_obda.reasoning.ontology.hierarchy import Hierarchy, reachable
+from sparql_obda.reasoning.ontology.inclusions import Existential, Reflexive, SubConcept, SubRole
+from sparql_obda.reasoning.ontology.model import Ontology
+from sparql_obda.reasoning.ontology.tbox import is_helper
+from sparql_obda.reasoning.ontology.triples import is_reserved
+from sparql_obda.runtime.deadline import checkpoint
 
 _Links = Mapping[Concept, list[Concept]]
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from weakref import WeakKeyDictionary
 
-from sparql_obda.deadline import Deadline
-from sparql_obda.engine import Engine, Request
-from sparql_obda.ontology.model import Ontology
-from sparql_obda.ontology.tbox import is_helper
-from sparql_obda.ontology.triples import CLASSIFIED_PROPERTIES, is_reserved
-from sparql_obda.planner.knowledge import Knowledge
-from sparql_obda.planner.options import PlanOptions
+from sparql_obda.engine.pipeline import Engine, Request
+from sparql_obda.formats.results.answers import Solutions, cells
 from sparql_obda.rdf.vocabulary import RDF_TYPE, STANDARD_PREFIXES
-from sparql_obda.results.answers import Solutions, cells
+from sparql_obda.reasoning.ontology.model import Ontology
+from sparql_obda.reasoning.ontology.tbox import is_helper
+from sparql_obda.reasoning.ontology.triples import CLASSIFIED_PROPERTIES, is_reserved
+from sparql_obda.reasoning.optimiser.knowledge import Knowledge
+from sparql_obda.reasoning.optimiser.options import PlanOptions
+from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.workbench.taxonomy import Taxonomy
 
 PAGE = 50

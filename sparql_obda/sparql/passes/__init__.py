@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from sparql_obda.deadline import checkpoint
 from sparql_obda.rdf.terms import Variable
+from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sparql.algebra import Pattern
 from sparql_obda.sparql.passes.constants import bind_constants, fold_constants, seed_paths
 from sparql_obda.sparql.passes.filters import push_filters

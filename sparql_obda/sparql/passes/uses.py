@@ -11,8 +11,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable
 
-from sparql_obda.deadline import checkpoint
 from sparql_obda.rdf.terms import Variable
+from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sparql.algebra import Bgp, Extend, Graph, Group, Join, LeftJoin, Minus, Pattern, Project
 from sparql_obda.sparql.bindings import exposed
 from sparql_obda.sparql.scope import in_scope, mentioned

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from sparql_obda.errors import LimitError
 from sparql_obda.sparql.algebra import Query
 from sparql_obda.sparql.syntax.queries import QueryParser
-from sparql_obda.sparql.syntax.source import Source
+from sparql_obda.sparql.syntax.text import QueryText
 
 if TYPE_CHECKING:
     from sparql_obda.sparql.updates import Operation
@@ -28,7 +28,7 @@ _STACK_EXHAUSTED = "the request is nested more deeply than the limit of Python's
 def parse_query(text: str, base: str | None = None, *, max_bytes: int = MAX_BYTES, max_depth: int = MAX_DEPTH) -> Query:
     """`max_depth` bounds the braces, parentheses and square brackets that are open at once."""
     try:
-        return QueryParser(Source(text, max_bytes), base, max_depth).query()
+        return QueryParser(QueryText(text, max_bytes), base, max_depth).query()
     except RecursionError:
         raise LimitError(_STACK_EXHAUSTED) from None
 
@@ -40,6 +40,6 @@ def parse_update(
     from sparql_obda.sparql.syntax.updates import UpdateParser
 
     try:
-        return UpdateParser(Source(text, max_bytes), base, max_depth).update()
+        return UpdateParser(QueryText(text, max_bytes), base, max_depth).update()
     except RecursionError:
         raise LimitError(_STACK_EXHAUSTED) from None

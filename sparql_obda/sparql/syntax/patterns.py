@@ -21,7 +21,7 @@ from sparql_obda.sparql.algebra import (
 )
 from sparql_obda.sparql.scope import in_scope
 from sparql_obda.sparql.syntax.expressions import ExpressionParser, connect
-from sparql_obda.sparql.syntax.source import Source
+from sparql_obda.sparql.syntax.text import QueryText
 from sparql_obda.sparql.syntax.triples import Block
 
 
@@ -71,7 +71,7 @@ class _Sequence:
 
 
 class PatternParser(ExpressionParser):
-    def __init__(self, source: Source, base: str | None, max_depth: int) -> None:
+    def __init__(self, source: QueryText, base: str | None, max_depth: int) -> None:
         super().__init__(source, base, max_depth)
         self.pattern_labels: dict[str, Block] = {}
 

@@ -6,9 +6,9 @@ import re
 import string
 import unicodedata
 
-from sparql_obda.deadline import checkpoint
 from sparql_obda.errors import LimitError, QueryError
-from sparql_obda.sparql.syntax.source import IRI_TOKEN, QUOTE_TOKEN, Source
+from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.sparql.syntax.text import IRI_TOKEN, QUOTE_TOKEN, QueryText
 
 
 def _name_class(ascii_members: str) -> str:
@@ -56,7 +56,7 @@ class Scanner:
     Its `kind` is a keyword in upper case, `a`, the punctuation itself, or a lower-case name from the table of tokens.
     """
 
-    def __init__(self, source: Source, max_depth: int) -> None:
+    def __init__(self, source: QueryText, max_depth: int) -> None:
         self.source = source
         self.kind = self.token = ""
         self.start = self.end = self.passed_end = 0

@@ -11,7 +11,7 @@ from sparql_obda.rdf.terms import Iri, Literal, Variable
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER
 from sparql_obda.sparql.syntax.iris import is_absolute, resolve
 from sparql_obda.sparql.syntax.scanner import Scanner, shorten
-from sparql_obda.sparql.syntax.source import NOT_IN_IRI, Source
+from sparql_obda.sparql.syntax.text import NOT_IN_IRI, QueryText
 
 NUMBERS = {"integer": XSD_INTEGER, "decimal": XSD_DECIMAL, "double": XSD_DOUBLE}
 IRIS = frozenset({"iri", "prefixed"})
@@ -21,7 +21,7 @@ _NOT_IN_IRI = re.compile(f"[{NOT_IN_IRI}]")
 
 
 class TermParser(Scanner):
-    def __init__(self, source: Source, base: str | None, max_depth: int) -> None:
+    def __init__(self, source: QueryText, base: str | None, max_depth: int) -> None:
         if base is not None and not is_absolute(base):
             raise QueryError(f"the base <{shorten(base)}> is not an absolute IRI")
         super().__init__(source, max_depth)

@@ -1,0 +1,87 @@
+"""A DuckDB file that belongs to somebody else. It is open only while a query runs, so its owner can write between."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+
+import duckdb
+
+from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.duckdb.file import Connection
+from sparql_obda.backends.duckdb.session import DuckDBSession
+from sparql_obda.errors import StoreError, UnavailableError
+from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.sources.mapping.sources.urls import MAY_HOLD_PASSWORD, file_of
+from sparql_obda.sql.dialect import DUCKDB
+
+WAIT_SECONDS = 5.0
+"""For a writer to let go of the file."""
+_SPILL = os.path.join(tempfile.gettempdir(), f"sparql-obda-{os.urandom(8).hex()}")
+
+
+class BorrowedFile(Database):
+    dialect = DUCKDB
+
+    def __init__(self, target: str, memory: str | None) -> None:
+        path = file_of(target)
+        # What is not a file may be a connection string in a form that we do not know.
+        if path is None or (MAY_HOLD_PASSWORD.search(target) and not os.path.isfile(path)):
+            raise StoreError("the target is neither a DuckDB file nor a URL such as postgresql://user@host/database")
+        self.label = target
+        self._path = os.path.realpath(path)
+        self._memory = memory
+        self._closed = False
+
+    @contextmanager
+    def reading(self) -> Iterator[Session]:
+        if self._closed:
+            raise StoreError(f"the connection to {self.label} is closed")
+        if not os.path.isfile(self._path):
+            raise UnavailableError(f"there is no database at {self.label}: a mapping needs a DuckDB file or PostgreSQL")
+        connection, ours = self._connect()
+        with closing(connection):
+            session = DuckDBSession(Connection(connection))
+            if ours:
+                session.execute("SET autoinstall_known_extensions = false")
+                # The folder cannot be set, even to what it is, while another query has spilled into it.
+                with suppress(StoreError):
+                    session.execute(f"SET temp_directory = {DUCKDB.text(f'{_SPILL}-{hash(self._path):x}')}")
+                if self._memory is not None:
+                    session.execute(f"SET memory_limit = {DUCKDB.text(self._memory)}")
+            session.execute("SET TimeZone = 'UTC'; SET max_expression_depth = 10000; BEGIN TRANSACTION READ ONLY")
+            yield session
+
+    def writing(self) -> AbstractContextManager[Session]:
+        raise StoreError(f"{self.label} is only read")
+
+    def close(self) -> None:
+        self._closed = True
+
+    def _connect(self) -> tuple[duckdb.DuckDBPyConnection, bool]:
+        """With whether the instance is ours: where the owner has the file open in this process, we share theirs."""
+        end = time.monotonic() + WAIT_SECONDS
+        while True:
+            try:
+                # The prefix keeps DuckDB from fetching an extension for a file of another kind.
+                return duckdb.connect(f"duckdb:{self._path}", read_only=True), True
+            except duckdb.Error as error:
+                cause = str(error).partition("\n")[0]
+            if "file handle conflict" in cause:
+                for read_only in (True, False):
+                    with suppress(duckdb.Error):
+                        return duckdb.connect(self._path, read_only=read_only), False
+            elif "not a valid DuckDB database" in cause:
+                raise StoreError(
+                    f"cannot open {self.label}: it is no DuckDB file. Only DuckDB and PostgreSQL are queried where "
+                    "they stand; `load --mapping --source` copies any other database into a store"
+                )
+            elif "Could not set lock" not in cause:
+                raise StoreError(f"cannot open {self.label}: {cause}")
+            if time.monotonic() > end:
+                raise UnavailableError(f"{self.label} is held by another connection: {cause}")
+            checkpoint()
+            time.sleep(0.02)

@@ -1,0 +1,98 @@
+"""DuckDB: a file, or memory, inside this process."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+
+from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.duckdb.file import MEMORY, File
+from sparql_obda.backends.duckdb.session import DuckDBSession
+from sparql_obda.errors import StoreError
+from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.sql.dialect import DUCKDB
+
+_files: dict[str, File] = {}
+_files_lock = threading.Lock()
+
+
+class DuckDBDatabase(Database):
+    dialect = DUCKDB
+
+    def __init__(self, path: str, memory: str | None = None) -> None:
+        if not path:
+            raise StoreError("the target is empty: name a file or a postgresql:// URL")
+        self.label = path
+        path = path if path == MEMORY else os.path.realpath(os.path.expanduser(path))
+        with _files_lock:
+            self._file = File(path, memory) if path == MEMORY else _files.setdefault(path, File(path, memory))
+            self._file.users += 1
+        self._closed = False
+
+    @contextmanager
+    def reading(self) -> Iterator[Session]:
+        with self._transaction(write=False) as session:
+            yield session
+
+    @contextmanager
+    def writing(self) -> Iterator[Session]:
+        while not self._file.writer.acquire(timeout=0.1):
+            checkpoint()
+        path = Path(self._file.path)
+        missing, new = self._file.path != MEMORY and not os.path.exists(path), False
+        try:
+            with self._transaction(write=True) as session:
+                # Another process may have made the store meanwhile.
+                new = missing and not session.tables()
+                yield session
+        except BaseException:
+            if new:
+                self._file.close()
+                path.unlink(missing_ok=True)
+                Path(f"{path}.wal").unlink(missing_ok=True)
+            raise
+        finally:
+            self._file.writer.release()
+
+    def close(self) -> None:
+        with _files_lock:
+            if self._closed:
+                return
+            self._closed = True
+            self._file.users -= 1
+            if self._file.users == 0:
+                _files.pop(self._file.path, None)
+                self._file.close()
+
+    @contextmanager
+    def _transaction(self, write: bool) -> Iterator[Session]:
+        if self._closed:
+            raise StoreError(f"the connection to {self.label} is closed")
+        connection = self._file.acquire(write)
+        session = DuckDBSession(connection)
+        reuse = False
+        try:
+            if session.frozen is None:
+                session.execute("BEGIN")
+            yield session
+            if write:
+                for name in session.scratch_tables:
+                    session.execute(f"DROP TABLE IF EXISTS temp.{name}")
+                checkpoint()
+            # No deadline applies to the commit: a change must not be both made and reported as cancelled.
+            try:
+                if session.frozen is None:
+                    connection.cursor.execute("COMMIT")
+            except duckdb.Error as error:
+                raise StoreError(f"DuckDB could not commit: {error}") from error
+            reuse = True
+        finally:
+            if not reuse:
+                with suppress(duckdb.Error):
+                    connection.cursor.execute("ROLLBACK")
+            self._file.release(connection, reuse)

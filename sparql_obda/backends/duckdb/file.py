@@ -1,0 +1,194 @@
+"""A DuckDB file: creating it, opening it, and sharing its connections."""
+
+from __future__ import annotations
+
+import os
+import re
+import tempfile
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from sparql_obda.errors import Error, StoreError
+from sparql_obda.runtime.cache import Cache
+from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.sql.dialect import DUCKDB
+
+MEMORY = ":memory:"
+# Small row groups let the minimum and maximum of a sorted column stand in for an index.
+_WRITABLE = "TYPE duckdb, ROW_GROUP_SIZE 16384"
+_DEFAULT_MEMORY_BYTES = 3 * 2**30
+_PARSED_CHARACTERS = 100_000
+
+
+class Connection:
+    def __init__(self, cursor: duckdb.DuckDBPyConnection, frozen: object | None = None) -> None:
+        self.cursor = cursor
+        self.frozen = frozen
+        """As for a session. While a process has the file open read-only, its lock keeps every writer out."""
+        self._parsed: Cache[str, tuple[duckdb.DuckDBPyRelation, int]] = Cache(_PARSED_CHARACTERS, lambda e: e[1])
+
+    def parsed(self, select: str) -> duckdb.DuckDBPyRelation:
+        """It runs anew whenever it is read. PREPARE saves no more: DuckDB plans each EXECUTE that reads a table."""
+        if len(select) > _PARSED_CHARACTERS // 10:
+            return self.cursor.sql(select)
+        return self._parsed.fetch(select, lambda _: (self.cursor.sql(select), len(select)))[0]
+
+    def close(self) -> None:
+        self.cursor.close()
+
+
+class File:
+    """A process may open a DuckDB file only once, so all who use it share this.
+
+    It is opened read-only, which lets other processes read it too, until somebody here has to write.
+    A file that was deleted or replaced is let go of: its answers would be stale, and its changes lost.
+    """
+
+    def __init__(self, path: str, memory: str | None) -> None:
+        self.path = path
+        self.users = 0
+        self.writer = threading.Lock()
+        self._memory = memory
+        self._changed = threading.Condition()
+        self._root: duckdb.DuckDBPyConnection | None = None
+        self._writable = False
+        self._identity: tuple[int, int] | None = None
+        self._reopening = False
+        self._idle: list[Connection] = []
+        self._busy = 0
+
+    def acquire(self, write: bool) -> Connection:
+        with self._changed:
+            self._changed.wait_for(lambda: not self._reopening)
+            if self._root is not None and ((write and not self._writable) or self._identity != _identity(self.path)):
+                self._close_when_idle()
+            if self._root is None:
+                self._writable = write or self.path == MEMORY
+                self._root = _open(self.path, self._writable, self._memory)
+                self._identity = _identity(self.path)
+            if not self._idle:
+                frozen = None if self._writable else self._root
+                self._idle.append(Connection(self._root.cursor().execute("USE store"), frozen))
+            self._busy += 1
+            return self._idle.pop()
+
+    def release(self, connection: Connection, reuse: bool) -> None:
+        with self._changed:
+            self._busy -= 1
+            if reuse and self._root is not None:
+                self._idle.append(connection)
+            else:
+                connection.close()
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            while self._idle:
+                self._idle.pop().close()
+            if self._root is not None:
+                self._root.close()
+                self._root = None
+
+    def _close_when_idle(self) -> None:
+        self._reopening = True
+        try:
+            while not self._changed.wait_for(lambda: self._busy == 0, timeout=0.1):
+                checkpoint()
+            self.close()
+        finally:
+            self._reopening = False
+            self._changed.notify_all()
+
+
+def _open(path: str, writable: bool, memory: str | None) -> duckdb.DuckDBPyConnection:
+    if path != MEMORY:
+        _check_file(Path(path), writable)
+    half_of_machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2 if os.name == "posix" else 2**62
+    spill = f"{path}.tmp" if writable and path != MEMORY else _spill_folder()
+    settings: dict[str, Any] = {
+        "autoinstall_known_extensions": False,
+        "memory_limit": memory or f"{min(_DEFAULT_MEMORY_BYTES, half_of_machine)}B",
+        "temp_directory": spill,
+    }
+    root = None
+    try:
+        root = duckdb.connect(config=settings)
+        options = _WRITABLE if writable else "TYPE duckdb, READ_ONLY"
+        root.execute(f"ATTACH {DUCKDB.text(path)} AS store ({options})")
+        root.execute("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL max_expression_depth = 10000")
+    except duckdb.Error as error:
+        if root is not None:
+            root.close()
+        raise _open_error(path, str(error)) from error
+    return root
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    if path != MEMORY:
+        with suppress(OSError):
+            status = os.stat(path)
+            return status.st_dev, status.st_ino
+    return None
+
+
+def _spill_folder() -> str:
+    """DuckDB makes the folder when it first runs short of memory, and removes it afterwards."""
+    return os.path.join(tempfile.gettempdir(), f"sparql-obda-{os.urandom(8).hex()}")
+
+
+def _check_file(path: Path, writable: bool) -> None:
+    try:
+        with path.open("rb") as file:
+            header = file.read(12)
+    except FileNotFoundError:
+        header = b""
+    except OSError as error:
+        raise StoreError(f"cannot open the store {path}: {error.strerror}") from error
+    if header and header[8:] != b"DUCK":
+        raise StoreError(f"{path} is not a store: it is not a DuckDB database")
+    if not header and not writable:
+        raise StoreError(f"there is no store at {path}: `load` creates one")
+    if not header:
+        _create(path)
+
+
+def _create(path: Path) -> None:
+    """Under another name first: DuckDB cannot open a file whose headers a crash or a full disk has cut short."""
+    if not path.parent.is_dir():
+        raise StoreError(f"cannot create the store {path}: its folder does not exist")
+    draft = path.with_name(f".{os.urandom(8).hex()}.duckdb")
+    try:
+        with duckdb.connect() as connection:
+            connection.execute(f"ATTACH {DUCKDB.text(str(draft))} AS store ({_WRITABLE})")
+        if path.is_file() and not path.stat().st_size:
+            path.unlink()
+        # A log that outlived its store would be replayed into the new one.
+        if (log := Path(f"{path}.wal")).exists() and not path.exists():
+            log.unlink()
+        _publish(draft, path)
+    except (duckdb.Error, OSError) as error:
+        cause = str(error).replace(str(draft), str(path)).partition("\n")[0]
+        raise StoreError(f"cannot create the store {path}: {cause}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _publish(draft: Path, path: Path) -> None:
+    """A link, unlike a rename, cannot replace a store that another process has just made."""
+    try:
+        os.link(draft, path)
+    except OSError:
+        if not path.exists():  # Not every file system has links.
+            draft.rename(path)
+
+
+def _open_error(path: str, message: str) -> Error:
+    if "lock" in message.lower().replace("block", "") or "another process" in message:
+        holder = re.search(r"PID (\d+)", message)
+        return StoreError(f"the store {path} is locked by another process" + (f" (PID {holder[1]})" if holder else ""))
+    return StoreError(f"cannot open the store {path}: {message.splitlines()[0]}")

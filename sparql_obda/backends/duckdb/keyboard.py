@@ -1,0 +1,51 @@
+"""Ctrl-C during a call into DuckDB, which may not look for signals until its statement ends."""
+
+from __future__ import annotations
+
+import signal
+import socket
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from sparql_obda.runtime.deadline import Deadline
+
+T = TypeVar("T")
+
+
+def interruptibly(call: Callable[[], T], interrupt: Callable[[], None]) -> T:
+    """Make the call. Once SIGINT has come, `interrupt` is called from another thread, and KeyboardInterrupt follows.
+
+    A program that handles SIGINT in its own way, or that has its own wake-up socket, is left alone.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        return call()
+    heard, told = socket.socketpair()
+    with heard, told:
+        heard.setblocking(False)
+        told.setblocking(False)
+        if (previous := signal.set_wakeup_fd(told.fileno())) != -1:
+            signal.set_wakeup_fd(previous)
+            return call()
+        try:
+            with Deadline(abandoned=lambda: _has_sigint(heard)).interrupting(interrupt):
+                return _restoring_ctrl_c(call, heard)
+        finally:
+            signal.set_wakeup_fd(-1)
+
+
+def _restoring_ctrl_c(call: Callable[[], T], heard: socket.socket) -> T:
+    """Where DuckDB does notice the signal, it raises an error of its own in place of KeyboardInterrupt."""
+    try:
+        return call()
+    finally:
+        if _has_sigint(heard):
+            raise KeyboardInterrupt
+
+
+def _has_sigint(heard: socket.socket) -> bool:
+    with suppress(OSError):
+        return signal.SIGINT in heard.recv(4096, socket.MSG_PEEK)
+    return False

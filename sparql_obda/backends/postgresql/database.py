@@ -1,0 +1,167 @@
+"""A PostgreSQL server: its connections and its transactions."""
+
+from __future__ import annotations
+
+import re
+import threading
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from itertools import zip_longest
+from typing import Any
+
+import psycopg
+from psycopg.conninfo import conninfo_to_dict
+from psycopg.pq import TransactionStatus
+
+from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.postgresql.session import Connection, PostgresSession, failure_of
+from sparql_obda.errors import Error, StoreError, UnavailableError
+from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.sql.dialect import POSTGRESQL, identifier
+
+_IDLE_CONNECTIONS = 16
+_SETTINGS = {
+    "standard_conforming_strings": "on",
+    "TimeZone": "UTC",
+    "DateStyle": "ISO",
+    "extra_float_digits": "1",
+    "client_min_messages": "error",
+    # Compiling takes longer than it saves on statements with many branches.
+    "jit": "off",
+    "work_mem": "256MB",
+    "maintenance_work_mem": "512MB",
+    "temp_buffers": "256MB",
+    "random_page_cost": "1.1",
+    # By the system's defaults, a writer whose machine has vanished would keep the writers' lock for two hours.
+    "tcp_keepalives_idle": "60",
+    "tcp_keepalives_interval": "10",
+    "tcp_keepalives_count": "6",
+}
+# Where there are several hosts or addresses, psycopg's message has such a line for each.
+_ATTEMPT = re.compile(r"^- host: .*?, hostaddr: \S+: (.*)", re.MULTILINE)
+
+
+class PostgresDatabase(Database):
+    dialect = POSTGRESQL
+    schema: str
+
+    def __init__(self, url: str, schema: str) -> None:
+        try:
+            self._parameters = conninfo_to_dict(url)
+        except (psycopg.Error, ValueError):
+            self._parameters = {}
+        # libpq's own message would quote the URL, and a stray @ or / leaves part of a password in another field.
+        host, port, name = (str(self._parameters.get(key, "")) for key in ("host", "port", "dbname"))
+        if "@" in host + name or (not self._parameters and url != "postgresql://") or port.strip("0123456789,"):
+            raise StoreError("the PostgreSQL URL is malformed: percent-encode any @, /, % or space in its password")
+        if not 0 < len(schema.encode()) < 64 or "\0" in schema:
+            raise StoreError("the name of a PostgreSQL schema has 1 to 63 bytes")
+        self.schema = schema
+        self.label = f"postgresql://{_addresses(host, port)}/{name} (schema {schema})"
+        self._idle: list[Connection] = []
+        self._lock = threading.Lock()
+        self._closed = False
+
+    @contextmanager
+    def reading(self) -> Iterator[Session]:
+        with self._transaction("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY") as session:
+            yield session
+
+    @contextmanager
+    def writing(self) -> Iterator[Session]:
+        # At this level, each statement after the lock sees all that the previous writer committed.
+        with self._transaction("BEGIN ISOLATION LEVEL READ COMMITTED") as session:
+            self._require_writable(session)
+            key = zlib.crc32(f"sparql-obda {identifier(self.schema)}".encode())
+            session.execute(f"SELECT pg_advisory_xact_lock({key})")
+            yield session
+            checkpoint()
+
+    def tidy(self, tables: Sequence[str]) -> None:
+        """Until it is vacuumed, a new table cannot be read from its indexes alone."""
+        with suppress(psycopg.Error, Error), closing(self._connect()) as connection:
+            connection.execute(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {', '.join(tables)}".encode())
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            while self._idle:
+                self._idle.pop().close()
+
+    def _require_writable(self, session: PostgresSession) -> None:
+        """Asked for each write, as a fail-over changes the answer."""
+        [(replica, read_only)] = session.rows("SELECT pg_is_in_recovery(), current_setting('transaction_read_only')")
+        if read_only == "off":
+            return
+        # A new connection may reach the new primary.
+        session.disconnect()
+        if replica:
+            raise UnavailableError(
+                f"{self.label} is a replica, which can only be read: writes and --update-token need the primary, "
+                "which target_session_attrs=primary picks from several hosts"
+            )
+        raise UnavailableError(f"{self.label} can only be read: default_transaction_read_only is on")
+
+    @contextmanager
+    def _transaction(self, begin: str) -> Iterator[PostgresSession]:
+        connection = self._begin(begin)
+        try:
+            yield PostgresSession(connection, self.schema, self.label)
+            try:
+                connection.execute("COMMIT")
+            except psycopg.Error as error:
+                raise failure_of(error, connection, self.label) from error
+        finally:
+            if connection.info.transaction_status in (TransactionStatus.INTRANS, TransactionStatus.INERROR):
+                with suppress(psycopg.Error):
+                    connection.execute("ROLLBACK")
+            with self._lock:
+                idle = connection.info.transaction_status == TransactionStatus.IDLE
+                if idle and not self._closed and len(self._idle) < _IDLE_CONNECTIONS:
+                    self._idle.append(connection)
+                else:
+                    connection.close()
+
+    def _begin(self, begin: str) -> Connection:
+        """Idle connections die when the server restarts; the first statement finds that out, and does no harm."""
+        while True:
+            with self._lock:
+                if self._closed:
+                    raise StoreError(f"the connection to {self.label} is closed")
+                idle = self._idle.pop() if self._idle else None
+            connection = idle or self._connect()
+            try:
+                connection.execute(begin.encode())
+            except psycopg.Error as error:
+                failure = failure_of(error, connection, self.label)
+                connection.close()
+                if idle is None:
+                    raise failure from error
+            else:
+                return connection
+
+    def _connect(self) -> Connection:
+        parameters: dict[str, Any] = {"connect_timeout": 10, "application_name": "sparql-obda", **self._parameters}
+        parameters["client_encoding"] = "UTF8"
+        try:
+            connection = psycopg.connect(autocommit=True, prepare_threshold=None, **parameters)
+            connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in _SETTINGS.items()).encode())
+        except psycopg.Error as error:
+            attempts = _ATTEMPT.findall(str(error)) or [str(error).partition("\n")[0]]
+            cause = "; ".join(dict.fromkeys(attempt.rpartition("failed: ")[2] for attempt in attempts))
+            raise UnavailableError(f"cannot connect to {self.label}: {cause}") from None
+        # The statement of a process that was killed would keep the writers' lock. Not every server has the setting.
+        with suppress(psycopg.Error):
+            connection.execute("SET client_connection_check_interval = '500ms'")
+        if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
+            connection.close()
+            raise StoreError(f"{self.label} has the encoding {encoding}; RDF needs a database in UTF8")
+        return connection
+
+
+def _addresses(hosts: str, ports: str) -> str:
+    """As a URL has them. libpq keeps hosts and ports in two lists, and one port may serve for all hosts."""
+    names, numbers = hosts.split(","), ports.split(",")
+    pairs = zip_longest(names, numbers, fillvalue=ports if len(numbers) == 1 else "")
+    return ",".join((f"[{host}]" if ":" in host else host) + (f":{port}" if port else "") for host, port in pairs)

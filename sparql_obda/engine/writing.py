@@ -1,0 +1,116 @@
+"""What only a store can do. A mapped database is never written, so it refuses each of these by name."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, BinaryIO
+
+from sparql_obda.engine.requests import Request, Timings, context_for
+from sparql_obda.engine.settings import Settings
+from sparql_obda.errors import Error, QueryError
+from sparql_obda.rdf.terms import Iri
+from sparql_obda.runtime.deadline import Deadline
+from sparql_obda.sources.store.store import Store
+from sparql_obda.sparql.syntax import parse_update
+from sparql_obda.sparql.updates import Operation
+
+if TYPE_CHECKING:
+    from sparql_obda.formats.reading.options import ReadLog, ReadOptions
+    from sparql_obda.sources.store.completion.tables import CompletionReport
+    from sparql_obda.sources.store.writing.loading import LoadReport
+
+
+class Writer:
+    def __init__(self, store: Store | None, settings: Settings) -> None:
+        self.settings = settings
+        self._store = store
+        self._limits = {"max_bytes": settings.max_query_bytes, "max_depth": settings.max_nesting}
+
+    @property
+    def store(self) -> Store:
+        return self._store_for("this")
+
+    def load(
+        self,
+        files: Sequence[str | os.PathLike[str] | BinaryIO],
+        options: ReadOptions,
+        log: ReadLog,
+        mapped: tuple[Sequence[str | os.PathLike[str]], str] | None = None,
+    ) -> LoadReport:
+        """`mapped` is mapping files and the database that they map, whose triples are added with those of `files`."""
+        from sparql_obda.sources.store.writing.loading import load
+
+        store = self._store_for("load")
+        if mapped is None:
+            return self._with_warning(load(store, files, options, log, self.settings.memory))
+        from sparql_obda.sources.mapping.export.quads import exported
+
+        with exported(*mapped, store.database.label, options, log) as batches:
+            return self._with_warning(load(store, files, options, log, self.settings.memory, batches))
+
+    def complete(self, drop: bool = False) -> CompletionReport:
+        from sparql_obda.sources.store.completion.building import complete
+
+        return complete(self._store_for("complete"), drop)
+
+    def parse_update(self, request: Request) -> tuple[Operation, ...]:
+        return parse_update(request.text, request.base, **self._limits)
+
+    def update(
+        self, request: Request, deadline: Deadline, *, local_files: bool, timings: Timings | None = None
+    ) -> None:
+        from sparql_obda.sources.store.writing.updates import Updater, with_dataset
+
+        store, timings = self._store_for("update"), timings or Timings()
+        with deadline.current():
+            with timings.planned():
+                operations = with_dataset(self.parse_update(request), request.dataset)
+            with timings.transaction(), store.changing() as change:
+                contexts = partial(context_for, settings=self.settings, options=request.options)
+                updater = Updater(change, contexts, self.settings.allow_service, local_files, timings.planned)
+                for operation in operations:
+                    updater.apply(operation)
+
+    def put_graph(
+        self,
+        graph: str | None,
+        sources: Sequence[tuple[BinaryIO, str | None]],
+        *,
+        replace: bool,
+        base: str | None,
+        max_bytes: int,
+        deadline: Deadline,
+    ) -> bool:
+        """Add documents of triples, each with its media type, to a graph. True if the graph is new."""
+        from sparql_obda.sources.store.writing.graphs import put_graph
+
+        with deadline.current(), self._store_for("writing a graph").changing() as change:
+            return put_graph(change, None if graph is None else Iri(graph), sources, replace, base, max_bytes)
+
+    def drop_graph(self, graph: str | None, deadline: Deadline) -> bool:
+        """False if there is no such graph."""
+        from sparql_obda.sources.store.writing.graphs import clear
+
+        with deadline.current(), self._store_for("deleting a graph").changing() as change:
+            return clear(change, None if graph is None else Iri(graph), drop=True)
+
+    def _with_warning(self, report: LoadReport) -> LoadReport:
+        """The load is committed by now, so nothing here may make it look failed."""
+        if report.suspects is not None and not report.suspects:
+            return report
+        from sparql_obda.engine.checking.checker import inconsistency
+
+        try:
+            with self.store.reading() as source:
+                warning = inconsistency(source, self.settings.union_default_graph, report.suspects)
+        except Error as error:
+            warning = f"the data was loaded, but could not be checked for consistency: {error}"
+        return report if warning is None else replace(report, warnings=(*report.warnings, warning))
+
+    def _store_for(self, verb: str) -> Store:
+        if self._store is None:
+            raise QueryError(f"{verb} needs a store: with a mapping, the database is only read")
+        return self._store

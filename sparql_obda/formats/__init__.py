@@ -1,0 +1,1 @@
+"""RDF and OWL files in, and results out."""

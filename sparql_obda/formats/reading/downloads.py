@@ -1,0 +1,30 @@
+"""Downloading an imported ontology, where the user has asked for it."""
+
+from __future__ import annotations
+
+import tempfile
+from contextlib import ExitStack
+
+from sparql_obda.formats.reading.formats import detect
+from sparql_obda.formats.reading.inputs import Input
+from sparql_obda.formats.reading.parsing import decoded
+from sparql_obda.formats.reading.streams import blocks_of, decompressed, peek
+from sparql_obda.runtime.fetching import fetch
+
+_ACCEPT = "text/turtle, application/rdf+xml, application/owl+xml;q=0.9, application/n-triples;q=0.9, */*;q=0.1"
+_SILENCE_SECONDS = 30
+_LARGEST_DOWNLOAD = 1 << 30
+
+
+def download(url: str) -> Input:
+    """The whole download comes first, so that one that fails has added nothing. Raises RemoteError or InputError."""
+    with ExitStack() as on_failure:
+        file = on_failure.enter_context(tempfile.TemporaryFile())
+        with fetch(url, None, {"Accept": _ACCEPT}, silence=_SILENCE_SECONDS) as response:
+            file.writelines(response.blocks(_LARGEST_DOWNLOAD))
+        size = file.tell()
+        file.seek(0)
+        detect(peek(decoded(decompressed(blocks_of(file), url), url))[0], url, doubtful=True)
+        file.seek(0)
+        on_failure.pop_all()
+    return Input(url, file, size, response.url, temporary=True)

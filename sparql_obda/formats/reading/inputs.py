@@ -1,0 +1,121 @@
+"""From what the user names to the files and streams to read."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from sparql_obda.errors import ArgumentError, InputError
+from sparql_obda.formats.reading.streams import Blocks, blocks_of
+from sparql_obda.formats.reading.text import unreadable
+
+_NEVER_DATA = re.compile(
+    r"(?i)\..*|catalog(-v\d+)?\.xml|Thumbs\.db|desktop\.ini|Makefile"
+    r"|(README|LICEN[CS]E|COPYING|NOTICE|CHANGELOG|AUTHORS)(\.txt)?"
+    r"|.*\.(md|rst|rq|ru|sparql|obda|sql|py|sh|png|jpe?g|svg|pdf|properties|duckdb|wal)"
+)
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    content: Path | BinaryIO
+    size: int | None = None
+    uri: str | None = None
+    """A pipe or a stream has none."""
+    folder: str | None = None
+    """The folder that the user named, if the file was found in one."""
+    temporary: bool = False
+    """Whether the stream is ours to close."""
+
+    @property
+    def path(self) -> Path | None:
+        """Of a regular file."""
+        return self.content if isinstance(self.content, Path) and self.uri else None
+
+    def blocks(self) -> Blocks:
+        try:
+            if isinstance(self.content, Path):
+                with self.content.open("rb") as file:
+                    yield from blocks_of(file)
+            elif self.temporary:
+                with self.content:
+                    yield from blocks_of(self.content)
+            else:
+                yield from blocks_of(self.content)
+        except OSError as error:
+            raise unreadable(self.name, error) from None
+
+
+def sources_of(named: Sequence[str | os.PathLike[str] | BinaryIO]) -> list[Input]:
+    """Each file once, however many names lead to it. Raises if one is missing."""
+    sources: dict[object, Input] = {}
+    for item in named:
+        if not isinstance(item, str | os.PathLike):
+            if isinstance(item, io.TextIOBase) or not hasattr(item, "read"):
+                raise ArgumentError.of("each thing to load", "a path or a binary stream", item)
+            name = getattr(item, "name", None)
+            sources[id(item)] = Input(name if isinstance(name, str) else "the input", item)
+        elif item == "-":
+            sources["-"] = Input("standard input", sys.stdin.buffer)
+        else:
+            for source in _files_at(os.fspath(item)):
+                identity = os.path.realpath(source.name)
+                if identity not in sources or source.folder is None:
+                    sources[identity] = source
+    return list(sources.values())
+
+
+def file_source(name: str, folder: str | None = None) -> Input:
+    try:
+        status = os.stat(name)
+    except OSError as error:
+        if re.match(r"https?:/", name):
+            raise InputError(f"cannot read {name}: it is a URL; download the file, or pipe it to `-`") from None
+        raise unreadable(name, error) from None
+    except ValueError:
+        raise InputError(f"cannot read {name!r}: it is not a file name") from None
+    path = Path(os.path.abspath(name))
+    if not stat.S_ISREG(status.st_mode):
+        return Input(name, path)
+    return Input(name, path, status.st_size, path.as_uri(), folder)
+
+
+def could_be_data(name: str) -> bool:
+    return not _NEVER_DATA.fullmatch(name)
+
+
+def _files_at(name: str) -> list[Input]:
+    if not os.path.isdir(name):
+        return [file_source(name)]
+    files = [file_source(found, folder=name) for found in _walk(name, set())]
+    if not files:
+        raise nothing_to_read(name)
+    return files
+
+
+def nothing_to_read(folder: str, warnings: Sequence[str] = ()) -> InputError:
+    return InputError("; ".join([f"the folder {folder} holds no RDF or OWL file", *warnings[:3]]))
+
+
+def _walk(folder: str, seen: set[str]) -> Iterator[str]:
+    """`seen` stops a cycle of links."""
+    seen.add(os.path.realpath(folder))
+    try:
+        entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
+    except OSError as error:
+        raise unreadable(folder, error) from None
+    for entry in entries:
+        if os.path.isdir(entry):
+            if not entry.name.startswith((".", "__MACOSX")) and os.path.realpath(entry) not in seen:
+                yield from _walk(entry.path, seen)
+        # A broken link is passed on, to be reported; a pipe or a socket would block.
+        elif could_be_data(entry.name) and (os.path.isfile(entry) or not os.path.exists(entry)):
+            yield entry.path

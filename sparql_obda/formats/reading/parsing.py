@@ -1,0 +1,56 @@
+"""From one source's bytes to its statements: decompress, decode, tell the format, parse."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from pyoxigraph import RdfFormat
+
+from sparql_obda.formats.reading.document import Document
+from sparql_obda.formats.reading.formats import Format, detect
+from sparql_obda.formats.reading.statements import Statements
+from sparql_obda.formats.reading.streams import HEAD_BYTES, Blocks, peek
+from sparql_obda.formats.reading.syntaxes.jsonld import read_jsonld
+from sparql_obda.formats.reading.syntaxes.lines import read_lines
+from sparql_obda.formats.reading.syntaxes.oxigraph import read_turtle
+from sparql_obda.formats.reading.text import as_utf8, encoding_of
+
+
+def decoded(blocks: Blocks, name: str) -> Blocks:
+    head, blocks = peek(blocks)
+    return as_utf8(blocks, encoding_of(head, name), name)
+
+
+def statements_of(document: Document, format_: Format | None) -> Iterator[Statements]:
+    head, blocks = peek(document.blocks)
+    document = replace(document, blocks=blocks)
+    if len(head) < HEAD_BYTES and not head.strip():
+        return iter(())
+    # Even where the format is given, an archive or a web page is best refused as what it is.
+    detected = detect(head, document.name, doubtful=document.doubtful)
+    match format_ or detected:
+        case None:
+            return read_lines(document, RdfFormat.N_QUADS, or_turtle=True)
+        case Format.N_QUADS:
+            return read_lines(document, RdfFormat.N_QUADS)
+        case Format.N_TRIPLES:
+            return read_lines(document, RdfFormat.N_TRIPLES)
+        case Format.TURTLE:
+            return read_turtle(document, RdfFormat.TURTLE)
+        case Format.TRIG:
+            return read_turtle(document, RdfFormat.TRIG)
+        case Format.JSON_LD:
+            return read_jsonld(document)
+        case Format.RDF_XML:
+            from sparql_obda.formats.reading.syntaxes.rdfxml import read_rdfxml
+
+            return read_rdfxml(document)
+        case Format.OWL_XML:
+            from sparql_obda.formats.reading.owl.owlxml import read_owlxml
+
+            return read_owlxml(document)
+        case Format.FUNCTIONAL:
+            from sparql_obda.formats.reading.owl.functional import read_functional
+
+            return read_functional(document)

@@ -1,0 +1,94 @@
+"""Text as people save it: with a byte order mark, in UTF-16, or in the encoding that its XML declaration names."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+from collections.abc import Iterable, Iterator
+
+from sparql_obda.errors import InputError
+from sparql_obda.formats.reading.problems import NOT_UTF8, Place, syntax_error
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+# Every syntax that we read begins with ASCII, so without a mark the NULs give a wide encoding away.
+_ASCII_START = (
+    (re.compile(rb"[\t-~]\0\0\0"), "utf-32-le"),
+    (re.compile(rb"\0\0\0[\t-~]"), "utf-32-be"),
+    (re.compile(rb"[\t-~]\0"), "utf-16-le"),
+    (re.compile(rb"\0[\t-~]"), "utf-16-be"),
+)
+_DECLARATION = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([A-Za-z][\w.-]*)["']""")
+# The escapes keep out those of Python's codecs that are no character sets.
+_ASCII_PROBE = r"<?xml \u0041 +AEE-"
+_MARK = "\ufeff"
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    name = os.fspath(path)
+    try:
+        with open(path, "rb") as file:
+            return decode_text(file.read(), name)
+    except OSError as error:
+        raise unreadable(name, error) from None
+
+
+def decode_text(data: bytes, name: str) -> str:
+    """The text of a whole file, without a byte order mark. Line ends stay as they are."""
+    return "".join(as_text([data], encoding_of(data, name), name)).lstrip(_MARK)
+
+
+def unreadable(name: str, error: OSError) -> InputError:
+    return InputError(f"cannot read {name}: {(error.strerror or str(error)).lower()}")
+
+
+def encoding_of(head: bytes, name: str) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for start, encoding in _ASCII_START:
+        if start.match(head):
+            return encoding
+    declaration = _DECLARATION.match(head)
+    if declaration is None:
+        return "utf-8"
+    declared = declaration[1].decode()
+    try:
+        fits = _ASCII_PROBE.encode().decode(declared, "replace") == _ASCII_PROBE
+    except (LookupError, UnicodeError):
+        raise InputError(f"{name} declares the unknown encoding {declared}") from None
+    # Editors save as UTF-8 and leave a declaration of UTF-16 standing; we could not have read a true one as ASCII.
+    return codecs.lookup(declared).name if fits else "utf-8"
+
+
+def as_utf8(blocks: Iterator[bytes], encoding: str, name: str) -> Iterator[bytes]:
+    """Transcode a stream and drop its byte order mark. UTF-8 passes unchecked, as the parsers check it."""
+    if encoding != "utf-8":
+        blocks = map(str.encode, as_text(blocks, encoding, name))
+    first = next(blocks, b"")
+    while first.startswith(codecs.BOM_UTF8):
+        first = first.removeprefix(codecs.BOM_UTF8)
+    yield first
+    yield from blocks
+
+
+def as_text(blocks: Iterable[bytes], encoding: str, name: str) -> Iterator[str]:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    place = Place()
+    try:
+        for block in blocks:
+            text = decoder.decode(block)
+            place = place.after(text.lstrip(_MARK))
+            yield text
+        yield decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        place = place.after(error.object[: error.start].decode(encoding, "replace").lstrip(_MARK))
+        cause = NOT_UTF8 if encoding == "utf-8" else f"the text is not valid {encoding.upper()}"
+        raise syntax_error(name, *place, cause) from None

@@ -1,0 +1,115 @@
+"""How a variable is represented in SQL. Each form says, at compile time, which types of term it can hold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence, Set
+from dataclasses import dataclass, replace
+
+from sparql_obda.plan.forms.template_terms import TemplateTerm
+from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.terms import Term
+from sparql_obda.sql.values import slots, values
+from sparql_obda.sql.values.values import Value
+
+TYPE_SHIFT = 40
+"""An id is its term's type, shifted by this many bits, plus a serial number. So a type is a range of ids."""
+
+
+def first_id(type_: int) -> int:
+    return type_ << TYPE_SHIFT
+
+
+@dataclass(frozen=True, slots=True)
+class Id:
+    """A dictionary id. Two are equal exactly when their terms are the same."""
+
+    sql: str
+    types: frozenset[TermType]
+    nullable: bool = False
+    local: bool = False
+    """It may be the id that this statement gave to a constant that the dictionary lacks."""
+    value: Value | None = None
+    """The term itself, once something has needed it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Constant:
+    term: Term
+
+    @property
+    def types(self) -> frozenset[TermType]:
+        return frozenset({encode_term(self.term)[0]})
+
+    @property
+    def nullable(self) -> bool:
+        return False
+
+
+Form = Id | Constant | TemplateTerm | Value
+
+
+def columns_of(form: Form) -> tuple[str, ...]:
+    """What a subquery has to select to pass the variable on."""
+    match form:
+        case Id():
+            return (form.sql,) if form.value is None else (form.sql, *values.columns_of(form.value))
+        case Constant():
+            return ()
+        case TemplateTerm():
+            return form.columns
+    return values.columns_of(form)
+
+
+def with_columns(form: Form, columns: Sequence[str]) -> Form:
+    match form:
+        case Id():
+            value = None if form.value is None else values.with_columns(form.value, columns[1:])
+            return Id(columns[0], form.types, form.nullable, form.local, value)
+        case Constant():
+            return form
+        case TemplateTerm():
+            return TemplateTerm(form.shapes, tuple(columns), form.nullable, form.numbers)
+    return values.with_columns(form, columns)
+
+
+def bare(form: Form) -> Form:
+    """Without what could be fetched again."""
+    return replace(form, value=None) if isinstance(form, Id) and form.value is not None else form
+
+
+def is_bound(form: Form) -> str:
+    if not form.nullable:
+        return "TRUE"
+    assert not isinstance(form, Constant)
+    return values.is_bound(form) if isinstance(form, Value) else f"({columns_of(form)[0]} IS NOT NULL)"
+
+
+def surely_bound(form: Form) -> Form:
+    """For rows that have passed `is_bound`."""
+    return form if isinstance(form, Constant) else replace(form, nullable=False)
+
+
+def has_type(form: Form, types: Set[TermType]) -> str:
+    """The test is null where the variable is unbound. For a `TemplateTerm` it holds if the shape allows the type."""
+    if isinstance(form, Value):
+        return slots.has_type(form, types)
+    if isinstance(form, Constant):
+        return "TRUE" if form.types <= types else "FALSE"
+    if form.types <= types or form.types.isdisjoint(types):
+        answer = "TRUE" if form.types <= types else "FALSE"
+        return f"CASE WHEN {columns_of(form)[0]} IS NOT NULL THEN {answer} END" if form.nullable else answer
+    if isinstance(form, TemplateTerm):
+        return f"({' OR '.join(test for test, shape, _ in form.cases() if shape.types & types)})"
+    ranges = (f"{form.sql} BETWEEN {first_id(low)} AND {first_id(high + 1) - 1}" for low, high in _runs(types))
+    return f"({' OR '.join(ranges)})"
+
+
+def _runs(numbers: Iterable[int]) -> list[tuple[int, int]]:
+    runs: list[tuple[int, int]] = []
+    for number in sorted(numbers):
+        if runs and runs[-1][1] == number - 1:
+            runs[-1] = runs[-1][0], number
+        else:
+            runs.append((number, number))
+    return runs

@@ -1,0 +1,203 @@
+"""The form of a variable whose term is built from raw columns. Its text is needed only by functions and the output.
+
+Where a union mixes shapes, a first column numbers them, and they share the other columns kind by kind:
+
+    person/{int}  ∪  city/{text}/{int}      →      (1, id, '')  ∪  (2, number, name)
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sparql_obda.plan.forms.shapes import TermShape, cells_of, common, listed, meet
+from sparql_obda.plan.forms.spelling import typed_value, written_value
+from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.terms import Term
+from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.primitives import FALSE, TRUE, all_of, any_of, null, when
+from sparql_obda.sql.values import values
+from sparql_obda.sql.values.raw import TEXTS, Raw, constant, filler, sql_type, widened
+from sparql_obda.sql.values.values import Value
+
+Place = tuple[Raw, int]
+"""The first, second or later column of a kind."""
+Numbering = Callable[[TermShape], int]
+"""Gives shapes of one skeleton one number, throughout a statement."""
+
+
+@dataclass(frozen=True, slots=True)
+class TemplateTerm:
+    """No term has two of the shapes, so the columns are equal exactly when the terms are the same."""
+
+    shapes: tuple[TermShape, ...]
+    columns: tuple[str, ...]
+    """All are null where the variable is unbound, and none elsewhere."""
+    nullable: bool = False
+    numbers: tuple[int, ...] = ()
+    """Of the shapes, if there are several."""
+
+    @property
+    def types(self) -> frozenset[TermType]:
+        return frozenset().union(*(shape.types for shape in self.shapes))
+
+    @property
+    def kinds(self) -> tuple[Raw, ...]:
+        if not self.numbers:
+            return self.shapes[0].kinds
+        return (Raw.INTEGER, *(kind for kind, _ in layout(self.shapes)))
+
+    def cases(self) -> list[tuple[str, TermShape, Sequence[str]]]:
+        """For each shape, the condition that a row has it, and its own columns."""
+        if not self.numbers:
+            return [(TRUE, self.shapes[0], self.columns)]
+        columns = dict(zip(layout(self.shapes), self.columns[1:], strict=True))
+        return [
+            (f"{self.columns[0]} = {number}", shape, [columns[place] for place in places(shape)])
+            for number, shape in zip(self.numbers, self.shapes, strict=True)
+        ]
+
+
+def places(shape: TermShape) -> list[Place]:
+    seen: Counter[Raw] = Counter()
+    result = []
+    for kind in shape.kinds:
+        result.append((kind, seen[kind]))
+        seen[kind] += 1
+    return result
+
+
+def layout(shapes: Iterable[TermShape]) -> list[Place]:
+    return sorted({place for shape in shapes for place in places(shape)})
+
+
+def value_of(form: TemplateTerm, dialect: Dialect, *, typed: bool = True) -> Value:
+    spell = typed_value if typed else written_value
+    if not form.numbers:
+        return spell(form.shapes[0], form.columns, form.nullable, dialect)
+    cases = [(test, spell(shape, columns, False, dialect)) for test, shape, columns in form.cases()]
+    return values.choose(cases, form.nullable, dialect)
+
+
+def is_term(form: TemplateTerm, term: Term, dialect: Dialect) -> str:
+    """The condition, on raw columns, that a bound variable is the term."""
+    for test, shape, columns in form.cases():
+        if (cells := cells_of(term, shape, dialect)) is not None:
+            pairs = zip(columns, shape.kinds, cells, strict=True)
+            return all_of(test, *(f"{sql} = {constant(kind, value, dialect)}" for sql, kind, value in pairs))
+    return FALSE
+
+
+def is_among(form: TemplateTerm, terms: Sequence[Term], dialect: Dialect) -> str:
+    tests = []
+    for test, shape, columns in form.cases():
+        found = (cells for term in terms if (cells := cells_of(term, shape, dialect)) is not None)
+        rows = [[constant(*pair, dialect) for pair in zip(shape.kinds, cells, strict=True)] for cells in found]
+        if rows and len(columns) == 1:
+            tests.append(all_of(test, f"{columns[0]} IN ({', '.join(row[0] for row in rows)})"))
+        elif rows:
+            options = (all_of(*map("{} = {}".format, columns, row)) for row in rows)
+            tests.append(all_of(test, any_of(*options)))
+    return any_of(*tests)
+
+
+def are_apart(a: TemplateTerm, b: TemplateTerm) -> bool:
+    return not any(meet(x, y) for x in a.shapes for y in b.shapes)
+
+
+def in_shape(form: TemplateTerm, shape: TermShape, dialect: Dialect) -> tuple[str, ...]:
+    """The columns of a form of one shape, for a wider shape."""
+    return tuple(widened(*column, dialect) for column in zip(form.columns, form.kinds, shape.kinds, strict=True))
+
+
+def aligned(
+    forms: Sequence[TemplateTerm | Term | None], number: Numbering, dialect: Dialect
+) -> list[TemplateTerm] | None:
+    """The same terms in forms that differ only in their SQL. None if that takes their text."""
+    built = [form for form in forms if isinstance(form, TemplateTerm)]
+    shapes = _common_shapes(shape for form in built for shape in form.shapes)
+    if shapes is None:
+        return None
+    if any(shapes[own.skeleton].parts != own.parts for form in built if form.numbers for own in form.shapes):
+        return None
+    terms = placed({form for form in forms if isinstance(form, Term)}, list(shapes.values()), dialect)
+    shapes = _common_shapes([*shapes.values(), *(shape for shape, _ in terms.values())])
+    if shapes is None or (model := mixed(list(shapes.values()), number)) is None:
+        return None
+    model = replace(model, nullable=None in forms or any(form.nullable for form in built))
+    kinds, spots = model.kinds, layout(model.shapes)
+
+    def columns(form: TemplateTerm | Term | None) -> Sequence[str]:
+        if form is None:
+            return [null(sql_type(kind, dialect)) for kind in kinds]
+        if isinstance(form, TemplateTerm) and form.numbers:
+            first, own = form.columns[0], dict(zip(layout(form.shapes), form.columns[1:], strict=True))
+        else:
+            if isinstance(form, TemplateTerm):
+                shape = shapes[form.shapes[0].skeleton]
+                given: Sequence[str] = in_shape(form, shape, dialect)
+            else:
+                shape, cells = terms[form]
+                given = [constant(*pair, dialect) for pair in zip(shape.kinds, cells, strict=True)]
+            if not model.numbers:
+                return given
+            first, own = _where_bound(form, str(number(shape))), dict(zip(places(shape), given, strict=True))
+        fillers = {spot: _where_bound(form, constant(spot[0], filler(spot[0]), dialect)) for spot in spots}
+        return [first, *(fillers | own).values()]
+
+    # PostgreSQL pushes conditions into the branches of a union only if their types are the very same.
+    return [
+        replace(model, columns=tuple(_as_text(c) if k in TEXTS else c for c, k in zip(columns(f), kinds, strict=True)))
+        for f in forms
+    ]
+
+
+def mixed(shapes: Sequence[TermShape], number: Numbering) -> TemplateTerm | None:
+    """A form, still without columns, for shapes of different skeletons. None if two can give the same term."""
+    if any(itertools.starmap(meet, itertools.combinations(shapes, 2))):
+        return None
+    return TemplateTerm(tuple(shapes), (), False, tuple(map(number, shapes)) if len(shapes) > 1 else ())
+
+
+def placed(
+    terms: Iterable[Term], shapes: Sequence[TermShape], dialect: Dialect
+) -> Mapping[Term, tuple[TermShape, tuple[str, ...]]]:
+    """Each term as cells of the first shape that gives it, or else of a shape that lists such terms."""
+    found = {}
+    others: dict[tuple[TermType, str], dict[Term, str]] = {}
+    starts = [(shape, shape.parts[0] if shape.type is TermType.IRI else "") for shape in shapes]
+    for term in terms:
+        type_, text, tag = encode_term(term)
+        for shape, start in starts:
+            near = shape.tag == tag and (isinstance(start, Raw) or text.startswith(start))
+            if near and (cells := cells_of(term, shape, dialect)) is not None:
+                found[term] = shape, cells
+                break
+        else:
+            others.setdefault((type_, tag), {})[term] = text
+    for (type_, tag), texts in others.items():
+        shape = listed(type_, tag, texts.values())
+        found.update({term: (shape, (text,)) for term, text in texts.items()})
+    return found
+
+
+def _common_shapes(shapes: Iterable[TermShape]) -> dict[TermShape, TermShape] | None:
+    """By skeleton."""
+    result: dict[TermShape, TermShape] = {}
+    for shape in dict.fromkeys(shapes):
+        wider = common(result.get(shape.skeleton, shape), shape)
+        if wider is None:
+            return None
+        result[shape.skeleton] = wider
+    return result
+
+
+def _where_bound(form: TemplateTerm | Term, sql: str) -> str:
+    return when(f"{form.columns[0]} IS NOT NULL", sql) if isinstance(form, TemplateTerm) and form.nullable else sql
+
+
+def _as_text(sql: str) -> str:
+    return sql if sql.startswith("CAST(") and sql.endswith(" AS TEXT)") else f"CAST({sql} AS TEXT)"

@@ -1,0 +1,1 @@
+"""Lowering the SPARQL algebra to a relational plan."""

@@ -1,0 +1,222 @@
+"""Property paths: repetition by recursive SQL over the entailed edges, and negated sets."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+from sparql_obda.plan.forms.forms import Constant, Form, columns_of, with_columns
+from sparql_obda.plan.forms.template_terms import TemplateTerm
+from sparql_obda.plan.lowering.bgp import in_each_graph
+from sparql_obda.plan.lowering.context import Context
+from sparql_obda.plan.lowering.path_sampling import sample_reach
+from sparql_obda.plan.lowering.zero_length_paths import can_start, matches_empty_path, with_values_put_in
+from sparql_obda.plan.relations.joins import bind, join, semi_join
+from sparql_obda.plan.relations.operators import Outputs, Relation, distinct, keyed
+from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.relations.tables import matching_rows
+from sparql_obda.plan.relations.unions import aligned, union
+from sparql_obda.rdf.terms import Iri, Node, Variable
+from sparql_obda.reasoning.rewriting.cq import TripleAtom
+from sparql_obda.sparql.algebra import (
+    Bgp,
+    Call,
+    Filter,
+    InversePath,
+    NegatedPath,
+    Path,
+    PathPattern,
+    Pattern,
+    RepeatedPath,
+    TriplePattern,
+)
+from sparql_obda.sparql.passes.paths import spelled_out
+from sparql_obda.sparql.passes.uses import mark_hidden
+from sparql_obda.sql.values.raw import sql_type
+from sparql_obda.sql.values.slots import slot_type
+from sparql_obda.sql.values.values import Value
+
+_MANY_STEPS = 20_000
+
+
+def compile_path(pattern: PathPattern, context: Context) -> Relation:
+    subject, path, object_ = pattern.subject, pattern.path, pattern.object
+    if isinstance(path, NegatedPath):
+        predicate = context.statement.variable("property")
+        other = Call("!", (Call("IN", (predicate, *path.excluded)),))
+        edges = context.compile(Filter(Bgp((TriplePattern(subject, predicate, object_),)), other))
+        return edges.project(edges.bindings.keys() - {predicate})
+    assert isinstance(path, RepeatedPath)
+    if (walked := _through_ontology(subject, path, object_, context)) is not None:
+        return walked
+    # The recursion runs away from the end that is known best.
+    ways = [(subject, path, object_), (object_, replace(path, path=InversePath(path.path)), subject)]
+    ways.sort(key=lambda way: -_knowledge(way[0], context))
+    if path.many and _knowledge(ways[1][0], context) and _Closure(context).has_many_steps(path.path):
+        pairs = [_Closure(context).pairs_from(start, repeated) for start, repeated, _ in ways]
+        sizes = ["too many" if count == math.inf else f"{count:,.0f}" for count in pairs]
+        counts = [f"{size} pairs from {way[0]}" for size, way in zip(sizes, ways, strict=True)]
+        ways = ways[::-1] if pairs[1] < pairs[0] else ways
+        context.job.notes.append(f"Sampling a path gave {' and '.join(counts)}, so it is followed from {ways[0][0]}")
+    return with_values_put_in(_Closure(context).between(*ways[0]), pattern, context)
+
+
+def _through_ontology(subject: Node, path: RepeatedPath, object_: Node, context: Context) -> Relation | None:
+    """Followed here, as in `?c rdfs:subClassOf* :A`, the path's ends can prune the branches of a mapping."""
+    unfolding, forward = context.statement.unfolding, isinstance(object_, Variable)
+    start, end = (subject, object_) if forward else (object_, subject)
+    if unfolding is None or not isinstance(path.path, Iri) or not path.many or isinstance(start, Variable):
+        return None
+    edges = unfolding.fixed_edges(path.path, context.scope)
+    if edges is None:
+        return None
+    following = defaultdict(list)
+    for first, second in edges:
+        following[first if forward else second].append(second if forward else first)
+    reached, pending = {start} if path.zero else set(), [start]
+    while pending:
+        new = set(following.pop(pending.pop(), ())) - reached
+        reached |= new
+        pending += new
+    return matching_rows([end], [(term,) for term in reached], context.statement)
+
+
+def contested_end(pattern: Pattern, context: Context) -> Variable | None:
+    """The variable end of a costly recursion from a constant, whose values may be the better start."""
+    if not isinstance(pattern, PathPattern) or not isinstance(pattern.path, RepeatedPath) or not pattern.path.many:
+        return None
+    ends = [node for node in (pattern.subject, pattern.object) if isinstance(node, Variable)]
+    return ends[0] if len(ends) == 1 and _Closure(context).has_many_steps(pattern.path.path) else None
+
+
+def _knowledge(node: Node, context: Context) -> int:
+    if not isinstance(node, Variable):
+        return 2
+    form = None if context.partner is None else context.partner.rows.read(context.statement).bindings.get(node)
+    return int(form is not None and can_start(form, context))
+
+
+class _Closure:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._statement = statement = context.statement
+        self._start, self._middle, self._end = (statement.variable(hint) for hint in ("start", "middle", "end"))
+        self._graph = () if context.scope.variable is None else (context.scope.variable,)
+
+    def between(self, subject: Node, path: RepeatedPath, object_: Node) -> Relation:
+        statement, start, middle, end = self._statement, self._start, self._middle, self._end
+        steps = self._steps(path.path)
+        starts = self._starts(subject)
+        if starts is None:
+            first = steps.renamed({middle: start})
+        else:
+            leaving = join(_copied(starts, start, middle), steps, statement)
+            first = leaving.project({start, end, *self._graph})
+        reached = closure(first, steps, middle, end, statement) if path.many else first
+        if matches_empty_path(path):
+            staying = _copied(self._staying(subject, starts), start, end)
+            reached = union([staying, reached], statement)
+        reached = distinct(reached, statement)
+        for variable, node in ((start, subject), (end, object_)):
+            if not reached.empty and isinstance(node, Variable):
+                reached = bind(reached, node, reached.bindings[variable], statement)
+            elif not isinstance(node, Variable):
+                reached = bind(reached, variable, Constant(node), statement)
+        return replace(reached.project(reached.bindings.keys() - {start, end}), distinct=True)
+
+    def has_many_steps(self, path: Path) -> bool:
+        """Whether the direction is worth sampling for. Spark cannot stop a recursion early."""
+        if self._statement.source.dictionary is None or self._statement.dialect.name == "spark":
+            return False
+        job = replace(self._context.job, plans=[], notes=[])
+        with self._statement.trial():
+            _Closure(replace(self._context, job=job))._steps(path)
+        plans = (plan.answers.plan for plan, _ in job.plans if plan.answers is not None)
+        return sum(plan.rows for plan in plans if plan) > _MANY_STEPS
+
+    def pairs_from(self, subject: Node, path: RepeatedPath) -> float:
+        statement, start, middle, end = self._statement, self._start, self._middle, self._end
+        with statement.trial():
+            quiet = _Closure(replace(self._context, job=replace(self._context.job, plans=[], notes=[])))
+            steps = quiet._steps(path.path).renamed({quiet._middle: middle, quiet._end: end})
+            starts = self._starts(subject)
+            assert starts is not None
+
+            def reached(some: Relation) -> Relation:
+                first = join(_copied(some, start, middle), steps, statement).project({start, end, *self._graph})
+                return closure(first, steps, middle, end, statement)
+
+            sample = sample_reach(starts, start, reached, statement)
+        return math.inf if sample is None else sample.rows
+
+    def _steps(self, path: Path) -> Relation:
+        context, ends = self._context, frozenset({self._middle, self._end})
+        pattern = mark_hidden(
+            spelled_out(self._middle, path, self._end, lambda: self._statement.variable("step")), ends
+        )
+        steps = context.compile(pattern, as_set=True, seed=None, partner=None)
+        return in_each_graph(steps, context.scope, self._statement).project({*ends, *self._graph})
+
+    def _starts(self, subject: Node) -> Relation | None:
+        context = self._context
+        if not isinstance(subject, Variable):
+            starts = Relation(bindings={self._start: Constant(subject)}, distinct=True)
+        elif context.partner is not None and _knowledge(subject, context):
+            rows = replace(context.partner.rows.read(self._statement), order=())
+            starts = distinct(rows.project({subject, *self._graph}), self._statement).renamed({subject: self._start})
+        else:
+            return None
+        return in_each_graph(starts, context.scope, self._statement)
+
+    def _staying(self, subject: Node, starts: Relation | None) -> Relation:
+        """Where a path of length zero can start: at a constant, or else at any subject or object in the graph."""
+        context, statement = self._context, self._statement
+        sure = not isinstance(subject, Variable) or (context.partner is not None and subject in context.partner.nodes)
+        if starts is not None and sure:
+            return starts
+        scope, predicate = replace(context.scope, entailed=False), statement.variable("property")
+        sides = ((self._start, predicate, self._end), (self._end, predicate, self._start))
+        scans = [statement.source.scan(TripleAtom(nodes), scope, statement) for nodes in sides]
+        nodes = union([scan.project({self._start, *self._graph}) for scan in scans], statement)
+        return nodes if starts is None else semi_join(starts, nodes, statement)
+
+
+def closure(first: Relation, steps: Relation, middle: Variable, end: Variable, statement: Statement) -> Relation:
+    """The rows of `first`, with `end` moved on by any number of steps from `middle` to `end`.
+
+    UNION drops the rows that were reached before, so a cycle ends the recursion.
+    """
+    if first.empty or steps.empty:
+        return first
+    (first_rows, step_rows), (first_end, next_end) = aligned([first.project({end}), steps.project({end})], statement)
+    first_end, next_end = ({end: _in_fixed_types(forms[end], statement)} for forms in (first_end, next_end))
+    first = replace(first_rows, bindings={**keyed(first, statement), **first_end}, distinct=False)
+    steps = replace(step_rows, bindings={**steps.bindings, **next_end})
+    outputs, name = Outputs(first.bindings), statement.fresh("path")
+    before = outputs.read(name, statement.fresh())
+    further = join(before.renamed({end: middle}), steps, statement)
+    if further.empty:
+        return first
+    forms = {**before.bindings, **next_end}
+    columns = [sql for variable in first.bindings for sql in columns_of(forms[variable])]
+    statement.define(name, f"{first.select(outputs.listed())}\nUNION\n{further.select(columns)}", recursive=True)
+    return outputs.read(name, statement.fresh(), distinct=True)
+
+
+def _in_fixed_types(form: Form, statement: Statement) -> Form:
+    """Both parts of a recursion must give the very same SQL types and collations, which computed terms need not."""
+    dialect = statement.dialect
+    if isinstance(form, TemplateTerm):
+        types = [sql_type(kind, dialect) for kind in form.kinds]
+    elif isinstance(form, Value) and form.term is None:
+        types = [slot_type(slot, dialect) for slot in form.slots]
+    else:
+        return form
+    collation = {"TEXT": ' COLLATE "default"'} if dialect.name == "postgresql" else {}
+    columns = zip(columns_of(form), types, strict=True)
+    return with_columns(form, [f"(CAST({sql} AS {type_}){collation.get(type_, '')})" for sql, type_ in columns])
+
+
+def _copied(relation: Relation, variable: Variable, copy: Variable) -> Relation:
+    return relation if relation.empty else relation.binding(copy, relation.bindings[variable])

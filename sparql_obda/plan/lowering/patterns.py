@@ -1,0 +1,248 @@
+"""From the algebra to relations, one function for each operator."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sparql_obda.plan.forms.forms import Constant, columns_of
+from sparql_obda.plan.lowering import modifiers
+from sparql_obda.plan.lowering.bgp import compile_bgp
+from sparql_obda.plan.lowering.context import Context, numbered
+from sparql_obda.plan.lowering.differences import with_differences
+from sparql_obda.plan.lowering.grouping import compile_group
+from sparql_obda.plan.lowering.paths import compile_path, contested_end
+from sparql_obda.plan.lowering.raw_filters import raw_condition
+from sparql_obda.plan.lowering.scalars import ROW, Evaluator, evaluated, exists
+from sparql_obda.plan.lowering.services import compile_service
+from sparql_obda.plan.lowering.sideways_bindings import passed_on, wanted, with_partner
+from sparql_obda.plan.lowering.zero_length_paths import needs_seed
+from sparql_obda.plan.relations.joins import anti_join, bind, join, left_join, semi_join
+from sparql_obda.plan.relations.operators import EMPTY, UNIT, Relation, close, decoded
+from sparql_obda.plan.relations.source import GraphScope
+from sparql_obda.plan.relations.tables import constant_table
+from sparql_obda.plan.relations.unions import union
+from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
+from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.sparql import algebra
+from sparql_obda.sparql.algebra import Call, Exists, Expression, Pattern
+from sparql_obda.sparql.passes.filters import conjuncts
+from sparql_obda.sparql.scope import in_scope, operands
+from sparql_obda.sparql.traversal import has_exists, is_volatile
+from sparql_obda.sql.functions.compiler import compile_condition, compile_expression
+
+# A longer expression gets columns of its own, or each use of its variable would repeat it.
+_INLINED_LENGTH = 120
+
+
+def compile_pattern(pattern: Pattern, context: Context) -> Relation:
+    statement, before = context.statement, context.statement.repeatable
+    statement.repeatable = before or context.stands_firm
+    relation = _unlabelled(_labelled(pattern, context))
+    statement.repeatable &= before
+    return relation
+
+
+def _unlabelled(relation: Relation) -> Relation:
+    return relation.project(relation.bindings.keys() - {ROW}) if ROW in relation.bindings else relation
+
+
+def _labelled(pattern: Pattern, context: Context) -> Relation:
+    """With the row's label for BNODE, if it has one: that holds for a run of BINDs, and not in a join or union."""
+    checkpoint()
+    if context.seed is not None and not needs_seed(pattern, context.seed.variables):
+        context = replace(context, seed=None)
+    if context.around and not isinstance(pattern, algebra.Bgp) and not passed_on(pattern):
+        context = replace(context, around=None)
+    match pattern:
+        case algebra.Bgp():
+            return with_differences(pattern, context, _bgp)
+        case algebra.PathPattern():
+            return compile_path(pattern, context)
+        case algebra.Values(variables, rows):
+            return constant_table(variables, rows, context.statement)
+        case algebra.Service():
+            return compile_service(pattern, context)
+        case algebra.Join():
+            return _join(pattern, context)
+        case algebra.LeftJoin():
+            return _left_join(pattern, context)
+        case algebra.Minus():
+            return _minus(pattern, context)
+        case algebra.Union(branches):
+            return union([context.completed(context.compile(branch)) for branch in branches], context.statement)
+        case algebra.Filter(inner, condition):
+            return _filtered(_operand(inner, condition, context), condition, context)
+        case algebra.Extend():
+            return _extend(pattern, context)
+        case algebra.Graph():
+            return _graph(pattern, context)
+        case algebra.Group():
+            return compile_group(pattern, context)
+        case algebra.OrderBy():
+            return modifiers.order(pattern, context)
+        case algebra.Project():
+            return modifiers.project(pattern, context)
+        case algebra.Distinct() | algebra.Reduced():
+            return modifiers.distinct(pattern, context)
+        case algebra.Slice():
+            return modifiers.slice_(pattern, context)
+
+
+def _bgp(pattern: algebra.Bgp, context: Context) -> Relation:
+    if not pattern.triples:
+        return UNIT
+    plan = context.statement.source.planner(context.scope, context.job.options).plan(pattern, context.as_set)
+    context.job.plans.append((plan, context.scope))
+    return compile_bgp(plan, context.scope, context.statement, context.around)
+
+
+def _join(pattern: algebra.Join, context: Context) -> Relation:
+    """Parts that can use the others' bindings come last; each part then joins one that shares a variable, if any."""
+    statement = context.statement
+    contested = {id(part): end for part in pattern.parts if (end := contested_end(part, context)) is not None}
+    waiting = [part for part in pattern.parts if id(part) in contested] + list(filter(wanted, pattern.parts))
+    done = [part for part in pattern.parts if not any(part is other for other in waiting)]
+    relations = _compiled_parts(done, context)
+    result = UNIT
+    while relations:
+        linked = (n for n, other in enumerate(relations) if not result.bindings.keys().isdisjoint(other.bindings))
+        result = join(result, relations.pop(next(linked, 0)), statement)
+    while waiting:
+        linked = (n for n, part in enumerate(waiting) if id(part) in contested or wanted(part) & result.bindings.keys())
+        part = waiting.pop(next(linked, 0))
+        result, partner = with_partner(result, algebra.Join(tuple(done)), part, context, contested.get(id(part)))
+        if not result.empty:
+            result = join(result, context.compile(part, partner=partner or context.partner), statement)
+        done.append(part)
+    return result
+
+
+def _compiled_parts(parts: list[Pattern], context: Context) -> list[Relation]:
+    """Over a mapping, each part is pruned by the forms of those before it, and triples have most to gain."""
+    relations, around = {}, dict(context.around or {})
+    last = algebra.Bgp if context.statement.unfolding else ()
+    for n in sorted(range(len(parts)), key=lambda n: isinstance(parts[n], last)):
+        relations[n] = context.compile(parts[n], around=around)
+        around = {**around, **(context.forms_in(relations[n]) or {})}
+    return [relations[n] for n in range(len(parts))]
+
+
+def _left_join(pattern: algebra.LeftJoin, context: Context) -> Relation:
+    statement, condition = context.statement, pattern.condition
+    left = context.completed(_unlabelled(_operand(pattern.left, condition, context)))
+    left, partner = with_partner(left, pattern.left, pattern.right, context)
+    if left.empty:
+        return EMPTY
+    right = context.compile(pattern.right, partner=partner, around=context.forms_in(left))
+    if condition is None:
+        return left_join(left, right, statement)
+    if not has_exists(condition) and not is_volatile(condition):
+        simple = _left_join_on(left, right, condition, context)
+        if simple is not None:
+            return simple
+    # The condition takes more than an ON clause can hold: filter the inner join, and add the rows that it lost.
+    rows, key = numbered(left, statement)
+    matches = _filtered(join(rows.read(statement), right, statement), condition, context)
+    unsure = {v for v in right.bindings if v not in left.bindings or left.bindings[v].nullable}
+    copies = {variable: statement.variable("match") for variable in unsure & left.bindings.keys()}
+    result = left_join(rows.read(statement), matches.project({key, *unsure}).renamed(copies), statement)
+    for variable, copy in copies.items():
+        if copy in result.bindings:
+            result = bind(result, variable, result.bindings[copy], statement)
+    return replace(result.project({*left.bindings, *right.bindings}), distinct=False)
+
+
+def _left_join_on(left: Relation, right: Relation, condition: Expression, context: Context) -> Relation | None:
+    """None if the condition needs columns of its own."""
+    statement = context.statement
+    for variable in operands(condition):
+        left, _ = decoded(left, variable, statement)
+        right, _ = decoded(right, variable, statement)
+    evaluators = []
+
+    def on(pair: Relation) -> str:
+        evaluators.append(Evaluator(pair, context, {}))
+        return compile_condition(condition, evaluators[0].expressions)
+
+    result = left_join(left, right, statement, on)
+    return None if any(evaluator.lets.layers or evaluator.relation.tables for evaluator in evaluators) else result
+
+
+def _minus(pattern: algebra.Minus, context: Context) -> Relation:
+    left = context.completed(context.compile(pattern.left))
+    left, partner = with_partner(left, pattern.left, pattern.right, context)
+    if left.empty:
+        return EMPTY
+    shared = set(in_scope(pattern.left)).intersection(in_scope(pattern.right))
+    right = context.compile(pattern.right, as_set=True, partner=partner, around=context.forms_in(left))
+    return anti_join(left, right, context.statement, shared)
+
+
+def _operand(pattern: Pattern, expression: Expression | None, context: Context) -> Relation:
+    """The relation that an expression is evaluated over."""
+    volatile = expression is not None and is_volatile(expression)
+    relation = _labelled(pattern, replace(context, as_set=context.as_set and not volatile))
+    return context.completed(relation) if context.seed is not None or volatile else relation
+
+
+def _filtered(relation: Relation, condition: Expression, context: Context) -> Relation:
+    """An EXISTS stands alone in WHERE where it can, for only there does it become a semijoin."""
+    plain = []
+    for part in conjuncts(condition):
+        match part:
+            case Exists():
+                relation, test = exists(relation, part, context)
+                relation = relation.where(test)
+            case Call("!", (Exists() as negated,)):
+                relation, test = exists(relation, negated, context)
+                relation = relation if test == "FALSE" else relation.where(f"NOT {test}")
+            case _ if (raw := raw_condition(part, relation, context.statement.dialect)) is not None:
+                relation = relation.where(raw)
+            case _:
+                plain.append(part)
+    relation, tests = evaluated(
+        relation, plain, context, lambda evaluator: [compile_condition(p, evaluator.expressions) for p in plain]
+    )
+    return relation.where(*tests)
+
+
+def _extend(pattern: algebra.Extend, context: Context) -> Relation:
+    statement, variable, expression = context.statement, pattern.variable, pattern.expression
+    relation = _operand(pattern.pattern, expression, context)
+    if isinstance(expression, Variable):
+        form = relation.bindings.get(expression)
+        return relation if form is None else bind(relation, variable, form, statement)
+    if isinstance(expression, Iri | BlankNode | Literal):
+        return bind(relation, variable, Constant(expression), statement)
+    relation, value = evaluated(
+        relation, [expression], context, lambda evaluator: compile_expression(expression, evaluator.expressions)
+    )
+    if not value.types:
+        return relation
+    relation = bind(relation, variable, value if value.term is None else Constant(value.term), statement)
+    if has_exists(expression) or sum(map(len, columns_of(value))) > _INLINED_LENGTH:
+        return close(relation, statement, statement.dialect.fence)
+    return relation
+
+
+def _graph(pattern: algebra.Graph, context: Context) -> Relation:
+    statement, name, entailed = context.statement, pattern.name, context.scope.entailed
+    if isinstance(name, Iri):
+        inner = context.compile(
+            pattern.pattern, scope=GraphScope(False, frozenset({name}), None, entailed), partner=None
+        )
+        if context.named is not None and name not in context.named:
+            return EMPTY
+        if statement.source.dictionary is not None:
+            return inner if statement.source.has_graph(name) else EMPTY
+        # A user's rows come and go without notice, so the statement itself must ask whether the graph is there.
+        there = statement.source.graphs(GraphScope(False, frozenset({name}), statement.variable("graph")), statement)
+        return semi_join(inner, there, statement)
+    # The pattern does not see ?g bound: it is evaluated in each graph, and the name is joined afterwards.
+    graph = statement.variable("graph")
+    inside = replace(context, scope=GraphScope(False, context.named, graph, entailed), partner=None)
+    relation = inside.completed(inside.compile(pattern.pattern))
+    if relation.empty:
+        return EMPTY
+    relation = bind(relation, name, relation.bindings[graph], statement)
+    return replace(relation.project(relation.bindings.keys() - {graph}), distinct=relation.distinct)

@@ -1,0 +1,64 @@
+"""Filling in templates of triples, for CONSTRUCT and for updates."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sparql_obda.plan.forms.forms import Constant, Form, Id, has_type, is_bound, surely_bound
+from sparql_obda.plan.lowering.context import numbered
+from sparql_obda.plan.relations.operators import EMPTY, Relation, share
+from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.relations.unions import union
+from sparql_obda.rdf.encoding import ALL_TYPES, RESOURCE_TYPES, TermType
+from sparql_obda.rdf.terms import BlankNode, Node, Variable
+from sparql_obda.sql.values import values
+
+QUAD = (Variable("_:subject"), Variable("_:predicate"), Variable("_:object"), Variable("_:graph"))
+_ALLOWED = (RESOURCE_TYPES, frozenset({TermType.IRI}), ALL_TYPES, frozenset({TermType.IRI}))
+
+Template = Sequence[Sequence[Node | None]]
+"""Rows of subject, predicate, object and maybe graph, which is None for the default graph."""
+
+
+def variables_of(template: Template) -> set[Variable]:
+    return {node for row in template for node in row if isinstance(node, Variable)}
+
+
+def has_blank_nodes(template: Template) -> bool:
+    return any(isinstance(node, BlankNode) for row in template for node in row)
+
+
+def instantiate(template: Template, solutions: Relation, statement: Statement) -> Relation:
+    """A row over QUAD for each solution and each row of the template that it makes legal RDF."""
+    if solutions.empty:
+        return EMPTY
+    solutions = replace(solutions.project(variables_of(template)), order=())
+    key, rows = None, None
+    if has_blank_nodes(template):
+        statement.reusable = False
+        rows, key = numbered(solutions, statement)
+    elif len(template) > 1:
+        rows = share(solutions, statement)
+    token = secrets.token_hex(8)
+    labels: dict[BlankNode, int] = {}
+    branches = []
+    for row in template:
+        relation = solutions if rows is None else rows.read(statement)
+        forms: dict[Variable, Form] = {}
+        for position, node, allowed in zip(QUAD, row, _ALLOWED, strict=False):
+            if isinstance(node, BlankNode) and key is not None and isinstance(number := relation.bindings[key], Id):
+                label = f"'t{token}_{labels.setdefault(node, len(labels))}_' || CAST({number.sql} AS TEXT)"
+                form: Form | None = values.native_value(TermType.BLANK, label, False, statement.dialect)
+            elif node is None:
+                continue
+            else:
+                form = relation.bindings.get(node) if isinstance(node, Variable) else Constant(node)
+            if form is None or form.types.isdisjoint(allowed):
+                relation = EMPTY
+                break
+            relation = relation.where(is_bound(form) if form.types <= allowed else has_type(form, allowed))
+            forms[position] = surely_bound(form)
+        branches.append(relation if relation.empty else replace(relation, bindings=forms, distinct=False))
+    return union(branches, statement)

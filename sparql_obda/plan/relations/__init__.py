@@ -1,0 +1,1 @@
+"""Relational operators that keep track of the form of each variable."""

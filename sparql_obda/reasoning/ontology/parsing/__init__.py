@@ -1,0 +1,1 @@
+"""Reading axioms and class expressions from an ontology's triples."""

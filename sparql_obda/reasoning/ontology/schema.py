@@ -1,0 +1,251 @@
+"""Answers to patterns over the ontology's own vocabulary, such as `?c rdfs:subClassOf :Student`.
+
+As in the W3C's regime for the OWL 2 Direct Semantics, each class lies under itself and owl:Thing and over owl:Nothing,
+and an unsatisfiable class is equivalent to owl:Nothing. The top and bottom properties are not listed.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Set
+from functools import cached_property
+
+from sparql_obda.rdf.terms import Iri, Term
+from sparql_obda.rdf.vocabulary import OWL_NOTHING, OWL_THING
+from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
+from sparql_obda.reasoning.ontology.constraints import DataRange, DisjointConcepts
+from sparql_obda.reasoning.ontology.dataranges import contains
+from sparql_obda.reasoning.ontology.graph import as_term, is_blank, value_of
+from sparql_obda.reasoning.ontology.hierarchy import reachable
+from sparql_obda.reasoning.ontology.inclusions import Existential, Reflexive, SubConcept, SubRole
+from sparql_obda.reasoning.ontology.model import Ontology
+from sparql_obda.reasoning.ontology.satisfiability import Satisfiability
+from sparql_obda.reasoning.ontology.tbox import TBox
+from sparql_obda.reasoning.ontology.triples import (
+    CLASSIFIED_PROPERTIES,
+    DISJOINT_WITH,
+    DOMAIN,
+    EQUIVALENT_CLASS,
+    EQUIVALENT_PROPERTY,
+    INVERSE_OF,
+    RANGE,
+    RDFS_LITERAL,
+    SUB_CLASS_OF,
+    SUB_PROPERTY_OF,
+    is_reserved,
+)
+from sparql_obda.runtime.deadline import checkpoint
+
+_Partners = Callable[[str], Set[str]]
+_NONE: frozenset[str] = frozenset()
+
+
+class Schema:
+    """Costs nothing until it is asked, and is safe to share between threads."""
+
+    def __init__(self, ontology: Ontology, tbox: TBox) -> None:
+        self._ontology = ontology
+        self._tbox = tbox
+
+    def rows(self, property: str, subject: Term | None, object: Term | None) -> frozenset[tuple[Term, Term]] | None:
+        """The asserted and the entailed pairs that match; None if the ontology does not answer for this property."""
+        if property not in CLASSIFIED_PROPERTIES:
+            return None
+        start, end = (None if term is None else value_of(term) for term in (subject, object))
+        pairs = [
+            pair
+            for pair in self._ontology.asserted.get(property, ())
+            if start in (None, pair[0]) and end in (None, pair[1])
+        ]
+        if isinstance(subject, Iri | None) and isinstance(object, Iri | None):
+            names = (None if term is None else term.value for term in (subject, object))
+            pairs.extend(self._entailed(property, *names))
+        terms = {value: as_term(value) for value in {value for pair in pairs for value in pair}}
+        return frozenset((terms[first], terms[second]) for first, second in pairs)
+
+    def _entailed(self, property: str, subject: str | None, object: str | None) -> Iterable[tuple[str, str]]:
+        if not self._ontology.axioms:
+            # Reasoning adds nothing to plain data. The W3C's tests need this much for a class that is only declared.
+            names = self._ontology.classes if property == SUB_CLASS_OF else _NONE
+            yield from ((name, name) for name in names if subject in (None, name) and object in (None, name))
+            return
+        subjects, forward, backward = self._relation(property)
+        if subject is None and object is not None:
+            yield from ((name, object) for name in backward(object))
+            return
+        for name in subjects if subject is None else subjects & {subject}:
+            checkpoint()
+            yield from ((name, other) for other in forward(name) if object in (None, other))
+
+    def _relation(self, property: str) -> tuple[frozenset[str], _Partners, _Partners]:
+        """The possible subjects, the objects of one of them, and the subjects of any name."""
+        classes, properties = self._names
+        return {
+            SUB_CLASS_OF: (classes, self._superclasses, self._subclasses),
+            EQUIVALENT_CLASS: (classes, self._equivalent_classes, self._equivalent_classes),
+            DISJOINT_WITH: (classes, self._disjoint_classes, self._disjoint_classes),
+            SUB_PROPERTY_OF: (properties, self._superproperties, self._subproperties),
+            EQUIVALENT_PROPERTY: (properties, self._equivalent_properties, self._equivalent_properties),
+            INVERSE_OF: (properties, self._inverses, self._inverses),
+            DOMAIN: (properties, self._domains, self._with_domain),
+            RANGE: (properties, self._ranges, self._with_range),
+        }[property]
+
+    def _superclasses(self, name: str) -> Set[str]:
+        if name in self._empty:
+            return self._classes
+        return self._classes_over(INDIVIDUAL if name == OWL_THING else name) | {name}
+
+    def _subclasses(self, name: str) -> Set[str]:
+        if name not in self._classes:
+            return _NONE
+        if name in self._universal:
+            return self._classes
+        return self._classes.intersection(self._tbox.concepts_under(name)) | self._empty
+
+    def _equivalent_classes(self, name: str) -> Set[str]:
+        if name not in self._classes:
+            return _NONE
+        for extreme in self._empty, self._universal:
+            if name in extreme:
+                return extreme
+        return self._classes_over(name).intersection(self._tbox.concepts_under(name)) | {name}
+
+    def _disjoint_classes(self, name: str) -> Set[str]:
+        if name not in self._classes:
+            return _NONE
+        if name in self._empty:
+            return self._classes
+        opposed = frozenset(
+            other
+            for concept in reachable([name, INDIVIDUAL], self._parents)
+            for members in self._disjointness.get(concept, ())
+            for other in members
+            if other != concept
+        )
+        under = self._tbox.concepts_under_any(opposed)
+        return self._classes if INDIVIDUAL in under else self._classes.intersection(under) | self._empty
+
+    def _superproperties(self, name: str) -> Set[str]:
+        return self._named(name, self._tbox.roles_over(Role(name)))
+
+    def _subproperties(self, name: str) -> Set[str]:
+        return self._named(name, self._tbox.roles_under(Role(name)))
+
+    def _equivalent_properties(self, name: str) -> Set[str]:
+        return self._superproperties(name) & self._subproperties(name)
+
+    def _inverses(self, name: str) -> Set[str]:
+        inverse = Role(name, True)
+        return self._named(name, self._tbox.roles_over(inverse) & self._tbox.roles_under(inverse))
+
+    def _named(self, name: str, roles: Iterable[Role]) -> Set[str]:
+        return {role.property for role in roles if not role.inverse} if name in self._properties else _NONE
+
+    def _domains(self, name: str) -> Set[str]:
+        return self._classes_over(Role(name))
+
+    def _with_domain(self, name: str) -> Set[str]:
+        return self._with_end(name, inverse=False)
+
+    def _ranges(self, name: str) -> Set[str]:
+        declared = {datatype for other in self._superproperties(name) for datatype in self._data_ranges.get(other, ())}
+        if name not in self._ontology.data_properties:
+            return declared | self._classes_over(Role(name, True))
+        wider = {outer for outer in self._datatypes if any(contains(outer, inner) for inner in declared)}
+        return wider | {RDFS_LITERAL}
+
+    def _with_range(self, name: str) -> Set[str]:
+        if name in self._datatypes:
+            return {property for property in self._properties if name in self._ranges(property)}
+        return self._with_end(name, inverse=True) - self._ontology.data_properties
+
+    def _with_end(self, name: str, inverse: bool) -> Set[str]:
+        if name not in self._classes:
+            return _NONE
+        if name in self._universal:
+            return self._properties
+        under = self._tbox.concepts_under(name)
+        return {role.property for role in under if isinstance(role, Role) and role.inverse == inverse}
+
+    def _classes_over(self, concept: Concept) -> frozenset[str]:
+        return self._tbox.classes_over(concept) | self._universal
+
+    @property
+    def _classes(self) -> frozenset[str]:
+        return self._names[0]
+
+    @property
+    def _properties(self) -> frozenset[str]:
+        return self._names[1]
+
+    @cached_property
+    def _names(self) -> tuple[frozenset[str], frozenset[str]]:
+        """The ontology's own classes and properties, and the reserved ones that its inclusions use."""
+        ontology = self._ontology
+        used: set[Concept | None] = {OWL_THING, OWL_NOTHING, *map(Role, self._data_ranges)}
+        for inclusion in ontology.inclusions:
+            match inclusion:
+                case SubConcept() | SubRole():
+                    used.update((inclusion.sub, inclusion.sup))
+                case Existential(sub, role, filler):
+                    used.update((sub, role, filler))
+                case Reflexive(name):
+                    used.add(Role(name))
+        classes = ontology.classes.union(name for name in used if isinstance(name, str) and is_reserved(name))
+        roles = (role.property for role in used if isinstance(role, Role) and not is_blank(role.property))
+        return classes, ontology.object_properties.union(ontology.data_properties, roles)
+
+    @cached_property
+    def _universal(self) -> frozenset[str]:
+        return self._tbox.classes_over(INDIVIDUAL) | {OWL_THING}
+
+    @cached_property
+    def _empty(self) -> frozenset[str]:
+        """An ontology that is inconsistent by itself is answered from its positive axioms."""
+        ontology = self._ontology
+        if OWL_NOTHING in self._universal:
+            return self._classes
+        if not ontology.constraints and len(self._tbox.concepts_under(OWL_NOTHING)) == 1:
+            return frozenset({OWL_NOTHING})
+        found = Satisfiability(ontology)
+        if found.inconsistent:
+            return self._classes.intersection(self._tbox.concepts_under(OWL_NOTHING))
+        return self._classes.intersection(found.concepts)
+
+    @cached_property
+    def _parents(self) -> Mapping[Concept, list[Concept]]:
+        """The links upwards between all concepts: disjointness may be stated of roles and helpers too."""
+        parents: defaultdict[Concept, list[Concept]] = defaultdict(list)
+        for inclusion in self._ontology.inclusions:
+            match inclusion:
+                case SubConcept(sub, sup) | Existential(sub, sup):
+                    parents[sub].append(sup)
+                case SubRole(lower, upper):
+                    parents[lower].append(upper)
+                    parents[lower.inverted()].append(upper.inverted())
+                case Reflexive(name):
+                    parents[INDIVIDUAL] += Role(name), Role(name, True)
+        return parents
+
+    @cached_property
+    def _disjointness(self) -> Mapping[Concept, list[tuple[Concept, ...]]]:
+        index = defaultdict(list)
+        for constraint in self._ontology.constraints:
+            if isinstance(constraint, DisjointConcepts):
+                for concept in constraint.concepts:
+                    index[concept].append(constraint.concepts)
+        return index
+
+    @cached_property
+    def _data_ranges(self) -> Mapping[str, list[str]]:
+        ranges = defaultdict(list)
+        for constraint in self._ontology.constraints:
+            if isinstance(constraint, DataRange):
+                ranges[constraint.property].append(constraint.datatype)
+        return ranges
+
+    @cached_property
+    def _datatypes(self) -> frozenset[str]:
+        """A range is widened only to the datatypes that are the range of some property."""
+        return frozenset({RDFS_LITERAL}).union(*self._data_ranges.values())

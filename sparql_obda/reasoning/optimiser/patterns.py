@@ -1,0 +1,279 @@
+"""Planning one basic graph pattern: rewrite it, prune it, and choose a cover."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+
+from sparql_obda.errors import LimitError
+from sparql_obda.rdf.terms import BlankNode, Iri, Term, Variable
+from sparql_obda.rdf.vocabulary import RDF_TYPE
+from sparql_obda.reasoning.ontology.concepts import Role, name_of
+from sparql_obda.reasoning.optimiser.cost import Constants, CostModel
+from sparql_obda.reasoning.optimiser.covers import GDL_SECONDS, CoverPlan, CoverSearch
+from sparql_obda.reasoning.optimiser.options import PlanOptions
+from sparql_obda.reasoning.optimiser.probing import MOST_COUNTED, Measurement, Prober, is_sure, measure, skewed_atoms
+from sparql_obda.reasoning.optimiser.pruning import Pruned, constants_of, is_empty, prune
+from sparql_obda.reasoning.optimiser.shapes import Triples, is_placeholder, parameterised
+from sparql_obda.reasoning.optimiser.statistics import Statistics
+from sparql_obda.reasoning.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, RoleAtom, TripleAtom, TypeAtom
+from sparql_obda.reasoning.rewriting.incremental import Rewriter
+from sparql_obda.runtime.cache import Cache
+from sparql_obda.sources.store.completion.matching import Combined, combine
+from sparql_obda.sources.store.completion.model import Completion
+from sparql_obda.sparql.algebra import Bgp, TriplePattern
+
+_TYPE = Iri(RDF_TYPE)
+# A rewriting may be exponential in the variables that can be unnamed, which the combined approach is there to avoid.
+_MOST_UNNAMED_TO_PRUNE = 6
+_KEPT_COVERS = 50
+MOST_UCQ_SCANS = 8000
+# Each cover that the database prices takes a statement.
+_PRICED_SECONDS = 0.5
+# A search can save only what the plan at hand costs beyond every cover, and seldom saves much of that.
+_SEARCH_SHARE = 0.03
+# Neither we nor the database know the completed data as well as the summarised.
+_COMPLETION_RISK = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Derivation:
+    """How one set of rows is found, stage by stage."""
+
+    existential: bool
+    rewriting: JUCQ
+    pruned: Pruned
+    tried: tuple[CoverPlan, ...] = ()
+    plan: CoverPlan | None = None
+    """None if there are no rows."""
+    combined: Combined | None = None
+    """Set if the pattern is read from the completed data. Then `rewriting` has its atoms as they were written."""
+    rival_cost: float | None = None
+    """Where `auto` chose between the rewriting and the completed data, the cost of the one that lost."""
+    kinds: Mapping[Term, int] = field(default_factory=dict)
+    """Those of its constants."""
+    measurements: tuple[Measurement, ...] = ()
+    skewed: tuple[Atom, ...] = ()
+    """The atoms whose size depends on their constant so much that it is counted for each query."""
+
+
+@dataclass(frozen=True, slots=True)
+class PatternPlan:
+    """The solutions are `answers`, each as often as it occurs in `matches` but at least once. One may be left out."""
+
+    triples: Triples
+    visible: tuple[Variable, ...]
+    answers: Derivation | None
+    """The set of rows over the visible variables."""
+    matches: Derivation | None
+    """The matches of all the variables among named terms."""
+    parameters: Mapping[Term, Term]
+    """The query's constant for each placeholder in the derivations."""
+
+    @property
+    def skewed(self) -> tuple[Atom, ...]:
+        return tuple(dict.fromkeys(atom for d in (self.answers, self.matches) if d is not None for atom in d.skewed))
+
+
+PlanCache = Cache[object, PatternPlan]
+
+
+def plan_cache() -> PlanCache:
+    """For one version of the data and the ontology."""
+
+    def weigh(plan: PatternPlan) -> int:
+        derivations = [derivation for derivation in (plan.answers, plan.matches) if derivation is not None]
+        return sum(len(d.tried) + sum(len(fragment.cqs) for fragment in d.rewriting.fragments) for d in derivations)
+
+    return Cache(100_000, weigh)
+
+
+@dataclass(frozen=True, slots=True)
+class PatternPlanner:
+    rewriter: Rewriter
+    statistics: Statistics
+    constants: Constants
+    options: PlanOptions
+    cache: PlanCache
+    completion: Completion | None = None
+    """Only a fresh one, and only for a strategy that may use it."""
+    prober: Prober | None = None
+    parameters: Mapping[Term, Term] = field(default_factory=dict)
+    """Those of the query at hand."""
+    measured: Mapping[Atom, float] = field(default_factory=dict)
+
+    def plan(self, bgp: Bgp, as_set: bool) -> PatternPlan:
+        """With `as_set`, nobody can tell how often a solution occurs."""
+        triples, parameters = parameterised(bgp.triples)
+        kinds: Mapping[Term, int] = {}
+        if self.options.prunes and self.statistics.summary is not None:
+            found = self.statistics.kinds_of(parameters.values())
+            kinds = {placeholder: found[term] for placeholder, term in parameters.items() if term in found}
+        key = (triples, bgp.hidden, as_set, self.options, self.constants, tuple(kinds.items()))
+        planner = replace(self, parameters=parameters)
+        plan = self.cache.fetch(key, lambda _: planner._within_limits(triples, bgp.hidden, as_set, kinds))
+        if plan.skewed and self.prober is not None:
+            # Constants of about the same frequency share a plan.
+            counts = self.prober.counts(plan.skewed, parameters, MOST_COUNTED)
+            sizes = tuple(10.0 ** round(math.log10(count + 1)) for count in counts)
+            planner = replace(planner, measured=dict(zip(plan.skewed, sizes, strict=True)))
+            plan = self.cache.fetch((key, sizes), lambda _: planner._within_limits(triples, bgp.hidden, as_set, kinds))
+        return replace(plan, triples=bgp.triples, parameters=parameters)
+
+    def _within_limits(
+        self, triples: Triples, hidden: frozenset[Variable], as_set: bool, kinds: Mapping[Term, int]
+    ) -> PatternPlan:
+        try:
+            return self._plan(triples, hidden, as_set, kinds)
+        except LimitError:
+            if self.completion is not None and self.options.strategy == "auto":
+                with suppress(LimitError):
+                    combined = replace(self, options=replace(self.options, strategy="combined"))
+                    return combined._plan(triples, hidden, as_set, kinds)
+            raise
+
+    def _plan(
+        self, triples: Triples, hidden: frozenset[Variable], as_set: bool, kinds: Mapping[Term, int]
+    ) -> PatternPlan:
+        variables = tuple(dict.fromkeys(n for triple in triples for n in triple.nodes if isinstance(n, Variable)))
+        visible = tuple(variable for variable in variables if variable not in hidden)
+        existential = self.options.reasoning == "certain" and visible != variables
+        if as_set or visible == variables:
+            return PatternPlan(
+                triples, visible, self._chosen(triples, self._pruned(triples, visible, existential, kinds)), None, {}
+            )
+        answers = None
+        if existential:
+            certain, named = (self._pruned(triples, visible, unnamed, kinds) for unnamed in (True, False))
+            if certain.rewriting != named.rewriting and certain.pruned.jucq != named.pruned.jucq:
+                answers = self._chosen(triples, certain)
+        return PatternPlan(
+            triples, visible, answers, self._chosen(triples, self._pruned(triples, variables, False, kinds)), {}
+        )
+
+    def _pruned(
+        self, triples: Triples, head: tuple[Variable, ...], existential: bool, kinds: Mapping[Term, int]
+    ) -> Derivation:
+        if self.options.strategy == "combined" and self.completion is not None:
+            return self._unless_empty(triples, self._combined(triples, head, existential), kinds)
+        rewriting = self._rewritten(triples, head, existential)
+        summary = self.statistics.summary if self.options.prunes else None
+        if summary is None or is_empty(rewriting):
+            return Derivation(existential, rewriting, Pruned(rewriting))
+        others = self.statistics.kinds_of([term for term in constants_of(rewriting) if not is_placeholder(term)])
+        kinds = {**others, **kinds}
+        return Derivation(existential, rewriting, prune(rewriting, summary, kinds), kinds=kinds)
+
+    def _combined(self, triples: Triples, head: tuple[Variable, ...], existential: bool) -> Derivation:
+        assert self.completion is not None
+        combined = combine(triples, head, existential, self.completion, self.rewriter)
+        return Derivation(existential, combined.jucq, Pruned(combined.jucq), combined=combined)
+
+    def _unless_empty(self, triples: Triples, derivation: Derivation, kinds: Mapping[Term, int]) -> Derivation:
+        """The summary has no witnesses, so it is asked about the rewriting, or that of the triples that have none."""
+        assert derivation.combined is not None
+        if not self.options.prunes or is_empty(derivation.rewriting):
+            return derivation
+        unnamed, rewritten = derivation.combined.unnamed, derivation.combined.rewritten
+        served = tuple(triple for triple in triples if triple not in rewritten)
+        if len(unnamed) > _MOST_UNNAMED_TO_PRUNE:
+            served, rewritten = tuple(triple for triple in served if unnamed.isdisjoint(triple.nodes)), ()
+        named = (n for triple in served for n in triple.nodes if isinstance(n, Variable) and n not in unnamed)
+        head = tuple(dict.fromkeys((*named, *(derivation.rewriting.head if rewritten else ()))))
+        try:
+            pruned = (
+                replace(self, completion=None)._pruned(served + rewritten, head, derivation.existential, kinds).pruned
+            )
+        except LimitError:
+            return derivation
+        return replace(derivation, pruned=pruned) if is_empty(pruned.jucq) else derivation
+
+    def _chosen(self, triples: Triples, derivation: Derivation) -> Derivation:
+        """With its best cover; or, for `auto`, the same rows from the completed data if that costs less."""
+        derivation = self._covered(derivation)
+        if self.options.strategy != "auto" or self.completion is None or derivation.plan is None:
+            return derivation
+        try:
+            rival = self._covered(self._combined(triples, derivation.rewriting.head, derivation.existential))
+        except LimitError:
+            return derivation
+        if rival.plan is None:
+            return rival
+        if rival.combined is None or not rival.combined.reads_completion:
+            return derivation
+        if rival.plan.cost * _COMPLETION_RISK < derivation.plan.cost:
+            return replace(rival, rival_cost=derivation.plan.cost)
+        return replace(derivation, rival_cost=rival.plan.cost)
+
+    def _rewritten(self, triples: Triples, head: tuple[Variable, ...], existential: bool) -> JUCQ:
+        if self.options.reasoning == "none":
+            return _as_written(triples, head)
+        match self.options.strategy:
+            case "ucq":
+                return JUCQ(head, (self.rewriter.minimal_ucq(triples, head, existential=existential),))
+            case "uscq":
+                return JUCQ(head, (self.rewriter.uscq(triples, head, existential=existential),))
+        return self.rewriter.root_cover(triples, head, existential=existential)
+
+    def _check_scans(self, jucq: JUCQ) -> None:
+        """A database cannot be interrupted while it plans, and a larger statement would take it minutes."""
+        branches = cache(lambda atom: self.statistics.extent(atom).branches)
+        counts = ([branches(atom) for atom in cq.atoms] for fragment in jucq.fragments for cq in fragment.cqs)
+        if (scans := sum(sum(count) for count in counts if all(count))) > MOST_UCQ_SCANS:
+            raise LimitError(
+                f"the plain union needs {scans:,} scans, more than {MOST_UCQ_SCANS:,}, the limit of the strategy ucq: "
+                "no database plans that in fair time, so use auto"
+            )
+
+    def _covered(self, derivation: Derivation) -> Derivation:
+        jucq, prober, strategy = derivation.pruned.jucq, self.prober, self.options.strategy
+        if is_empty(jucq):
+            return derivation
+        if strategy == "ucq" and derivation.combined is None:
+            self._check_scans(jucq)
+        model = CostModel(self.statistics, self.constants, derivation.kinds, self.measured)
+        priced = prober is not None and self.options.cost == "database"
+        search = CoverSearch(
+            jucq, model, partial(prober.cost, parameters=self.parameters) if prober and priced else None
+        )
+        if derivation.combined is not None:
+            # The atoms of a fork also join on a variable that no head has, so they must stay in one block.
+            plan = search.whole()
+            spurious = sum(filter_.collisions for filter_ in derivation.combined.filters)
+            plan = replace(plan, cost=plan.cost + spurious * (self.constants.join + self.constants.unique))
+            return replace(derivation, tried=(plan,), plan=plan)
+        if strategy not in ("auto", "gdl", "edl"):
+            plan = search.root()
+            return replace(derivation, tried=(plan,), plan=plan)
+        if prober is not None and not priced and len(jucq.fragments) > 1:
+            measurements = measure(search, model, search.whole(), prober, self.parameters)
+            derivation = replace(derivation, measurements=tuple(measurements), skewed=skewed_atoms(jucq, model))
+        seconds = _PRICED_SECONDS if priced else GDL_SECONDS
+        if strategy == "auto" and not priced:
+            seconds = min(seconds, _SEARCH_SHARE * (search.whole().cost - search.floor()) / 1e6)
+        best = search.edl() if strategy == "edl" else search.gdl(seconds)
+        plan = replace(best, sure=is_sure(search, model, derivation.measurements))
+        others = sorted((other for other in search.tried.values() if other is not best), key=lambda other: other.cost)
+        return replace(derivation, tried=(plan, *others[:_KEPT_COVERS]), plan=plan)
+
+
+def _as_written(triples: Triples, head: tuple[Variable, ...]) -> JUCQ:
+    atoms = list(dict.fromkeys(map(_asserted_atom, triples)))
+    uses = Counter([*head, *(node for atom in atoms for node in set(atom.nodes))])
+    heads = [tuple(dict.fromkeys(n for n in atom.nodes if isinstance(n, Variable) and uses[n] > 1)) for atom in atoms]
+    return JUCQ(head, tuple(Fragment(own, (CQ(own, (atom,)),)) for atom, own in zip(atoms, heads, strict=True)))
+
+
+def _asserted_atom(triple: TriplePattern) -> Atom:
+    subject, predicate, object_ = triple.nodes
+    if not isinstance(predicate, Iri):
+        return TripleAtom(triple.nodes)
+    if predicate != _TYPE:
+        return RoleAtom(frozenset({Role(predicate.value)}), (subject, object_))
+    if isinstance(object_, Iri | BlankNode):
+        return ClassAtom(frozenset({name_of(object_)}), (subject,))
+    return TypeAtom((subject, object_))

@@ -1,0 +1,214 @@
+"""Estimating the size of any subset of a join. A subset is a bit mask of the parts' positions.
+
+Parts are taken to be independent *within each kind* of a shared variable, which the summary gives. Without it, the
+textbook's rule holds: the join values of the smaller side all occur in the larger. Sampling corrects either.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from operator import or_
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparql_obda.rdf.terms import Term, Variable
+from sparql_obda.reasoning.optimiser.domains import is_summarised
+from sparql_obda.reasoning.optimiser.statistics import Extent
+from sparql_obda.reasoning.optimiser.summary import FIRST_KIND, KindAtom, Links, Summary
+from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, RoleAtom
+
+Spread = NDArray[np.float64]
+"""The share of a relation's rows that has each kind."""
+_MOST_DIGITS = 30
+# The ends of an edge that closes a cycle are seldom independent: students take the courses of their own department.
+_CYCLE_SHARE = 0.5
+
+
+class Ends(NamedTuple):
+    """The kinds that occur together at the two ends of an atom."""
+
+    variables: tuple[Variable, Variable]
+    links: Links
+
+
+@dataclass(frozen=True, slots=True)
+class Size:
+    rows: float
+    values: Mapping[Variable, float]
+    """How many different terms each variable has."""
+    spreads: Mapping[Variable, Spread] = field(default_factory=dict)
+    """Only for variables that are sure to be nodes, and only where the summary tells."""
+    ends: Ends | None = None
+
+    def scaled(self, rows: float) -> Size:
+        values = {variable: min(count, max(rows, 1)) for variable, count in self.values.items()}
+        return Size(rows, values, self.spreads, self.ends)
+
+
+def members(mask: int) -> Iterator[int]:
+    while mask:
+        low = mask & -mask
+        yield low.bit_length() - 1
+        mask ^= low
+
+
+def atom_size(atom: Atom, extent: Extent, summary: Summary | None, kinds: Mapping[Term, int]) -> Size:
+    rows = extent.rows
+    values: dict[Variable, float] = {}
+    for node, count in zip(atom.nodes, extent.values, strict=True):
+        if isinstance(node, Variable) and node not in values:
+            values[node] = max(count, 1)
+        else:
+            rows /= max(count, 1)
+    spreads: dict[Variable, Spread] = {}
+    ends = None
+    if summary is not None and type(atom) in (ClassAtom, KindAtom, RoleAtom) and is_summarised(atom):
+        if isinstance(atom, ClassAtom):
+            found = summary.members(atom.concepts)
+            counts = np.bincount(found.kind, found.nodes, summary.size)
+            if isinstance(atom, KindAtom):
+                counts = counts + summary.population * summary.kinds(atom.kinds)
+            spreads = {variable: counts / max(counts.sum(), 1) for variable in values}
+        elif isinstance(atom, RoleAtom) and not atom.reflexive:
+            rows, spreads = _edge_spreads(atom, rows, summary, kinds)
+            if len(spreads) == 2:
+                first, second = spreads
+                ends = Ends((first, second), summary.links(atom.roles))
+    return Size(rows, values, spreads, ends).scaled(max(rows, 1e-3))
+
+
+def _edge_spreads(
+    atom: RoleAtom, rows: float, summary: Summary, kinds: Mapping[Term, int]
+) -> tuple[float, dict[Variable, Spread]]:
+    links = summary.links(atom.roles)
+    ends = (links.source, links.target)
+    edges = links.edges.astype(np.float64)
+    constants = [
+        (end, kinds.get(node)) for node, end in zip(atom.nodes, ends, strict=True) if not isinstance(node, Variable)
+    ]
+    for end, kind in constants:
+        if kind is not None:
+            edges = edges * (end == kind) / max(summary.population[kind], 1)
+    if constants and all(kind is not None and kind >= FIRST_KIND for _, kind in constants):
+        rows = float(edges.sum())
+    spreads = {}
+    for node, end in zip(atom.nodes, ends, strict=True):
+        counts = np.bincount(end, edges, summary.size)
+        if isinstance(node, Variable) and counts.any() and not counts[:FIRST_KIND].any():
+            spreads[node] = counts / counts.sum()
+    return rows, spreads
+
+
+class Sizes:
+    def __init__(self, parts: Sequence[Size], summary: Summary | None) -> None:
+        self.parts = parts
+        self._population = None if summary is None else np.maximum(summary.population, 1).astype(np.float64)
+        self.users: dict[Variable, int] = defaultdict(int)
+        """The parts that have each variable."""
+        for n, part in enumerate(parts):
+            for variable in part.values:
+                self.users[variable] |= 1 << n
+        self._shared = [
+            [(v, self.users[v]) for v in part.values if self.users[v] != 1 << n] for n, part in enumerate(parts)
+        ]
+        self._corrections = dict(self._affinities())
+        self._rows: dict[int, float] = {}
+        self._digits: dict[int, float] = {0: 0.0}
+        self._meetings: dict[tuple[Variable, int], tuple[float, Spread | None]] = {}
+
+    def correct(self, mask: int, rows: float) -> None:
+        """The subset was measured. Its supersets change by the same factor."""
+        self._corrections[mask] = self._corrections.get(mask, 1) * max(rows, 1) / self.rows(mask)
+        self._rows.clear()
+
+    def rows(self, mask: int) -> float:
+        if mask not in self._rows:
+            rows: float = 10 ** min(self._log_rows(mask), _MOST_DIGITS)
+            for measured, factor in self._corrections.items():
+                if mask & measured == measured:
+                    rows *= factor
+            self._rows[mask] = max(rows, 1)
+        return self._rows[mask]
+
+    def values(self, mask: int, variable: Variable) -> float:
+        fewest = min(self.parts[n].values[variable] for n in members(mask & self.users[variable]))
+        return min(fewest, self.rows(mask))
+
+    def distinct(self, mask: int, head: Collection[Variable]) -> float:
+        return min(self.rows(mask), math.prod(self.values(mask, variable) for variable in head))
+
+    def size(self, mask: int, head: Collection[Variable]) -> Size:
+        spreads = {variable: self._meeting(variable, mask & self.users[variable])[1] for variable in head}
+        known = {variable: spread for variable, spread in spreads.items() if spread is not None}
+        return Size(self.rows(mask), {variable: self.values(mask, variable) for variable in head}, known)
+
+    def _affinities(self) -> Iterator[tuple[int, float]]:
+        """For an edge and a test at each of its ends, how much more often both tests hold than by chance."""
+        tests: dict[Variable, int] = {}
+        for n, part in sorted(enumerate(self.parts), key=lambda pair: -pair[1].rows):
+            if len(part.values) == 1:
+                tests.update(dict.fromkeys(part.spreads, n))
+        for n, part in enumerate(self.parts):
+            if part.ends is None or self._population is None or not tests.keys() >= set(part.ends.variables):
+                continue
+            variables, links = part.ends
+            first, second = (self.parts[tests[v]].spreads[v] / self._population for v in variables)
+            apart = float(first @ part.spreads[variables[0]]) * float(second @ part.spreads[variables[1]])
+            together = float((first[links.source] * second[links.target] * links.edges).sum() / links.edges.sum())
+            if apart and together:
+                yield 1 << n | 1 << tests[variables[0]] | 1 << tests[variables[1]], together / apart
+
+    def _log_rows(self, mask: int) -> float:
+        """Built on a known subset that lacks just one part, if there is one."""
+        if mask not in self._digits:
+            last = next((n for n in members(mask) if mask ^ (1 << n) in self._digits), None)
+            done = 0 if last is None else mask ^ (1 << last)
+            digits = self._digits[done]
+            for n in members(mask ^ done):
+                digits += math.log10(self.parts[n].rows)
+                chances = sorted(
+                    self._meeting(variable, before | 1 << n)[0] - self._meeting(variable, before)[0]
+                    for variable, users in self._shared[n]
+                    if (before := done & users)
+                )
+                closes_cycle = len(chances) > 1 and self._is_connected(done)
+                digits += chances[0] + _CYCLE_SHARE * sum(chances[1:]) if closes_cycle else sum(chances)
+                done |= 1 << n
+            self._digits[mask] = digits
+        return self._digits[mask]
+
+    def _is_connected(self, mask: int) -> bool:
+        reached, pending = 0, mask & -mask
+        while pending:
+            reached |= pending
+            pending = (
+                reduce(or_, (users for n in members(pending) for _, users in self._shared[n]), 0) & mask & ~reached
+            )
+        return reached == mask
+
+    def _meeting(self, variable: Variable, mask: int) -> tuple[float, Spread | None]:
+        """The logarithm of the chance that the parts agree on the variable, and its spread where they do."""
+        key = variable, mask
+        if key not in self._meetings:
+            parts = [self.parts[n] for n in members(mask)]
+            spread = parts[0].spreads.get(variable)
+            if len(parts) == 1:
+                digits = 0.0
+            elif (
+                spread is not None and self._population is not None and all(variable in part.spreads for part in parts)
+            ):
+                digits = 0.0
+                for part in parts[1:]:
+                    spread = spread * part.spreads[variable] / self._population
+                    chance = max(float(spread.sum()), 1e-12)
+                    digits, spread = digits + math.log10(chance), spread / chance
+            else:
+                digits = -sum(map(math.log10, sorted(part.values[variable] for part in parts)[1:]))
+            self._meetings[key] = digits, spread
+        return self._meetings[key]

@@ -1,0 +1,171 @@
+"""Containment of CQs, by homomorphisms.
+
+The problem is NP-complete, so a search has a budget. One that runs out finds nothing: a redundant atom or CQ then
+stays, which never changes an answer.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from sparql_obda.rdf.terms import Node, Variable
+from sparql_obda.reasoning.rewriting.atoms import connected_parts
+from sparql_obda.reasoning.rewriting.cq import CQ, Atom
+from sparql_obda.reasoning.rewriting.facts import Facts, Row
+from sparql_obda.reasoning.rewriting.setting import Setting
+from sparql_obda.runtime.deadline import checkpoint
+
+_BACKTRACK_COST = 40
+
+Relation = tuple[Row, list[Row]]
+"""An atom's nodes, and the rows that they can be mapped to."""
+
+
+class Budget:
+    """Counts rows looked at. The default is worth a few tenths of a second."""
+
+    def __init__(self, rows: int = 1_000_000) -> None:
+        self.rows = rows
+
+    def spend(self, rows: int) -> bool:
+        checkpoint()
+        self.rows -= rows
+        return self.rows >= 0
+
+
+def subsumes(general: CQ, specific: CQ, facts: Facts, budget: Budget) -> bool:
+    """Whether each answer of `specific`, whose `facts` these are, is an answer of `general`."""
+    fixed: dict[Node, Node] = {}
+    for node, image in zip(general.head, specific.head, strict=True):
+        if (fixed.setdefault(node, image) if isinstance(node, Variable) else node) != image:
+            return False
+    relations = _relations(general.atoms, fixed, facts, budget)
+    return relations is not None and _homomorphism(relations, budget) is not None
+
+
+def unsubsumed(cqs: Sequence[CQ], setting: Setting, budget: Budget) -> list[int]:
+    """The positions of the CQs that no other subsumes. Of equivalent ones, the first stays."""
+    kept = dict.fromkeys(range(len(cqs)))
+    for position in reversed(range(len(cqs))):
+        if len(kept) == 1 or not budget.spend(len(cqs[position].atoms)):
+            break
+        facts = Facts(cqs[position].atoms, setting)
+        if any(other != position and subsumes(cqs[other], cqs[position], facts, budget) for other in kept):
+            del kept[position]
+    return list(kept)
+
+
+def folded(cq: CQ, setting: Setting, budget: Budget) -> CQ:
+    """The CQ without some variables that can be mapped onto the others; the CQ itself if there are none."""
+    fixed = {node: node for node in cq.head}
+    hidden = [
+        node
+        for node in dict.fromkeys(node for atom in cq.atoms for node in atom.nodes)
+        if isinstance(node, Variable) and node not in fixed
+    ]
+    if not hidden or budget.rows < 0:
+        return cq
+    relations = _relations(cq.atoms, fixed, Facts(cq.atoms, setting), budget)
+    if relations is None:
+        return cq
+    movable = {
+        node
+        for nodes, rows in relations
+        for row in rows
+        for node, image in zip(nodes, row, strict=True)
+        if node != image
+    }
+    for variable in reversed(hidden):
+        if variable not in movable or not budget.spend(len(cq.atoms)):
+            continue
+        rest = tuple(atom for atom in cq.atoms if variable not in atom.nodes)
+        relations = _relations(cq.atoms, fixed, Facts(rest, setting), budget)
+        mapping = None if relations is None else _homomorphism(relations, budget)
+        if mapping is not None:
+            return CQ(cq.head, _image(cq, rest, set(mapping.values()), setting, budget))
+    return cq
+
+
+def _image(cq: CQ, rest: tuple[Atom, ...], used: set[Node], setting: Setting, budget: Budget) -> tuple[Atom, ...]:
+    """An atom with one used node may be what tells that the node is no literal, or is in some concept."""
+    inner = tuple(atom for atom in rest if used.issuperset(atom.nodes))
+    touching = tuple(atom for atom in rest if not used.isdisjoint(atom.nodes))
+    for atoms in inner, touching:
+        if len(atoms) < len(rest) and subsumes(cq, cq, Facts(atoms, setting), budget):
+            return atoms
+    return rest
+
+
+def _relations(atoms: Sequence[Atom], fixed: dict[Node, Node], facts: Facts, budget: Budget) -> list[Relation] | None:
+    """The atoms' relations in a connected order and arc consistent, so that a tree needs no backtracking."""
+    free = set()
+    relations = []
+    for atom in atoms:
+        nodes = atom.nodes
+        rows = facts.rows(atom)
+        if not budget.spend(len(rows) + 1):
+            return None
+        for column, node in enumerate(nodes):
+            if node in fixed or not isinstance(node, Variable):
+                image = fixed.get(node, node)
+                rows = [row for row in rows if row[column] == image]
+            else:
+                free.add(node)
+                if (first := nodes.index(node)) < column:
+                    rows = [row for row in rows if row[column] == row[first]]
+        if not rows:
+            return None
+        relations.append((nodes, rows))
+    ordered: list[Relation] = [relations[position] for part in connected_parts(atoms, free) for position in part]
+    return ordered if _narrow(ordered, free, budget) else None
+
+
+def _narrow(relations: list[Relation], free: set[Variable], budget: Budget) -> bool:
+    """Remove the rows that some neighbouring relation rules out, in sweeps there and back. False if none is left."""
+    domains: dict[Node, set[Node]] = {}
+    order = list(range(len(relations)))
+    changed = True
+    while changed:
+        changed = False
+        for position in order:
+            nodes, rows = relations[position]
+            if not budget.spend(len(rows)):
+                return False
+            columns = [(column, node) for column, node in enumerate(nodes) if node in free]
+            for column, node in columns:
+                if (domain := domains.get(node)) is not None:
+                    rows = [row for row in rows if row[column] in domain]
+            if not rows:
+                return False
+            relations[position] = nodes, rows
+            for column, node in columns:
+                domain, before = {row[column] for row in rows}, domains.get(node)
+                changed = changed or (before is not None and len(domain) < len(before))
+                domains[node] = domain
+        order.reverse()
+    return True
+
+
+def _homomorphism(relations: list[Relation], budget: Budget) -> dict[Node, Node] | None:
+    bound: set[Node] = set()
+    levels = []
+    for nodes, rows in relations:
+        columns = [column for column, node in enumerate(nodes) if node in bound]
+        index = defaultdict(list)
+        for row in rows:
+            index[tuple(row[column] for column in columns)].append(row)
+        levels.append((nodes, [nodes[column] for column in columns], index))
+        bound.update(nodes)
+
+    mapping: dict[Node, Node] = {}
+    choices: list[Iterator[Row]] = []
+    while len(choices) < len(levels):
+        _, known, index = levels[len(choices)]
+        choices.append(iter(index.get(tuple(mapping[node] for node in known), ())))
+        while (chosen := next(choices[-1], None)) is None:
+            choices.pop()
+            if not choices or not budget.spend(_BACKTRACK_COST):
+                return None
+        mapping.update(zip(levels[len(choices) - 1][0], chosen, strict=True))
+    return mapping

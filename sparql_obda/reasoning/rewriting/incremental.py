@@ -1,0 +1,152 @@
+"""Rewriting a query that extends an earlier one (Venetis, Stoilos and Stamou, DL 2012).
+
+The paper keeps every CQ that PerfectRef derives, with the variables that each one unified, and then joins or merges
+each with the rewriting of the new atom. Here the tree witnesses say directly which variables are unified or gone. They
+are few, and are found again. What is kept, joined and merged is the unfolding of the hierarchies, which is where
+the many CQs come from.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Container, Hashable, Iterator
+from typing import Any, TypeVar, cast
+
+from sparql_obda.rdf.terms import Variable
+from sparql_obda.reasoning.ontology.tbox import TBox
+from sparql_obda.reasoning.rewriting.covers import root_cover
+from sparql_obda.reasoning.rewriting.cq import JUCQ, Atom, ClassAtom, Fragment, LabelAtom, RoleAtom, TableAtom
+from sparql_obda.reasoning.rewriting.setting import DEFAULT_LIMIT, Schema, Setting
+from sparql_obda.reasoning.rewriting.ucq import Derivation, derive
+from sparql_obda.reasoning.rewriting.uscq import multiplied_out
+from sparql_obda.reasoning.rewriting.witnesses import Part
+from sparql_obda.runtime.cache import Cache
+from sparql_obda.sparql.algebra import TriplePattern
+
+T = TypeVar("T")
+Triples = tuple[TriplePattern, ...]
+
+DEFAULT_CAPACITY = 1_000_000
+
+
+class Rewriter:
+    """Rewrites against one ontology, and remembers. Safe to share between threads.
+
+    Make a new one whenever an argument's content changes. `capacity` bounds the atoms and concepts that it holds.
+    """
+
+    def __init__(
+        self,
+        tbox: TBox,
+        schema: Schema | None = None,
+        *,
+        literal_properties: Container[str] | None = None,
+        asserted_helpers: Container[str] = (),
+        limit: int = DEFAULT_LIMIT,
+        capacity: int = DEFAULT_CAPACITY,
+    ) -> None:
+        self._arguments = tbox, schema, literal_properties, limit
+        self._asserted_helpers = asserted_helpers
+        self._cache: Cache[Hashable, Any] = Cache(capacity, _weight)
+        self._counts: Counter[str] = Counter()
+        self._lock = threading.Lock()
+
+    def counters(self) -> Counter[str]:
+        """How often each of these has happened.
+
+        `hits`, `misses`: a query's rewriting was, or was not, in the cache.
+        `witnesses_reused`, `fragments_reused`: a part of a new query needed no search, or a group of atoms no union.
+        `extensions`, `atoms_reused`: a UCQ went on from that of a shorter query, and so many atoms needed no unfolding.
+        """
+        with self._lock:
+            return self._counts.copy()
+
+    def root_cover(self, triples: Triples, answer: tuple[Variable, ...], *, existential: bool) -> JUCQ:
+        key = "jucq", triples, answer, existential
+        return self._cached(key, lambda setting: root_cover(triples, answer, setting, existential=existential))
+
+    def uscq(self, triples: Triples, answer: tuple[Variable, ...], *, existential: bool) -> Fragment:
+        key = "uscq", triples, answer, existential
+        return self._cached(key, lambda setting: multiplied_out(triples, answer, setting, existential=existential))
+
+    def minimal_ucq(self, triples: Triples, answer: tuple[Variable, ...], *, existential: bool) -> Fragment:
+        def compute(setting: Setting) -> Fragment:
+            known = (self._cache.get(("derivation", shorter, existential)) for shorter in _shorter(triples))
+            earlier = next(filter(None, known), None)
+            derivation = derive(
+                triples,
+                answer,
+                setting,
+                existential=existential,
+                asserted_helpers=self._asserted_helpers,
+                earlier=earlier,
+            )
+            if derivation.reused:
+                self._count("extensions")
+                self._count("atoms_reused", derivation.reused)
+            self._cache.put(("derivation", frozenset(triples), existential), derivation)
+            return derivation.ucq
+
+        return self._cached(("ucq", triples, answer, existential), compute)
+
+    def _cached(self, key: Hashable, compute: Callable[[Setting], T]) -> T:
+        value = self._cache.get(key)
+        self._count("misses" if value is None else "hits")
+        if value is None:
+            value = self._cache.put(key, compute(_Remembering(self._cache, self._count, *self._arguments)))
+        return cast(T, value)
+
+    def _count(self, event: str, times: int = 1) -> None:
+        with self._lock:
+            self._counts[event] += times
+
+
+class _Remembering(Setting):
+    def __init__(self, cache: Cache[Hashable, Any], count: Callable[[str], None], *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._cache = cache
+        self._count = count
+
+    def remembered(self, step: str, key: Hashable, compute: Callable[[], T]) -> T:
+        value = self._cache.get((step, key))
+        if value is None:
+            return cast(T, self._cache.put((step, key), compute()))
+        self._count(f"{step}_reused")
+        return cast(T, value)
+
+
+def _shorter(triples: Triples) -> Iterator[frozenset[TriplePattern]]:
+    """The queries that this one is likely to refine: itself, without any one pattern, or without its last few."""
+    whole = frozenset(triples)
+    yield whole
+    for triple in reversed(triples):
+        yield whole - {triple}
+    for triple in reversed(triples[1:]):
+        whole -= {triple}
+        yield whole
+
+
+def _weight(value: Derivation | JUCQ | Fragment | Part | tuple[Fragment, ...]) -> int:
+    match value:
+        case Derivation():
+            unfolded = (len(known.plain) + sum(map(len, known.bodies)) for known in value.unfoldings)
+            return _weight(value.ucq) + sum(unfolded)
+        case JUCQ():
+            return _weight(value.fragments)
+        case Fragment():
+            return _atoms_weight([atom for cq in value.cqs for atom in cq.atoms])
+        case Part():
+            return _atoms_weight([*value.atoms, *(witness.atom for witness in value.witnesses)])
+        case _:
+            return sum(map(_weight, value))
+
+
+def _atoms_weight(atoms: list[Atom]) -> int:
+    """A set that several atoms share counts once."""
+    sets: dict[int, int] = {}
+    for atom in {id(atom): atom for atom in atoms}.values():
+        match atom:
+            case ClassAtom(members) | RoleAtom(members) | LabelAtom(members) | TableAtom(members):
+                sets[id(members)] = len(members)
+    return len(atoms) + sum(sets.values())

@@ -1,0 +1,1 @@
+"""Showing a rewriting as text, as JSON or as SPARQL."""

@@ -1,0 +1,117 @@
+"""Hierarchies unfolded into *plain* atoms, of one class or one role each.
+
+An unfolding grows by one atom at a time, with the two operations of Venetis, Stoilos and Stamou (DL 2012): a CQ that
+already contains a rewriting of the new atom is *merged*, that is, copied; any other is *joined* with each of them.
+All variables count as distinguished here, so that no CQ is dropped that a later atom could need.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+
+from sparql_obda.reasoning.ontology.concepts import Concept, Role
+from sparql_obda.reasoning.ontology.tbox import is_helper
+from sparql_obda.reasoning.rewriting.atoms import ANY_INDIVIDUAL
+from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleAtom
+from sparql_obda.reasoning.rewriting.setting import Setting
+from sparql_obda.reasoning.rewriting.subsets import SetTrie
+from sparql_obda.runtime.deadline import checkpoint
+
+
+@dataclass(frozen=True, slots=True)
+class Unfolding:
+    """The union of `bodies` is equivalent to the conjunction of `source`, and no body implies another.
+
+    A body is a set of positions in `plain`. `implied` has, for each of those, the other plain atoms that it implies.
+    """
+
+    source: frozenset[Atom] = frozenset()
+    plain: tuple[Atom, ...] = ()
+    implied: tuple[frozenset[int], ...] = ()
+    bodies: tuple[frozenset[int], ...] = (frozenset(),)
+
+
+def extended(unfolding: Unfolding, atom: Atom, setting: Setting, asserted_helpers: Container[str]) -> Unfolding:
+    """`atom` must not be reflexive: that would make two nodes one."""
+    positions = {plain: position for position, plain in enumerate(unfolding.plain)}
+    implied = list(unfolding.implied)
+
+    def position_of(plain: Atom) -> int:
+        if plain not in positions:
+            weaker = frozenset(map(position_of, _implied_by(plain, setting)))
+            positions[plain] = len(implied)
+            implied.append(weaker)
+        return positions[plain]
+
+    def closure(body: frozenset[int]) -> frozenset[int]:
+        return body.union(*(implied[member] for member in body))
+
+    options = frozenset(map(position_of, _plain_atoms(atom, setting, asserted_helpers)))
+    merged, unmerged = SetTrie(), []
+    bodies = set()
+    for body in unfolding.bodies:
+        checkpoint()
+        if options.isdisjoint(closed := closure(body)):
+            unmerged.append((body, closed))
+        else:
+            merged.add(body, 0)
+            bodies.add(body)
+    for body, closed in unmerged:
+        for option in options:
+            if not merged.has_subset_of(closed | implied[option] | {option}):
+                bodies.add(body - implied[option] | {option})
+        setting.check_size(len(bodies))
+
+    candidates = list(bodies)
+    index = SetTrie()
+    for number, body in enumerate(candidates):
+        index.add(body, number)
+    minimal = []
+    for number, body in enumerate(candidates):
+        checkpoint()
+        if all(other == number for other in index.within(closure(body))):
+            minimal.append(body)
+    return Unfolding(unfolding.source | {atom}, tuple(positions), tuple(implied), tuple(minimal))
+
+
+def _plain_atoms(atom: Atom, setting: Setting, asserted_helpers: Container[str]) -> Iterator[Atom]:
+    def has_facts(concept: Concept) -> bool:
+        name = concept.property if isinstance(concept, Role) else concept
+        return not is_helper(name) or name in asserted_helpers
+
+    match atom:
+        case ClassAtom(concepts, nodes):
+            setting.check_size(len(concepts))
+            yield from (ClassAtom(frozenset({concept}), nodes) for concept in concepts if has_facts(concept))
+        case RoleAtom(roles, (first, second)):
+            for role in filter(has_facts, roles):
+                if role.inverse and not setting.has_literals(role.property):
+                    yield RoleAtom(frozenset({role.inverted()}), (second, first))
+                else:
+                    yield RoleAtom(frozenset({role}), (first, second))
+        case LabelAtom(rows, nodes):
+            by_concept = defaultdict(list)
+            for row in rows:
+                by_concept[row[0]].append(row)
+            yield from (LabelAtom(frozenset(own), nodes) for concept, own in by_concept.items() if has_facts(concept))
+        case _:
+            yield atom
+
+
+def _implied_by(plain: Atom, setting: Setting) -> Iterator[Atom]:
+    if isinstance(plain, ClassAtom):
+        if plain.concepts != ANY_INDIVIDUAL and all(map(setting.tbox.holds_individuals, plain.concepts)):
+            yield ClassAtom(ANY_INDIVIDUAL, plain.nodes)
+    elif isinstance(plain, RoleAtom):
+        (role,), (first, second) = plain.roles, plain.nodes
+        ends = [(role, first)]
+        if role.inverse or not setting.has_literals(role.property):
+            ends.append((role.inverted(), second))
+        if role.inverse:
+            yield RoleAtom(frozenset({role.inverted()}), (second, first))
+        for concept, node in ends:
+            member = ClassAtom(frozenset({concept}), (node,))
+            yield member
+            yield from _implied_by(member, setting)

@@ -1,0 +1,1 @@
+"""Copying the triples of a mapped database into a store."""

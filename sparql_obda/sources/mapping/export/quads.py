@@ -1,0 +1,167 @@
+"""The quads that a mapping yields over a database, as a stream of batches."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+
+from sparql_obda.errors import InputError, StoreError, UnavailableError
+from sparql_obda.formats.reading.assembly import batches
+from sparql_obda.formats.reading.batches import QuadBatch
+from sparql_obda.formats.reading.options import ReadLog, ReadOptions
+from sparql_obda.formats.reading.statements import Statements, in_graph, scoped
+from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.sources.mapping.export.terms import Cells, statements_of
+from sparql_obda.sources.mapping.model import (
+    Assertion,
+    Fault,
+    Identifier,
+    LogicalTable,
+    MappingError,
+    Parent,
+    Table,
+    View,
+    columns_of,
+    references_of,
+    resolve_column,
+)
+from sparql_obda.sources.mapping.reading.files import read_leniently
+from sparql_obda.sources.mapping.sources.base import Selected, SourceDatabase, SqlColumn, select
+from sparql_obda.sources.mapping.sources.urls import file_of, open_source
+
+_QUADS_AT_ONCE = 250_000
+
+_Columns = dict[tuple[LogicalTable, Identifier], SqlColumn]
+
+
+@dataclass(frozen=True, slots=True)
+class _Scan:
+    """One statement, and all the assertions that its rows feed."""
+
+    assertions: Sequence[Assertion]
+    from_: str
+    columns: dict[tuple[bool, Identifier], Selected]
+    """By whether the reference is to the parent, and the reference."""
+
+
+@contextmanager
+def exported(
+    files: Sequence[str | os.PathLike[str]], source: str, target: str, options: ReadOptions, log: ReadLog
+) -> Iterator[Iterator[QuadBatch]]:
+    """The mapping is checked against the database before the block begins; a data error comes with its batch."""
+    mapping, problems = read_leniently(files, options.base)
+    if problems and not mapping.assertions:
+        raise MappingError(problems)
+    path = file_of(source)
+    if path and path.exists() and os.path.exists(target) and path.samefile(target):
+        raise InputError(f"{path} cannot be both the source and the store")
+    with open_source(source) as database:
+        scans = _scans(mapping.assertions, database, problems)
+        if problems:
+            raise MappingError(problems)
+        log.declare(mapping.prefixes)
+        with closing(_runs(scans, database, options.graph, log)) as runs:
+            yield batches(runs)
+
+
+def _scans(assertions: Sequence[Assertion], source: SourceDatabase, problems: list[str]) -> list[_Scan]:
+    columns = _resolved(assertions, source, problems)
+    groups: dict[tuple[LogicalTable, Parent | None], list[Assertion]] = {}
+    for assertion in assertions:
+        if all(reference in columns for reference in references_of(assertion)):
+            groups.setdefault((assertion.table, assertion.parent), []).append(assertion)
+    scans = [_scan(table, parent, group, columns, source) for (table, parent), group in groups.items()]
+    for scan in scans:
+        # The columns of a join condition may exist, and yet not be comparable.
+        first = scan.assertions[0]
+        if first.parent and isinstance(fault := _described(View(select([], scan.from_)), source), str):
+            problems.append(f"{first.origin}: in the join with the parent: {fault}")
+    return scans
+
+
+def _resolved(assertions: Sequence[Assertion], source: SourceDatabase, problems: list[str]) -> _Columns:
+    described: dict[LogicalTable, list[SqlColumn] | str] = {}
+    columns: _Columns = {}
+    for assertion in assertions:
+        checkpoint()
+        for table in (assertion.table, *([assertion.parent.table] if assertion.parent else [])):
+            if table not in described:
+                described[table] = _described(table, source)
+            if isinstance(fault := described[table], str):
+                problems.append(f"{assertion.origin}: {fault}")
+        for table, reference in references_of(assertion):
+            if isinstance(actual := described[table], list):
+                names = [column.name for column in actual]
+                try:
+                    name = resolve_column(reference, names, table, ignore_case=source.ignore_case)
+                    columns[table, reference] = actual[names.index(name)]
+                except Fault as error:
+                    problems.append(f"{assertion.origin}: {error}")
+    return columns
+
+
+def _described(table: LogicalTable, source: SourceDatabase) -> list[SqlColumn] | str:
+    """Its columns, or what is wrong with it."""
+    try:
+        return source.describe(table)
+    except UnavailableError:
+        raise
+    except StoreError as error:
+        return f"the table {table} cannot be read: {error}" if isinstance(table, Table) else f"invalid SQL: {error}"
+
+
+def _scan(
+    table: LogicalTable,
+    parent: Parent | None,
+    assertions: Sequence[Assertion],
+    columns: _Columns,
+    source: SourceDatabase,
+) -> _Scan:
+    from_ = source.from_item(table, "c")
+    if parent:
+        sides = ([("c", columns[table, child]), ("p", columns[parent.table, other])] for child, other in parent.joins)
+        conditions = " AND ".join(" = ".join(source.references(pair)) for pair in sides)
+        from_ += f" JOIN {source.from_item(parent.table, 'p')} ON {conditions}"
+    selected: dict[tuple[bool, Identifier], Selected] = {}
+    for assertion in assertions:
+        for term_map in (assertion.subject, assertion.predicate, assertion.graph, None if parent else assertion.object):
+            selected |= {(False, column): ("c", columns[table, column]) for column in columns_of(term_map)}
+        if parent:
+            selected |= {
+                (True, column): ("p", columns[parent.table, column]) for column in columns_of(assertion.object)
+            }
+    return _Scan(assertions, from_, selected)
+
+
+def _runs(
+    scans: Sequence[_Scan], source: SourceDatabase, graph: str | None, log: ReadLog
+) -> Generator[Statements, None, None]:
+    # As with files, the blank nodes of one load are not those of another.
+    scope = f"b{secrets.token_hex(8)}_"
+    mended: set[str] = set()
+    for scan in scans:
+        try:
+            for count, cells in _slices(scan, source):
+                if len(statements := statements_of(scan.assertions, count, cells, mended)):
+                    statements = scoped(statements, scope)
+                    yield statements if graph is None else in_graph(statements, graph)
+        except StoreError as error:
+            raise type(error)(f"{scan.assertions[0].origin}: {error}") from None
+    if mended:
+        log.warnings.append(
+            f"spaces and signs such as | were percent-encoded in the URLs of {', '.join(sorted(mended))}"
+        )
+
+
+def _slices(scan: _Scan, source: SourceDatabase) -> Iterator[tuple[int, Cells]]:
+    """Few enough rows at a time that a table with many assertions takes no more memory than one with few."""
+    step = max(1, _QUADS_AT_ONCE // len(scan.assertions))
+    with closing(source.scan(list(scan.columns.values()), scan.from_)) as chunks:
+        for rows in chunks:
+            for start in range(0, rows.count, step):
+                checkpoint()
+                columns = (values.slice(start, step) for values in rows.columns)
+                yield min(step, rows.count - start), dict(zip(scan.columns, columns, strict=True))

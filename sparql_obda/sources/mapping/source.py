@@ -1,0 +1,242 @@
+"""A user's database under a mapping and an ontology, as the source that a query is compiled against."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import threading
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.targets import open_database
+from sparql_obda.errors import InputError, QueryError, StoreError
+from sparql_obda.formats.reading.options import ReadLog
+from sparql_obda.plan.forms.shapes import TermShape
+from sparql_obda.plan.relations.operators import Relation, distinct
+from sparql_obda.plan.relations.source import Around, GraphScope
+from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.rdf.terms import Iri, Term, Variable
+from sparql_obda.reasoning.ontology.model import Use
+from sparql_obda.reasoning.ontology.tbox import is_helper
+from sparql_obda.reasoning.ontology.triples import CLASSIFIED_PROPERTIES
+from sparql_obda.reasoning.optimiser.cost import DEFAULT_CONSTANTS
+from sparql_obda.reasoning.optimiser.covers import CoverPlan
+from sparql_obda.reasoning.optimiser.knowledge import Knowledge
+from sparql_obda.reasoning.optimiser.options import PlanOptions
+from sparql_obda.reasoning.optimiser.patterns import PatternPlanner, PlanCache, plan_cache
+from sparql_obda.reasoning.optimiser.sampling import Sample
+from sparql_obda.reasoning.rewriting.cq import Atom
+from sparql_obda.reasoning.rewriting.incremental import Rewriter
+from sparql_obda.runtime.cache import Cache
+from sparql_obda.sources.mapping.model import Assertion, MappingError
+from sparql_obda.sources.mapping.reading.files import read_leniently
+from sparql_obda.sources.mapping.unfolding.assertions import Translator
+from sparql_obda.sources.mapping.unfolding.atoms import Atoms
+from sparql_obda.sources.mapping.unfolding.branches import fitting
+from sparql_obda.sources.mapping.unfolding.catalog import MappedTables
+from sparql_obda.sources.mapping.unfolding.containment import is_unique
+from sparql_obda.sources.mapping.unfolding.feeds import Feeds
+from sparql_obda.sources.mapping.unfolding.ontology import read_files
+from sparql_obda.sources.mapping.unfolding.rendering import relation_of
+from sparql_obda.sources.mapping.unfolding.review import Review, unfed_terms, unknown_terms
+from sparql_obda.sources.mapping.unfolding.statistics import MappingStatistics, estimated_rows
+from sparql_obda.sources.mapping.unfolding.terms import Failures
+from sparql_obda.sources.mapping.unfolding.unfolder import Unfolder
+from sparql_obda.sources.probing import SqlProber
+
+T = TypeVar("T")
+Files = Sequence[str | os.PathLike[str]]
+
+_log = logging.getLogger("sparql_obda")
+_CACHED_VIEWS = 64
+_CACHED_SAMPLES = 10_000
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that is worked out at start. None of it depends on the rows."""
+
+    assertions: Sequence[Assertion]
+    problems: Sequence[str]
+    prefixes: Mapping[str, str]
+    atoms: Atoms
+    failures: Failures
+    cached: dict[str, object] = field(default_factory=dict)
+
+    @cached_property
+    def plans(self) -> Cache[Hashable, tuple[PlanCache, Cache[object, Sample]]]:
+        """For each view, with the samples that steered them. A stale sample costs time, but changes no answer."""
+        return Cache(_CACHED_VIEWS, lambda _: 0)
+
+    def schema_rows(self, name: str, subject: Term | None, object_: Term | None) -> frozenset[tuple[Term, Term]] | None:
+        """None unless the ontology alone answers for the property."""
+        classified = name in CLASSIFIED_PROPERTIES and name not in self.atoms.feeds.schema_properties
+        return self.atoms.knowledge.schema.rows(name, subject, object_) if classified else None
+
+    @cached_property
+    def rewriters(self) -> Mapping[bool, Rewriter]:
+        """By whether entailed facts count."""
+        feeds, knowledge = self.atoms.feeds, self.atoms.knowledge
+        literal, helpers = feeds.literal_properties(), feeds.tested.union(filter(is_helper, feeds.classes))
+        return {
+            True: Rewriter(knowledge.tbox, self.schema_rows, literal_properties=literal, asserted_helpers=helpers),
+            False: Rewriter(Knowledge.none().tbox, literal_properties=literal, asserted_helpers=helpers),
+        }
+
+
+class VirtualGraph:
+    """Safe to share between threads. The files and the catalog are read once, when it is first used."""
+
+    def __init__(self, target: str, mappings: Files, ontologies: Files, memory: str | None) -> None:
+        self.database = _database(target, memory)
+        self._mappings, self._ontologies = mappings, ontologies
+        self._setup: Setup | None = None
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def reading(self, lenient: bool = False) -> Iterator[MappedSource]:
+        """With `lenient`, what is sound in a mapping that has problems is used."""
+        with self._lock:
+            setup = self._setup = self._setup or self._start()
+        if setup.problems and not lenient:
+            # The next use starts anew, as the files or the tables may have been mended.
+            self._setup = None
+            raise MappingError(setup.problems)
+        try:
+            with self.database.reading() as session:
+                if session.dialect.name == "postgresql":
+                    # It has no statistics for a union, and sets up hash tables for the billions of rows it then fears.
+                    session.execute("SET LOCAL work_mem = '32MB'")
+                yield MappedSource(session, setup)
+        except StoreError as error:
+            if (explained := setup.failures.explained(error)) is None:
+                raise
+            raise explained from None
+
+    def reviewed(self, check: Callable[[MappedSource], T]) -> tuple[T, Review]:
+        """The result of a check of the data, and what is amiss in the mapping itself."""
+        with self.reading(lenient=True) as source:
+            setup, knowledge = source.setup, source.knowledge
+            unknown, unfed = unknown_terms(setup.assertions, knowledge), unfed_terms(setup.atoms.feeds, knowledge)
+            return check(source), Review(tuple(setup.problems), tuple(unknown), tuple(unfed), setup.prefixes)
+
+    def figures(self) -> dict[str, Any]:
+        with self.reading() as source:
+            feeds = source.setup.atoms.feeds
+            branches = feeds.mapped
+            return {
+                "assertions": len(source.setup.assertions),
+                "tables": len({table.sql for branch in branches for table in branch.tables}),
+                "mapped_classes": len(feeds.mapped_members),
+                "mapped_properties": len(feeds.mapped_edges),
+                "estimated_triples": round(sum(map(estimated_rows, branches))),
+                "axioms": source.knowledge.ontology.counts(),
+            }
+
+    def close(self) -> None:
+        self.database.close()
+
+    def _start(self) -> Setup:
+        mapping, problems = read_leniently(self._mappings)
+        log = ReadLog(prefixes=dict(mapping.prefixes))
+        try:
+            ontology, facts = read_files(self._ontologies, log)
+        except InputError as error:
+            problems.append(str(error))
+            ontology, facts = read_files((), log)
+        if problems and not mapping.assertions:
+            raise MappingError(problems)
+        with self.database.reading() as session:
+            translator = Translator(MappedTables(session), problems)
+            branches = translator.branches(mapping.assertions)
+        for warning in log.warnings:
+            _log.warning("%s", warning)
+        if any(axiom.use is not Use.FULL for axiom in ontology.axioms):
+            _log.warning("answers may be missing: %s (`check` says why)", ontology.summary())
+        knowledge = Knowledge(ontology)
+        atoms = Atoms(Feeds(branches, facts, knowledge, self.database.dialect), knowledge)
+        return Setup(mapping.assertions, tuple(dict.fromkeys(problems)), log.prefixes, atoms, translator.failures)
+
+
+class MappedSource:
+    """One snapshot of the database."""
+
+    dictionary = None
+    triples = None
+
+    def __init__(self, session: Session, setup: Setup) -> None:
+        self.session = session
+        self.dialect = session.dialect
+        self.setup = setup
+        self.knowledge = setup.atoms.knowledge
+        self.prefixes = setup.prefixes
+        self._atoms = setup.atoms
+
+    def cached(self, key: str, make: Callable[[], T]) -> T:
+        kept = self.setup.cached
+        return cast(T, kept[key] if key in kept else kept.setdefault(key, make()))
+
+    def shapes(self) -> Sequence[TermShape]:
+        return self._atoms.feeds.shapes
+
+    def unfold(
+        self, plan: CoverPlan, parameters: Mapping[Term, Term], scope: GraphScope, statement: Statement, around: Around
+    ) -> Relation:
+        return Unfolder(self._atoms, parameters, scope, statement).plan(plan, around)
+
+    def scan_around(self, atom: Atom, scope: GraphScope, statement: Statement, around: Around) -> Relation:
+        return relation_of(fitting(self._atoms.branches(atom, scope), around, self.dialect), statement)
+
+    def fixed_edges(self, predicate: Iri, scope: GraphScope) -> Collection[tuple[Term, Term]] | None:
+        return self.setup.schema_rows(predicate.value, None, None) if scope.entailed else None
+
+    def some_matches(self, atom: Atom, scope: GraphScope, statement: Statement) -> Relation:
+        plain = [
+            branch for branch in self._atoms.branches(atom, scope) if len(branch.tables) == 1 and is_unique(branch)
+        ]
+        return relation_of(sorted(plain, key=estimated_rows)[-1:], statement)
+
+    def implies(self, plan: CoverPlan, other: CoverPlan, parameters: Mapping[Term, Term], scope: GraphScope) -> bool:
+        return Unfolder(self._atoms, parameters, scope, Statement(self)).implies(plan, other)
+
+    def scan(self, atom: Atom, scope: GraphScope, statement: Statement) -> Relation:
+        return relation_of(self._atoms.branches(atom, scope), statement)
+
+    def graphs(self, scope: GraphScope, statement: Statement) -> Relation:
+        return distinct(relation_of(self._atoms.graphs(scope), statement), statement)
+
+    def rows(self, sql: str) -> list[tuple[Any, ...]]:
+        return self.session.rows(sql)
+
+    def has_graph(self, name: Iri) -> bool:
+        statement = Statement(self)
+        found = relation_of(self._atoms.graphs(GraphScope(False, frozenset({name}), Variable("graph"))), statement)
+        return not found.empty and bool(self.rows(statement.render(f"{found.select([])} LIMIT 1")))
+
+    def planner(self, scope: GraphScope, options: PlanOptions) -> PatternPlanner:
+        if options.strategy == "combined":
+            raise QueryError("strategy combined needs a store's completion; a mapped database is never written")
+        graphs = replace(scope, variable=scope.variable and Variable(""))
+        plans, samples = self.setup.plans.fetch(graphs, lambda _: (plan_cache(), Cache(_CACHED_SAMPLES, lambda _: 0)))
+        statistics, constants = MappingStatistics(self._atoms, scope), DEFAULT_CONSTANTS[self.dialect.name]
+        prober = SqlProber(self, scope, self.session.estimated_cost, samples)
+        return PatternPlanner(self.setup.rewriters[scope.entailed], statistics, constants, options, plans, None, prober)
+
+    def fewest_matches(self, predicate: Iri | None, scope: GraphScope) -> int:
+        return 0
+
+
+def _database(target: str, memory: str | None) -> Database:
+    if not re.match(r"(?i)(?!duckdb:|sqlite:)[a-z][a-z0-9+.-]+://", target):
+        from sparql_obda.backends.duckdb.borrowed_file import BorrowedFile
+
+        return BorrowedFile(target, memory)
+    database = open_database(target)
+    # No schema of ours is there.
+    database.label = database.label.removesuffix(f" (schema {database.schema})")
+    return database

@@ -1,0 +1,57 @@
+"""The planner's view of a mapping. The sizes are the catalog's estimates at start, and steer nothing but costs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+
+from sparql_obda.plan.forms.forms import columns_of
+from sparql_obda.plan.relations.source import GraphScope
+from sparql_obda.rdf.terms import Term
+from sparql_obda.reasoning.optimiser.statistics import Extent
+from sparql_obda.reasoning.rewriting.cq import Atom
+from sparql_obda.sources.mapping.unfolding.atoms import Atoms
+from sparql_obda.sources.mapping.unfolding.branches import Branch
+from sparql_obda.sources.mapping.unfolding.containment import is_unique
+from sparql_obda.sources.mapping.unfolding.tables import mark, scans_in
+
+# For what the catalog does not say: the share of rows that pass a condition, and the rows for each value.
+_PASSING = 0.5
+_ROWS_PER_VALUE = 10
+
+
+class MappingStatistics:
+    summary = None
+
+    def __init__(self, atoms: Atoms, scope: GraphScope) -> None:
+        self._atoms = atoms
+        self._scope = scope
+
+    def kinds_of(self, terms: Collection[Term]) -> Mapping[Term, int]:
+        return {}
+
+    def extent(self, atom: Atom) -> Extent:
+        places, branches = self._atoms.general(atom, self._scope)
+        sizes = [estimated_rows(branch) for branch in branches]
+        values = tuple(
+            sum(
+                min(rows, math.prod(_values(branch, sql) for sql in columns_of(branch.bindings[place])))
+                for branch, rows in zip(branches, sizes, strict=True)
+            )
+            for place in places
+        )
+        return Extent(sum(sizes), values, len(branches), len(branches) == 1 and is_unique(branches[0]))
+
+
+def estimated_rows(branch: Branch) -> float:
+    rows = math.prod(table.rows for table in branch.tables) * _PASSING ** len(branch.conditions)
+    for group in branch.groups:
+        rows /= math.prod(sorted(_values(branch, sql) for sql in group)[1:])
+    return max(rows, 1)
+
+
+def _values(branch: Branch, sql: str) -> float:
+    if not scans_in(sql):
+        return 1
+    table = branch.tables[scan := min(scans_in(sql))]
+    return max(table.values.get(sql.replace(mark(scan), mark(0)), table.rows / _ROWS_PER_VALUE), 1)

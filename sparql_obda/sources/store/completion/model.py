@@ -1,0 +1,73 @@
+"""What the planner knows of the completed data (Lutz, Seylan, Toman and Wolter), and the atoms that read it.
+
+A witness is a negative number. With all named terms taken for one, the completed data is small enough for memory.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+from sparql_obda.rdf.terms import Variable
+from sparql_obda.reasoning.ontology.concepts import Concept
+from sparql_obda.reasoning.optimiser.statistics import Extent
+from sparql_obda.reasoning.rewriting.cq import ClassAtom, RoleAtom
+
+NAMED = 0
+"""Stands for every named term."""
+
+
+class Direction(IntEnum):
+    """How an edge runs in the tree of unnamed individuals that the witnesses stand for. Stores hold these numbers."""
+
+    LEVEL = 0
+    """Between named terms, or from an individual to itself."""
+    DOWN = 1
+    """From a parent to its child."""
+    UP = 2
+
+
+class Link(NamedTuple):
+    """So many edges, or members of a class: then the second end is NAMED."""
+
+    ends: tuple[int, int]
+    direction: Direction
+    rows: int
+
+
+class Predicate(NamedTuple):
+    extent: Extent
+    links: tuple[Link, ...]
+
+
+Completion = Mapping[Concept, Predicate]
+"""By class, or by property as a role. It lacks those to whose stored facts the ontology adds nothing."""
+
+
+@dataclass(frozen=True, slots=True)
+class CompletedClass(ClassAtom):
+    """One class, read from the completed data. Only the `unnamed` variables may match witnesses."""
+
+    extent: Extent
+    unnamed: frozenset[Variable]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class CompletedRole(RoleAtom):
+    """One property, read from the completed data. Only the `unnamed` variables may match witnesses."""
+
+    extent: Extent
+    unnamed: frozenset[Variable]
+    parents: tuple[Variable | None, Variable | None] = (None, None)
+    """For each node, a variable to bind to the other node where this one is a witness, and otherwise to NAMED."""
+
+
+CompletedAtom = CompletedClass | CompletedRole
+
+
+def predicate_of(atom: ClassAtom | RoleAtom) -> Concept:
+    """Of an atom that has just one."""
+    (concept,) = atom.concepts if isinstance(atom, ClassAtom) else atom.roles
+    return concept

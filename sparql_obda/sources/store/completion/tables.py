@@ -1,0 +1,171 @@
+"""The stored completion: its tables, its figures, and the scans that read it.
+
+Each graph is completed by itself, with what rules derive from it. An axiom of OWL 2 QL has a single premise, so the
+completion of merged graphs is the merge of their completions.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sparql_obda.backends.base import Session
+from sparql_obda.errors import QueryError
+from sparql_obda.plan.forms.forms import Form, Id
+from sparql_obda.plan.relations.operators import EMPTY, Relation
+from sparql_obda.plan.relations.source import GraphScope
+from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
+from sparql_obda.rdf.terms import Variable
+from sparql_obda.reasoning.ontology.concepts import Concept, Role
+from sparql_obda.reasoning.optimiser.statistics import Extent
+from sparql_obda.sources.store.completion.model import (
+    NAMED,
+    CompletedAtom,
+    CompletedRole,
+    Completion,
+    Direction,
+    Link,
+    Predicate,
+    predicate_of,
+)
+from sparql_obda.sources.store.layout.catalog import Catalog
+from sparql_obda.sources.store.layout.meta import CompletionState
+from sparql_obda.sources.store.layout.tables import Zone
+from sparql_obda.sources.store.reading.window import Extents
+from sparql_obda.sql.inline import one_of
+
+PREFIX = "completed_"
+MEMBERS, NAMES, FIGURES, LINKS = (PREFIX + name for name in ("members", "names", "figures", "links"))
+UNION_GRAPH = -1
+"""Holds the completion of what rules derive only from all graphs together."""
+ZONE_SQL = f"CASE WHEN g = 0 THEN {Zone.DEFAULT} WHEN g > 0 THEN {Zone.NAMED} ELSE {Zone.DERIVED_UNION} END"
+
+
+def edges_table(number: int) -> str:
+    return f"{PREFIX}edges_{number}"
+
+
+@dataclass(frozen=True, slots=True)
+class CompletionReport:
+    """A stale completion keeps its size until it is built again or dropped."""
+
+    state: CompletionState
+    memberships: int = 0
+    edges: int = 0
+    witnesses: int = 0
+
+
+class _Figures(NamedTuple):
+    rows: int
+    subjects: int
+    objects: int
+    subject_types: int
+    """A bit for each `TermType` among the named terms."""
+    object_types: int
+
+
+@dataclass(slots=True)
+class _Stored:
+    key: int
+    table: str
+    figures: dict[Zone, _Figures] = field(default_factory=dict)
+    links: list[Link] = field(default_factory=list)
+
+    def within(self, extents: Extents) -> dict[Zone, _Figures]:
+        return {zone: figures for zone, figures in self.figures.items() if zone in extents.zones}
+
+    def extent(self, extents: Extents, width: int) -> Extent:
+        zones = self.within(extents)
+        rows, *values = (sum(figures[n] for figures in zones.values()) for n in range(1 + width))
+        return Extent(rows, tuple(values), 1, len(zones) == 1 and not (extents.merges_named and Zone.NAMED in zones))
+
+
+def report(session: Session, catalog: Catalog) -> CompletionReport:
+    state = CompletionState(catalog.meta.completion)
+    if state is CompletionState.MISSING:
+        return CompletionReport(state)
+    rows: dict[bool, int] = defaultdict(int)
+    ends: set[int] = set()
+    for concept, stored in _stored(session, catalog).items():
+        rows[isinstance(concept, str)] += sum(figures.rows for figures in stored.figures.values())
+        ends.update(end for link in stored.links for end in link.ends)
+    return CompletionReport(state, rows[True], rows[False], len(ends - {NAMED}))
+
+
+def require_fresh(catalog: Catalog) -> None:
+    if catalog.meta.completion == CompletionState.MISSING:
+        raise QueryError("strategy combined needs the completed data, and the store has none: run `complete`")
+    if catalog.meta.completion != CompletionState.FRESH:
+        raise QueryError(
+            "strategy combined needs the completed data, which is stale, as the data or the ontology has changed: "
+            "run `complete` again"
+        )
+
+
+def fresh_completion(session: Session, catalog: Catalog, extents: Extents) -> Completion | None:
+    def read() -> Completion:
+        return {
+            concept: Predicate(stored.extent(extents, 1 if isinstance(concept, str) else 2), tuple(stored.links))
+            for concept, stored in _stored(session, catalog).items()
+        }
+
+    fresh = catalog.meta.completion == CompletionState.FRESH
+    return catalog.memo.get(("completion", extents), read) if fresh else None
+
+
+def scan_completed(
+    atom: CompletedAtom, scope: GraphScope, extents: Extents, statement: Statement, session: Session, catalog: Catalog
+) -> Relation:
+    stored = _stored(session, catalog)[predicate_of(atom)]
+    zones, alias = stored.within(extents), statement.fresh()
+    if not zones:
+        return EMPTY
+    conditions = [f"{alias}.p = {stored.key}", _in_graphs(f"{alias}.g", scope, extents, set(stored.figures), statement)]
+    columns = (f"{alias}.s", f"{alias}.o")
+    bindings: dict[Variable, Form] = {}
+    for n, node in enumerate(atom.nodes):
+        masks = [figures.object_types if n else figures.subject_types for figures in zones.values()]
+        types = frozenset(type_ for type_ in TermType if any(mask >> type_ & 1 for mask in masks))
+        if not isinstance(node, Variable):
+            conditions.append("FALSE" if statement.is_local(node) else f"{columns[n]} = {statement.id_of(node)}")
+        elif node in bindings:
+            conditions.append(f"{columns[0]} = {columns[1]}")
+        elif node in atom.unnamed:
+            # A witness is never decoded. It passes for a blank node, so that two columns that hold some can be joined.
+            bindings[node] = Id(columns[n], types | {TermType.BLANK})
+        else:
+            bindings[node] = Id(columns[n], types)
+            witnessed = any(link.ends[n] != NAMED for link in stored.links)
+            conditions.append("FALSE" if not types else f"{columns[n]} > 0" if witnessed else "TRUE")
+    for n, parent in enumerate(atom.parents if isinstance(atom, CompletedRole) else ()):
+        if parent is not None:
+            bindings[parent] = Id(f"CASE WHEN {columns[n]} < 0 THEN {columns[1 - n]} ELSE {NAMED} END", RESOURCE_TYPES)
+    if scope.variable is not None:
+        bindings[scope.variable] = Id(f"{alias}.g", RESOURCE_TYPES)
+    return Relation(f"{catalog.layout[stored.table]} AS {alias}", (), bindings, atom.extent.unique).where(*conditions)
+
+
+def _in_graphs(g: str, scope: GraphScope, extents: Extents, zones: set[Zone], statement: Statement) -> str:
+    if scope.names is None:
+        return "TRUE" if scope.default or zones == {Zone.NAMED} else f"{g} > 0"
+    if scope.default and zones == {Zone.DEFAULT}:
+        return "TRUE"
+    statement.look_up(scope.names)
+    ids = [*map(statement.id_of, scope.names), *([0] if scope.default else [])]
+    return one_of(g, [*ids, UNION_GRAPH] if Zone.DERIVED_UNION in extents.zones else ids, statement.dialect)
+
+
+def _stored(session: Session, catalog: Catalog) -> dict[Concept, _Stored]:
+    def read() -> dict[Concept, _Stored]:
+        layout = catalog.layout
+        names = session.rows(f"SELECT p, name, place FROM {layout[NAMES]}")
+        by_key = {key: _Stored(key, MEMBERS if place is None else edges_table(place)) for key, _, place in names}
+        for key, zone, *figures in session.rows(f"SELECT * FROM {layout[FIGURES]}"):
+            by_key[key].figures[Zone(zone)] = _Figures(*figures)
+        for key, s, o, direction, rows in session.rows(f"SELECT * FROM {layout[LINKS]} ORDER BY p, s, o"):
+            by_key[key].links.append(Link((s, o), Direction(direction), rows))
+        return {name if place is None else Role(name): by_key[key] for key, name, place in names}
+
+    return catalog.memo.get("completion", read)

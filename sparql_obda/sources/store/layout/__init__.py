@@ -1,0 +1,1 @@
+"""The stored format, and the catalog that describes one version of it."""

@@ -1,0 +1,147 @@
+"""The stored format: its tables, and what their numbers mean. Changing either needs a new FORMAT and a migration.
+
+Facts are rows of dictionary ids. rdf:type has the table `members`, each large property a table of its own, and the
+other properties share `edges`. They are plain tables, because adding a partition in PostgreSQL would block readers.
+
+Each table of figures holds differences, to be summed by key, so that a change only ever appends to it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import NamedTuple
+
+from sparql_obda.backends.base import Session
+from sparql_obda.plan.forms.forms import first_id
+from sparql_obda.rdf.encoding import TermType
+from sparql_obda.sql.dialect import Dialect, identifier
+from sparql_obda.sql.values.values import dictionary_columns
+
+FORMAT = 1
+
+DEFAULT_GRAPH = 0
+TYPE_ID = 1
+"""The id of rdf:type."""
+FIRST_LITERAL = first_id(TermType.STRING)
+
+# What rules derive from the graph g is stored under the graph -1 - g, and from all graphs together under this one.
+UNION_DERIVED = -(2**62)
+
+
+class Zone(IntEnum):
+    """The groups of graphs by which facts are counted."""
+
+    DEFAULT = 0
+    NAMED = 1
+    DERIVED_DEFAULT = 2
+    DERIVED_NAMED = 3
+    DERIVED_UNION = 4
+
+
+ZONE_SQL = f"CASE WHEN g = 0 THEN 0 WHEN g > 0 THEN 1 WHEN g = -1 THEN 2 WHEN g > {UNION_DERIVED} THEN 3 ELSE 4 END"
+
+FIGURES = {
+    "counts": ("p", "class_id", "zone", "s_type", "o_type"),
+    "kind_features": ("feature", "kind"),
+    "kind_edges": ("p", "s_kind", "o_kind"),
+    "kind_triangles": ("ab", "bc", "ac", "corner", "kind"),
+}
+"""The key columns of each table of figures. Its last column is `n`."""
+
+
+class Table(NamedTuple):
+    """A table of facts. One that holds a single property has no column for it."""
+
+    name: str
+    property: int | None
+
+    def p(self, alias: str) -> str:
+        return f"{alias}.p" if self.property is None else f"CAST({self.property} AS BIGINT)"
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    dialect: Dialect
+    schema: str | None
+
+    def __getitem__(self, table: str) -> str:
+        return table if self.schema is None else f"{identifier(self.schema)}.{table}"
+
+    @property
+    def indexed(self) -> bool:
+        """DuckDB and Spark find rows by the order in which they were written; PostgreSQL needs indexes."""
+        return self.dialect.name == "postgresql"
+
+    @property
+    def hashed(self) -> bool:
+        """Whether the table `term_hashes` leads from a text to its id."""
+        return self.dialect.name == "duckdb"
+
+    @property
+    def in_files(self) -> bool:
+        """Whether deleting a row means writing its table anew."""
+        return self.dialect.name == "spark"
+
+    @property
+    def shared(self) -> Table:
+        return Table(self["edges"], None)
+
+    def own(self, property_: int) -> Table:
+        return Table(self["members" if property_ == TYPE_ID else f"edges_{property_}"], property_)
+
+    def create(self, session: Session) -> None:
+        values = {name: type_ for name, type_, _ in dictionary_columns(self.dialect)}
+        text = 'TEXT COLLATE "C"' if self.indexed else "TEXT"
+        tables = {
+            "meta": _required(name="TEXT", value="BIGINT"),
+            "prefixes": _required(prefix="TEXT", iri="TEXT"),
+            "terms": _required(id="BIGINT", type="SMALLINT", lex=text, tag=text) | values,
+            "edges": _numbers("s", "p", "o", "g"),
+            "costs": _required(name="TEXT", microseconds="DOUBLE PRECISION"),
+            "partitions": _numbers("p"),
+            "graphs": _numbers("g"),
+            "nodes": _required(id="BIGINT", kind="INTEGER"),
+            "kinds": _numbers("kind", "signature"),
+            **{name: _numbers(*key, "n") for name, key in FIGURES.items()},
+        }
+        if self.hashed:
+            tables["term_hashes"] = _required(hash="UBIGINT", id="BIGINT")
+        if self.schema is not None and not session.rows(
+            f"SELECT 1 FROM pg_namespace WHERE nspname = {self.dialect.text(self.schema)}"
+        ):
+            session.execute(f"CREATE SCHEMA {identifier(self.schema)}")
+        session.create({self[name]: columns for name, columns in tables.items()})
+        self.create_own(session, TYPE_ID)
+
+    def create_own(self, session: Session, property_: int) -> None:
+        session.create({self.own(property_).name: _numbers("s", "o", "g")})
+        session.insert(self["partitions"], f"SELECT {property_}")
+
+    def create_indexes(self, session: Session) -> None:
+        """Indexes are built after a table's first rows, which is several times faster than before them."""
+        if self.indexed:
+            for table, columns in (
+                ("terms", "(id)"),
+                ("terms", "USING hash (lex)"),
+                ("edges", "(p, s, o, g)"),
+                ("edges", "(p, o, s, g)"),
+                ("nodes", "(id, kind)"),
+                ("nodes", "(kind, id)"),
+                ("graphs", "(g)"),
+            ):
+                session.execute(f"CREATE INDEX ON {self[table]} {columns}")
+            self.index_own(session, TYPE_ID)
+
+    def index_own(self, session: Session, property_: int) -> None:
+        if self.indexed:
+            for columns in ("(s, o, g)", "(o, s, g)"):
+                session.execute(f"CREATE INDEX ON {self.own(property_).name} {columns}")
+
+
+def _numbers(*columns: str) -> dict[str, str]:
+    return _required(**dict.fromkeys(columns, "BIGINT"))
+
+
+def _required(**columns: str) -> dict[str, str]:
+    return {name: f"{type_} NOT NULL" for name, type_ in columns.items()}

@@ -1,0 +1,309 @@
+"""From an atom to the tables that hold its matches. A hierarchy is an IN list, and a branch for each table."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Container, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar, cast
+
+from sparql_obda.plan.forms.forms import TYPE_SHIFT, Form, Id, first_id
+from sparql_obda.plan.relations.operators import EMPTY, Relation
+from sparql_obda.plan.relations.source import GraphScope
+from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
+from sparql_obda.rdf.terms import Iri, Node, Term, Variable
+from sparql_obda.rdf.vocabulary import RDF_TYPE
+from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
+from sparql_obda.reasoning.ontology.tbox import TBox, is_helper
+from sparql_obda.reasoning.optimiser.summary import CLASS, ENTERING, FEATURE_TAGS, LEAVING, KindAtom
+from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleAtom, TripleAtom, TypeAtom
+from sparql_obda.runtime.collector import collector_paused
+from sparql_obda.sources.store.layout.catalog import Facts
+from sparql_obda.sources.store.layout.tables import FIRST_LITERAL, TYPE_ID, UNION_DERIVED, Table, Zone
+from sparql_obda.sources.store.reading.window import Window
+from sparql_obda.sql.inline import inline_table, one_of, union_all
+
+L = TypeVar("L", bound=Hashable)
+_IRI = frozenset({TermType.IRI})
+_TYPE = Id(f"CAST({TYPE_ID} AS BIGINT)", _IRI)
+_DERIVED = {Zone.DERIVED_DEFAULT, Zone.DERIVED_NAMED, Zone.DERIVED_UNION}
+
+
+class Branch(NamedTuple):
+    tables: str
+    conditions: tuple[str, ...]
+    columns: tuple[Id, ...]
+    graph: str
+    unique: bool = False
+    joined: bool = False
+
+    def giving(self, *columns: Id) -> Branch:
+        return Branch(self.tables, self.conditions, columns, self.graph, self.unique, self.joined)
+
+    def where(self, *conditions: str) -> Branch:
+        return self._replace(conditions=(*self.conditions, *conditions)) if conditions else self
+
+
+@dataclass(frozen=True, slots=True)
+class Scanner:
+    window: Window
+    scope: GraphScope
+    statement: Statement
+    tbox: TBox | None
+    """None where only asserted facts count."""
+    features_of: Callable[[Term], Container[int] | None]
+    """The features that a constant may have; None for any."""
+
+    def scan(self, atom: Atom) -> Relation:
+        self.statement.look_up([node for node in atom.nodes if not isinstance(node, Variable)])
+        return self._bound(self._branches(atom), atom.nodes)
+
+    def _branches(self, atom: Atom) -> list[Branch]:
+        match atom:
+            case ClassAtom(concepts, (node,)):
+                branches = [branch.giving(branch.columns[0]) for branch in self._members(concepts, node)]
+                return [self._kinds(atom.kinds), *branches] if isinstance(atom, KindAtom) else branches
+            case RoleAtom(roles, (first, second), reflexive):
+                edges = [edge.giving(*edge.columns[::2]) for edge in self._edges(roles, first, second)]
+                loops = self._members([INDIVIDUAL], first) if reflexive else []
+                return edges + [loop.giving(loop.columns[0], loop.columns[0]) for loop in loops]
+            case LabelAtom(rows, nodes):
+                labels: dict[Concept, set[tuple[Term, ...]]] = defaultdict(set)
+                for concept, terms in rows:
+                    labels[concept].add(terms)
+                return self._labelled_members(labels, tuple, nodes[0])
+            case TypeAtom((node, class_)):
+                with collector_paused():
+                    return self._types(node, class_)
+            case TripleAtom((subject, _, value)):
+                with collector_paused():
+                    return self._triples(subject, value)
+        raise AssertionError(atom)
+
+    def _kinds(self, kinds: Collection[int]) -> Branch:
+        alias = self.statement.fresh()
+        condition = one_of(f"{alias}.kind", kinds, self.statement.dialect)
+        nodes = self.window.catalog.layout["nodes"]
+        return Branch(f"{nodes} AS {alias}", (condition,), (Id(f"{alias}.id", RESOURCE_TYPES),), "0", True)
+
+    def _members(self, concepts: Iterable[Concept], node: Node) -> list[Branch]:
+        """The columns are the member, and the feature that makes it one."""
+        present = self.window.present(self._fitting(node, concepts))
+        branches = []
+        if classes := [facts for concept, facts in present.items() if isinstance(concept, str)]:
+            branch = self._facts(self.window.catalog.table_of(TYPE_ID), classes)
+            s, _, o = branch.columns
+            listed = one_of(o.sql, [facts.id for facts in classes], self.statement.dialect)
+            branches.append(branch.where(listed).giving(s, Id(f"{o.sql} * {FEATURE_TAGS} + {CLASS}", _IRI)))
+        for inverse, tag in ((False, LEAVING), (True, ENTERING)):
+            roles = [role for role in present if isinstance(role, Role) and role.inverse == inverse]
+            for edge in self._edges(roles, node, None):
+                feature = Id(f"{edge.columns[1].sql} * {FEATURE_TAGS} + {tag}", _IRI)
+                branches.append(Branch(edge.tables, edge.conditions, (edge.columns[0], feature), edge.graph))
+        return branches
+
+    def _edges(self, roles: Iterable[Role], first: Node, second: Node | None) -> list[Branch]:
+        """The columns are the first node, the property and the second node."""
+        groups: dict[tuple[int | None, bool], list[Facts]] = defaultdict(list)
+        catalog = self.window.catalog
+        for role, facts in self.window.present(self._linking(roles, first, second)).items():
+            assert isinstance(role, Role)
+            groups[facts.id if facts.id in catalog.partitions else None, role.inverse].append(facts)
+        branches = []
+        for (_, inverse), group in groups.items():
+            table = catalog.table_of(group[0].id)
+            branch = self._facts(table, group)
+            s, p, o = branch.columns
+            if table.property is None:
+                branch = branch.where(one_of(p.sql, [facts.id for facts in group], self.statement.dialect))
+            if inverse and not o.types <= RESOURCE_TYPES:
+                branch = branch.where(f"{o.sql} < {FIRST_LITERAL}")
+                o = replace(o, types=o.types & RESOURCE_TYPES)
+            if o.types:
+                branches.append(branch.giving(o, p, s) if inverse else branch)
+        return branches
+
+    def _linking(self, roles: Iterable[Role], first: Node, second: Node | None) -> Iterable[Role]:
+        """Without those that a constant is known to lack."""
+        if not isinstance(first, Variable):
+            roles = cast(Iterable[Role], self._fitting(first, roles))
+        if second is not None and not isinstance(second, Variable):
+            inverses = cast(Iterable[Role], self._fitting(second, map(Role.inverted, roles)))
+            roles = list(map(Role.inverted, inverses))
+        return roles
+
+    def _facts(self, table: Table, group: Sequence[Facts]) -> Branch:
+        """The rows of the table in the view's graphs, which the caller narrows to those of the group."""
+        alias = self.statement.fresh()
+        first, *others = group
+        zones, subjects, objects = set(first.rows), first.subject_types, first.object_types
+        for facts in others:
+            zones.update(facts.rows)
+            subjects, objects = subjects | facts.subject_types, objects | facts.object_types
+        s, o = Id(f"{alias}.s", subjects), Id(f"{alias}.o", objects)
+        g = f"{alias}.g"
+        graph = f"CASE WHEN {g} < 0 THEN -1 - {g} ELSE {g} END" if zones & _DERIVED and self.scope.entailed else g
+        unique = not others and self.window.is_unique(first)
+        return Branch(
+            f"{table.name} AS {alias}", self._graphs(g, zones), (s, Id(table.p(alias), _IRI), o), graph, unique
+        )
+
+    def _graphs(self, g: str, zones: set[Zone]) -> tuple[str, ...]:
+        scope = self.scope
+        derived = scope.entailed and bool(zones & _DERIVED)
+        if scope.names is None:
+            if zones <= self.window.extents.zones:
+                return ()
+            if scope.default:
+                return (f"{g} >= 0",)
+            return (f"({g} > 0 OR {g} BETWEEN {UNION_DERIVED + 1} AND -2)" if derived else f"{g} > 0",)
+        if not scope.names and zones <= self.window.extents.zones:
+            return ()
+        self.statement.look_up(scope.names)
+        ids = [*map(self.statement.id_of, scope.names), *([0] if scope.default else [])]
+        if derived:
+            ids += [-1 - id_ for id_ in ids]
+            ids += [UNION_DERIVED] if Zone.DERIVED_UNION in self.window.extents.zones else []
+        return (one_of(g, ids, self.statement.dialect),)
+
+    def _fitting(self, node: Node, concepts: Iterable[Concept]) -> dict[Concept, int]:
+        """Those that have facts and that the node may be in, with their features."""
+        features = self.window.features(concepts)
+        if isinstance(node, Variable) or not features or (own := self.features_of(node)) is None:
+            return features
+        return {concept: feature for concept, feature in features.items() if feature in own or concept[0] == RDF_TYPE}
+
+    def _labelled_members(
+        self, labels: Mapping[Concept, Collection[L]], terms_of: Callable[[L], tuple[Term, ...]], node: Node
+    ) -> list[Branch]:
+        """The columns are the member, and the terms of each label of a concept that it is in."""
+        if shared := labels.get(INDIVIDUAL):
+            labels = {**labels, **{c: {*shared, *labels.get(c, ())} for c in self.window.individual_concepts}}
+        fitting = self._fitting(node, labels)
+        keyed = {feature: labels[concept] for concept, feature in fitting.items()}
+        return self._labelled(self._members(fitting, node), 1, keyed, terms_of)
+
+    def _labelled(
+        self,
+        branches: list[Branch],
+        position: int,
+        labels: Mapping[int, Collection[L]],
+        terms_of: Callable[[L], tuple[Term, ...]],
+    ) -> list[Branch]:
+        """Replace the column at the position by the terms of each label that its value has."""
+        if not branches:
+            return []
+        statement = self.statement
+        # A hierarchy repeats its labels many times over, so each is looked up once.
+        terms = {label: terms_of(label) for label in set[L]().union(*labels.values())}
+        statement.look_up([term for row in terms.values() for term in row])
+        ids = {label: tuple(map(statement.id_of, row)) for label, row in terms.items()}
+        table = sorted((key, *ids[label]) for key, own in labels.items() for label in own)
+        names = [f"c{n}" for n in range(len(table[0]))]
+        inner, alias = self._united(branches), statement.fresh()
+        local = any(statement.is_local(term) for row in terms.values() for term in row)
+        columns = [
+            Id(f"{alias}.{name}", frozenset(map(TermType, {row[n] >> TYPE_SHIFT for row in ids.values()})), local=local)
+            for n, name in enumerate(names[1:])
+        ]
+        inline = inline_table(table, dict.fromkeys(names, "BIGINT"), statement.dialect)
+        tables = f"{inner.tables} JOIN ({inline}) AS {alias} ON {alias}.c0 = {inner.columns[position].sql}"
+        outputs = (*inner.columns[:position], *columns, *inner.columns[position + 1 :])
+        return [Branch(tables, inner.conditions, outputs, inner.graph, False, True)]
+
+    def _types(self, node: Node, class_: Node) -> list[Branch]:
+        branches = [edge.giving(*edge.columns[::2]) for edge in self._edges([Role(RDF_TYPE)], node, None)]
+        if self.tbox is None:
+            return branches
+        if branches and _DERIVED & self.window.catalog.properties[RDF_TYPE].rows.keys():
+            # Rules derive the members of class expressions too, and those must not show.
+            s, o = branches[0].columns
+            shown = f"({s.sql.removesuffix('s')}g >= 0 OR {o.sql} < {first_id(TermType.BLANK)})"
+            branches = [branches[0].where(shown)]
+        concepts = [concept for concept in self._fitting(node, self.window.concepts) if concept[0] != RDF_TYPE]
+        labels = {concept: self.tbox.classes_over(concept) - {concept} for concept in concepts}
+        if not isinstance(class_, Variable):
+            labels = {c: names & {class_.value} for c, names in labels.items()} if isinstance(class_, Iri) else {}
+        return branches + self._labelled_members({c: names for c, names in labels.items() if names}, _named, node)
+
+    def _triples(self, s: Node, o: Node) -> list[Branch]:
+        roles = list(self._linking(self.window.roles, s, o))
+        types = [branch.giving(branch.columns[0], _TYPE, branch.columns[1]) for branch in self._types(s, o)]
+        forward = [role for role in roles if not role.inverse]
+        # Each branch has other properties, and gives them as a column.
+        unique = all(self.window.is_unique(facts) for facts in self.window.present([*forward, Role(RDF_TYPE)]).values())
+        asserted = [branch._replace(unique=unique) for branch in self._edges(forward, s, o)]
+        entailed = [] if self.tbox is None else self._entailed_edges(self.tbox, roles, s, o)
+        if unique and not entailed and all(branch.unique for branch in types) and len(types) <= 1 and asserted + types:
+            return [self._united(asserted + types)._replace(unique=True)]
+        return asserted + types + entailed
+
+    def _entailed_edges(self, tbox: TBox, roles: list[Role], s: Node, o: Node) -> list[Branch]:
+        # What is over an inverse is the inverse of what is over the property.
+        above = {name: tbox.roles_over(Role(name)) for name in {role.property for role in roles}}
+        branches = []
+        for inverse in (False, True):
+            labels = {
+                role: [
+                    name
+                    for name, backwards in above[role.property]
+                    if backwards == inverse and (inverse or name != role.property) and not is_helper(name)
+                ]
+                for role in roles
+                if role.inverse == inverse
+            }
+            labels = {role: names for role, names in labels.items() if names}
+            keyed = {self.window.catalog.properties[role.property].id: names for role, names in labels.items()}
+            branches += self._labelled(self._edges(labels, s, o), 1, keyed, _named)
+        reflexive = [name for name in tbox.reflexive if not is_helper(name)]
+        loops = self._labelled_members({INDIVIDUAL: reflexive}, _named, s) if reflexive else []
+        return branches + [loop.giving(*loop.columns, loop.columns[0]) for loop in loops]
+
+    def _united(self, branches: Sequence[Branch]) -> Branch:
+        if len(branches) == 1:
+            return branches[0]
+        alias = self.statement.fresh()
+        selects = []
+        for branch in branches:
+            columns = [f"{column.sql} AS c{n}" for n, column in enumerate(branch.columns)]
+            columns += [] if self.scope.variable is None else [f"{branch.graph} AS g"]
+            selects.append(Relation(branch.tables, branch.conditions).select(columns).replace("\n", " "))
+        outputs = tuple(
+            Id(f"{alias}.c{n}", frozenset().union(*(c.types for c in column)), local=any(c.local for c in column))
+            for n, column in enumerate(zip(*(branch.columns for branch in branches), strict=True))
+        )
+        return Branch(f"({union_all(selects)}) AS {alias}", (), outputs, f"{alias}.g")
+
+    def _bound(self, branches: Sequence[Branch], nodes: Sequence[Node]) -> Relation:
+        """Each branch tests the atom's constants and repeated variables, and gives each variable once."""
+        first = {node: nodes.index(node) for node in nodes if isinstance(node, Variable)}
+        tested = [(n, node) for n, node in enumerate(nodes) if n not in first.values()]
+        matching = []
+        for branch in branches:
+            tests = []
+            for n, node in tested:
+                column = branch.columns[n]
+                if not isinstance(node, Variable):
+                    id_ = self.statement.id_of(node)
+                    possible = id_ >> TYPE_SHIFT in column.types and (column.local or not self.statement.is_local(node))
+                    tests.append(f"{column.sql} = {id_}" if possible else "FALSE")
+                else:
+                    tests.append(f"{column.sql} = {branch.columns[first[node]].sql}")
+            if "FALSE" not in (*tests, *branch.conditions):
+                matching.append(
+                    branch.where(*tests).giving(*(branch.columns[n] for n in first.values())) if tests else branch
+                )
+        if not matching:
+            return EMPTY
+        if not first and len(matching) > 1:
+            matching = [branch.giving(_TYPE) for branch in matching]
+        result = self._united(matching)
+        bindings: dict[Variable, Form] = dict(zip(first, result.columns, strict=False))
+        if self.scope.variable is not None:
+            bindings[self.scope.variable] = Id(result.graph, RESOURCE_TYPES)
+        return Relation(result.tables, result.conditions, bindings, result.unique, (), result.joined)
+
+
+def _named(name: str) -> tuple[Term]:
+    return (Iri(name),)

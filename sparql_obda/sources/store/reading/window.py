@@ -1,0 +1,88 @@
+"""The part of a store that one view reads: which classes and properties have facts there, and how many."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from sparql_obda.rdf.vocabulary import RDF_TYPE
+from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
+from sparql_obda.reasoning.optimiser.summary import CLASS, ENTERING, FEATURE_TAGS, LEAVING
+from sparql_obda.sources.store.layout.catalog import Catalog, Facts
+from sparql_obda.sources.store.layout.tables import Zone
+
+
+@dataclass(frozen=True, slots=True)
+class Extents:
+    """Which graphs a view reads, as far as the catalog's counts can tell them apart."""
+
+    zones: frozenset[Zone]
+    partial: bool
+    """It reads only some of the named graphs, or one at a time."""
+    merges_named: bool
+    """One triple may reach it from two named graphs."""
+
+
+class Window:
+    """It holds no session, so queries on one version of the store share it."""
+
+    def __init__(self, catalog: Catalog, extents: Extents, holds_individuals: Callable[[Concept], bool]) -> None:
+        self.catalog = catalog
+        self.extents = extents
+        self._holds_individuals = holds_individuals
+        self._features: dict[Concept, int] = {}
+
+    def facts(self, concept: Concept) -> Facts | None:
+        index, name = (
+            (self.catalog.classes, concept) if isinstance(concept, str) else (self.catalog.properties, concept[0])
+        )
+        facts = index.get(name)
+        return None if facts is None or self.extents.zones.isdisjoint(facts.rows) else facts
+
+    def feature(self, concept: Concept) -> int | None:
+        facts = self.facts(concept)
+        if facts is None:
+            return None
+        return facts.id * FEATURE_TAGS + (CLASS if isinstance(concept, str) else ENTERING if concept[1] else LEAVING)
+
+    def is_whole(self, concept: Concept) -> bool:
+        facts = self.facts(concept)
+        return facts is not None and not self.extents.partial and self.extents.zones.issuperset(facts.rows)
+
+    def rows(self, facts: Facts) -> int:
+        return sum(n for zone, n in facts.rows.items() if zone in self.extents.zones)
+
+    def is_unique(self, facts: Facts) -> bool:
+        zones = self.extents.zones.intersection(facts.rows)
+        return len(zones) == 1 and not (self.extents.merges_named and zones & {Zone.NAMED, Zone.DERIVED_NAMED})
+
+    def features(self, concepts: Iterable[Concept]) -> dict[Concept, int]:
+        """Of those that have facts, with INDIVIDUAL spelled out."""
+        wanted, known = set(concepts), self._features
+        if INDIVIDUAL in wanted:
+            wanted |= self.individual_concepts
+        for concept in wanted:
+            if concept not in known and (feature := self.feature(concept)) is not None:
+                known[concept] = feature
+        return {concept: known[concept] for concept in wanted if concept in known}
+
+    def present(self, concepts: Iterable[Concept]) -> dict[Concept, Facts]:
+        """The same with their facts, in a fixed order."""
+        features, classes, properties = self.features(concepts), self.catalog.classes, self.catalog.properties
+        ordered = sorted(features, key=features.__getitem__)
+        return {c: classes[c] if isinstance(c, str) else properties[c.property] for c in ordered}
+
+    @cached_property
+    def concepts(self) -> tuple[Concept, ...]:
+        roles = (Role(name, inverse) for name in self.catalog.properties for inverse in (False, True))
+        return tuple(self.present([*self.catalog.classes, *roles]))
+
+    @cached_property
+    def roles(self) -> tuple[Role, ...]:
+        """In both directions, and without rdf:type."""
+        return tuple(c for c in self.concepts if isinstance(c, Role) and c.property != RDF_TYPE)
+
+    @cached_property
+    def individual_concepts(self) -> frozenset[Concept]:
+        return frozenset(filter(self._holds_individuals, self.concepts))

@@ -1,0 +1,1 @@
+"""Materialising what the ontology's rules beyond OWL 2 QL derive."""

@@ -1,0 +1,1 @@
+"""Keeping the summary of the data up to date."""

@@ -1,0 +1,1 @@
+"""Loads, updates and the other changes to a store."""

@@ -1,0 +1,94 @@
+"""Loading files into a store, all or nothing."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from typing import BinaryIO
+
+from sparql_obda.formats.reading.batches import QuadBatch
+from sparql_obda.formats.reading.files import read_quads
+from sparql_obda.formats.reading.options import ReadLog, ReadOptions
+from sparql_obda.rdf.terms import Iri
+from sparql_obda.rdf.vocabulary import OWL
+from sparql_obda.reasoning.ontology.model import Ontology
+from sparql_obda.sources.store.layout.axioms import asserted_triples, fetch_triples
+from sparql_obda.sources.store.layout.tables import TYPE_ID, Zone
+from sparql_obda.sources.store.store import Store
+from sparql_obda.sources.store.writing.changes import Change
+from sparql_obda.sources.store.writing.load_via_duckdb import built_in_duckdb
+from sparql_obda.sql.inline import union_all
+
+DRAFTED_QUADS = 100_000
+_LISTED_PROBLEMS = 10
+
+
+@dataclass(frozen=True, slots=True)
+class LoadReport:
+    read: int
+    added: int
+    total: int
+    """Asserted triples in the store."""
+    ontology: Ontology
+    warnings: tuple[str, ...]
+    suspects: frozenset[str] | None = frozenset()
+    """The classes and properties whose new facts may have made the store inconsistent; None for all."""
+
+
+def load(
+    store: Store,
+    files: Sequence[str | os.PathLike[str] | BinaryIO],
+    options: ReadOptions,
+    log: ReadLog,
+    memory: str | None,
+    more: Iterable[QuadBatch] = (),
+) -> LoadReport:
+    """Add the files, and then `more`. `memory` is DuckDB's limit."""
+    with store.changing() as change, ExitStack() as stack:
+        read = read_quads(files, replace(options, known_ontologies=_ontologies(change)), log)
+        batches: Iterator[QuadBatch] = stack.enter_context(closing(batch for part in (read, more) for batch in part))
+        if change.new_store and change.layout.indexed:
+            first = list(islice(batches, 2))
+            if sum(batch.quads.num_rows for batch in first) >= DRAFTED_QUADS:
+                change = stack.enter_context(built_in_duckdb(change, memory))
+            batches = chain(first, batches)
+        report = add_batches(change, batches)
+        report = replace(report, suspects=_suspects(change))
+        change.declare(log.prefixes)
+        if options.graph is not None:
+            change.create_graph(change.identify([Iri(options.graph)])[Iri(options.graph)])
+    return report
+
+
+def add_batches(change: Change, batches: Iterable[QuadBatch]) -> LoadReport:
+    with ExitStack() as stack:
+        if close := getattr(batches, "close", None):
+            stack.callback(close)
+        encoded = change.encode(batches)
+    added = change.add(encoded.select) if encoded.quads else 0
+    total = change.catalog.size(Zone.DEFAULT, Zone.NAMED)
+    ontology = change.snapshot().knowledge.ontology
+    return LoadReport(encoded.quads, added, total, ontology, tuple(map(str, ontology.problems[:_LISTED_PROBLEMS])))
+
+
+def _suspects(change: Change) -> frozenset[str] | None:
+    knowledge, pending = change.snapshot().knowledge, change.pending
+    grown = frozenset(pending.grown).union(knowledge.rules_by_head)
+    if not pending.grown or not knowledge.may_clash(grown):
+        return frozenset()
+    return None if pending.ontology else grown
+
+
+def _ontologies(change: Change) -> frozenset[str]:
+    """The IRIs by which the ontologies in the store can be imported."""
+    catalog = change.catalog
+    selects = [
+        f"SELECT o AS s, p, o FROM ({select}) AS v" for select in asserted_triples(catalog, [OWL + "versionIRI"])
+    ]
+    if facts := catalog.classes.get(OWL + "Ontology"):
+        selects.append(f"SELECT s, {TYPE_ID} AS p, o FROM {catalog.table_of(TYPE_ID).name} WHERE o = {facts.id}")
+    triples = fetch_triples(change.session, catalog, union_all(selects)) if selects else []
+    return frozenset(subject.value for subject, _, _ in triples if isinstance(subject, Iri))

@@ -1,0 +1,211 @@
+"""SPARQL Update. Each operation sees those before it, and reads all that it needs before it changes anything."""
+
+from __future__ import annotations
+
+import secrets
+import tempfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, replace
+from typing import BinaryIO, Protocol
+from urllib.parse import urlsplit
+
+from sparql_obda.errors import InputError, NotAllowedError, QueryError, RemoteError, TooLargeError
+from sparql_obda.plan.forms.forms import Constant, Id
+from sparql_obda.plan.lowering.context import Context
+from sparql_obda.plan.lowering.queries import solutions
+from sparql_obda.plan.lowering.templates import QUAD, has_blank_nodes, instantiate, variables_of
+from sparql_obda.plan.relations.operators import Relation, decoded, share
+from sparql_obda.plan.relations.source import GraphScope
+from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.relations.unions import union
+from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.terms import BlankNode, Term, Variable
+from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.sources.store.layout.tables import DEFAULT_GRAPH
+from sparql_obda.sources.store.reading.snapshot import Snapshot
+from sparql_obda.sources.store.rules.fixpoint import apply_rules
+from sparql_obda.sources.store.writing import graphs
+from sparql_obda.sources.store.writing.changes import Change
+from sparql_obda.sparql import updates
+from sparql_obda.sparql.algebra import Dataset
+from sparql_obda.sparql.updates import Operation, Quad
+from sparql_obda.sql.inline import inline_table
+from sparql_obda.sql.values.values import Value, columns_of, native_value, term_columns
+
+MAX_FETCHED_BYTES = 2**30
+_ACCEPT = "text/turtle, application/n-triples, application/n-quads, application/trig, application/rdf+xml, */*;q=0.1"
+_INSERTS = Variable("_:inserts")
+
+
+class Contexts(Protocol):
+    def __call__(self, source: Snapshot, *, dataset: Dataset | None) -> Context: ...
+
+
+def with_dataset(operations: Sequence[Operation], dataset: Dataset | None) -> Sequence[Operation]:
+    """Apply the protocol's using-graph-uri and using-named-graph-uri."""
+    if dataset is None:
+        return operations
+    if any(isinstance(op, updates.Modify) and (op.dataset or op.default_graph) for op in operations):
+        raise QueryError("using-graph-uri and using-named-graph-uri cannot go with USING, USING NAMED or WITH")
+    return [replace(op, dataset=dataset) if isinstance(op, updates.Modify) else op for op in operations]
+
+
+@dataclass(frozen=True, slots=True)
+class Updater:
+    change: Change
+    contexts: Contexts
+    allowed: Sequence[str] | None
+    """The URL prefixes that LOAD may fetch; None for any."""
+    local_files: bool
+    planning: Callable[[], AbstractContextManager[None]]
+    """Times the planning of each pattern."""
+
+    def apply(self, operation: Operation) -> None:
+        checkpoint()
+        change = self.change
+        match operation:
+            case updates.InsertData(quads):
+                quads = _with_new_blank_nodes(quads)
+                change.add(self._listed(quads, change.identify(_terms(quads))))
+            case updates.DeleteData(quads):
+                change.remove(self._listed(quads, change.snapshot().ids(_terms(quads))))
+            case updates.Modify():
+                self._modify(operation)
+            case updates.Load():
+                try:
+                    self._load(operation)
+                except (InputError, RemoteError, TooLargeError):
+                    if not operation.silent:
+                        raise
+            case updates.Clear(graph, silent) | updates.Drop(graph, silent):
+                if not graphs.clear(change, graph, drop=isinstance(operation, updates.Drop)) and not silent:
+                    raise QueryError(f"there is no graph {graph}")
+            case updates.Create(graph, silent):
+                if graphs.graph_id(change, graph) is not None and not silent:
+                    raise QueryError(f"the graph {graph} exists already")
+                graphs.create(change, graph)
+            case updates.Add() | updates.Copy() | updates.Move():
+                self._transfer(operation)
+
+    def _listed(self, quads: Iterable[Quad], ids: Mapping[Term, int]) -> str:
+        """A SELECT of the quads whose terms all have ids."""
+        rows = [[DEFAULT_GRAPH if term is None else ids.get(term) for term in quad] for quad in quads]
+        columns = dict.fromkeys("spog", "BIGINT")
+        return inline_table([row for row in rows if None not in row], columns, self.change.layout.dialect)
+
+    def _modify(self, operation: updates.Modify) -> None:
+        change = self.change
+        templates = [
+            [(quad.subject, quad.predicate, quad.object, quad.graph) for quad in template]
+            for template in (operation.delete, operation.insert)
+        ]
+        # With ids for its constants, a template needs no dictionary at all unless the pattern computes terms.
+        change.identify([n for row in templates[1] for n in row if not isinstance(n, Variable | BlankNode | None)])
+        context = self.contexts(change.snapshot(), dataset=operation.dataset)
+        if context.scope.entailed:
+            apply_rules(change)
+            context = self.contexts(change.snapshot(), dataset=operation.dataset)
+        if operation.dataset is None and operation.default_graph is not None:
+            scope = GraphScope(False, frozenset({operation.default_graph}), None, context.scope.entailed)
+            context = replace(context, scope=scope)
+        statement, used = context.statement, variables_of([*templates[0], *templates[1]])
+        with self.planning():
+            found = solutions(operation.pattern, used, replace(context, as_set=not has_blank_nodes(templates[1])))
+        if found.empty:
+            return
+        rows = share(found.project(used), statement)
+        parts = [
+            instantiate(template, rows.read(statement), statement).binding(_INSERTS, _flag(bool(n), statement))
+            for n, template in enumerate(templates)
+        ]
+        quads = union(parts, statement)
+        if quads.empty:
+            return
+        select, computed = _numbered_quads(quads, statement)
+        count = change.session.scratch("filled", statement.render(select))
+        for template, condition, act in zip(
+            templates, ("NOT inserts", "inserts"), (change.remove, change.add), strict=True
+        ):
+            if template and count:
+                act(change.encode_rows(f"(SELECT * FROM filled WHERE {condition}) AS f", computed, count).select)
+
+    def _load(self, operation: updates.Load) -> None:
+        from urllib.request import url2pathname
+
+        from sparql_obda.formats.reading.files import read_quads
+        from sparql_obda.formats.reading.options import ReadLog, ReadOptions
+        from sparql_obda.runtime.fetching import fetch
+        from sparql_obda.sources.store.writing.loading import add_batches
+
+        url, log = operation.source.value, ReadLog()
+        options = ReadOptions(None if operation.graph is None else operation.graph.value, url, imports=False)
+        source: str | BinaryIO
+        with ExitStack() as stack:
+            if url.lower().startswith("file:"):
+                if not self.local_files:
+                    raise NotAllowedError(f"LOAD {operation.source}: an endpoint reads no local file")
+                source, options = url2pathname(urlsplit(url).path), replace(options, imports=True)
+            else:
+                source = stack.enter_context(tempfile.TemporaryFile())
+                with fetch(url, self.allowed, {"Accept": _ACCEPT}) as response:
+                    source.writelines(response.blocks(MAX_FETCHED_BYTES))
+                source.seek(0)
+                options = replace(options, base=response.url, max_bytes=MAX_FETCHED_BYTES)
+            try:
+                add_batches(self.change, read_quads([source], options, log))
+            except InputError as error:
+                raise InputError(f"LOAD {operation.source}: {error}") from error
+        self.change.declare(log.prefixes)
+        graphs.create(self.change, operation.graph)
+
+    def _transfer(self, operation: updates.Add | updates.Copy | updates.Move) -> None:
+        change = self.change
+        if operation.source == operation.destination:
+            return
+        source = graphs.graph_id(change, operation.source)
+        if source is None:
+            if operation.silent:
+                return
+            raise QueryError(f"there is no graph {operation.source}")
+        if not isinstance(operation, updates.Add):
+            graphs.clear(change, operation.destination, drop=False)
+        graphs.add_graph(change, source, graphs.create(change, operation.destination))
+        if isinstance(operation, updates.Move):
+            graphs.clear(change, operation.source, drop=True)
+
+
+def _terms(quads: Iterable[Quad]) -> list[Term]:
+    return list(dict.fromkeys(term for quad in quads for term in quad if term is not None))
+
+
+def _with_new_blank_nodes(quads: Iterable[Quad]) -> tuple[Quad, ...]:
+    token = secrets.token_hex(8)
+    labels: dict[Term, Term] = {}
+
+    def new(term: Term) -> Term:
+        return labels.setdefault(term, BlankNode(f"u{token}_{len(labels)}")) if isinstance(term, BlankNode) else term
+
+    return tuple((new(s), p, new(o), g) for s, p, o, g in quads)
+
+
+def _flag(value: bool, statement: Statement) -> Value:
+    return replace(native_value(TermType.BOOLEAN, "TRUE" if value else "FALSE", False, statement.dialect), term=None)
+
+
+def _numbered_quads(quads: Relation, statement: Statement) -> tuple[str, str]:
+    """A SELECT in the shape that `encode_rows` takes, and the positions that are terms rather than ids."""
+    flag = quads.bindings[_INSERTS]
+    assert isinstance(flag, Value)
+    columns, computed = [f"{columns_of(flag)[0]} AS inserts"], ""
+    for x, variable in zip("spog", QUAD, strict=True):
+        form = quads.bindings.get(variable)
+        form = statement.as_id(form.term) if isinstance(form, Constant) else form
+        if form is None or (isinstance(form, Id) and not form.local):
+            columns.append(f"{'CAST(NULL AS BIGINT)' if form is None else form.sql} AS {x}")
+        else:
+            quads, value = decoded(quads, variable, statement)
+            type_, lex, tag = term_columns(value, statement.dialect)
+            columns += [f"{type_} AS {x}_type", f"{lex} AS {x}_lex", f"{tag} AS {x}_tag"]
+            computed += x
+    return quads.select([*columns, "row_number() OVER () AS n"] if computed else columns), computed

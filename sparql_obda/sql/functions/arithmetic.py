@@ -1,0 +1,189 @@
+"""The numeric operators and functions, with promotion from integer through decimal and float to double."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
+from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.primitives import (
+    FALSE,
+    TRUE,
+    State,
+    all_of,
+    any_of,
+    bind,
+    case,
+    iterate,
+    when,
+)
+from sparql_obda.sql.values import exact, floating
+from sparql_obda.sql.values.slots import (
+    COMPUTED_SLOTS,
+    UNBOUND,
+    Slot,
+    Value,
+    computed,
+    has_type,
+    null_slot,
+    slot_type,
+)
+from sparql_obda.sql.values.values import choose
+from sparql_obda.sql.values.views import VIEWS, decimal_of, double_of, float_of, integer_of
+
+OPERATORS = frozenset("+-*/")
+INTEGER, DECIMAL, FLOAT, DOUBLE = sorted(NUMERIC_TYPES)
+
+
+def promoted_types(a: Value, b: Value) -> set[TermType]:
+    return {max(s, t) for s in a.types & NUMERIC_TYPES for t in b.types & NUMERIC_TYPES}
+
+
+def promotes_to(type_: TermType, a: Value, b: Value) -> str:
+    """Whether two numbers meet in this type. It may also hold when one of them is no number."""
+    possible = promoted_types(a, b)
+    if type_ not in possible:
+        return FALSE
+    reached = TRUE if type_ == min(possible) else any_of(has_type(a, {type_}), has_type(b, {type_}))
+    below = {t for t in NUMERIC_TYPES if t <= type_}
+    return all_of(reached, *(has_type(v, below) for v in (a, b) if not v.types & NUMERIC_TYPES <= below))
+
+
+def operate(dialect: Dialect, operator: str, a: Value, b: Value) -> Value:
+    types = promoted_types(a, b)
+    results = {}
+    if operator == "/":
+        if types & {INTEGER, DECIMAL}:
+            results[DECIMAL] = _exact_quotient(dialect, a, b)
+    else:
+        if INTEGER in types:
+            results[INTEGER] = exact.operate(dialect, operator, integer_of(a, dialect), integer_of(b, dialect))
+        if DECIMAL in types:
+            x, y = decimal_of(a, dialect), decimal_of(b, dialect)
+            result = (
+                exact.multiply_decimals(dialect, x, y) if operator == "*" else exact.operate(dialect, operator, x, y)
+            )
+            results[DECIMAL] = when(promotes_to(DECIMAL, a, b) if INTEGER in types else TRUE, result)
+    if FLOAT in types:
+        result = floating.operate_singles(dialect, operator, float_of(a, dialect), float_of(b, dialect))
+        results[FLOAT] = when(promotes_to(FLOAT, a, b), result)
+    if DOUBLE in types:
+        result = floating.operate(dialect, operator, double_of(a, dialect), double_of(b, dialect))
+        results[DOUBLE] = when(promotes_to(DOUBLE, a, b), result)
+    return computed(results)
+
+
+def _exact_quotient(dialect: Dialect, a: Value, b: Value) -> str:
+    # Two integers are divided unscaled, as they may be too large for decimals.
+    types = promoted_types(a, b)
+    integers = promotes_to(INTEGER, a, b) if DECIMAL in types else TRUE
+    x, y = (case((integers, integer_of(v, dialect)), otherwise=decimal_of(v, dialect)) for v in (a, b))
+    return exact.divide(dialect, x, y)
+
+
+def operate_in_loop(
+    dialect: Dialect, first: Value, steps: Sequence[tuple[str, Value]], share: Callable[[str], str]
+) -> Value:
+    """A long chain, from left to right, after a computed `first`. The operators' SQL is written once."""
+    if not first.types or not all(operand.types & NUMERIC_TYPES for _, operand in steps):
+        return UNBOUND
+    operators = sorted({operator for operator, _ in steps})
+    operand_types = NUMERIC_TYPES & frozenset().union(*(operand.types for _, operand in steps))
+    types = sorted(first.types | operand_types | ({DECIMAL} if "/" in operators else set()))
+    slots = [COMPUTED_SLOTS[type_] for type_ in types]
+    needed = [Slot.TYPE, Slot.INTEGER]
+    needed += [Slot.DECIMAL] if DECIMAL in types else []
+    needed += [Slot.DOUBLE] if max(types) >= FLOAT else []
+    arrays = [f"ARRAY[{', '.join(VIEWS[slot](operand, dialect) for _, operand in steps)}]" for slot in needed]
+    written = dialect.text("".join(operator for operator, _ in steps))
+
+    def typed(value: Value) -> State:
+        return {
+            f"n_{slot.value}": f"CAST({value.slots.get(slot, 'NULL')} AS {slot_type(slot, dialect)})" for slot in slots
+        }
+
+    def loop(names: Sequence[str]) -> str:
+        if len(names) < len(arrays):
+            return bind(dialect, arrays[len(names)], lambda name: loop([*names, name]))
+
+        def step(index: str, state: State) -> State:
+            elements = {slot: null_slot(slot, dialect) for slot in (Slot.LEX, Slot.DECIMAL, Slot.DOUBLE)}
+            elements |= {slot: f"(({name})[{index}])" for slot, name in zip(needed, names, strict=True)}
+            operand = Value(operand_types | {TermType.OTHER}, True, elements)
+            total = computed(dict(zip(types, state.values(), strict=True)))
+            tests = [f"substr({written}, {index}, 1) = '{operator}'" for operator in operators[:-1]] + [TRUE]
+            results = [operate(dialect, operator, total, operand) for operator in operators]
+            return typed(choose(list(zip(tests, results, strict=True)), True, dialect))
+
+        def as_texts(state: State) -> str:
+            return f"ARRAY[{', '.join(f'CAST({sql} AS TEXT)' for sql in state.values())}]"
+
+        return iterate(dialect, str(len(steps)), typed(first), step, as_texts)
+
+    texts = share(loop([]))
+    casts = (f"CAST(({texts})[{index}] AS {slot_type(slot, dialect)})" for index, slot in enumerate(slots, 1))
+    return computed(dict(zip(types, casts, strict=True)))
+
+
+def own_number(value: Value, type_: TermType, dialect: Dialect) -> str:
+    """The number, if it has just this type."""
+    slot = COMPUTED_SLOTS[type_]
+    if type_ not in value.types:
+        return null_slot(slot, dialect)
+    if value.is_computed:
+        return value.slots[slot]
+    if type_ is INTEGER:
+        return integer_of(value, dialect)
+    view, others = (decimal_of, {INTEGER}) if type_ is DECIMAL else (double_of, NUMERIC_TYPES - {type_})
+    return when(has_type(value, {type_}) if value.types & others else TRUE, view(value, dialect))
+
+
+Change = Callable[[str], str]
+
+
+def _unary(dialect: Dialect, value: Value, integer: Change, decimal: Change, inexact: Change) -> Value:
+    changes = {INTEGER: integer, DECIMAL: decimal, FLOAT: inexact, DOUBLE: inexact}
+    return computed({t: changes[t](own_number(value, t, dialect)) for t in value.types & NUMERIC_TYPES})
+
+
+def plus(dialect: Dialect, value: Value) -> Value:
+    return _unary(dialect, value, str, str, str)
+
+
+def minus(dialect: Dialect, value: Value) -> Value:
+    def negated(x: str) -> str:
+        return exact.checked(dialect, f"0 - {x}")
+
+    return _unary(dialect, value, negated, negated, "(-{})".format)
+
+
+def absolute(dialect: Dialect, value: Value) -> Value:
+    def size(x: str) -> str:
+        return exact.checked(dialect, f"abs({x})")
+
+    return _unary(dialect, value, size, size, "abs({})".format)
+
+
+def _floor_after(dialect: Dialect, addend: int) -> Change:
+    return lambda x: exact.floor_decimal(dialect, exact.operate(dialect, "+", x, str(addend)))
+
+
+def floor(dialect: Dialect, value: Value) -> Value:
+    return _unary(
+        dialect, value, str, lambda x: exact.floor_decimal(dialect, x), partial(floating.whole, dialect, "floor")
+    )
+
+
+def ceiling(dialect: Dialect, value: Value) -> Value:
+    return _unary(dialect, value, str, _floor_after(dialect, exact.SCALE - 1), partial(floating.whole, dialect, "ceil"))
+
+
+def rounded(dialect: Dialect, value: Value) -> Value:
+    """A half goes towards positive infinity."""
+
+    def nearest(x: str) -> str:
+        down, up = (floating.whole(dialect, direction, x) for direction in ("floor", "ceil"))
+        return f"CASE WHEN {x} - {down} >= 5e-1 THEN {up} ELSE {down} END"
+
+    return _unary(dialect, value, str, _floor_after(dialect, exact.SCALE // 2), lambda x: bind(dialect, x, nearest))

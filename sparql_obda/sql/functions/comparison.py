@@ -1,0 +1,226 @@
+"""The comparison operators and the effective boolean value, as SQL conditions that are null for an error."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Set
+
+from sparql_obda.rdf.datatypes import DATATYPES
+from sparql_obda.rdf.encoding import LITERAL_TYPES, NUMERIC_TYPES, TermType
+from sparql_obda.rdf.vocabulary import XSD
+from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.functions.arithmetic import promoted_types, promotes_to
+from sparql_obda.sql.primitives import (
+    FALSE,
+    UNKNOWN,
+    all_of,
+    any_of,
+    bind,
+    case,
+    coalesce,
+    is_null_constant,
+    matches,
+    spell,
+    when,
+)
+from sparql_obda.sql.values import exact, instants
+from sparql_obda.sql.values.floating import NAN, nearest_single
+from sparql_obda.sql.values.numerals import ZERO_KEY
+from sparql_obda.sql.values.slots import (
+    EXACT_TYPES,
+    FLOATING_TYPES,
+    STRING_TYPES,
+    TIME_TYPES,
+    Slot,
+    Value,
+    has_type,
+    is_bound,
+)
+from sparql_obda.sql.values.values import same_term
+from sparql_obda.sql.values.views import (
+    boolean_of,
+    constant_double,
+    decimal_of,
+    double_of,
+    float_of,
+    instant_of,
+    integer_of,
+    lex_of,
+    sort_key_of,
+    tag_of,
+)
+
+WIDEST_OFFSET = 14 * 3600 * exact.SCALE
+
+_BY_VALUE = NUMERIC_TYPES | TIME_TYPES | {TermType.BOOLEAN}
+# The literals that one of an unknown datatype might be equal to.
+_TYPED = LITERAL_TYPES - {TermType.LANG_STRING}
+_FALSE_IF_ILL_TYPED = "{}(?:{})".format(
+    XSD.replace(".", "[.]"), "|".join(iri.removeprefix(XSD) for iri in DATATYPES if DATATYPES[iri] not in TIME_TYPES)
+)
+
+
+def less(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
+    """`operator` is `<` or `<=`."""
+    branches = _by_value(dialect, operator, a, b)
+    if TermType.STRING in a.types & b.types:
+        texts = f"({spell(dialect, 'by_code_point', lex_of(a, dialect))} {operator} {lex_of(b, dialect)})"
+        branches.append((_both(a, b, {TermType.STRING}), texts))
+    if len(branches) == 1 and promoted_types(a, b):
+        return branches[0][1]
+    return case(*branches)
+
+
+def equal(dialect: Dialect, a: Value, b: Value) -> str:
+    """Equality in an open world: a literal that we cannot read is not known to differ from another."""
+    unknown = any_of(
+        all_of(has_type(a, {TermType.OTHER}), has_type(b, _TYPED)),
+        all_of(has_type(b, {TermType.OTHER}), has_type(a, _TYPED)),
+    )
+    same = identical(dialect, a, b) if (a.types & b.types) - _BY_VALUE else _false_if_bound(a, b)
+    if_unknown = f"NULLIF({same}, FALSE)" if TermType.OTHER in a.types & b.types else UNKNOWN
+    return case(*_by_value(dialect, "=", a, b), (unknown, if_unknown), otherwise=same)
+
+
+def identical(dialect: Dialect, a: Value, b: Value) -> str:
+    return same_term(a, b, dialect) if a.types & b.types else _false_if_bound(a, b)
+
+
+def _false_if_bound(a: Value, b: Value) -> str:
+    return case((all_of(is_bound(a), is_bound(b)), FALSE))
+
+
+def _both(a: Value, b: Value, types: Set[TermType]) -> str:
+    """Whether both have one of the types, leaving out what a comparison's own null says."""
+    return all_of(*(has_type(value, types) for value in (a, b) if not value.types <= types))
+
+
+def _by_value(dialect: Dialect, operator: str, a: Value, b: Value) -> list[tuple[str, str]]:
+    return [
+        (_both(a, b, types), compare(dialect, operator, a, b))
+        for types, compare in _COMPARISONS
+        if a.types & types and b.types & types
+    ]
+
+
+def _numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
+    types = promoted_types(a, b)
+    branches = []
+    if types & EXACT_TYPES:
+        exactly = _exact_numbers(dialect, operator, a, b)
+        if not types & FLOATING_TYPES:
+            return exactly
+        branches.append((_both(a, b, EXACT_TYPES), exactly))
+    if TermType.FLOAT in types and not (_is_a_float(a) and _is_a_float(b)) and not _meets_floats_as_it_is(a, b):
+        singles = _floating(dialect, operator, (a, float_of(a, dialect)), (b, float_of(b, dialect)))
+        branches.append((promotes_to(TermType.FLOAT, a, b), singles))
+    doubles = _floating(dialect, operator, (a, double_of(a, dialect)), (b, double_of(b, dialect)))
+    return case(*branches, otherwise=doubles)
+
+
+def _is_a_float(value: Value) -> bool:
+    """Whether promotion to xsd:float leaves the number as it is."""
+    constant = constant_double(value)
+    return not value.types & EXACT_TYPES or (constant is not None and nearest_single(constant) == constant)
+
+
+def _meets_floats_as_it_is(a: Value, b: Value) -> bool:
+    """Whether one side is a constant that promotion keeps, and so only the other can be the xsd:float."""
+    return any(v.term is not None and v.types <= EXACT_TYPES and _is_a_float(v) for v in (a, b))
+
+
+def _exact_numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
+    def by(view: Callable[[Value, Dialect], str]) -> str:
+        return f"({view(a, dialect)} {operator} {view(b, dialect)})"
+
+    integers = TermType.DECIMAL not in a.types | b.types
+    view, slot = (integer_of, Slot.INTEGER) if integers else (decimal_of, Slot.DECIMAL)
+
+    def fits(value: Value) -> bool:
+        if value.term is not None:
+            return not is_null_constant(view(value, dialect))
+        return value.is_computed and (slot is Slot.INTEGER or TermType.INTEGER not in value.types)
+
+    if fits(a) and fits(b):
+        return by(view)
+    if integers and any(_is_small(value) for value in (a, b)):
+        return by(double_of)
+    keys = f"({spell(dialect, 'by_code_point', sort_key_of(a, dialect))} {operator} {sort_key_of(b, dialect)})"
+    return keys if all(Slot.SORT_KEY in v.slots or v.term is not None for v in (a, b)) else coalesce(by(view), keys)
+
+
+def _is_small(value: Value) -> bool:
+    """Whether this is a constant to which no other integer rounds."""
+    constant = constant_double(value)
+    return constant is not None and abs(constant) < 2**53
+
+
+def _floating(dialect: Dialect, operator: str, left: tuple[Value, str], right: tuple[Value, str]) -> str:
+    """SQL takes NaN for the greatest number, so a comparison is wrong only if it holds and the right side is NaN."""
+    if operator == "=" and not _may_be_nan(left[0]):
+        left, right = right, left
+    (a, x), (b, y) = left, right
+    if not _may_be_nan(b):
+        return f"({x} {operator} {y})"
+    if a.term is not None:
+        return bind(dialect, y, lambda z: f"({x} {operator} {z} AND {z} <> {NAN})")
+    # AND would turn an error on the left into false.
+    return bind(dialect, y, lambda z: f"(({x} {operator} {z}) > ({z} = {NAN}))")
+
+
+def _may_be_nan(value: Value) -> bool:
+    constant = constant_double(value)
+    return bool(value.types & FLOATING_TYPES) if constant is None else math.isnan(constant)
+
+
+def _booleans(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
+    return f"({boolean_of(a, dialect)} {operator} {boolean_of(b, dialect)})"
+
+
+def _date_times(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
+    return f"({instant_of(a, dialect)} {operator} {instant_of(b, dialect)})"
+
+
+def _dates(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
+    """By XSD's partial order: a date without a time zone may be in any."""
+    alike = f"{instants.is_zoned(lex_of(a, dialect))} = {instants.is_zoned(lex_of(b, dialect))}"
+
+    def by_difference(difference: str) -> str:
+        return when(f"abs({difference}) > {WIDEST_OFFSET} OR {alike}", f"{difference} {operator} 0")
+
+    return bind(dialect, f"({instant_of(a, dialect)} - {instant_of(b, dialect)})", by_difference)
+
+
+_COMPARISONS: tuple[tuple[Set[TermType], Callable[[Dialect, str, Value, Value], str]], ...] = (
+    (NUMERIC_TYPES, _numbers),
+    ({TermType.BOOLEAN}, _booleans),
+    ({TermType.DATE_TIME}, _date_times),
+    ({TermType.DATE}, _dates),
+)
+
+
+def is_nonzero(dialect: Dialect, value: Value) -> str:
+    """Whether a number is neither zero nor NaN."""
+    if value.is_computed:
+        tests = {Slot.INTEGER: "<> 0", Slot.DECIMAL: "<> 0"}
+        tests |= dict.fromkeys((Slot.FLOAT, Slot.DOUBLE), f"NOT IN (0, {NAN})")
+        return coalesce(UNKNOWN, *(f"({sql} {tests[slot]})" for slot, sql in value.slots.items() if slot in tests))
+    if Slot.SORT_KEY in value.slots and not value.types & FLOATING_TYPES:
+        return f"({value.slots[Slot.SORT_KEY]} <> '{ZERO_KEY}')"
+    return case(
+        (has_type(value, EXACT_TYPES), f"(ltrim({lex_of(value, dialect)}, '+-0.') <> '')"),
+        (has_type(value, FLOATING_TYPES), f"({double_of(value, dialect)} NOT IN (0, {NAN}))"),
+    )
+
+
+def effective_boolean(dialect: Dialect, value: Value) -> str:
+    if value.is_computed:
+        return coalesce(boolean_of(value, dialect), is_nonzero(dialect, value))
+    branches = [
+        (has_type(value, {TermType.BOOLEAN}), boolean_of(value, dialect)),
+        (has_type(value, STRING_TYPES), f"({lex_of(value, dialect)} <> '')"),
+        (has_type(value, NUMERIC_TYPES), is_nonzero(dialect, value)),
+    ]
+    if TermType.OTHER in value.types:
+        branches.append((matches(dialect, tag_of(value, dialect), _FALSE_IF_ILL_TYPED), FALSE))
+    return case(*branches)

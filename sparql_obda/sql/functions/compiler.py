@@ -1,0 +1,189 @@
+"""Expressions as SQL. An error is a null in its own row; it never stops the statement."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Sequence
+from datetime import UTC, datetime
+
+from sparql_obda.errors import QueryError
+from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.terms import Literal, Variable
+from sparql_obda.rdf.vocabulary import XSD_DATE_TIME
+from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.sparql.algebra import Call, Exists, Expression
+from sparql_obda.sql.functions import arithmetic
+from sparql_obda.sql.functions.aggregates import compile_aggregate
+from sparql_obda.sql.functions.comparison import effective_boolean
+from sparql_obda.sql.functions.context import Context
+from sparql_obda.sql.functions.membership import with_sets
+from sparql_obda.sql.functions.ordering import order_keys
+from sparql_obda.sql.functions.regex import functions as regex
+from sparql_obda.sql.functions.sharing import Draft, Lets
+from sparql_obda.sql.functions.strings import SIMPLE
+from sparql_obda.sql.functions.table import FUNCTIONS
+from sparql_obda.sql.primitives import all_of, any_of, delimited, negation, spell
+from sparql_obda.sql.values.slots import UNBOUND, Value, boolean_value, computed, map_slots, may_fail, written
+from sparql_obda.sql.values.values import columns_of, constant_value, with_columns
+from sparql_obda.sql.values.views import text_of
+
+__all__ = [
+    "Context",
+    "Lets",
+    "check_call",
+    "compile_aggregate",
+    "compile_condition",
+    "compile_expression",
+    "order_keys",
+]
+
+# A longer chain of operators is a loop in SQL: a subquery for each would pass the databases' limits.
+_LONGEST_UNROLLED_CHAIN = 24
+
+
+def compile_expression(expression: Expression, context: Context) -> Value:
+    """The value, in terms of the looked-up columns and of the names that this adds to `context.lets`."""
+    compiler = _Compiler(context)
+    value = compiler.run(expression)
+    # Output reads a slot once for each of a term's three columns.
+    return with_columns(value, compiler.draft.finish(columns_of(value), repeats=3))
+
+
+def compile_condition(expression: Expression, context: Context) -> str:
+    """The effective boolean value as an SQL boolean, which is null for an error."""
+    compiler = _Compiler(context)
+    return compiler.draft.finish([effective_boolean(context.dialect, compiler.run(expression))])[0]
+
+
+class _Compiler:
+    def __init__(self, context: Context) -> None:
+        self.draft = Draft(context.lets)
+        self._context = context
+        self._dialect = context.dialect
+
+    def run(self, expression: Expression) -> Value:
+        """Each call is a generator that yields its arguments, so that depth costs none of Python's stack."""
+        stack: list[Generator[Expression, Value, Value]] = []
+        step: Expression | Value = expression
+        while True:
+            checkpoint()
+            if not isinstance(step, Value):
+                step = self._at_once(step)
+            try:
+                if isinstance(step, Call):
+                    stack.append(self._call(step))
+                    step = next(stack[-1])
+                elif stack:
+                    step = stack[-1].send(self.draft.share_value(step))
+                else:
+                    return self.draft.share_value(step)
+            except StopIteration as done:
+                stack.pop()
+                step = done.value
+
+    def _at_once(self, expression: Expression) -> Value | Call:
+        if isinstance(expression, Variable):
+            return self._context.lookup(expression)
+        if not isinstance(expression, Call | Exists):
+            return constant_value(expression, self._dialect)
+        if (value := self._context.special(expression)) is not None:
+            return value
+        if isinstance(expression, Exists):
+            raise QueryError("EXISTS cannot be used here")
+        return expression
+
+    def _call(self, call: Call) -> Generator[Expression, Value, Value]:
+        name = call.function
+        check_call(call)
+        if name in arithmetic.OPERATORS:
+            return (yield from self._chain(call))
+        values = []
+        for argument in with_sets(call) if name in ("&&", "||") else call.arguments:
+            values.append((yield argument))
+        if name in ("&&", "||", "!"):
+            tests = [effective_boolean(self._dialect, value) for value in values]
+            nullable = any(may_fail(value, {TermType.BOOLEAN}) for value in values)
+            sql = negation(tests[0]) if name == "!" else all_of(*tests) if name == "&&" else any_of(*tests)
+            return boolean_value(sql, nullable)
+        if name == "IF":
+            test = effective_boolean(self._dialect, values[0])
+            values[0] = self.draft.share_value(boolean_value(test, may_fail(values[0], {TermType.BOOLEAN})))
+        values = [self._isolated(value) for value in values]
+        function = FUNCTIONS.get(name)
+        if (function is None or function.strict) and not all(value.types for value in values):
+            return UNBOUND
+        return self._in_context(name, values) if function is None else function.apply(self._dialect, *values)
+
+    def _chain(self, call: Call) -> Generator[Expression, Value, Value]:
+        """The operators down the left side, where a long sum has all of its own."""
+        spine = [call]
+        total = None
+        while total is None:
+            left = spine[-1].arguments[0]
+            if not (isinstance(left, Call) and left.function in arithmetic.OPERATORS):
+                total = yield left
+            elif (total := self._context.special(left)) is None:
+                check_call(left)
+                spine.append(left)
+        steps = []
+        for link in reversed(spine):
+            steps.append((link.function, self._isolated((yield link.arguments[1]))))
+        unrolled = len(steps) if len(steps) <= _LONGEST_UNROLLED_CHAIN else 1
+        total = self._isolated(total)
+        for operator, operand in steps[:unrolled]:
+            total = self.draft.share_value(arithmetic.operate(self._dialect, operator, total, operand))
+        if steps[unrolled:]:
+            return arithmetic.operate_in_loop(self._dialect, total, steps[unrolled:], self.draft.share)
+        return total
+
+    def _isolated(self, value: Value) -> Value:
+        if self._dialect.name == "postgresql" or value.term is not None:
+            return value
+        return map_slots(value, self.draft.isolate)
+
+    def _in_context(self, name: str, values: Sequence[Value]) -> Value:
+        dialect, lets = self._dialect, self._context.lets
+        match name:
+            case "REGEX":
+                return regex.search(dialect, self.draft.column, *values)
+            case "REPLACE":
+                return regex.replace_matches(dialect, self.draft.column, *values)
+            case "NOW":
+                return constant_value(_date_time(self._context.now), dialect)
+            case "RAND":
+                return computed({TermType.DOUBLE: lets.new("random()")}, nullable=False)
+            case "BNODE" if values:
+                label = f"({delimited(self._context.row_key())} || '_' || md5({text_of(values[0], SIMPLE, dialect)}))"
+                return written(TermType.BLANK, label, may_fail(values[0], SIMPLE))
+        uuid = lets.new(spell(dialect, "uuid"))
+        type_, prefix = _FROM_UUID[name]
+        return written(type_, f"('{prefix}' || {uuid})", nullable=False)
+
+
+_FROM_UUID = {"UUID": (TermType.IRI, "urn:uuid:"), "STRUUID": (TermType.STRING, ""), "BNODE": (TermType.BLANK, "u")}
+
+_ARITIES: dict[str, tuple[int, int | None]] = {
+    **{name: (function.fewest, function.most) for name, function in FUNCTIONS.items()},
+    **dict.fromkeys(arithmetic.OPERATORS, (2, 2)),
+    **dict.fromkeys(("&&", "||"), (0, None)),
+    **dict.fromkeys(("NOW", "RAND", "UUID", "STRUUID"), (0, 0)),
+    "!": (1, 1),
+    "BNODE": (0, 1),
+    "REGEX": (2, 3),
+    "REPLACE": (3, 4),
+}
+
+
+def check_call(call: Call) -> None:
+    name = f"<{call.function}>" if ":" in call.function else call.function
+    if call.function not in _ARITIES:
+        raise QueryError(f"unknown function {name}")
+    fewest, most = _ARITIES[call.function]
+    count = len(call.arguments)
+    if count < fewest or (most is not None and count > most):
+        wanted = str(fewest) if fewest == most else f"at least {fewest}" if most is None else f"{fewest} or {most}"
+        raise QueryError(f"{name} takes {wanted} argument{'' if wanted == '1' else 's'}, not {count}")
+
+
+def _date_time(moment: datetime) -> Literal:
+    text = moment.astimezone(UTC).replace(tzinfo=None).isoformat(timespec="microseconds")
+    return Literal(text.rstrip("0").rstrip(".") + "Z", XSD_DATE_TIME)

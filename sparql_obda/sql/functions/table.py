@@ -1,0 +1,96 @@
+"""The table of the functions whose value depends on nothing but the values of their arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from sparql_obda.rdf.encoding import LITERAL_TYPES, NUMERIC_TYPES, TermType
+from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.functions import arithmetic, comparison, dates, hashes, iris, strings, terms
+from sparql_obda.sql.functions.casts import CASTS
+from sparql_obda.sql.functions.membership import is_member
+from sparql_obda.sql.primitives import TRUE, negation
+from sparql_obda.sql.values import instants
+from sparql_obda.sql.values.slots import Value, boolean_value, is_bound
+from sparql_obda.sql.values.values import choose, coalesce_values
+from sparql_obda.sql.values.views import boolean_of
+
+
+@dataclass(frozen=True, slots=True)
+class Function:
+    """`apply` takes the dialect and the arguments. A strict function of an error is an error."""
+
+    apply: Callable[..., Value]
+    fewest: int = 1
+    most: int | None = 1
+    strict: bool = True
+
+
+def _relation(test: Callable[[Dialect, Value, Value], str]) -> Function:
+    return Function(lambda dialect, a, b: boolean_value(test(dialect, a, b)), 2, 2)
+
+
+def _if(dialect: Dialect, condition: Value, then: Value, otherwise: Value) -> Value:
+    """`condition` is already a boolean."""
+    test = boolean_of(condition, dialect)
+    branches = [(test, then), (negation(test) if condition.nullable else TRUE, otherwise)]
+    return choose(branches, condition.nullable or then.nullable or otherwise.nullable, dialect)
+
+
+FUNCTIONS: dict[str, Function] = {
+    "=": _relation(comparison.equal),
+    "!=": _relation(lambda dialect, a, b: negation(comparison.equal(dialect, a, b))),
+    "<": _relation(lambda dialect, a, b: comparison.less(dialect, "<", a, b)),
+    ">": _relation(lambda dialect, a, b: comparison.less(dialect, "<", b, a)),
+    "<=": _relation(lambda dialect, a, b: comparison.less(dialect, "<=", a, b)),
+    ">=": _relation(lambda dialect, a, b: comparison.less(dialect, "<=", b, a)),
+    "SAMETERM": _relation(comparison.identical),
+    "IN": Function(lambda dialect, value, *members: boolean_value(is_member(dialect, value, members)), 1, None, False),
+    "BOUND": Function(lambda _, value: boolean_value(is_bound(value), nullable=False), strict=False),
+    "IF": Function(_if, 3, 3, strict=False),
+    "COALESCE": Function(lambda dialect, *values: coalesce_values(values, dialect), 0, None, strict=False),
+    # Terms
+    "ISIRI": Function(partial(terms.is_of_type, {TermType.IRI})),
+    "ISBLANK": Function(partial(terms.is_of_type, {TermType.BLANK})),
+    "ISLITERAL": Function(partial(terms.is_of_type, LITERAL_TYPES)),
+    "ISNUMERIC": Function(partial(terms.is_of_type, NUMERIC_TYPES)),
+    "STR": Function(terms.lexical_form),
+    "LANG": Function(terms.language),
+    "DATATYPE": Function(terms.datatype),
+    "IRI": Function(iris.to_iri, 1, 2),
+    "STRDT": Function(terms.with_datatype, 2, 2),
+    "STRLANG": Function(terms.with_language, 2, 2),
+    # Strings
+    "STRLEN": Function(strings.length),
+    "SUBSTR": Function(strings.substring, 2, 3),
+    "UCASE": Function(strings.upper_case),
+    "LCASE": Function(strings.lower_case),
+    "STRSTARTS": Function(strings.starts_with, 2, 2),
+    "STRENDS": Function(strings.ends_with, 2, 2),
+    "CONTAINS": Function(strings.contains, 2, 2),
+    "STRBEFORE": Function(strings.before, 2, 2),
+    "STRAFTER": Function(strings.after, 2, 2),
+    "ENCODE_FOR_URI": Function(strings.encode_for_uri),
+    "CONCAT": Function(strings.concatenate, 0, None),
+    "LANGMATCHES": Function(strings.language_matches, 2, 2),
+    **{name.upper(): Function(partial(hashes.digest, name)) for name in hashes.ALGORITHMS},
+    # Numbers
+    "POS": Function(arithmetic.plus),
+    "NEG": Function(arithmetic.minus),
+    "ABS": Function(arithmetic.absolute),
+    "ROUND": Function(arithmetic.rounded),
+    "CEIL": Function(arithmetic.ceiling),
+    "FLOOR": Function(arithmetic.floor),
+    # Dates and times
+    "YEAR": Function(partial(dates.day_part, instants.year)),
+    "MONTH": Function(partial(dates.day_part, instants.month)),
+    "DAY": Function(partial(dates.day_part, instants.day)),
+    "HOURS": Function(partial(dates.time_part, instants.hour, 24)),
+    "MINUTES": Function(partial(dates.time_part, instants.minute, 60)),
+    "SECONDS": Function(dates.seconds),
+    "TIMEZONE": Function(dates.zone_duration),
+    "TZ": Function(dates.zone_text),
+    **{iri: Function(cast) for iri, cast in CASTS.items()},
+}

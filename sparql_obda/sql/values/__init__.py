@@ -1,0 +1,1 @@
+"""How RDF terms, numbers and times are represented as SQL values."""

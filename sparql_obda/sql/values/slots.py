@@ -1,0 +1,151 @@
+"""`Value`: a term, or an error, as SQL expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Set
+from dataclasses import dataclass, field
+from enum import Enum
+
+from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
+from sparql_obda.rdf.terms import Term
+from sparql_obda.rdf.vocabulary import XSD
+from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.primitives import FALSE, TRUE, any_of, is_null_constant, null
+from sparql_obda.sql.values.exact import exact_type
+from sparql_obda.sql.values.floating import DOUBLE
+
+EXACT_TYPES = frozenset({TermType.INTEGER, TermType.DECIMAL})
+FLOATING_TYPES = frozenset({TermType.FLOAT, TermType.DOUBLE})
+STRING_TYPES = frozenset({TermType.STRING, TermType.LANG_STRING})
+TIME_TYPES = frozenset({TermType.DATE_TIME, TermType.DATE})
+
+
+class Slot(Enum):
+    TYPE = "type"
+    LEX = "lex"
+    TAG = "tag"
+    BOOLEAN = "boolean"
+    INTEGER = "integer"
+    DECIMAL = "decimal"
+    FLOAT = "float"
+    DOUBLE = "double"
+    SORT_KEY = "sort_key"
+    INSTANT = "instant"
+
+
+COMPUTED_SLOTS = {
+    TermType.BOOLEAN: Slot.BOOLEAN,
+    TermType.INTEGER: Slot.INTEGER,
+    TermType.DECIMAL: Slot.DECIMAL,
+    TermType.FLOAT: Slot.FLOAT,
+    TermType.DOUBLE: Slot.DOUBLE,
+}
+
+PARSED_SLOTS = {
+    Slot.INTEGER: frozenset({TermType.INTEGER}),
+    Slot.DECIMAL: EXACT_TYPES,
+    Slot.DOUBLE: NUMERIC_TYPES,
+    Slot.SORT_KEY: NUMERIC_TYPES,
+    Slot.INSTANT: TIME_TYPES,
+}
+
+# The tag of a value that has no slot for it.
+USUAL_TAGS = {
+    TermType.IRI: "",
+    TermType.BLANK: "",
+    TermType.STRING: "",
+    TermType.BOOLEAN: XSD + "boolean",
+    TermType.INTEGER: XSD + "integer",
+    TermType.DECIMAL: XSD + "decimal",
+    TermType.FLOAT: XSD + "float",
+    TermType.DOUBLE: XSD + "double",
+    TermType.DATE_TIME: XSD + "dateTime",
+    TermType.DATE: XSD + "date",
+}
+TAGGED_TYPES = frozenset({TermType.LANG_STRING, TermType.INTEGER, TermType.DATE_TIME, TermType.OTHER})
+
+
+@dataclass(frozen=True, slots=True)
+class Value:
+    """A term of one of `types` or, if `nullable`, perhaps unbound or an error, and then all slots are null.
+
+    A *written* value has LEX. It has TYPE if it has several types, and TAG unless each has its usual one. It may have
+    `PARSED_SLOTS`, which save reading LEX again; each is null for other types and for a number out of its range.
+
+    A *computed* value is a boolean or a number in canonical form. It has one of `COMPUTED_SLOTS` for each of its
+    types, of which at most one is not null.
+    """
+
+    types: frozenset[TermType]
+    nullable: bool
+    slots: Mapping[Slot, str] = field(hash=False)
+    term: Term | None = None
+    """Set if this is a constant."""
+
+    @property
+    def is_computed(self) -> bool:
+        return Slot.LEX not in self.slots
+
+
+UNBOUND = Value(frozenset(), nullable=True, slots={})
+
+
+def computed(by_type: Mapping[TermType, str], nullable: bool = True) -> Value:
+    live = {type_: sql for type_, sql in sorted(by_type.items()) if not is_null_constant(sql)}
+    return Value(frozenset(live), nullable, {COMPUTED_SLOTS[t]: sql for t, sql in live.items()}) if live else UNBOUND
+
+
+def boolean_value(condition: str, nullable: bool = True) -> Value:
+    return computed({TermType.BOOLEAN: condition}, nullable)
+
+
+def written(type_: TermType, lex: str, nullable: bool = True) -> Value:
+    """A value of one type, with its usual tag."""
+    return UNBOUND if is_null_constant(lex) else Value(frozenset({type_}), nullable, {Slot.LEX: lex})
+
+
+def map_slots(value: Value, change: Callable[[str], str]) -> Value:
+    return Value(value.types, value.nullable, {slot: change(sql) for slot, sql in value.slots.items()}, value.term)
+
+
+def slot_type(slot: Slot, dialect: Dialect) -> str:
+    match slot:
+        case Slot.TYPE:
+            return "SMALLINT"
+        case Slot.BOOLEAN:
+            return "BOOLEAN"
+        case Slot.INTEGER | Slot.DECIMAL | Slot.INSTANT:
+            return exact_type(dialect)
+        case Slot.FLOAT | Slot.DOUBLE:
+            return DOUBLE
+    return "TEXT"
+
+
+def null_slot(slot: Slot, dialect: Dialect) -> str:
+    return null(slot_type(slot, dialect))
+
+
+def is_bound(value: Value) -> str:
+    """An SQL condition that is never null."""
+    return has_type(value, value.types)
+
+
+def has_type(value: Value, types: Set[TermType]) -> str:
+    """An SQL condition. It is false or null for an unbound value."""
+    possible = sorted(value.types & types)
+    if not possible:
+        return FALSE
+    if value.types <= types and not value.nullable:
+        return TRUE
+    if value.is_computed:
+        return any_of(*(f"({value.slots[COMPUTED_SLOTS[type_]]} IS NOT NULL)" for type_ in possible))
+    if value.types <= types:
+        return f"({value.slots.get(Slot.TYPE, value.slots[Slot.LEX])} IS NOT NULL)"
+    if len(possible) == 1:
+        return f"({value.slots[Slot.TYPE]} = {possible[0]})"
+    return f"({value.slots[Slot.TYPE]} IN ({', '.join(map(str, possible))}))"
+
+
+def may_fail(value: Value, types: Set[TermType]) -> bool:
+    """Whether the value can be anything but a term of these types."""
+    return value.nullable or not value.types <= types

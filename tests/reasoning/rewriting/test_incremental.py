@@ -1,0 +1,104 @@
+"""Extension by an atom, on the five examples of Venetis, Stoilos and Stamou, and the cache around it."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from sparql_obda.reasoning.rewriting.incremental import Rewriter
+from sparql_obda.reasoning.rewriting.printing.text import as_text
+from sparql_obda.reasoning.rewriting.setting import Setting
+from sparql_obda.reasoning.rewriting.ucq import derive
+from tests.reasoning.rewriting.from_scratch import minimal_ucq, root_cover
+from tests.reasoning.rewriting.inputs import query_of, some, tbox_of
+from tests.support.random_cases import PREFIXES
+
+ATHLETES = ":GradStudent rdfs:subClassOf :Student . :TennisPlayer rdfs:subClassOf :Athlete ."
+
+# The ontology, the query whose last pattern is the new atom, and the bodies of its minimal UCQ.
+EXAMPLES = {
+    "1: join": (
+        ATHLETES,
+        "?x a :Student . ?x a :Athlete",
+        [
+            ":Athlete(?x), :GradStudent(?x)",
+            ":Athlete(?x), :Student(?x)",
+            ":GradStudent(?x), :TennisPlayer(?x)",
+            ":Student(?x), :TennisPlayer(?x)",
+        ],
+    ),
+    "2: merge": (
+        some(":A", ":R") + ":R rdfs:subPropertyOf :S . :S rdfs:range :B .",
+        "?x :R ?y . ?y a :B",
+        [":A(?x)", ":R(?x, _)"],
+    ),
+    "3: a subsumed CQ is needed again": (
+        some(":A", ":R"),
+        "?x a :A . ?x :R ?y . ?y a :B",
+        [":A(?x), :R(?x, ?y), :B(?y)"],
+    ),
+    "4: many merges, one join": (
+        ":A3 rdfs:subClassOf :A2 . :A2 rdfs:subClassOf :A1 . :A1 rdfs:subClassOf :B , :C .",
+        "?x a :B . ?x a :C",
+        [":A1(?x)", ":A2(?x)", ":A3(?x)", ":B(?x), :C(?x)"],
+    ),
+    # The paper also lists R(x, y), B(x), which the first of these subsumes.
+    "5: a unified variable": (
+        some(":A", ":R"),
+        "?x :R ?y . ?z :R ?y . ?z a :B",
+        [":A(?x), :B(?x)", ":R(?x, ?y), :B(?z), :R(?z, ?y)"],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_papers_example(name):
+    ontology, pattern, bodies = EXAMPLES[name]
+    tbox, (triples, answer) = tbox_of(ontology), query_of(f"SELECT ?x {{ {pattern} }}")
+    setting = Setting(tbox, literal_properties=())
+    shorter = derive(triples[:-1], answer, setting, existential=True)
+    ucq = derive(triples, answer, setting, existential=True, earlier=shorter).ucq
+    assert as_text(ucq, PREFIXES).splitlines() == [f"q(?x) ← {body}" for body in bodies]
+    assert ucq == minimal_ucq(triples, answer, tbox, existential=True, literal_properties=())
+
+
+def test_a_refined_ucq_goes_on_from_the_cached_one():
+    rewriter = Rewriter(tbox_of(ATHLETES))
+    rewriter.minimal_ucq(*query_of("SELECT ?x { ?x a :Student ; :plays ?y }"), existential=True)
+    assert rewriter.counters() == {"misses": 1}
+    refined = query_of("SELECT ?x { ?x a :Athlete , :Student ; :plays ?y }")
+    ucq = rewriter.minimal_ucq(*refined, existential=True)
+    assert rewriter.counters() == {"misses": 2, "extensions": 1, "atoms_reused": 2}
+    assert rewriter.minimal_ucq(*refined, existential=True) is ucq
+    assert rewriter.counters()["hits"] == 1
+
+
+def test_a_refined_cover_keeps_the_fragments_that_the_new_atom_does_not_touch():
+    tbox = tbox_of(some(":A", ":p", ":B") + some(":A", ":q", ":C"))
+    rewriter = Rewriter(tbox)
+    pattern = "?x :p ?y . ?y a :B . ?x :q ?z . ?z a :C"
+    first = rewriter.root_cover(*query_of(f"SELECT ?x {{ {pattern} }}"), existential=True)
+    refined = query_of(f"SELECT ?x {{ {pattern} . ?z a :D }}")
+    second = rewriter.root_cover(*refined, existential=True)
+    assert second == root_cover(*refined, tbox, existential=True)
+    assert second.fragments[-1] is first.fragments[0]
+    assert rewriter.counters() == {"misses": 2, "witnesses_reused": 1, "fragments_reused": 1}
+
+
+def test_the_cache_tells_modes_and_answer_variables_apart():
+    tbox = tbox_of(some(":A", ":p", ":B"))
+    rewriter = Rewriter(tbox)
+    for selected, existential in ("?x", True), ("?x", False), ("?x ?y", True), ("?y", True):
+        query = query_of(f"SELECT {selected} {{ ?x :p ?y . ?y a :B }}")
+        for rewrite in root_cover, minimal_ucq:
+            cached = getattr(rewriter, rewrite.__name__)(*query, existential=existential)
+            assert cached == rewrite(*query, tbox, existential=existential)
+
+
+def test_a_small_cache_forgets_and_threads_may_share_it():
+    tbox = tbox_of(ATHLETES)
+    rewriter = Rewriter(tbox, capacity=60)
+    queries = [query_of(f"SELECT ?x {{ ?x a :Student ; :p{number % 30} ?y }}") for number in range(120)]
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda query: rewriter.minimal_ucq(*query, existential=True), queries))
+    assert found == [minimal_ucq(*query, tbox, existential=True) for query in queries]
+    assert rewriter.counters()["misses"] > 60
