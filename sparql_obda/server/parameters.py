@@ -12,12 +12,12 @@ from dataclasses import dataclass
 from werkzeug import Request
 
 from sparql_obda.errors import QueryError
+from sparql_obda.rdf.iris import is_absolute
 from sparql_obda.rdf.terms import Iri
 from sparql_obda.server.access import FORM, UPDATE, screen, too_large
 from sparql_obda.server.refusals import Refusal
 from sparql_obda.server.settings import ServerSettings
 from sparql_obda.sparql.algebra import Dataset
-from sparql_obda.sparql.syntax.iris import is_absolute
 
 LATIN_1 = ("iso-8859-1", "latin1", "latin-1")
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from collections import deque
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import urljoin
 
 from sparql_obda.errors import InputError
 from sparql_obda.formats.reading.inputs import file_source
 from sparql_obda.formats.reading.options import ReadLog
 from sparql_obda.formats.reading.parsing import decoded
 from sparql_obda.formats.reading.syntaxes.expat import SEPARATOR, XML, XmlParser
+from sparql_obda.rdf.iris import resolve
 
 
 @dataclass(frozen=True)
@@ -28,19 +29,23 @@ class ImportCatalog:
 
 
 def read_catalog(folder: Path, log: ReadLog) -> ImportCatalog:
-    """Empty if the folder has none. A broken one is a warning, as the files may be found without it."""
+    """Reads a folder's catalog, if any. A malformed one is a warning, as the imports may be found without it."""
     catalog, path = ImportCatalog(), folder / "catalog-v001.xml"
     if not path.is_file():
         return catalog
     bases = [path.as_uri()]
 
+    def resolved(reference: str) -> str:
+        # Catalogs write `file:a.ttl` for a file beside them, which section 5.4.2 of RFC 3986 tolerates.
+        return resolve(re.sub("(?i)^file:(?!/)", "", reference.strip()), bases[-1])
+
     def start(name: str, attributes: dict[str, str]) -> None:
-        bases.append(urljoin(bases[-1], attributes.get(XML + SEPARATOR + "base", "")))
+        bases.append(resolved(attributes.get(XML + SEPARATOR + "base", "")))
         match name.rpartition(SEPARATOR)[2], attributes:
             case "uri", {"name": iri, "uri": location}:
-                catalog.uris.setdefault(iri, urljoin(bases[-1], location.replace("\\", "/")))
+                catalog.uris.setdefault(iri, resolved(location.replace("\\", "/")))
             case "rewriteURI", {"uriStartString": prefix, "rewritePrefix": location}:
-                catalog.rewrites.setdefault(prefix, urljoin(bases[-1], location))
+                catalog.rewrites.setdefault(prefix, resolved(location))
 
     parser = XmlParser(str(path))
     parser.expat.StartElementHandler = start

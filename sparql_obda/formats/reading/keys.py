@@ -1,4 +1,4 @@
-"""The keys of terms for our own parsers, checked and resolved exactly as the Turtle parser does.
+"""The dictionary keys of terms that our own parsers read, validated exactly as the Turtle parser does.
 
 Each function raises ValueError with a message for the user.
 """
@@ -10,24 +10,24 @@ from functools import lru_cache
 
 import pyoxigraph
 
-from sparql_obda.rdf.names import SCHEME
+from sparql_obda.rdf import iris
 from sparql_obda.rdf.vocabulary import RDF, XSD_STRING
 
-_SCHEME = re.compile(SCHEME)
 _NEVER_IN_IRI = re.compile(r'[\x00-\x20<>"\\]')
+_COLON_IN_FIRST_SEGMENT = re.compile("[^/?#:]*:")
 
 
 def resolve(reference: str, base: str | None = None) -> str:
-    """An absolute IRI stays as written."""
+    """Validates a reference by RFC 3987, and resolves it if it is relative."""
     try:
-        if base is None or _SCHEME.match(reference) or _NEVER_IN_IRI.search(reference):
+        if base is None or _COLON_IN_FIRST_SEGMENT.match(reference):
             return pyoxigraph.NamedNode(reference).value
-        # urljoin drops an empty fragment or query, and knows only some schemes.
-        (triple,) = pyoxigraph.parse(f"<a:s> <a:p> <{reference}> .", pyoxigraph.RdfFormat.TURTLE, base_iri=base)
-        return str(triple.object)[1:-1]
-    except (ValueError, SyntaxError) as error:
+        # The reference is validated alone, as `..` may remove an invalid segment from the result.
+        pyoxigraph.NamedNode(f"a:{reference}")
+        return iris.resolve(reference, base)
+    except ValueError as error:
         forbidden = _NEVER_IN_IRI.search(reference)
-        cause = f"it holds {forbidden[0]!r}" if forbidden else getattr(error, "msg", str(error)).rpartition(": ")[2]
+        cause = f"it holds {forbidden[0]!r}" if forbidden else str(error).rpartition(": ")[2]
         raise ValueError(f"<{reference}> is not a valid IRI: {cause}") from None
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from sparql_obda.errors import InputError
+from sparql_obda.rdf.iris import is_absolute
 from sparql_obda.rdf.names import SCHEME
 from sparql_obda.rdf.vocabulary import XSD_STRING
 from sparql_obda.sources.mapping.model import Column, Fault, Identifier, Kind, Template, columns_of
@@ -17,7 +18,6 @@ STRAY_IN_URL = ' "<>\\^`{|}'
 
 _URL = re.compile(SCHEME + "//")
 _MENDING = {ord(character): f"%{ord(character):02X}" for character in STRAY_IN_URL}
-_SCHEME = re.compile(SCHEME)
 _PIECE = re.compile(r"\\([\\{}])|([{}])|([^\\{}]+|\\)")
 _SHOWN_CHARACTERS = 100
 
@@ -68,10 +68,6 @@ def write_template(parts: Iterable[str | Identifier]) -> str:
     return "".join(f"{{{text}}}" if is_column else text for text, is_column in escaped)
 
 
-def has_scheme(text: str) -> bool:
-    return _SCHEME.match(text) is not None
-
-
 def is_valid_iri(text: str) -> bool:
     """Whether this is an absolute IRI by RFC 3987."""
     from pyoxigraph import NamedNode
@@ -93,7 +89,7 @@ def mended_url(text: str) -> str:
 
 def absolute(text: str, base: str | None) -> str:
     """R2RML puts the base in front of a relative IRI as it is: `..` and `/` mean nothing special."""
-    return text if base is None or has_scheme(text) else base + text
+    return text if base is None or is_absolute(text) else base + text
 
 
 def data_error(term_map: Column | Template, text: str) -> DataError:
@@ -103,6 +99,6 @@ def data_error(term_map: Column | Template, text: str) -> DataError:
     shown = repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "…")
     if term_map.kind is not Kind.IRI:
         return DataError(f"data error: {source} {shown}, which is not a valid <{term_map.datatype}>")
-    if term_map.base is None and not has_scheme(text):
+    if term_map.base is None and not is_absolute(text):
         return DataError(f"data error: {source} {shown}, which is not an absolute IRI, and there is no base IRI")
     return DataError(f"data error: {source} {shown}, which is not a valid IRI")

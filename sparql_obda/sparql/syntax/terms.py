@@ -7,9 +7,9 @@ import re
 from collections.abc import Iterable
 
 from sparql_obda.errors import QueryError
+from sparql_obda.rdf.iris import is_absolute, resolve
 from sparql_obda.rdf.terms import Iri, Literal, Variable
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER
-from sparql_obda.sparql.syntax.iris import is_absolute, resolve
 from sparql_obda.sparql.syntax.scanner import Scanner, shorten
 from sparql_obda.sparql.syntax.text import NOT_IN_IRI, QueryText
 
@@ -131,6 +131,9 @@ class TermParser(Scanner):
             base = self.use_base()
             if base is None:
                 raise self.error(f"<{shorten(iri)}> is a relative IRI, and there is no base: add BASE <...>")
-            iri = resolve(iri, base)
+            try:
+                iri = resolve(iri, base)
+            except ValueError as error:
+                raise self.error(f"<{shorten(iri)}> is not a valid IRI: {error}") from None
         self.advance()
         return iri

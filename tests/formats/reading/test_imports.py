@@ -80,6 +80,14 @@ def test_the_catalog_of_the_given_file_serves_imports_of_imports(tmp_path):
     assert loaded(a) == (["a.ttl", "b.ttl", "c.ttl"], [])
 
 
+@pytest.mark.parametrize("location", ["file:x/b.ttl", " x/b.ttl ", "x\\b.ttl", "y/../x/b.ttl", "file:{folder}/x/b.ttl"])
+def test_the_forms_of_a_location_in_a_catalog(tmp_path, location):
+    a = write(tmp_path, "a.ttl", ontology("e:a", "e:b"))
+    write(tmp_path, "catalog-v001.xml", catalog(f'<uri name="e:b" uri="{location.format(folder=tmp_path)}"/>'))
+    write(tmp_path, "x/b.ttl", ontology("e:b"))
+    assert loaded(a) == (["a.ttl", "b.ttl"], [])
+
+
 def test_a_broken_catalog_is_a_warning(tmp_path):
     write(tmp_path, "catalog-v001.xml", "<catalog>")
     write(tmp_path, "b.ttl", ontology("e:b"))

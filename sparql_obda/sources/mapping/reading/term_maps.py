@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from sparql_obda.rdf.escaping import blank_label
+from sparql_obda.rdf.iris import is_absolute
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, RDFS, XSD_STRING
 from sparql_obda.sources.mapping.model import (
@@ -17,7 +18,7 @@ from sparql_obda.sources.mapping.model import (
     Template,
     TermMap,
 )
-from sparql_obda.sources.mapping.templates import absolute, has_scheme, is_valid_iri, joined, write_template
+from sparql_obda.sources.mapping.templates import absolute, is_valid_iri, joined, write_template
 
 Parts = tuple[str | Identifier, ...]
 
@@ -27,7 +28,7 @@ _DEFAULT_GRAPH = Constant(Iri(RR_DEFAULT_GRAPH))
 
 
 def iri_template(parts: Parts, base: str | None) -> TermMap:
-    if not has_scheme(_filled(parts, "a")):
+    if not is_absolute(_filled(parts, "a")):
         if base is None:
             raise Fault(f"{write_template(parts)!r} is a relative IRI, and there is no base IRI")
         parts = joined((base, *parts))
@@ -37,7 +38,7 @@ def iri_template(parts: Parts, base: str | None) -> TermMap:
     match parts:
         case (str(text),):
             return Constant(Iri(text))
-        case (str(text), *_) if has_scheme(text):
+        case (str(text), *_) if is_absolute(text):
             return Template(parts, Kind.IRI)
     return Template(parts, Kind.IRI, base=base)
 
