@@ -1,6 +1,6 @@
 """The vocabulary of DL-Lite: roles and basic concepts.
 
-Classes and properties go by their *name*, a plain string: the IRI, or `_:label` for a class that is a blank node.
+Classes and properties are identified by their *name*, a string: the IRI, or `_:label` for a blank node class.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ class Role(NamedTuple):
 
 
 Concept = str | Role
-"""A class, or ∃R written as the role R: the subjects of a property, or its objects that are no literals."""
+"""A class, or ∃R written as the role R: the subjects of a property, or its objects that are not literals."""
 
 INDIVIDUAL = "*"
 """The concept of every individual. It differs from the class owl:Thing, which holds only where it is asserted."""

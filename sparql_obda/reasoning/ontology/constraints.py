@@ -1,4 +1,4 @@
-"""What the data must not contain. Answers never depend on these; `check` looks for what breaks them.
+"""The ontology's integrity constraints. Answers never depend on them; `check` looks for violations.
 
 One more constraint always holds and is not listed: owl:Nothing has no member.
 """
@@ -57,7 +57,7 @@ class DataRange:
 class Functional:
     """At most one value; with an inverse role, at most one subject.
 
-    Two IRIs may name one individual, so for them a breach is an inconsistency only if they are said to differ.
+    Two IRIs may name one individual, so for IRIs a violation is an inconsistency only if they are declared different.
     """
 
     role: Role
@@ -66,7 +66,7 @@ class Functional:
 
 @dataclass(frozen=True, slots=True)
 class DifferentIndividuals:
-    """Broken by a term that is listed twice, or by two that owl:sameAs joins."""
+    """Violated by a term that is listed twice, or by two terms that owl:sameAs links."""
 
     individuals: tuple[Term, ...]
     axiom: int = field(default=-1, compare=False)
@@ -90,10 +90,10 @@ def role_fact(role: Role, subject: Node, object: Node) -> Fact:
 
 
 def class_fact(name: str, member: Node) -> Fact:
-    """As in a query, `?x a owl:Thing` matches every individual."""
+    """Return the triple pattern for membership in a class. As in a query, `?x a owl:Thing` matches all individuals."""
     return (member, Iri(RDF_TYPE), term_of(OWL_THING if name == INDIVIDUAL else name))
 
 
 def concept_fact(concept: Concept, member: Node, other: Variable) -> Fact:
-    """The triple pattern for membership in a concept. `other` is the far end of a role, and must occur nowhere else."""
+    """Return the triple pattern for membership in a concept. `other`, a role's far end, must be a fresh variable."""
     return role_fact(concept, member, other) if isinstance(concept, Role) else class_fact(concept, member)

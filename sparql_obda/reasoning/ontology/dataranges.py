@@ -1,4 +1,4 @@
-"""How the value spaces of the OWL 2 datatypes lie in one another. Nothing is assumed of any other datatype."""
+"""Containment and disjointness of the OWL 2 datatypes' value spaces. Nothing is assumed of other datatypes."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ _PARENTS: dict[str, str] = {
 """A tree, in which siblings are disjoint unless both are ranges of integers."""
 
 KNOWN_DATATYPES = frozenset(_PARENTS)
-"""Those whose place among the others is known."""
+"""The datatypes whose position in the hierarchy is known."""
 
 _OTHERS = iris(RDF, "HTML JSON dirLangString") | {RDFS_LITERAL}
 
@@ -52,7 +52,7 @@ def is_built_in_datatype(iri: str) -> bool:
 
 
 def contains(outer: str, inner: str) -> bool:
-    """Whether every value of `inner` is known to be one of `outer`."""
+    """Return whether the value space of `inner` is known to be contained in that of `outer`."""
     if outer in INTEGER_RANGES and inner in INTEGER_RANGES:
         (outer_low, outer_high), (low, high) = _bounds(outer), _bounds(inner)
         return outer_low <= low and high <= outer_high
@@ -60,7 +60,7 @@ def contains(outer: str, inner: str) -> bool:
 
 
 def are_disjoint(first: str, second: str) -> bool:
-    """Whether the two are known to share no value. Datatypes that overlap in pairs have a value in common."""
+    """Return whether two value spaces are known to be disjoint. Datatypes that overlap pairwise share a value."""
     if first in INTEGER_RANGES and second in INTEGER_RANGES:
         (first_low, first_high), (low, high) = _bounds(first), _bounds(second)
         return first_high < low or high < first_low

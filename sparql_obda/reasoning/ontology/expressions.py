@@ -1,7 +1,7 @@
 """Axioms as they were written, over class expressions and data ranges.
 
-The parser makes one value for each distinct expression, so compounds compare by identity: hashing one costs the same
-however deep it is and however often it shares its parts.
+The parser interns expressions, so compounds compare by identity: hashing one takes constant time, however deep it is
+and however often it shares its parts.
 """
 
 from __future__ import annotations
@@ -53,7 +53,7 @@ class OneOf(Compound):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Count(Compound):
-    """Between `least` and `most` values in the filler. `some` is at least one, with no upper bound."""
+    """A qualified cardinality restriction: `least` to `most` values in the filler. `some` has 1 and no upper bound."""
 
     role: Role
     filler: Expression
@@ -120,7 +120,7 @@ class Form(Enum):
 
 
 class Statement(NamedTuple):
-    """The form tells what its operands are: expressions, roles or values."""
+    """An axiom as written. Its form determines whether the operands are expressions, roles or values."""
 
     form: Form
     operands: tuple[Any, ...]

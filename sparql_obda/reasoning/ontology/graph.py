@@ -22,10 +22,10 @@ from sparql_obda.reasoning.ontology.triples import (
 )
 from sparql_obda.runtime.deadline import checkpoint
 
-_KEPT = SCHEMA_PROPERTIES | ASSERTION_PROPERTIES | {RDF_FIRST, RDF_REST}
+_INDEXED = SCHEMA_PROPERTIES | ASSERTION_PROPERTIES | {RDF_FIRST, RDF_REST}
 
 SMALL = 32
-"""A list or an expression of up to this size is used whatever the work so far."""
+"""A list or an expression of up to this size is processed even when the work limit is exhausted."""
 
 _STEPS_PER_TRIPLE = 20
 OVER_LIMIT = (
@@ -34,11 +34,11 @@ OVER_LIMIT = (
 
 
 class MalformedError(InputError):
-    """Triples that make no axiom or expression. The reader turns this into a `Problem`."""
+    """Raised for triples that form no valid axiom or expression. The reader turns this into a `Problem`."""
 
 
 def work_limit(triples: int) -> int:
-    """Axioms that share a blank node can cost the square of their size. No other ontology comes near this."""
+    """Return the step limit. Only axioms that share blank nodes, which can take quadratic time, come near it."""
     return _STEPS_PER_TRIPLE * max(triples, 10_000)
 
 
@@ -57,21 +57,21 @@ def is_blank(value: object) -> bool:
 
 
 class Graph:
-    """Triples that are no part of an ontology are passed over, so a whole file may be given."""
+    """An index of an ontology's triples. Other triples are skipped, so a whole data file may be given."""
 
     def __init__(self, triples: Iterable[Triple]) -> None:
         pairs: defaultdict[str, list[tuple[str, Value]]] = defaultdict(list)
         self._instances: defaultdict[str, set[str]] = defaultdict(set)
         self.blank_classes: set[str] = set()
         self.other_names: set[str] = set()
-        """The properties and classes of the triples that were passed over."""
+        """The properties and classes of the skipped triples."""
         for position, (subject, predicate, object) in enumerate(triples):
             if not position % 4096:
                 checkpoint()
             if not isinstance(predicate, Iri) or isinstance(subject, Literal):
                 continue
             name = subject.value if isinstance(subject, Iri) else str(subject)
-            if predicate.value in _KEPT:
+            if predicate.value in _INDEXED:
                 pairs[predicate.value].append((name, value_of(object)))
             elif predicate.value == RDF_TYPE:
                 if isinstance(object, Iri) and object.value in SCHEMA_CLASSES:
@@ -94,7 +94,7 @@ class Graph:
         return set().union(*(self._instances.get(name, ()) for name in classes))
 
     def objects(self, predicate: str) -> Mapping[str, list[Value]]:
-        """The objects of each subject that has any."""
+        """Return the predicate's objects, indexed by subject."""
         index = self._objects.get(predicate)
         if index is None:
             index = self._objects[predicate] = {}

@@ -1,4 +1,4 @@
-"""A preorder given by its direct links, and closed only where somebody asks."""
+"""A preorder given by its direct links, whose transitive closure is computed on demand."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ CACHED_MEMBERS = 1_000_000
 
 
 def reachable(starts: Iterable[T], *graphs: Mapping[T, list[T]]) -> frozenset[T]:
-    """The starts, and all that the links of the graphs lead to from them."""
+    """Return the start nodes and all nodes reachable from them in the union of the graphs."""
     seen = set(starts)
     pending = list(seen)
     while pending:
@@ -29,7 +29,7 @@ def reachable(starts: Iterable[T], *graphs: Mapping[T, list[T]]) -> frozenset[T]
 
 
 class Hierarchy(Generic[T]):
-    """`children` maps each member to those directly under it. It may have cycles."""
+    """A hierarchy in which `children` maps each member to those directly under it. It may have cycles."""
 
     def __init__(self, children: Mapping[T, list[T]]) -> None:
         self.children = children

@@ -1,4 +1,4 @@
-"""The axioms by which one concept or role lies under another."""
+"""Provenance of subsumptions: the axioms that place one concept or role under another."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ from sparql_obda.reasoning.ontology.inclusions import Existential, Inclusion, Re
 from sparql_obda.runtime.deadline import checkpoint
 
 LOOP = "="
-"""Stands among the roles for the pairs (x, x), and lies under each reflexive property."""
+"""The identity role, of all pairs (x, x). It is a sub-role of every reflexive property."""
 
 _Links = Mapping[Concept, list[tuple[Concept, int]]]
 
 
 class Lineage:
-    """Each answer has the positions of the axioms on a shortest way up, from the bottom."""
+    """Explains a subsumption by the positions of the axioms on a shortest path from the subsumee upwards."""
 
     def __init__(self, inclusions: Iterable[Inclusion]) -> None:
         self._concepts: dict[Concept, list[tuple[Concept, int]]] = defaultdict(list)
@@ -35,13 +35,13 @@ class Lineage:
                         self._roles[LOOP].append((role, inclusion.axiom))
 
     def of_concept(self, sub: Concept, sup: Concept) -> list[int]:
-        return _way(self._concepts, sub, sup)
+        return _shortest_path(self._concepts, sub, sup)
 
     def of_role(self, sub: Concept, sup: Concept) -> list[int]:
-        return _way(self._roles, sub, sup)
+        return _shortest_path(self._roles, sub, sup)
 
 
-def _way(links: _Links, start: Concept, end: Concept) -> list[int]:
+def _shortest_path(links: _Links, start: Concept, end: Concept) -> list[int]:
     came_from: dict[Concept, tuple[Concept, int]] = {}
     pending = [start]
     for node in pending:

@@ -1,4 +1,4 @@
-"""Near misses of the vocabulary of axioms, such as rdfs:subclassOf. They are plain data, which is seldom meant."""
+"""Detect misspelt schema vocabulary, such as rdfs:subclassOf, which would otherwise silently load as plain data."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _BY_LOCAL_NAME = {name.partition("#")[2].lower(): name for name in sorted(_MEANI
 
 
 def meant_by(name: str) -> str | None:
-    """The term from which this one differs only by case, by https, or by a mix-up of rdf:, rdfs: and owl:."""
+    """Return the term from which the name differs only by case, by https, or by a mix-up of rdf:, rdfs: and owl:."""
     if not name.startswith(_NAMESPACES) or name in _MEANINGFUL:
         return None
     return _BY_LOCAL_NAME.get(name.partition("#")[2].lower())

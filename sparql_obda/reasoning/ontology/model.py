@@ -1,4 +1,4 @@
-"""An ontology as read: its normal form, and an account of every axiom."""
+"""A parsed ontology: its normal form, and a record of how far each axiom is used."""
 
 from __future__ import annotations
 
@@ -31,13 +31,13 @@ class Axiom(NamedTuple):
 
     @property
     def text(self) -> str:
-        """In the manner of Manchester syntax, with local names. Long lists are cut short."""
+        """The axiom in a Manchester-like syntax, with local names. Long lists are truncated."""
         return render(self.statement)
 
 
 @dataclass(frozen=True, slots=True, order=True)
 class Problem:
-    """Triples that make no axiom. `subject` names the term that they describe."""
+    """A report of triples that form no valid axiom. `subject` names the term that they describe."""
 
     subject: str
     message: str

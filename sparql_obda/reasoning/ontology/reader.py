@@ -1,4 +1,4 @@
-"""An `Ontology` from triples: index them, parse the axioms, normalise each, and account for what was lost."""
+"""Build an `Ontology` from triples: index them, parse and normalise the axioms, and record what was not used."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ from sparql_obda.reasoning.ontology.triples import (
     CLASSIFIED_PROPERTIES,
     SUB_CLASS_OF,
     Tally,
-    own_names,
+    user_defined_names,
 )
 from sparql_obda.runtime.collector import collector_paused
 from sparql_obda.runtime.deadline import checkpoint
@@ -55,7 +55,7 @@ def read_ontology(
     tallies: Mapping[str, Tally] | None = None,
     names: Iterable[str] = (),
 ) -> Ontology:
-    """The result does not depend on the order of the triples, and malformed axioms raise nothing.
+    """Read an ontology. The result is independent of the triples' order, and malformed axioms do not raise.
 
     `asserted_expressions` are the blank nodes that are the class of some rdf:type triple, and `tallies` count the
     triples of `ASSERTION_PROPERTIES`. `names` are the classes and properties that have facts. None of the three is
@@ -78,8 +78,8 @@ def read_ontology(
         out.start(position)
         before = len(out)
         normaliser.add(statement, memberships.get(statement, ()))
-        use = Use.FULL if not out.losses else Use.PART if out.used or len(out) > before else Use.NONE
-        axioms.append(Axiom(statement, use, "; ".join(out.losses), counts.get(statement, 1)))
+        use = Use.FULL if not out.unused_reasons else Use.PART if out.used or len(out) > before else Use.NONE
+        axioms.append(Axiom(statement, use, "; ".join(out.unused_reasons), counts.get(statement, 1)))
     out.inclusions.extend(list(unnamed_values(out)))
     if out.has_unnamed:
         for position in {rule.axiom for rule in out.rules if rule.body and not rule.datatypes}:
@@ -95,18 +95,21 @@ def read_ontology(
         constraints=tuple(dict.fromkeys(out.constraints)),
         axioms=tuple(axioms),
         problems=problems,
-        classes=own_names(signature.classes - signature.datatypes),
-        object_properties=own_names(signature.properties - annotations - signature.data_properties),
-        data_properties=own_names(signature.data_properties - annotations),
-        annotation_properties=own_names(annotations) | BUILT_IN_ANNOTATIONS,
+        classes=user_defined_names(signature.classes - signature.datatypes),
+        object_properties=user_defined_names(signature.properties - annotations - signature.data_properties),
+        data_properties=user_defined_names(signature.data_properties - annotations),
+        annotation_properties=user_defined_names(annotations) | BUILT_IN_ANNOTATIONS,
         asserted={property: graph.pairs(property) for property in sorted(CLASSIFIED_PROPERTIES)},
     )
 
 
 def _taxonomy(graph: Graph, signature: Signature) -> tuple[list[tuple[str, str]], list[tuple[str, Value]]]:
-    """The rdfs:subClassOf triples that are in normal form already, which is most of a large ontology, and the rest."""
+    """Split the rdfs:subClassOf triples into those already in normal form, most of a large ontology, and the rest."""
     pairs = graph.pairs(SUB_CLASS_OF)
-    classes = own_names(name for name in set(chain.from_iterable(pairs)) if isinstance(name, str)) - signature.datatypes
+    classes = (
+        user_defined_names(name for name in set(chain.from_iterable(pairs)) if isinstance(name, str))
+        - signature.datatypes
+    )
     signature.classes |= classes
     taxonomy, others = [], []
     for pair in pairs:
@@ -131,7 +134,7 @@ def _distinct(found: Iterable[Statement | Broken]) -> tuple[list[Statement], lis
 
 
 def _memberships(parser: ExpressionParser, nodes: set[str], broken: list[Broken]) -> dict[Statement, list[str]]:
-    """The nodes of each asserted expression. A blank node that nothing defines is a class like any other."""
+    """Map each class expression in a class assertion to its nodes. An undefined blank node is an ordinary class."""
     memberships: dict[Statement, list[str]] = {}
     for node in sorted(nodes):
         try:
@@ -157,7 +160,7 @@ def _assertions(graph: Graph, tallies: Mapping[str, Tally]) -> dict[Statement, i
 
 
 def _unreadable(broken: list[Broken]) -> Iterable[Axiom]:
-    """Those that differ only in their blank nodes count once."""
+    """Return the malformed axioms, counting those that differ only in their blank nodes once."""
     axioms: dict[Hashable, Axiom] = {}
     for triple, message in broken:
         key = (message, *(None if is_blank(value) else value for value in triple))
@@ -166,7 +169,7 @@ def _unreadable(broken: list[Broken]) -> Iterable[Axiom]:
 
 
 def _problems(graph: Graph, parser: ExpressionParser, broken: list[Broken]) -> tuple[Problem, ...]:
-    """Those of the broken axioms, and then of the expressions that no axiom uses."""
+    """Return the problems of the malformed axioms, and of the malformed expressions that no axiom uses."""
     problems = {Problem(triple[0], message) for triple, message in broken}
     ends = [value for triple, _ in broken for value in triple if is_blank(value)]
     reported: set[Value] = set()

@@ -1,4 +1,4 @@
-"""Axioms as text for people, in the manner of Manchester syntax."""
+"""Render axioms as readable text in a Manchester-like syntax."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ _MAX_PARTS = 200
 
 
 def short_name(name: str) -> str:
-    """The local name of an IRI, with its prefix if it is reserved; the whole IRI if it has no local name."""
+    """Return an IRI's local name, prefixed if it is reserved, or the whole IRI if it has no local name."""
     if name.startswith("_:"):
         return name
     found = _LOCAL_NAME.search(name)
@@ -45,7 +45,7 @@ def render(statement: Statement) -> str:
 
 
 class _Writer:
-    """Stops descending after `_MAX_PARTS`: an expression that shares its parts can unfold to any size."""
+    """Renders expressions, stopping after `_MAX_PARTS` because shared subexpressions can unfold to any size."""
 
     def __init__(self) -> None:
         self._parts = 0

@@ -1,4 +1,4 @@
-"""Classes and properties that can have no members, and the axioms that make it so.
+"""Find the unsatisfiable classes and properties, and the axioms that justify each.
 
 Complete for OWL 2 QL. Of the axioms beyond it, only the parts that are inclusions or disjointness take part.
 """
@@ -28,15 +28,15 @@ from sparql_obda.reasoning.ontology.model import Ontology
 from sparql_obda.runtime.deadline import checkpoint
 
 _BUILT_IN = -1
-"""In place of an axiom's position, for a step that needs none."""
+"""Stands in for an axiom's position in a proof step that needs no axiom."""
 
 _LOOP = object()
-"""Stands among the roles for the pairs (x, x). It lies under each reflexive property, and cannot be empty."""
+"""The identity role, of all pairs (x, x). It is a sub-role of every reflexive property, and cannot be empty."""
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
 class _Proof:
-    """Proofs share their premises, so that a deep hierarchy costs one step for each class."""
+    """A proof of unsatisfiability. Proofs share their premises, so a deep hierarchy costs one step per class."""
 
     axiom: int
     premises: tuple[_Proof, ...] = ()
@@ -52,29 +52,29 @@ class _Proof:
 _GIVEN = _Proof(_BUILT_IN)
 
 _Links = defaultdict[Hashable, list[tuple[Hashable, int]]]
-"""From a node to others, each with the axiom of the link."""
+"""An adjacency list in which each edge is labelled with its axiom."""
 
 
 class Satisfiability:
-    """Axioms are given as positions in `Ontology.axioms`: a set that is enough, though not always the smallest."""
+    """The unsatisfiable concepts. A justification lists positions in `Ontology.axioms`, and may not be minimal."""
 
     def __init__(self, ontology: Ontology) -> None:
         self._empty = _Search(ontology).run()
         self.inconsistent = INDIVIDUAL in self._empty
-        """Whether the axioms clash with no data at all. `causes(INDIVIDUAL)` tells why."""
+        """Whether the axioms are inconsistent without any data. `causes(INDIVIDUAL)` gives the justification."""
         self.concepts: frozenset[Concept] = frozenset(node for node in self._empty if isinstance(node, str | Role))
-        """The empty concepts, with helpers and owl:Nothing. In an inconsistent ontology, those that a clash reaches."""
+        """The unsatisfiable concepts, with helpers and owl:Nothing. If inconsistent, only those a clash reaches."""
         self.classes = ontology.classes.intersection(self.concepts)
         properties = ontology.object_properties | ontology.data_properties | ontology.annotation_properties
         self.properties = frozenset(name for name in properties if Role(name) in self.concepts)
 
     def causes(self, concept: Concept) -> tuple[int, ...]:
-        """The axioms that leave one of `concepts` empty. A property goes as `Role(property)`."""
+        """Return the axioms that make one of `concepts` unsatisfiable. Pass a property as `Role(property)`."""
         return self._empty[concept].axioms()
 
 
 class _Search:
-    """Finds where disjoint things meet, and spreads emptiness from there.
+    """Finds the common subsumees of disjoint concepts and roles, and propagates unsatisfiability from them.
 
     Besides concepts, the nodes are the witness of each existential, and the individuals that axioms put in classes.
     """
@@ -136,10 +136,10 @@ class _Search:
     def _concept_clashes(self) -> Iterator[tuple[Hashable, _Proof]]:
         constraints = self._ontology.constraints
         disjoint = [constraint for constraint in constraints if isinstance(constraint, DisjointConcepts)]
-        universal = _spread({INDIVIDUAL: _GIVEN}, _reversed(self._under)) if disjoint else {}
+        universal = _propagate({INDIVIDUAL: _GIVEN}, _reversed(self._under)) if disjoint else {}
         for constraint in disjoint:
             members = constraint.concepts
-            yield from _meetings(members, self._under, constraint.axiom)
+            yield from _common_subsumees(members, self._under, constraint.axiom)
             everything = next((member for member in members if member in universal), None)
             if everything is not None:
                 proof = _Proof(constraint.axiom, (universal[everything],))
@@ -151,7 +151,7 @@ class _Search:
                 yield INDIVIDUAL, _Proof(different.axiom)
 
     def _role_clashes(self) -> Iterator[tuple[Hashable, _Proof]]:
-        reflexive = _spread({_LOOP: _GIVEN}, _reversed(self._roles_under))
+        reflexive = _propagate({_LOOP: _GIVEN}, _reversed(self._roles_under))
         for constraint in self._ontology.constraints:
             roles: Sequence[Role] = ()
             match constraint:
@@ -161,7 +161,7 @@ class _Search:
                     roles = Role(name), Role(name, True)
                 case Irreflexive(name) if Role(name) in reflexive:
                     yield INDIVIDUAL, _Proof(constraint.axiom, (reflexive[Role(name)],))
-            for role, proof in _meetings(roles, self._roles_under, constraint.axiom):
+            for role, proof in _common_subsumees(roles, self._roles_under, constraint.axiom):
                 if isinstance(role, Role):
                     yield from ((role, proof), (role.inverted(), proof))
                 else:
@@ -174,7 +174,7 @@ class _Search:
                 declared[constraint.datatype][Role(constraint.property)] = _Proof(constraint.axiom)
         ranges: defaultdict[Hashable, list[tuple[str, _Proof]]] = defaultdict(list)
         for datatype, roles in declared.items():
-            for role, proof in _spread(roles, self._roles_under).items():
+            for role, proof in _propagate(roles, self._roles_under).items():
                 ranges[role].append((datatype, proof))
         for role, bounds in ranges.items():
             for (first, one), (second, other) in combinations(bounds, 2):
@@ -195,8 +195,8 @@ def _reversed(links: _Links) -> _Links:
     return result
 
 
-def _spread(starts: dict[Hashable, _Proof], links: _Links) -> dict[Hashable, _Proof]:
-    """All that the links lead to, each with the axioms of a shortest way there."""
+def _propagate(starts: dict[Hashable, _Proof], links: _Links) -> dict[Hashable, _Proof]:
+    """Return all nodes reachable from `starts`, each with the axioms on a shortest path to it."""
     proofs = dict(starts)
     pending = list(proofs)
     for node in pending:
@@ -208,8 +208,8 @@ def _spread(starts: dict[Hashable, _Proof], links: _Links) -> dict[Hashable, _Pr
     return proofs
 
 
-def _meetings(members: Sequence[Hashable], under: _Links, axiom: int) -> Iterator[tuple[Hashable, _Proof]]:
-    """Nodes under two of the members, such that every other such node lies under one of these.
+def _common_subsumees(members: Sequence[Hashable], under: _Links, axiom: int) -> Iterator[tuple[Hashable, _Proof]]:
+    """Yield nodes subsumed by two of the members, such that every other such node is subsumed by one of them.
 
     One search runs down from all members at once, and the first to reach a node owns it. On the way to a node from a
     member that does not own it, the owner must change somewhere: there the two meet.

@@ -1,7 +1,8 @@
 """Answers to patterns over the ontology's own vocabulary, such as `?c rdfs:subClassOf :Student`.
 
-As in the W3C's regime for the OWL 2 Direct Semantics, each class lies under itself and owl:Thing and over owl:Nothing,
-and an unsatisfiable class is equivalent to owl:Nothing. The top and bottom properties are not listed.
+As in the W3C's entailment regime for the OWL 2 Direct Semantics, each class is a subclass of itself and of owl:Thing
+and a superclass of owl:Nothing, and an unsatisfiable class is equivalent to owl:Nothing. The top and bottom properties
+are not listed.
 """
 
 from __future__ import annotations
@@ -41,14 +42,14 @@ _NONE: frozenset[str] = frozenset()
 
 
 class Schema:
-    """Costs nothing until it is asked, and is safe to share between threads."""
+    """Answers schema patterns from the classified ontology. It is computed lazily, and is thread-safe."""
 
     def __init__(self, ontology: Ontology, tbox: TBox) -> None:
         self._ontology = ontology
         self._tbox = tbox
 
     def rows(self, property: str, subject: Term | None, object: Term | None) -> frozenset[tuple[Term, Term]] | None:
-        """The asserted and the entailed pairs that match; None if the ontology does not answer for this property."""
+        """Return the matching asserted and entailed pairs, or None if this is not a schema property."""
         if property not in CLASSIFIED_PROPERTIES:
             return None
         start, end = (None if term is None else value_of(term) for term in (subject, object))
@@ -78,7 +79,7 @@ class Schema:
             yield from ((name, other) for other in forward(name) if object in (None, other))
 
     def _relation(self, property: str) -> tuple[frozenset[str], _Partners, _Partners]:
-        """The possible subjects, the objects of one of them, and the subjects of any name."""
+        """Return the relation's possible subjects, and its lookup functions by subject and by object."""
         classes, properties = self._names
         return {
             SUB_CLASS_OF: (classes, self._superclasses, self._subclasses),
@@ -202,7 +203,7 @@ class Schema:
 
     @cached_property
     def _empty(self) -> frozenset[str]:
-        """An ontology that is inconsistent by itself is answered from its positive axioms."""
+        """The unsatisfiable classes. For an inconsistent ontology, only the positive inclusions are used."""
         ontology = self._ontology
         if OWL_NOTHING in self._universal:
             return self._classes
@@ -215,7 +216,7 @@ class Schema:
 
     @cached_property
     def _parents(self) -> Mapping[Concept, list[Concept]]:
-        """The links upwards between all concepts: disjointness may be stated of roles and helpers too."""
+        """The direct subsumers of every concept, as disjointness may be stated of roles and helpers too."""
         parents: defaultdict[Concept, list[Concept]] = defaultdict(list)
         for inclusion in self._ontology.inclusions:
             match inclusion:
@@ -247,5 +248,5 @@ class Schema:
 
     @cached_property
     def _datatypes(self) -> frozenset[str]:
-        """A range is widened only to the datatypes that are the range of some property."""
+        """The datatypes to which a range may be widened: only those that are the range of some property."""
         return frozenset({RDFS_LITERAL}).union(*self._data_ranges.values())

@@ -1,7 +1,7 @@
-"""The classified ontology: what implies what, and which unnamed individuals it calls for.
+"""The classified ontology: its subsumptions, and the anonymous individuals that its existential axioms imply.
 
 A property's objects may be literals whatever the ontology declares. Such an edge still follows every entailed role
-inclusion, and its subject every entailed concept inclusion; only the facts *about* the literal are never drawn.
+inclusion, and its subject every entailed concept inclusion; only the facts *about* the literal are never derived.
 """
 
 from __future__ import annotations
@@ -19,14 +19,14 @@ from sparql_obda.runtime.cache import Cache
 
 
 class Generator(NamedTuple):
-    """The right side of existential axioms: it gives a successor by `role`, in `filler` or else a `literal`."""
+    """The right side of existential axioms. It creates a `role` successor that is in `filler` or is a `literal`."""
 
     role: Role
     filler: str | None
     literal: bool
 
     def concepts(self) -> tuple[Concept, ...]:
-        """What the successor would be asserted to be, if it had a name."""
+        """Return the concepts that the successor is directly a member of."""
         if self.literal:
             return ()
         incoming = self.role.inverted()
@@ -38,13 +38,13 @@ def is_helper(name: str) -> bool:
 
 
 def holds_individuals(concept: Concept) -> bool:
-    """False for the built-in vocabulary, which also describes classes, properties and axioms."""
+    """Return whether members are individuals: not so for built-in vocabulary, which also describes the schema."""
     name = concept if isinstance(concept, str) else concept.property
     return not name.startswith((RDF, RDFS, OWL)) or name in (OWL_THING, OWL + "NamedIndividual")
 
 
 class TBox:
-    """Immutable, and safe to share between threads. Building it is linear; each closure is made when asked for."""
+    """An immutable, thread-safe TBox. It is built in linear time, and each closure is computed on demand."""
 
     def __init__(self, inclusions: Iterable[Inclusion] = (), annotation_properties: Iterable[str] = ()) -> None:
         self._declared_annotations = frozenset(annotation_properties)
@@ -80,17 +80,17 @@ class TBox:
             role.property for role in (reachable(reflexive, self._roles.parents) if reflexive else ())
         )
         self.literal_valued = frozenset(generator.role.property for generator in self.generators if generator.literal)
-        """The properties by which some existential axiom asks for a literal."""
+        """The properties for which some existential axiom requires a literal value."""
 
     def concepts_under(self, concept: Concept) -> frozenset[Concept]:
-        """The basic concepts that imply this one, itself included. INDIVIDUAL among them stands for all the rest."""
+        """Return the basic concepts that this one subsumes, itself included. INDIVIDUAL among them stands for all."""
         return self._concepts.under(concept)
 
     def concepts_under_any(self, concepts: frozenset[Concept]) -> frozenset[Concept]:
         return self._closures.fetch(concepts, lambda key: reachable(key, self._concepts.children))
 
     def classes_over(self, concept: Concept) -> frozenset[str]:
-        """The named classes that a member of the concept is in, without helpers and owl:Thing."""
+        """Return the named classes that subsume the concept, except helpers and owl:Thing."""
         return self._classes.fetch(concept, self._named_classes_over)
 
     def roles_under(self, role: Role) -> frozenset[Role]:
@@ -100,7 +100,7 @@ class TBox:
         return self._roles.over(role)
 
     def holds_individuals(self, concept: Concept) -> bool:
-        """False for what may just as well describe a class or a property: built-in vocabulary and mere annotations."""
+        """Return whether members are individuals: built-in vocabulary and annotations may describe the schema too."""
         return holds_individuals(concept) and (isinstance(concept, str) or concept.property not in self.annotations)
 
     @cached_property
@@ -114,35 +114,35 @@ class TBox:
         return frozenset(filter(implies_nothing, filter(holds_individuals, self._declared_annotations)))
 
     def concepts(self) -> frozenset[Concept]:
-        """All that take part in some inclusion."""
+        """Return all concepts that occur in some inclusion."""
         return frozenset(self._concepts.children).union(self._concepts.parents)
 
     def generators_by(self, roles: Iterable[Role]) -> frozenset[Generator]:
-        """Those whose own role is one of these."""
+        """Return the generators whose role is one of these."""
         index = self._by_role
         return frozenset(generator for role in roles for generator in index.get(role, ()))
 
     def generators_into(self, concepts: frozenset[Concept]) -> frozenset[Generator]:
-        """Those that put their successor directly into one of these concepts."""
+        """Return the generators that put their successor directly into one of these concepts."""
         index = self._by_concept
         return frozenset().union(*(index[concept] for concept in self._successor_concepts & concepts))
 
     def generators_after(self, generator: Generator) -> frozenset[Generator]:
-        """Those that apply to the successor that this one gives."""
+        """Return the generators that apply to this generator's successor."""
         return self._successors.fetch(generator, self._generators_after)
 
     def is_met_by_parent(self, later: Generator, earlier: Generator) -> bool:
-        """Whether the successor by `earlier` always has, in its parent, what `later` asks for."""
+        """Return whether the parent of an `earlier` successor always satisfies the existential `later` for it."""
         if later.literal or earlier.role.inverted() not in self.roles_under(later.role):
             return False
         return later.filler is None or self.concepts_under(later.filler).issuperset(self._triggers[earlier])
 
     def concepts_triggering(self, generators: frozenset[Generator]) -> frozenset[Concept]:
-        """The concepts to whose members one of the generators applies."""
+        """Return the concepts to whose members one of the generators applies."""
         return self._triggering.fetch(generators, lambda key: reachable(self._subs(key), self._concepts.children))
 
     def concepts_leading_to(self, generators: frozenset[Generator]) -> frozenset[Concept]:
-        """The concepts whose members have, at any depth below them, a successor given by one of the generators."""
+        """Return the concepts whose members have a descendant, at any depth, that one of the generators creates."""
         return reachable(self._subs(generators), self._concepts.children, self._one_level_up)
 
     def _subs(self, generators: Iterable[Generator]) -> list[Concept]:
@@ -190,5 +190,5 @@ class TBox:
 
     @cached_property
     def _one_level_up(self) -> Mapping[Concept, list[Concept]]:
-        """From a concept of a successor to the concepts that call for that successor."""
+        """Maps each concept of a successor to the concepts that trigger that successor's generator."""
         return {concept: self._subs(generators) for concept, generators in self._by_concept.items()}

@@ -1,4 +1,4 @@
-"""Which triples make up an ontology, and so which a store hands to `read_ontology`."""
+"""The vocabulary of ontology triples, which determines the triples that a store passes to `read_ontology`."""
 
 from __future__ import annotations
 
@@ -49,13 +49,13 @@ CONSTRUCTORS = iris(
     "hasSelf minCardinality maxCardinality cardinality minQualifiedCardinality maxQualifiedCardinality "
     "qualifiedCardinality",
 )
-"""Each makes its subject a class expression or a data range."""
+"""Each of these predicates makes its subject a class expression or a data range."""
 
 LIST_PROPERTIES = iris(
     OWL,
     "intersectionOf unionOf oneOf withRestrictions members distinctMembers disjointUnionOf propertyChainAxiom hasKey",
 )
-"""The object may be a list. The store hands over the rdf:first and rdf:rest triples that are reachable from it."""
+"""The predicates whose object may be a list. The store passes the rdf:first and rdf:rest triples reachable from it."""
 
 SCHEMA_PROPERTIES = (
     CLASSIFIED_PROPERTIES
@@ -65,7 +65,7 @@ SCHEMA_PROPERTIES = (
     | iris(OWL, "onProperty onProperties onClass onDataRange propertyDisjointWith")
     | iris(OWL, "sourceIndividual assertionProperty targetIndividual targetValue")
 )
-"""The store hands over every triple with such a predicate."""
+"""The store passes every triple with one of these predicates."""
 
 SCHEMA_CLASSES = (
     iris(OWL, "Class DeprecatedClass Restriction DataRange")
@@ -75,10 +75,10 @@ SCHEMA_CLASSES = (
     | iris(OWL, "AllDisjointClasses AllDisjointProperties AllDifferent NegativePropertyAssertion")
     | {RDFS + "Class", RDFS + "Datatype", RDF + "Property", SWRL + "Imp"}
 )
-"""The store hands over every rdf:type triple with such a class."""
+"""The store passes every rdf:type triple with one of these classes."""
 
 ASSERTION_PROPERTIES = frozenset({SAME_AS, DIFFERENT_FROM}) | BOTTOM_PROPERTIES
-"""Their triples can be as many as the data's, so the store hands over only a `Tally` for each."""
+"""These properties can have as many triples as the data, so the store passes only a `Tally` for each."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,7 +95,7 @@ BUILT_IN_ANNOTATIONS = iris(RDFS, "label comment seeAlso isDefinedBy") | iris(
 
 
 def is_annotation(property: str) -> bool:
-    """Whether this is a built-in annotation property. `Ontology.annotation_properties` has the declared ones too."""
+    """Return whether this is a built-in annotation property. `Ontology.annotation_properties` adds declared ones."""
     return property in BUILT_IN_ANNOTATIONS
 
 
@@ -106,7 +106,7 @@ def is_reserved(iri: str) -> bool:
     return iri.startswith(_RESERVED)
 
 
-def own_names(names: Iterable[str]) -> frozenset[str]:
-    """The IRIs among these names that are not reserved."""
+def user_defined_names(names: Iterable[str]) -> frozenset[str]:
+    """Return the names that are IRIs outside the reserved vocabularies."""
     foreign = ("_:", *_RESERVED)
     return frozenset([name for name in names if not name.startswith(foreign)])

@@ -16,9 +16,9 @@ from sparql_obda.reasoning.rewriting.cq import CQ, Atom, Fragment
 from sparql_obda.runtime.deadline import checkpoint
 
 MOST_ORDERED_EXACTLY = 8
-"""Dynamic programming finds the best order of so many operands. More are ordered greedily."""
+"""Dynamic programming finds the best join order for up to this many operands. More are ordered greedily."""
 _MOST_CQS_ESTIMATED = 64
-# Past about so many, a database gives up trying them all.
+# Beyond roughly this many subsets, a database stops enumerating join orders exhaustively.
 _MOST_SUBSETS = 1000
 
 
@@ -28,17 +28,17 @@ class Constants:
 
     statement: float
     branch: float
-    """Planning and starting one scan."""
+    """The cost of planning and starting one scan."""
     scan: float
     join: float
     unique: float
     materialise: float
     probe: float
-    """Finding the rows for one value in one scan, without reading the rest."""
+    """The cost of an index lookup: finding one value's rows in one scan without reading the rest."""
     decode: float
-    """Turning one id of the result into its term."""
+    """The cost of decoding one id of the result into its term."""
     ordering: float = 1
-    """The database's weighing of one connected subset of a join's tables, as it looks for their order."""
+    """The database's cost of considering one connected subset of a join's tables while it chooses the join order."""
 
 
 DEFAULT_CONSTANTS = {
@@ -53,16 +53,16 @@ DEFAULT_CONSTANTS = {
 
 
 class Operand(NamedTuple):
-    """Something to join: an atom, a fragment or a group of fragments."""
+    """An input of a join: an atom, a fragment or a group of fragments."""
 
     rows: float
     variables: frozenset[Variable]
     cost: float
-    """Of computing all of it."""
+    """The cost of computing the whole operand."""
     branches: int
     unique: bool
-    open: bool
-    """Whether a join can probe it for some values instead."""
+    probeable: bool
+    """Whether a join can probe it by value instead of computing all of it."""
 
 
 class Joined(NamedTuple):
@@ -71,7 +71,7 @@ class Joined(NamedTuple):
 
 
 Rows = Callable[[int], float]
-"""The size of the join of a subset of the operands, given as a bit mask."""
+"""Maps a subset of the operands, given as a bit mask, to the cardinality of their join."""
 
 
 class CostModel:
@@ -82,7 +82,7 @@ class CostModel:
         kinds: Mapping[Term, int] | None = None,
         measured: Mapping[Atom, float] | None = None,
     ) -> None:
-        """`kinds` are those of the query's constants. `measured` has the rows of atoms that were counted."""
+        """`kinds` maps the query's constants to their kinds. `measured` has the cardinalities of counted atoms."""
         self.statistics = statistics
         self.constants = constants
         self._kinds = kinds or {}
@@ -95,7 +95,7 @@ class CostModel:
             size = atom_size(atom, extent, self.statistics.summary, self._kinds)
             if atom in self._measured:
                 rows = self._measured[atom]
-                size = Size(rows, dict.fromkeys(size.values, rows), size.spreads)
+                size = Size(rows, dict.fromkeys(size.values, rows), size.distributions)
             cost = extent.rows * constants.scan
             if isinstance(atom, KindAtom):
                 # Each kind is looked up, or each node is tested against the list.
@@ -108,7 +108,7 @@ class CostModel:
         return self._atoms[atom]
 
     def fragment(self, fragment: Fragment) -> tuple[Fragment, Size, Operand]:
-        """The fragment with each CQ's atoms in the order in which to join them, and the estimates for that."""
+        """Return the fragment with each CQ's atoms in join order, and its size and cost estimates."""
         if len(fragment.cqs) > _MOST_CQS_ESTIMATED:
             step = math.ceil(len(fragment.cqs) / _MOST_CQS_ESTIMATED)
             _, size, part = self.fragment(Fragment(fragment.head, fragment.cqs[::step]))
@@ -116,17 +116,17 @@ class CostModel:
             return fragment, size.scaled(size.rows * step), whole
         planned = [self._cq(cq) for cq in fragment.cqs]
         rows = sum(size.rows for _, size, _ in planned)
-        values, spreads = {}, {}
+        values, distributions = {}, {}
         for n, variable in enumerate(fragment.head):
             sides = [(cq.head[n], size) for cq, size, _ in planned]
             values[variable] = sum(size.values[node] if isinstance(node, Variable) else 1 for node, size in sides)
             known = [
-                size.spreads[node] * (size.rows / rows)
+                size.distributions[node] * (size.rows / rows)
                 for node, size in sides
-                if isinstance(node, Variable) and node in size.spreads
+                if isinstance(node, Variable) and node in size.distributions
             ]
             if len(known) == len(sides):
-                spreads[variable] = sum(known[1:], known[0])
+                distributions[variable] = sum(known[1:], known[0])
         operands = [operand for _, _, operand in planned]
         operand = Operand(
             max(rows, 1),
@@ -134,16 +134,16 @@ class CostModel:
             sum(operand.cost for operand in operands),
             sum(operand.branches for operand in operands),
             len(operands) == 1 and operands[0].unique,
-            all(operand.open for operand in operands),
+            all(operand.probeable for operand in operands),
         )
         ends = planned[0][1].ends if len(planned) == 1 and planned[0][0].head == fragment.head else None
-        size = Size(rows, values, spreads, ends if ends and set(ends.variables) <= spreads.keys() else None)
+        size = Size(rows, values, distributions, ends if ends and set(ends.variables) <= distributions.keys() else None)
         return Fragment(fragment.head, tuple(cq for cq, _, _ in planned)), size, operand
 
     def best_order(self, operands: Sequence[Operand], rows: Rows) -> Joined:
-        """System R's dynamic programming over left-deep orders that take no needless cross product.
+        """Find the best left-deep order without needless cross products, by System R's dynamic programming.
 
-        A beginning that cannot beat the greedy order is not followed.
+        A prefix that cannot beat the greedy order is pruned.
         """
         if len(operands) > MOST_ORDERED_EXACTLY or len(operands) < 2:
             return self.greedy_order(operands, rows)
@@ -152,7 +152,7 @@ class CostModel:
         neighbours = _neighbours(operands)
         everything = (1 << len(operands)) - 1
         floors = [self.floor(operand) for operand in operands]
-        # Each beginning comes with its neighbours, and with the least that the other operands will add.
+        # Each prefix is stored with its neighbours and a lower bound on the cost of the remaining operands.
         level = {1 << n: (Joined((n,), o.cost), neighbours[n], sum(floors) - floors[n]) for n, o in enumerate(operands)}
         while level and everything not in level:
             checkpoint()
@@ -163,7 +163,7 @@ class CostModel:
                     known = larger.get(mask | 1 << n)
                     to_beat = greedy.cost - rest + floors[n] if known is None else known[0].cost
                     cost = self._joining(joined, left, n, operands, bool(around >> n & 1))
-                    # Most fail here, before the size of their join has to be estimated.
+                    # Most candidates fail here, before their join's cardinality has to be estimated.
                     if cost < to_beat and (cost := cost + rows(mask | 1 << n) * self.constants.join) < to_beat:
                         larger[mask | 1 << n] = (
                             Joined((*joined.order, n), cost),
@@ -197,17 +197,17 @@ class CostModel:
         return joined
 
     def floor(self, operand: Operand) -> float:
-        """The least that it adds to any join: its scans must be started."""
+        """Return a lower bound on the cost that the operand adds to any join: that of starting its scans."""
         return min(operand.cost, operand.branches * self.constants.branch)
 
     def decoding(self, rows: float) -> float:
-        """Of one column: a join with the dictionary, which is probed or else read whole."""
+        """Return the cost of decoding one column: a join with the dictionary, by index lookups or a full scan."""
         constants = self.constants
         finding = min(rows * constants.probe, self._nodes * (constants.scan + constants.join))
         return constants.branch + finding + rows * constants.decode
 
     def ordering(self, tables: Sequence[frozenset[Variable]]) -> float:
-        """What the database spends on ordering one join. A mapping may merge the tables, so there it is unknown."""
+        """Return the database's cost of ordering one join, or 0 over a mapping, which may merge the tables."""
         if len(tables) < 2 or self.statistics.summary is None:
             return 0
         return self.constants.ordering * connected_subsets(tuple(tables))
@@ -218,13 +218,15 @@ class CostModel:
         return 0 if summary is None else int(summary.population.sum())
 
     def _joining(self, joined: Joined, left: float, n: int, operands: Sequence[Operand], connected: bool) -> float:
-        """The cost with one more operand, but for the rows that come out. `left` rows go in."""
+        """Return the cost after joining operand `n` to `left` rows, excluding the cost of the output rows."""
         constants, right = self.constants, operands[n]
         hashed = right.cost + (left + right.rows) * constants.join + min(left, right.rows) * constants.materialise
-        probed = right.branches * (constants.branch + left * constants.probe) if connected and right.open else hashed
+        probed = (
+            right.branches * (constants.branch + left * constants.probe) if connected and right.probeable else hashed
+        )
         cost = joined.cost + min(hashed, probed)
-        if connected and len(joined.order) == 1 and (first := operands[joined.order[0]]).open:
-            # Even when held to an order, a database may turn a join round. To lead, a semijoin's side must be a set.
+        if connected and len(joined.order) == 1 and (first := operands[joined.order[0]]).probeable:
+            # Even in a forced order, a database may swap a join's sides. A semi-join's inner side then needs DISTINCT.
             probes = first.branches * (constants.branch + right.rows * constants.probe)
             cost = min(cost, right.cost + right.rows * constants.unique + probes)
         return cost
@@ -247,7 +249,7 @@ class CostModel:
 
 @lru_cache(maxsize=4096)
 def connected_subsets(tables: tuple[frozenset[Variable], ...]) -> int:
-    """Of tables with these variables. They are counted along a spanning tree, so a cycle has a few more."""
+    """Count the connected subsets of tables with these variables. It follows a spanning tree, so cycles undercount."""
     users: dict[Variable, list[int]] = {}
     for n, table in enumerate(tables):
         for variable in table:

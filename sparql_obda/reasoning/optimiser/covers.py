@@ -24,7 +24,7 @@ EDL_COVERS = 20_000
 
 
 class Group(NamedTuple):
-    """`own ∪ reducers ‖ own` in the paper's notation."""
+    """A group of fragments, written `own ∪ reducers ‖ own` in the paper's notation."""
 
     own: int
     reducers: int = 0
@@ -36,7 +36,7 @@ Orderer = Callable[[Sequence[Operand], Rows], Joined]
 
 @dataclass(frozen=True, slots=True)
 class CoverPlan:
-    """The set of `head` rows in the join of the blocks, each of which is a set too. All are in join order."""
+    """A plan: the distinct `head` rows of the join of duplicate-free blocks. Blocks and fragments are in join order."""
 
     head: tuple[Variable, ...]
     blocks: tuple[JUCQ, ...]
@@ -46,20 +46,20 @@ class CoverPlan:
     sizes: tuple[float, ...] = ()
     """The estimated rows of each block."""
     affordable: tuple[bool, ...] = ()
-    """For each block, whether computing all of it costs no more than the plan, which may only probe it."""
+    """For each block, whether computing it in full costs no more than the whole plan, which may only probe it."""
     sure: bool = False
-    """Whether the order rests on no estimate that is known to be weak, so that a database may be held to it."""
+    """Whether the join order rests on no estimate known to be unreliable, so that it may be forced on the database."""
 
 
 class _Block(NamedTuple):
     jucq: JUCQ
     operand: Operand
-    kept: float
-    """The share of its own fragments' join that is left after projection."""
+    distinct_share: float
+    """The fraction of its own fragments' join that remains after projection and duplicate removal."""
     reduction: float
-    """The share of that which its reducers let through."""
+    """The selectivity of its semi-join reducers on those rows."""
     tables: tuple[frozenset[Variable], ...]
-    """The variables of each table that it adds to the join of the blocks. Without DISTINCT it is no subquery."""
+    """The variables of each table that it adds to the join of the blocks. A block without DISTINCT is inlined."""
 
 
 class CoverSearch:
@@ -79,7 +79,7 @@ class CoverSearch:
         self.tried: dict[Cover, CoverPlan] = {}
 
     def correct(self, mask: int, rows: float) -> None:
-        """Some fragments' join was measured, so all is to be estimated anew."""
+        """Record the measured cardinality of the join of some fragments, and discard the cached estimates."""
         self.sizes.correct(mask, rows)
         self._blocks.clear()
         self._ordered.clear()
@@ -89,18 +89,18 @@ class CoverSearch:
         return self._best(self._root_cover())
 
     def whole(self) -> CoverPlan:
-        """The cover of one group, which removes duplicates only at the end."""
+        """Return the plan for the cover with a single group, which removes duplicates only at the end."""
         return self._best(self._whole_cover())
 
     def floor(self) -> float:
-        """What every cover costs: its statement, starting each scan, and decoding the result."""
+        """Return a lower bound on any cover's cost: the statement, starting each scan, and decoding the result."""
         scans = sum(map(self._model.floor, self.operands))
         return self._model.constants.statement + scans + self._decoding(self.sizes.distinct(self._all, self._head))
 
     def gdl(self, seconds: float = GDL_SECONDS) -> CoverPlan:
-        """From the root cover, take the best move while one lowers the cost and time is left.
+        """Search greedily from the root cover, taking the best move while one lowers the cost and time remains.
 
-        No single move may pay on the way to one group, so that cover is always tried too.
+        The single-group cover may be the best although no one move towards it helps, so it is always tried too.
         """
         end = time.monotonic() + seconds
         best, current = self._tried(self._root_cover()), None
@@ -111,7 +111,7 @@ class CoverSearch:
         return min(self.whole(), self._best(best.cover), key=_cost)
 
     def edl(self, limit: int = EDL_COVERS) -> CoverPlan:
-        """Try every safe cover with connected groups, each also with any one reducer; and what GDL finds."""
+        """Search all safe covers with connected groups, each also with any one reducer, and compare with GDL."""
         covers = list(itertools.islice(self.covers(), limit + 1))
         if len(covers) > limit:
             raise LimitError(f"the pattern has more than {limit:,} covers, the limit of the strategy edl: use gdl")
@@ -134,7 +134,7 @@ class CoverSearch:
             own = sum(group.own for group, _ in picked)
             size = self.sizes.rows(own)
             for group, block in picked:
-                size *= block.kept * (block.reduction if group.reducers & ~own else 1)
+                size *= block.distinct_share * (block.reduction if group.reducers & ~own else 1)
             return max(size, 1)
 
         joined = order([block.operand for block in blocks], rows)
@@ -165,7 +165,7 @@ class CoverSearch:
         return self.tried[cover]
 
     def _best(self, cover: Cover) -> CoverPlan:
-        """The search orders joins greedily; the covers that it ends on get the best order."""
+        """Plan a final cover with the best join order. During the search, joins are only ordered greedily."""
         if cover not in self._ordered:
             self._ordered.add(cover)
             self.tried[cover] = self.plan(cover, self._model.best_order)
@@ -189,8 +189,8 @@ class CoverSearch:
                 cost += constants.branch + sizes.rows(mask) * constants.unique + self._model.ordering(tables)
                 tables = (frozenset(head),)
             branches = sum(operand.branches for operand in operands)
-            # A database probes through reducers, but seldom into a join: it computes all of that first.
-            probed = unique and group.own.bit_count() == 1 and all(operand.open for operand in operands)
+            # A database pushes a probe through semi-joins, but seldom into a join, which it computes in full first.
+            probed = unique and group.own.bit_count() == 1 and all(operand.probeable for operand in operands)
             operand = Operand(rows, frozenset(head), cost, branches, True, probed)
             jucq = JUCQ(head, tuple(self.fragments[inside[n]] for n in joined.order))
             self._blocks[key] = _Block(jucq, operand, alone / sizes.rows(group.own), rows / alone, tables)
@@ -198,7 +198,7 @@ class CoverSearch:
 
     @staticmethod
     def _is_unique(joined: Joined, operands: Sequence[Operand], head: Sequence[Variable]) -> bool:
-        """Whether the join has no duplicates. An operand that brings no variable of use is a semijoin."""
+        """Return whether the join is duplicate-free. An operand that binds no needed variable is a semi-join."""
         ordered = [operands[n] for n in joined.order]
         last_use = {variable: n for n, operand in enumerate(ordered) for variable in operand.variables}
         bound: frozenset[Variable] = frozenset()
@@ -232,14 +232,14 @@ class CoverSearch:
                 yield group, *rest
 
     def _connected(self, group: int, free: int) -> Iterator[int]:
-        """Each connected superset of the group within `free`, once."""
+        """Yield each connected superset of the group within `free` exactly once."""
         yield group
         for n in members(self._reach(group) & free):
             free ^= 1 << n
             yield from self._connected(group | 1 << n, free)
 
     def _reach(self, mask: int) -> int:
-        """The fragments that share a variable with one of these."""
+        """Return the fragments that share a variable with a fragment in `mask`."""
         reach = 0
         for n in members(mask):
             reach |= self._around[n]

@@ -1,6 +1,6 @@
 """Evaluating queries on the summary, by arc consistency: which kinds can each node of a query have?
 
-The result may hold too many kinds, but never too few. So an empty domain proves that there is no answer.
+The result over-approximates the kinds, so an empty domain proves that the query has no answer.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from sparql_obda.rdf.terms import Node, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Role
 from sparql_obda.reasoning.optimiser.summary import FIRST_KIND, KindAtom, Kinds, Summary
-from sparql_obda.reasoning.optimiser.triangles import at_corners
+from sparql_obda.reasoning.optimiser.triangles import restrict_domains
 from sparql_obda.reasoning.rewriting.cq import CQ, Atom, ClassAtom, Fragment, LabelAtom, RoleAtom
 from sparql_obda.runtime.deadline import checkpoint
 
@@ -29,27 +29,27 @@ Constraint = Atom | Fragment
 
 
 class Triangle(NamedTuple):
-    """Each side leads from its node to the next."""
+    """A cycle of three query nodes, in which side n leads from node n to the next."""
 
     nodes: tuple[Node, ...]
     sides: tuple[frozenset[Role], ...]
 
 
 def is_summarised(atom: Atom) -> bool:
-    """The summary has classes as features of nodes, and so no edges for rdf:type."""
+    """Return whether the summary covers the atom. It stores classes as node features, so it has no rdf:type edges."""
     if isinstance(atom, ClassAtom):
         return _TYPE_ROLES.isdisjoint(atom.concepts)
     return isinstance(atom, RoleAtom) and _TYPE_ROLES.isdisjoint(atom.roles)
 
 
 class Domains:
-    """The kinds that are left for each node, under the constraints added so far."""
+    """The kinds that each query node can still have under the constraints added so far."""
 
     def __init__(self, summary: Summary, constants: Mapping[Term, int]) -> None:
         self.summary = summary
         self.empty = False
         self.cause: Constraint | Triangle | None = None
-        """What took the last kind from a node."""
+        """The constraint that emptied a node's domain."""
         self._constants = constants
         self._kinds: dict[Node, Kinds] = {}
         self._constraints: list[Constraint | Triangle] = []
@@ -76,7 +76,7 @@ class Domains:
             self._constraints.append(constraint)
             for node in constraint.head if isinstance(constraint, Fragment) else constraint.nodes:
                 self._watchers[node].append(number)
-            # A class atom is cheap, and need not be looked at again.
+            # A class atom is cheap to propagate, and never needs to be propagated again.
             if isinstance(constraint, ClassAtom):
                 self._pending.appendleft(number)
             else:
@@ -91,7 +91,7 @@ class Domains:
         return self
 
     def within(self, fragment: Fragment, cq: CQ) -> Domains:
-        """The domains of one of a fragment's CQs, given these for the fragment's head."""
+        """Return the domains of one of a fragment's CQs, starting from these domains for the fragment's head."""
         inner = self.fresh()
         for variable, node in zip(fragment.head, cq.head, strict=True):
             if isinstance(node, Variable):
@@ -138,7 +138,7 @@ class Domains:
                 domains = np.array([self[node] for node in nodes])
                 # The summary has no triangles through literals.
                 if not domains[:, :FIRST_KIND].any():
-                    return list(zip(nodes, at_corners(summary.placings(sides), domains), strict=True))
+                    return list(zip(nodes, restrict_domains(summary.embeddings(sides), domains), strict=True))
             case LabelAtom(rows, nodes):
                 return [(nodes[0], summary.members(frozenset(concept for concept, _ in rows)).some)]
         return []
@@ -150,7 +150,7 @@ class Domains:
             inner = self.within(fragment, cq)
             if not inner.empty:
                 alive = True
-                # A constant in a head may be one that only the ontology has, and so says nothing here.
+                # A constant in a head may occur only in the ontology, so it does not restrict the domain.
                 for kinds, node in zip(allowed, cq.head, strict=True):
                     kinds |= inner[node] if isinstance(node, Variable) else True
         self.empty |= not alive
@@ -158,7 +158,7 @@ class Domains:
 
 
 def _triangles(constraints: Iterable[Constraint]) -> Iterator[Triangle]:
-    """Each is found at its last atom."""
+    """Yield the triangles among the role atoms, each when its last atom is reached."""
     edges = [c for c in constraints if isinstance(c, RoleAtom) and not c.reflexive]
     around: dict[Node, dict[Node, RoleAtom]] = defaultdict(dict)
     for atom in filter(is_summarised, edges) if len(edges) > 2 else ():

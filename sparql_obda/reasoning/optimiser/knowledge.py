@@ -1,4 +1,4 @@
-"""An ontology, ready to reason with."""
+"""An ontology together with the indexes and rewriters that are derived from it."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ class Knowledge:
         return Knowledge(Ontology())
 
     def rewriter(self, literal_properties: frozenset[str], asserted_helpers: frozenset[str]) -> Rewriter:
-        """For data in which only these properties have literal objects, and only these helper classes members."""
+        """Return a rewriter for data where only these properties have literals and only these helpers members."""
 
         def make(_: object) -> Rewriter:
             return Rewriter(
@@ -66,7 +66,7 @@ class Knowledge:
 
     @cached_property
     def rules_by_head(self) -> Mapping[str, list[Rule]]:
-        """By the class or property whose facts they derive."""
+        """The rules, indexed by the class or property that they derive."""
         index = defaultdict(list)
         for rule in self.ontology.rules:
             index[head_name(rule)].append(rule)
@@ -77,12 +77,12 @@ class Knowledge:
         return rule_reads(self.ontology.rules, self.tbox)
 
     def may_clash(self, changed: frozenset[str]) -> bool:
-        """False if new facts of these classes and properties can break nothing."""
+        """Return False if new facts of these classes and properties cannot cause an inconsistency."""
         doomed = self.tbox.concepts_under(OWL_NOTHING)
         return bool(self.ontology.constraints) or len(doomed) > 1 or not doomed.isdisjoint(changed)
 
     def names_behind(self, facts: Iterable[Fact]) -> frozenset[str]:
-        """The classes and properties whose stored facts can take part in a match. INDIVIDUAL stands for all."""
+        """Return the classes and properties whose stored facts can contribute to a match. INDIVIDUAL means all."""
         concepts: set[Concept] = set()
         for _, predicate, object_ in facts:
             if isinstance(predicate, Iri) and predicate.value != RDF_TYPE:

@@ -1,4 +1,4 @@
-"""How a request wants its patterns answered."""
+"""The per-request options for reasoning and planning."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class PlanOptions:
     reasoning: str = "certain"
     strategy: str = "auto"
     prune: bool | None = None
-    """Whether to use the summary. By default every strategy does but `ucq`, the plain baseline."""
+    """Whether to prune with the data summary. By default every strategy does except `ucq`, the plain baseline."""
     cost: str = "model"
     """Whose estimate chooses among covers: our model's, or the database's EXPLAIN."""
 

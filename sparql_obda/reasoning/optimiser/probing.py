@@ -1,4 +1,4 @@
-"""Asking the database where the stored counts cannot tell: for correlated fragments, and for skewed constants."""
+"""Querying the database for cardinalities that the statistics cannot give: correlated joins and skewed constants."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from sparql_obda.reasoning.optimiser.sizes import members
 from sparql_obda.reasoning.rewriting.cq import JUCQ, Atom, Fragment, RoleAtom
 from sparql_obda.runtime.cache import Cache
 
-_WORTH = 8
-"""Sampling pays where the plan is expected to cost this many times more."""
+_PAYOFF_RATIO = 8
+"""Sampling is worthwhile if the plan is expected to cost this many times as much as the sample."""
 _MOST_SAMPLES = 2
 _FEW_ROWS = 100
 MOST_COUNTED = 100_000
@@ -25,18 +25,18 @@ Parameters = Mapping[Term, Term]
 
 
 class Prober(Protocol):
-    """`parameters` has the constant for each placeholder."""
+    """Measures queries on the database. `parameters` maps each placeholder to its constant."""
 
     @property
     def samples(self) -> Cache[object, Sample]: ...
 
     def cost(self, plan: CoverPlan, parameters: Parameters) -> float:
-        """What the database's own optimiser expects, in its own units."""
+        """Return the database optimiser's own cost estimate, in its own units."""
 
     def counts(self, atoms: Sequence[Atom], parameters: Parameters, most: int) -> Sequence[int]: ...
 
     def draw(self, fragments: Sequence[Fragment], bound: Variable, count: int, parameters: Parameters) -> Sequence[int]:
-        """For random values of the variable in the first fragment, how many rows the fragments' join has."""
+        """Return the cardinality of the fragments' join for random values of `bound` in the first fragment."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +48,7 @@ class Measurement:
 
 
 def skewed_atoms(jucq: JUCQ, model: CostModel) -> tuple[Atom, ...]:
-    """The atoms whose constant may have far more rows than the average one, where that could change the plan."""
+    """Return the atoms whose constant may be so much more frequent than average that it could change the plan."""
     atoms = dict.fromkeys(atom for fragment in jucq.fragments for cq in fragment.cqs[:10] for atom in cq.atoms)
     constants = model.constants
     return tuple(
@@ -56,22 +56,22 @@ def skewed_atoms(jucq: JUCQ, model: CostModel) -> tuple[Atom, ...]:
         for atom in atoms
         if type(atom) is RoleAtom
         and [isinstance(node, Variable) for node in atom.nodes].count(True) == 1
-        and model.statistics.extent(atom).heaviest * _harm(constants)
-        > _WORTH * (constants.statement + constants.branch)
+        and model.statistics.extent(atom).heaviest * _extra_row_cost(constants)
+        > _PAYOFF_RATIO * (constants.statement + constants.branch)
     )
 
 
 def measure(
     search: CoverSearch, model: CostModel, plan: CoverPlan, prober: Prober, parameters: Parameters
 ) -> list[Measurement]:
-    """Sample the joins whose estimates are least sure, if the plan is costly enough, and correct the search."""
+    """Sample the joins with the least reliable estimates, if the plan is costly enough, and correct the search."""
     sizes, constants = search.sizes, model.constants
-    doubtful = dict(_doubtful(search, model))
-    # A join that is expected to drop most rows may just as well keep them all.
-    at_stake = plan.cost + max(doubtful.values(), default=0) * len(search.operands) * _harm(constants)
-    budget = min(SECONDS * 1e6, at_stake / _WORTH)
+    uncertain = dict(_uncertain_joins(search, model))
+    # A join that is estimated to be very selective may in fact keep all its rows.
+    at_stake = plan.cost + max(uncertain.values(), default=0) * len(search.operands) * _extra_row_cost(constants)
+    budget = min(SECONDS * 1e6, at_stake / _PAYOFF_RATIO)
     measurements: list[Measurement] = []
-    for mask in doubtful:
+    for mask in uncertain:
         positions = list(members(mask))
         operands = [search.operands[n] for n in positions]
         first = min(range(len(positions)), key=lambda n: operands[n].cost)
@@ -109,13 +109,13 @@ def is_sure(search: CoverSearch, model: CostModel, measurements: Sequence[Measur
     }
     # The size of the whole join is the same in every order.
     whole = (1 << len(search.fragments)) - 1
-    return known and all(mask in measured or mask == whole for mask, _ in _doubtful(search, model))
+    return known and all(mask in measured or mask == whole for mask, _ in _uncertain_joins(search, model))
 
 
-def _doubtful(search: CoverSearch, model: CostModel) -> Iterator[tuple[int, float]]:
-    """Along the greedy order, the joins that close a cycle, or that meet where the summary has nothing to say.
+def _uncertain_joins(search: CoverSearch, model: CostModel) -> Iterator[tuple[int, float]]:
+    """Yield the joins of the greedy order that close a cycle or use a variable without summary statistics.
 
-    Each comes with the rows that go into it.
+    Each is yielded with its input cardinality.
     """
     parts = search.sizes.parts
     mask, bound = 0, frozenset[Variable]()
@@ -125,12 +125,12 @@ def _doubtful(search: CoverSearch, model: CostModel) -> Iterator[tuple[int, floa
             return
         rows = search.sizes.rows(mask)
         mask, bound = mask | 1 << n, bound | search.operands[n].variables
-        if rows > _FEW_ROWS and (len(shared) > 1 or any(variable not in parts[n].spreads for variable in shared)):
+        if rows > _FEW_ROWS and (len(shared) > 1 or any(variable not in parts[n].distributions for variable in shared)):
             yield mask, rows
 
 
-def _harm(constants: Constants) -> float:
-    """What a row that nobody expected may cost in each join."""
+def _extra_row_cost(constants: Constants) -> float:
+    """Return the cost that each unexpected row may add to each join."""
     return min(constants.probe, 10 * constants.unique)
 
 

@@ -2,7 +2,7 @@
 
     Student(x) ∧ (takes | attends)(x, c) ∧ Course(c)   →   takes(x, c)
 
-where nothing is attended, all that is taken is a course, and all who take something are students.
+when the data has no `attends` edge, every object of `takes` is a course, and every subject of `takes` is a student.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from sparql_obda.reasoning.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragme
 
 C = TypeVar("C", bound=Constraint)
 
-# Reading the nodes' kinds costs about this share of their number, in rows of a union that needs DISTINCT.
+# Scanning the nodes' kinds costs about as much as this many rows per node in a union that needs DISTINCT.
 _KIND_SCAN_SHARE = 0.05
 _ROUNDS = 3
 
@@ -33,7 +33,7 @@ class Removal:
     part: CQ | Atom | JUCQ
     replacement: Atom | None = None
     cause: Constraint | Triangle | None = None
-    """What found no match beside the rest."""
+    """The constraint that had no match in combination with the others."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +52,7 @@ def constants_of(jucq: JUCQ) -> set[Term]:
 
 
 def prune(jucq: JUCQ, summary: Summary, constants: Mapping[Term, int]) -> Pruned:
-    """`constants` has the kinds of the query's constants."""
+    """Prune the JUCQ with the summary. `constants` maps the query's constants to their kinds."""
     pruner = _Pruner(Domains(summary, constants))
     for _ in range(_ROUNDS):
         domains = pruner.blank.fresh().add(_constraints(jucq))
@@ -62,11 +62,11 @@ def prune(jucq: JUCQ, summary: Summary, constants: Mapping[Term, int]) -> Pruned
         fragments = [pruner.without_dead_branches(fragment, domains) for fragment in jucq.fragments]
         fragments = pruner.without_implied(_split(jucq.head, fragments))
         before, jucq = jucq, _with_needed_heads(JUCQ(jucq.head, tuple(fragments)))
-        simpler = tuple(pruner.without_lone_variables(fragment) for fragment in jucq.fragments)
+        simpler = tuple(pruner.without_unshared_variables(fragment) for fragment in jucq.fragments)
         settled, jucq = simpler == jucq.fragments, JUCQ(jucq.head, simpler)
         if settled or jucq == before:
             break
-    # The fewest scans for each class atom come last: until here, a wide atom had the better chance to be implied.
+    # Class atoms are narrowed to the fewest scans last, because a wide atom is more likely to be found implied.
     return Pruned(JUCQ(jucq.head, tuple(pruner.narrowed(f, domains) for f in jucq.fragments)), tuple(pruner.removals))
 
 
@@ -85,7 +85,7 @@ class _Pruner:
             else:
                 alive.append((cq, inner))
         kept: list[CQ] = []
-        covered = self.summary.kinds([])  # The kinds whose nodes a CQ of one class atom gives in any case.
+        covered = self.summary.kinds([])  # The kinds whose nodes are all returned by some CQ of a single class atom.
         for cq, inner in sorted(alive, key=lambda pair: _sole_class_atom(pair[0]) is None):
             if len(cq.head) == 1 and isinstance(cq.head[0], Variable) and _within(inner[cq.head[0]], covered):
                 self.removals.append(Removal("subsumed", cq))
@@ -114,8 +114,8 @@ class _Pruner:
                 domains.add([atom])
         return [part for n, part in enumerate(parts) if n not in dropped]
 
-    def without_lone_variables(self, fragment: Fragment) -> Fragment:
-        """An edge to a variable that nothing else uses becomes a class atom, which may turn out to be implied."""
+    def without_unshared_variables(self, fragment: Fragment) -> Fragment:
+        """Turn each edge to an otherwise unused variable into a class atom, which may then prove to be implied."""
         cqs = []
         for cq in fragment.cqs:
             uses = Counter([*cq.head, *(node for atom in cq.atoms for node in atom.nodes)])
@@ -177,14 +177,14 @@ class _Pruner:
 
 
 def _cover(members: Members, needed: Kinds) -> tuple[frozenset[Concept], int]:
-    """Few concepts that together have all the members of the needed kinds, and how many members they have in all."""
+    """Greedily choose few concepts that cover all members of the needed kinds. Return them and their scan cost."""
     count = len(members.concepts)
     sizes = np.bincount(members.concept, members.nodes, count)
-    # Of a kind whose nodes are not all in one concept, every concept is needed.
+    # If no single concept has all the nodes of a kind, then every concept that has some is needed.
     chosen = np.bincount(members.concept[(needed & ~members.every)[members.kind]], minlength=count) > 0
     left = needed & members.every
     left[members.kind[members.complete & chosen[members.concept]]] = False
-    # Reading a property gives a node once for each edge, so a class is worth more.
+    # Scanning a property returns a node once per edge, so a class is cheaper.
     costs = sizes * np.array([1 if isinstance(concept, str) else 3 for concept in members.concepts])
     for _ in range(min(count, 32)):
         useful = members.complete & left[members.kind]
@@ -215,7 +215,7 @@ def _as_class_atom(part: Constraint) -> ClassAtom | None:
 
 
 def _is_flat(fragment: Fragment) -> bool:
-    """Whether the fragment is one CQ with no variables of its own, so that its atoms can stand in for it."""
+    """Return whether the fragment is a single CQ without local variables, so that its atoms can replace it."""
     if len(fragment.cqs) != 1 or fragment.cqs[0].head != fragment.head:
         return False
     nodes = (node for atom in fragment.cqs[0].atoms for node in atom.nodes)
@@ -231,7 +231,7 @@ def _constraints(jucq: JUCQ) -> list[Constraint]:
 
 
 def _split(answer: tuple[Variable, ...], fragments: list[Fragment]) -> list[Fragment]:
-    """A fragment that is down to one CQ holds no choice any more, so its atoms can be fragments of their own."""
+    """Split each fragment that has only one CQ left into one fragment per atom."""
     taken = {*answer, *(variable for fragment in fragments for variable in fragment.head)}
     result = []
     for fragment in fragments:

@@ -1,4 +1,4 @@
-"""Which stored facts each rule can rest on, by the names of their classes and properties. INDIVIDUAL stands for all."""
+"""The classes and properties whose stored facts each rule depends on. INDIVIDUAL stands for all of them."""
 
 from __future__ import annotations
 
@@ -17,18 +17,18 @@ Names = frozenset[str]
 
 
 class Reads(NamedTuple):
-    """Rules share these sets, which can be as large as the ontology."""
+    """The dependencies of one rule. Rules share these sets, which can be as large as the ontology."""
 
     atoms: tuple[Names, ...]
-    """For each fact of the body, what can match it among named terms."""
+    """For each atom of the body, the classes and properties that can match it on named terms."""
     needed: tuple[Names, ...]
-    """Those of `atoms` that no unnamed individual can match."""
+    """The entries of `atoms` that no anonymous individual can match."""
     unnamed: tuple[Names, ...]
-    """What can give a new result by a match through an unnamed individual."""
+    """The classes and properties that can give a new result by a match through an anonymous individual."""
 
 
 def concept_of(fact: Fact) -> Concept:
-    """The class of a membership, or the property of an edge as a role."""
+    """Return the class of a class assertion, or the role of a property assertion."""
     _, predicate, object_ = fact
     assert isinstance(predicate, Iri)
     if predicate.value != RDF_TYPE:
@@ -50,7 +50,7 @@ def rule_reads(rules: Iterable[Rule], tbox: TBox) -> Mapping[Rule, Reads]:
 
     @cache
     def generators(concept: Concept) -> frozenset[Generator]:
-        """Those whose successor is reached by the role, or is in the class."""
+        """Return the generators whose successor is reached by the role, or is in the class."""
         if isinstance(concept, str):
             return tbox.generators_into(tbox.concepts_under(concept))
         return tbox.generators_by(tbox.roles_under(concept))
@@ -62,11 +62,11 @@ def rule_reads(rules: Iterable[Rule], tbox: TBox) -> Mapping[Rule, Reads]:
 
     def unnamed(rule: Rule) -> Iterator[Names]:
         head = concept_of(rule.head)
-        for start, role, end in _ways_out(rule):
+        for start, role, end in _edges_to_anonymous(rule):
             found = generators(role)
             for class_ in (c for fact in rule.body if fact[0] == end and isinstance(c := concept_of(fact), str)):
                 found &= generators(class_)
-            # A member of the head's class gains nothing.
+            # Nothing new is derived for an individual that is already in the head's class.
             if found and (names := triggers(found, head if isinstance(head, str) and start == rule.head[0] else None)):
                 yield names
 
@@ -85,8 +85,8 @@ def _hidden(node: Node, rule: Rule) -> bool:
     return isinstance(node, Variable) and node not in rule.head
 
 
-def _ways_out(rule: Rule) -> Iterator[tuple[Node, Role, Node]]:
-    """The edges by which a match can step from a named term to one without a name."""
+def _edges_to_anonymous(rule: Rule) -> Iterator[tuple[Node, Role, Node]]:
+    """Yield the body's edges along which a match can step from a named term to an anonymous individual."""
     for fact in rule.body:
         if isinstance(role := concept_of(fact), Role):
             ways = (fact[0], role, fact[2]), (fact[2], role.inverted(), fact[0])

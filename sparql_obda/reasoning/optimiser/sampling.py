@@ -23,7 +23,7 @@ _MOST_AT_ONCE = 4096
 @dataclass(frozen=True, slots=True)
 class Sample:
     mean: float
-    """The rows for one value of the bound arguments."""
+    """The mean cardinality for one value of the bound arguments."""
     drawn: int
     outcome: str
     """`exact` if all partitions were drawn, `within error`, or `out of time`."""
@@ -31,20 +31,20 @@ class Sample:
 
     @property
     def rows(self) -> float:
-        """The rows with all arguments free."""
+        """The estimated cardinality with all arguments free."""
         return self.mean * self.partitions
 
 
 def threshold(error: float = ERROR, confidence: float = CONFIDENCE) -> float:
-    """The paper's alpha, with the factor that the central limit theorem allows."""
+    """Return the paper's alpha, with the factor that the central limit theorem allows."""
     d = 1 / error
     return d * (d + 1) * NormalDist().inv_cdf((1 + math.sqrt(confidence)) / 2) ** 2
 
 
 def adaptive_sample(draw: Callable[[int], Sequence[int]], partitions: float, seconds: float = SECONDS) -> Sample:
-    """`draw(k)` gives the sizes of k random partitions, or of all if there are fewer.
+    """Estimate the mean partition size. `draw(k)` returns the sizes of k random partitions, or of all if fewer.
 
-    No draw is begun that, going by the one before it, would end after `seconds`.
+    No draw is started that, at the pace of the previous one, would end after `seconds`.
     """
     end = time.monotonic() + seconds
     wanted, total, drawn, bound = FIRST_STAGE, 0, 0, 1

@@ -12,9 +12,9 @@ _TYPE = Iri(RDF_TYPE)
 
 
 def parameterised(triples: Triples) -> tuple[Triples, dict[Term, Term]]:
-    """The shape, and the constant for each placeholder.
+    """Return the pattern's shape, and the constant for each placeholder.
 
-    Where a variable or the ontology's own vocabulary can stand for a class or a property, each constant counts.
+    A pattern with a variable class or property, or with a schema property, is not parameterised: its constants matter.
     """
     for triple in triples:
         open_class = triple.predicate == _TYPE and not isinstance(triple.object, Iri)
@@ -36,5 +36,5 @@ def parameterised(triples: Triples) -> tuple[Triples, dict[Term, Term]]:
 
 
 def is_placeholder(term: Term) -> bool:
-    """No IRI starts with a dollar sign."""
+    """Return whether the term is a placeholder, which starts with a dollar sign as no IRI does."""
     return not isinstance(term, BlankNode) and (term.value if isinstance(term, Iri) else term.datatype).startswith("$")

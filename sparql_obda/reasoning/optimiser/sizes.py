@@ -1,7 +1,7 @@
-"""Estimating the size of any subset of a join. A subset is a bit mask of the parts' positions.
+"""Cardinality estimation for any subset of a join. A subset is a bit mask of the parts' positions.
 
-Parts are taken to be independent *within each kind* of a shared variable, which the summary gives. Without it, the
-textbook's rule holds: the join values of the smaller side all occur in the larger. Sampling corrects either.
+Parts are assumed independent *within each kind* of a shared variable, using the summary's counts. Without a summary,
+containment is assumed: the smaller side's join values all occur in the larger. Sampling corrects either estimate.
 """
 
 from __future__ import annotations
@@ -23,9 +23,9 @@ from sparql_obda.reasoning.optimiser.statistics import Extent
 from sparql_obda.reasoning.optimiser.summary import FIRST_KIND, KindAtom, Links, Summary
 from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, RoleAtom
 
-Spread = NDArray[np.float64]
-"""The share of a relation's rows that has each kind."""
-_MOST_DIGITS = 30
+Distribution = NDArray[np.float64]
+"""A distribution over kinds: the fraction of a relation's rows that has each kind."""
+_MAX_LOG_ROWS = 30
 # The ends of an edge that closes a cycle are seldom independent: students take the courses of their own department.
 _CYCLE_SHARE = 0.5
 
@@ -41,14 +41,14 @@ class Ends(NamedTuple):
 class Size:
     rows: float
     values: Mapping[Variable, float]
-    """How many different terms each variable has."""
-    spreads: Mapping[Variable, Spread] = field(default_factory=dict)
-    """Only for variables that are sure to be nodes, and only where the summary tells."""
+    """The number of distinct values of each variable."""
+    distributions: Mapping[Variable, Distribution] = field(default_factory=dict)
+    """The distribution over kinds of each variable that is never a literal, where the summary gives one."""
     ends: Ends | None = None
 
     def scaled(self, rows: float) -> Size:
         values = {variable: min(count, max(rows, 1)) for variable, count in self.values.items()}
-        return Size(rows, values, self.spreads, self.ends)
+        return Size(rows, values, self.distributions, self.ends)
 
 
 def members(mask: int) -> Iterator[int]:
@@ -66,7 +66,7 @@ def atom_size(atom: Atom, extent: Extent, summary: Summary | None, kinds: Mappin
             values[node] = max(count, 1)
         else:
             rows /= max(count, 1)
-    spreads: dict[Variable, Spread] = {}
+    distributions: dict[Variable, Distribution] = {}
     ends = None
     if summary is not None and type(atom) in (ClassAtom, KindAtom, RoleAtom) and is_summarised(atom):
         if isinstance(atom, ClassAtom):
@@ -74,18 +74,18 @@ def atom_size(atom: Atom, extent: Extent, summary: Summary | None, kinds: Mappin
             counts = np.bincount(found.kind, found.nodes, summary.size)
             if isinstance(atom, KindAtom):
                 counts = counts + summary.population * summary.kinds(atom.kinds)
-            spreads = {variable: counts / max(counts.sum(), 1) for variable in values}
+            distributions = {variable: counts / max(counts.sum(), 1) for variable in values}
         elif isinstance(atom, RoleAtom) and not atom.reflexive:
-            rows, spreads = _edge_spreads(atom, rows, summary, kinds)
-            if len(spreads) == 2:
-                first, second = spreads
+            rows, distributions = _edge_distributions(atom, rows, summary, kinds)
+            if len(distributions) == 2:
+                first, second = distributions
                 ends = Ends((first, second), summary.links(atom.roles))
-    return Size(rows, values, spreads, ends).scaled(max(rows, 1e-3))
+    return Size(rows, values, distributions, ends).scaled(max(rows, 1e-3))
 
 
-def _edge_spreads(
+def _edge_distributions(
     atom: RoleAtom, rows: float, summary: Summary, kinds: Mapping[Term, int]
-) -> tuple[float, dict[Variable, Spread]]:
+) -> tuple[float, dict[Variable, Distribution]]:
     links = summary.links(atom.roles)
     ends = (links.source, links.target)
     edges = links.edges.astype(np.float64)
@@ -97,12 +97,12 @@ def _edge_spreads(
             edges = edges * (end == kind) / max(summary.population[kind], 1)
     if constants and all(kind is not None and kind >= FIRST_KIND for _, kind in constants):
         rows = float(edges.sum())
-    spreads = {}
+    distributions = {}
     for node, end in zip(atom.nodes, ends, strict=True):
         counts = np.bincount(end, edges, summary.size)
         if isinstance(node, Variable) and counts.any() and not counts[:FIRST_KIND].any():
-            spreads[node] = counts / counts.sum()
-    return rows, spreads
+            distributions[node] = counts / counts.sum()
+    return rows, distributions
 
 
 class Sizes:
@@ -110,26 +110,26 @@ class Sizes:
         self.parts = parts
         self._population = None if summary is None else np.maximum(summary.population, 1).astype(np.float64)
         self.users: dict[Variable, int] = defaultdict(int)
-        """The parts that have each variable."""
+        """For each variable, the bit mask of the parts that use it."""
         for n, part in enumerate(parts):
             for variable in part.values:
                 self.users[variable] |= 1 << n
         self._shared = [
             [(v, self.users[v]) for v in part.values if self.users[v] != 1 << n] for n, part in enumerate(parts)
         ]
-        self._corrections = dict(self._affinities())
+        self._corrections = dict(self._correlations())
         self._rows: dict[int, float] = {}
-        self._digits: dict[int, float] = {0: 0.0}
-        self._meetings: dict[tuple[Variable, int], tuple[float, Spread | None]] = {}
+        self._log_sizes: dict[int, float] = {0: 0.0}
+        self._selectivities: dict[tuple[Variable, int], tuple[float, Distribution | None]] = {}
 
     def correct(self, mask: int, rows: float) -> None:
-        """The subset was measured. Its supersets change by the same factor."""
+        """Record a subset's measured cardinality. The estimates of its supersets are scaled by the same factor."""
         self._corrections[mask] = self._corrections.get(mask, 1) * max(rows, 1) / self.rows(mask)
         self._rows.clear()
 
     def rows(self, mask: int) -> float:
         if mask not in self._rows:
-            rows: float = 10 ** min(self._log_rows(mask), _MOST_DIGITS)
+            rows: float = 10 ** min(self._log_rows(mask), _MAX_LOG_ROWS)
             for measured, factor in self._corrections.items():
                 if mask & measured == measured:
                     rows *= factor
@@ -144,44 +144,48 @@ class Sizes:
         return min(self.rows(mask), math.prod(self.values(mask, variable) for variable in head))
 
     def size(self, mask: int, head: Collection[Variable]) -> Size:
-        spreads = {variable: self._meeting(variable, mask & self.users[variable])[1] for variable in head}
-        known = {variable: spread for variable, spread in spreads.items() if spread is not None}
+        distributions = {
+            variable: self._join_selectivity(variable, mask & self.users[variable])[1] for variable in head
+        }
+        known = {variable: distribution for variable, distribution in distributions.items() if distribution is not None}
         return Size(self.rows(mask), {variable: self.values(mask, variable) for variable in head}, known)
 
-    def _affinities(self) -> Iterator[tuple[int, float]]:
-        """For an edge and a test at each of its ends, how much more often both tests hold than by chance."""
+    def _correlations(self) -> Iterator[tuple[int, float]]:
+        """Yield correlation factors: how much more often than by chance the tests at both ends of an edge hold."""
         tests: dict[Variable, int] = {}
         for n, part in sorted(enumerate(self.parts), key=lambda pair: -pair[1].rows):
             if len(part.values) == 1:
-                tests.update(dict.fromkeys(part.spreads, n))
+                tests.update(dict.fromkeys(part.distributions, n))
         for n, part in enumerate(self.parts):
             if part.ends is None or self._population is None or not tests.keys() >= set(part.ends.variables):
                 continue
             variables, links = part.ends
-            first, second = (self.parts[tests[v]].spreads[v] / self._population for v in variables)
-            apart = float(first @ part.spreads[variables[0]]) * float(second @ part.spreads[variables[1]])
+            first, second = (self.parts[tests[v]].distributions[v] / self._population for v in variables)
+            apart = float(first @ part.distributions[variables[0]]) * float(second @ part.distributions[variables[1]])
             together = float((first[links.source] * second[links.target] * links.edges).sum() / links.edges.sum())
             if apart and together:
                 yield 1 << n | 1 << tests[variables[0]] | 1 << tests[variables[1]], together / apart
 
     def _log_rows(self, mask: int) -> float:
-        """Built on a known subset that lacks just one part, if there is one."""
-        if mask not in self._digits:
-            last = next((n for n in members(mask) if mask ^ (1 << n) in self._digits), None)
+        """Return log10 of the subset's cardinality, extending a cached subset with one part fewer if there is one."""
+        if mask not in self._log_sizes:
+            last = next((n for n in members(mask) if mask ^ (1 << n) in self._log_sizes), None)
             done = 0 if last is None else mask ^ (1 << last)
-            digits = self._digits[done]
+            logarithm = self._log_sizes[done]
             for n in members(mask ^ done):
-                digits += math.log10(self.parts[n].rows)
-                chances = sorted(
-                    self._meeting(variable, before | 1 << n)[0] - self._meeting(variable, before)[0]
+                logarithm += math.log10(self.parts[n].rows)
+                selectivities = sorted(
+                    self._join_selectivity(variable, before | 1 << n)[0] - self._join_selectivity(variable, before)[0]
                     for variable, users in self._shared[n]
                     if (before := done & users)
                 )
-                closes_cycle = len(chances) > 1 and self._is_connected(done)
-                digits += chances[0] + _CYCLE_SHARE * sum(chances[1:]) if closes_cycle else sum(chances)
+                closes_cycle = len(selectivities) > 1 and self._is_connected(done)
+                logarithm += (
+                    selectivities[0] + _CYCLE_SHARE * sum(selectivities[1:]) if closes_cycle else sum(selectivities)
+                )
                 done |= 1 << n
-            self._digits[mask] = digits
-        return self._digits[mask]
+            self._log_sizes[mask] = logarithm
+        return self._log_sizes[mask]
 
     def _is_connected(self, mask: int) -> bool:
         reached, pending = 0, mask & -mask
@@ -192,23 +196,25 @@ class Sizes:
             )
         return reached == mask
 
-    def _meeting(self, variable: Variable, mask: int) -> tuple[float, Spread | None]:
-        """The logarithm of the chance that the parts agree on the variable, and its spread where they do."""
+    def _join_selectivity(self, variable: Variable, mask: int) -> tuple[float, Distribution | None]:
+        """Return log10 of the parts' join selectivity on the variable, and its distribution over kinds in the join."""
         key = variable, mask
-        if key not in self._meetings:
+        if key not in self._selectivities:
             parts = [self.parts[n] for n in members(mask)]
-            spread = parts[0].spreads.get(variable)
+            distribution = parts[0].distributions.get(variable)
             if len(parts) == 1:
-                digits = 0.0
+                logarithm = 0.0
             elif (
-                spread is not None and self._population is not None and all(variable in part.spreads for part in parts)
+                distribution is not None
+                and self._population is not None
+                and all(variable in part.distributions for part in parts)
             ):
-                digits = 0.0
+                logarithm = 0.0
                 for part in parts[1:]:
-                    spread = spread * part.spreads[variable] / self._population
-                    chance = max(float(spread.sum()), 1e-12)
-                    digits, spread = digits + math.log10(chance), spread / chance
+                    distribution = distribution * part.distributions[variable] / self._population
+                    selectivity = max(float(distribution.sum()), 1e-12)
+                    logarithm, distribution = logarithm + math.log10(selectivity), distribution / selectivity
             else:
-                digits = -sum(map(math.log10, sorted(part.values[variable] for part in parts)[1:]))
-            self._meetings[key] = digits, spread
-        return self._meetings[key]
+                logarithm = -sum(map(math.log10, sorted(part.values[variable] for part in parts)[1:]))
+            self._selectivities[key] = logarithm, distribution
+        return self._selectivities[key]

@@ -1,4 +1,4 @@
-"""Rewriting a whole query with no data at hand."""
+"""Rewriting a whole query against an ontology alone, without data."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class ConjunctiveQuery(NamedTuple):
 
 
 def conjunctive_query(query: Query) -> ConjunctiveQuery:
-    """The query's one basic graph pattern. The variables that it does not select are hidden."""
+    """Extract the query's single basic graph pattern. The variables that it does not select are existential."""
     if not isinstance(query, SelectQuery | AskQuery):
         raise _refusal(query)
     if query.dataset is not None:
@@ -61,7 +61,7 @@ def conjunctive_query(query: Query) -> ConjunctiveQuery:
 
 
 def rewritten(query: ConjunctiveQuery, knowledge: Knowledge, form: str) -> Fragment | JUCQ:
-    """For data that gives literals only to the properties that are known to be data or annotation properties."""
+    """Rewrite the query, assuming that only known data and annotation properties have literal values."""
     ontology = knowledge.ontology
     rewriter = knowledge.rewriter(ontology.data_properties | ontology.annotation_properties, frozenset())
     if form == "jucq":

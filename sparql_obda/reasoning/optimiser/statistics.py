@@ -1,4 +1,4 @@
-"""What the planner may ask of a source, about the graphs that one pattern reads."""
+"""The statistics that a source gives the planner about the graphs that one pattern reads."""
 
 from __future__ import annotations
 
@@ -11,26 +11,26 @@ from sparql_obda.reasoning.rewriting.cq import Atom
 
 
 class Extent(NamedTuple):
-    """The relation behind an atom, whatever its nodes are."""
+    """The statistics of the relation behind an atom, ignoring the atom's constants and variables."""
 
     rows: float
-    """With duplicates."""
+    """The cardinality, counting duplicates."""
     values: tuple[float, ...]
-    """How many different terms each position has."""
+    """The number of distinct values in each position."""
     branches: int
-    """How many scans make it up."""
+    """The number of scans in its union."""
     unique: bool
     """Whether it is free of duplicates."""
     heaviest: float = 0
-    """The rows of the most frequent object, if that has far more than the average one."""
+    """The number of rows of the most frequent object, if that is far above the average."""
 
 
 class Statistics(Protocol):
     @property
     def summary(self) -> Summary | None:
-        """None where nothing learned from the data may change a query."""
+        """The data summary, or None if queries must not be optimised on the basis of the current data."""
 
     def extent(self, atom: Atom) -> Extent: ...
 
     def kinds_of(self, terms: Collection[Term]) -> Mapping[Term, int]:
-        """The place in the summary of each of the terms that the data may have."""
+        """Return the kind in the summary of each of the terms that may occur in the data."""

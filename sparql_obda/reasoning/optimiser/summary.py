@@ -1,6 +1,7 @@
-"""The summary of the data: a small graph of kinds onto which the data maps, so that no answer there means none here.
+"""The data summary: a small quotient graph of the data, so that a query without answers in it has none in the data.
 
-A set of kinds is a boolean array. The places below FIRST_KIND are for terms that are no nodes, by their `TermType`.
+Its nodes are *kinds*, groups of data nodes with like classes and properties. A set of kinds is a boolean array. The
+indexes below FIRST_KIND stand for terms that are not nodes, by their `TermType`.
 """
 
 from __future__ import annotations
@@ -14,14 +15,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
-from sparql_obda.reasoning.optimiser.triangles import Corners, Numbers, Placings, Triangles
+from sparql_obda.reasoning.optimiser.triangles import Corners, Embeddings, Numbers, Triangles
 from sparql_obda.reasoning.rewriting.cq import ClassAtom
 from sparql_obda.runtime.cache import Cache
 
 FIRST_KIND = 16
 
 # A feature is the id of a class or property times FEATURE_TAGS, plus one of these.
-# OBJECTS marks no feature of nodes: in place of kinds, its rows number the figures of `Summary.objects`.
+# OBJECTS is not a node feature: its rows hold the statistics of `Summary.objects`, numbered in the kind column.
 CLASS, LEAVING, ENTERING, OBJECTS = range(4)
 FEATURE_TAGS = 4
 EXISTENCE = -1
@@ -39,7 +40,7 @@ class KindAtom(ClassAtom):
 
 
 class Counts(NamedTuple):
-    """The summary as the store keeps it. The first three arrays are sorted by feature, the next four by property."""
+    """The summary as stored. The first three arrays are sorted by feature, the next four by property."""
 
     feature: Numbers
     feature_kind: Numbers
@@ -60,11 +61,11 @@ class Vocabulary(Protocol):
     def feature(self, concept: Concept) -> int | None: ...
 
     def is_whole(self, concept: Concept) -> bool:
-        """Whether all the concept's facts are in those graphs. Kinds are counted over all graphs together."""
+        """Return whether all the concept's facts are in those graphs. Kinds are counted over all graphs together."""
 
 
 class Members(NamedTuple):
-    """Who is in a union of concepts. The last four arrays have an entry for each concept and kind that meet."""
+    """The members of a union of concepts. The last four arrays have an entry per overlapping concept and kind."""
 
     concepts: tuple[Concept, ...]
     some: Kinds
@@ -76,7 +77,7 @@ class Members(NamedTuple):
 
 
 class Links(NamedTuple):
-    """The summary's edges by a union of roles."""
+    """The summary's edges for a union of roles."""
 
     roles: tuple[Role, ...]
     role: Numbers
@@ -96,7 +97,7 @@ class Summary:
         self._members: Cache[frozenset[Concept], Members] = Cache(_CACHED_ROWS, lambda m: len(m.kind) + self.size)
         self._features: Cache[int, frozenset[int]] = Cache(_CACHED_ROWS, len)
         self._links: Cache[frozenset[Role], Links] = Cache(_CACHED_ROWS, lambda links: len(links.role))
-        self._placings: Cache[tuple[frozenset[Role], ...], Placings] = Cache(_CACHED_ROWS, lambda p: len(p.way))
+        self._embeddings: Cache[tuple[frozenset[Role], ...], Embeddings] = Cache(_CACHED_ROWS, lambda p: len(p.way))
 
     def kinds(self, chosen: Numbers | Iterable[int]) -> Kinds:
         kinds = np.zeros(self.size, np.bool_)
@@ -109,17 +110,17 @@ class Summary:
     def links(self, roles: frozenset[Role]) -> Links:
         return self._links.fetch(roles, self._find_links)
 
-    def placings(self, sides: tuple[frozenset[Role], ...]) -> Placings:
-        """Where a triangle of these unions of roles can lie. They lead round it."""
-        return self._placings.fetch(sides, self._find_placings)
+    def embeddings(self, sides: tuple[frozenset[Role], ...]) -> Embeddings:
+        """Return where a triangle can match the summary. `sides` are its unions of roles, in cyclic order."""
+        return self._embeddings.fetch(sides, self._find_embeddings)
 
     def features_of(self, kind: int) -> frozenset[int]:
-        """Those that some node of the kind has."""
+        """Return the features that at least one node of the kind has."""
         counts = self._counts
         return self._features.fetch(kind, lambda _: frozenset(counts.feature[counts.feature_kind == kind].tolist()))
 
     def objects(self, property_id: int) -> tuple[int, int]:
-        """As of the last sorting into kinds: a property's different literals, and the edges of its commonest object."""
+        """Return a property's distinct literal count and top object frequency, as of the last rebuild of kinds."""
         counts = self._counts
         start, end = np.searchsorted(counts.feature, [property_id * FEATURE_TAGS + OBJECTS + n for n in (0, 1)])
         figures = dict(
@@ -131,9 +132,9 @@ class Summary:
     def _triangles(self) -> Triangles:
         return Triangles(self._counts.corners)
 
-    def _find_placings(self, sides: tuple[frozenset[Role], ...]) -> Placings:
+    def _find_embeddings(self, sides: tuple[frozenset[Role], ...]) -> Embeddings:
         features = (map(self._vocabulary.feature, side) for side in sides)
-        return self._triangles.placings([frozenset(filter(None, side)) for side in features])
+        return self._triangles.embeddings([frozenset(filter(None, side)) for side in features])
 
     def _find_members(self, concepts: frozenset[Concept]) -> Members:
         vocabulary, counts = self._vocabulary, self._counts
@@ -160,7 +161,7 @@ class Summary:
 
 
 def _rows_of(column: Numbers, keys: list[int]) -> tuple[Numbers, Numbers]:
-    """For each row of a sorted column that holds one of the keys: the key's position, and the row's."""
+    """Find the rows of a sorted column that hold one of the keys. Return each one's key position and row position."""
     wanted = np.array(keys, np.int64)
     starts = np.searchsorted(column, wanted, "left")
     lengths = np.searchsorted(column, wanted, "right") - starts

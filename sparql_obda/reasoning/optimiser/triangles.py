@@ -1,9 +1,9 @@
-"""The summary's triangles. Kinds that are linked in a cycle need not have any nodes that are.
+"""The summary's triangles. A cycle among kinds does not imply a cycle among their nodes, so these are recorded.
 
 A triangle's *shape* is its three roles, from a to b, from b to c and from a to c, each as the feature that it gives its
 first node. For each shape the summary lists the kinds at each corner. Each triangle of the data is listed, or else has
-an *unchecked* edge: a loop, an edge to a literal, or one that was passed over or came later. Such an edge is listed as
-a shape with ANY_ROLE for the other two, unless it leads to a literal.
+an *unchecked* edge: a loop, an edge to a literal, or one that was skipped or added later. Such an edge is listed as a
+shape with ANY_ROLE for the other two, unless it leads to a literal.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ Side = frozenset[int]
 
 
 class Corners(NamedTuple):
-    """The rows as the store keeps them."""
+    """The stored rows of the triangle summary, by column."""
 
     ab: Numbers
     bc: Numbers
@@ -36,8 +36,8 @@ class Corners(NamedTuple):
     n: Numbers
 
 
-class Placings(NamedTuple):
-    """The ways to lay three nodes of a query on a shape. There is an entry for each way, node and kind."""
+class Embeddings(NamedTuple):
+    """The ways to map three query nodes onto a shape. There is an entry for each way, node and kind."""
 
     ways: int
     way: Numbers
@@ -55,11 +55,11 @@ class Triangles:
         for (ab, bc, ac), span in zip(shapes[starts].tolist(), itertools.pairwise([*starts, len(order)]), strict=True):
             self._shapes[ab].append((bc, ac, slice(*span)))
 
-    def placings(self, sides: Sequence[Side]) -> Placings:
-        """The sides lead from node 0 to 1, from 1 to 2, and from 2 to 0. A way may leave one node without entries."""
+    def embeddings(self, sides: Sequence[Side]) -> Embeddings:
+        """Match sides that lead from node 0 to 1, 1 to 2, and 2 to 0. A way may leave one node unconstrained."""
         found = list(self._matching(sides))
         empty = np.zeros(0, np.int64)
-        return Placings(
+        return Embeddings(
             len(found),
             np.repeat(np.arange(len(found)), [rows.stop - rows.start for _, rows in found]),
             np.concatenate([empty, *(nodes[self._corner[rows]] for nodes, rows in found)]),
@@ -67,7 +67,7 @@ class Triangles:
         )
 
     def _matching(self, sides: Sequence[Side]) -> Iterator[tuple[Numbers, slice]]:
-        """The query's node for each corner, and the shape's rows."""
+        """Yield, for each matching shape, the query node at each corner and the shape's rows."""
         between = {}
         for n, side in enumerate(sides):
             between[n, (n + 1) % 3] = side
@@ -80,9 +80,9 @@ class Triangles:
                         yield nodes, rows
 
 
-def at_corners(placings: Placings, domains: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Of the kinds in each of the three rows of `domains`, those that some way leaves."""
-    ways, way, node, kind = placings
+def restrict_domains(embeddings: Embeddings, domains: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Restrict the three nodes' `domains` to the kinds that occur in some possible placing."""
+    ways, way, node, kind = embeddings
     live = domains[node, kind]
     bound, met = np.zeros((2, ways, 3), np.bool_)
     bound[way, node] = True

@@ -23,11 +23,11 @@ _SPELLINGS = {
     XSD + "language": (XSD_STRING, "^[a-zA-Z]{1,8}(-[a-zA-Z0-9]{1,8})*$"),
     XSD + "dateTimeStamp": (XSD + "dateTime", "(Z|[+-][0-9][0-9]:[0-9][0-9])$"),
 }
-"""The datatypes that pick values out of a wider one by how they are written."""
+"""The datatypes that restrict a base datatype by a pattern on the lexical form."""
 
 
 def within(value: Variable, datatype: str) -> Expression:
-    """True if the term is known to be a value of the datatype. It is never an error."""
+    """Return a condition, which never errs, that is true if the term is known to be a value of the datatype."""
     if datatype == RDFS_LITERAL:
         return Call("ISLITERAL", (value,))
     if datatype in INTEGER_RANGES:
@@ -38,14 +38,14 @@ def within(value: Variable, datatype: str) -> Expression:
         wider, pattern = _SPELLINGS[datatype]
         tests = [within(value, wider), Call("REGEX", (Call("STR", (value,)), Literal(pattern)))]
     else:
-        # Of the datatypes whose lexical forms we know, an ill-typed literal cannot be ordered, not even with itself.
+        # An ill-typed literal of a supported datatype cannot be compared, not even with itself.
         ordered = Call("||", (Call("ISNUMERIC", (value,)), Call("<=", (value, value))))
         tests = [_typed(value, _under(datatype)), Call("||", (Call("!", (_typed(value, DATATYPES),)), ordered))]
     return Call("COALESCE", (Call("&&", tuple(tests)), _FALSE))
 
 
 def outside(value: Variable, datatype: str) -> Expression:
-    """True if the term is a literal that is known to be no value of the datatype."""
+    """Return a condition that is true if the term is a literal known to be outside the datatype's value space."""
     if datatype not in KNOWN_DATATYPES:
         return _FALSE
     decided = {

@@ -1,4 +1,4 @@
-"""From triple patterns to atoms, and the plain operations on atoms and CQs."""
+"""Translate triple patterns into atoms, and rename, unify and group the atoms of CQs."""
 
 from __future__ import annotations
 
@@ -9,21 +9,21 @@ from dataclasses import replace
 from sparql_obda.rdf.terms import Literal, Node, Variable
 from sparql_obda.rdf.vocabulary import OWL_THING, RDF_TYPE
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role, name_of
+from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.cq import CQ, Atom, ClassAtom, RoleAtom, TableAtom, TripleAtom, TypeAtom
-from sparql_obda.reasoning.rewriting.setting import Setting
 from sparql_obda.sparql.algebra import TriplePattern
 
 ANY_INDIVIDUAL: frozenset[Concept] = frozenset({INDIVIDUAL})
 
 
-def atom_of(triple: TriplePattern, setting: Setting) -> Atom:
-    """The atom that holds of named terms exactly where the triple is entailed."""
+def atom_of(triple: TriplePattern, context: RewriteContext) -> Atom:
+    """Return the atom that holds for named terms exactly when the triple is entailed."""
     subject, predicate, value = triple.nodes
     if isinstance(predicate, Variable | Literal):
         return TripleAtom(triple.nodes)
-    name, tbox = name_of(predicate), setting.tbox
-    if setting.schema is not None:
-        rows = setting.schema(
+    name, tbox = name_of(predicate), context.tbox
+    if context.schema is not None:
+        rows = context.schema(
             name, None if isinstance(subject, Variable) else subject, None if isinstance(value, Variable) else value
         )
         if rows is not None:
@@ -41,7 +41,7 @@ def class_atom(concepts: frozenset[Concept], node: Node) -> ClassAtom:
 
 
 def absorbed(concepts: frozenset[Concept]) -> frozenset[Concept]:
-    """Beside INDIVIDUAL, other concepts add nothing to a union."""
+    """Simplify a union of concepts: INDIVIDUAL absorbs all the others."""
     return ANY_INDIVIDUAL if INDIVIDUAL in concepts else concepts
 
 
@@ -51,8 +51,8 @@ def renamed(atom: Atom, mapping: Mapping[Node, Node]) -> Atom:
     return replace(atom, nodes=tuple(mapping.get(node, node) for node in atom.nodes))  # type: ignore[arg-type]
 
 
-def equated(cq: CQ, pairs: Iterable[tuple[Node, Node]]) -> CQ | None:
-    """The CQ with the nodes of each pair made one, or None if that would make two constants one."""
+def unified(cq: CQ, pairs: Iterable[tuple[Node, Node]]) -> CQ | None:
+    """Return the CQ with the nodes of each pair unified, or None if that would unify two different constants."""
     mapping: dict[Node, Node] = {}
 
     def resolved(node: Node) -> Node:
@@ -61,14 +61,16 @@ def equated(cq: CQ, pairs: Iterable[tuple[Node, Node]]) -> CQ | None:
         return node
 
     for left, right in pairs:
-        kept, gone = resolved(left), resolved(right)
-        if kept == gone:
+        kept, dropped = resolved(left), resolved(right)
+        if kept == dropped:
             continue
-        if not isinstance(gone, Variable) or (isinstance(kept, Variable) and kept not in cq.head and gone in cq.head):
-            kept, gone = gone, kept
-        if not isinstance(gone, Variable):
+        if not isinstance(dropped, Variable) or (
+            isinstance(kept, Variable) and kept not in cq.head and dropped in cq.head
+        ):
+            kept, dropped = dropped, kept
+        if not isinstance(dropped, Variable):
             return None
-        mapping[gone] = kept
+        mapping[dropped] = kept
     if not mapping:
         return cq
     mapping = {node: resolved(node) for node in mapping}
@@ -76,9 +78,9 @@ def equated(cq: CQ, pairs: Iterable[tuple[Node, Node]]) -> CQ | None:
 
 
 def connected_parts(atoms: Sequence[Atom], links: Container[Node]) -> list[list[int]]:
-    """The positions of the atoms, grouped by the `links` that they share.
+    """Return the positions of the atoms, grouped into components that are connected through the nodes in `links`.
 
-    Each group is in depth-first order, from an atom that has some other node if there is one.
+    Each component is in depth-first order, starting if possible at an atom with a node outside `links`.
     """
     at: dict[Node, list[int]] = defaultdict(list)
     anchored, floating = [], []

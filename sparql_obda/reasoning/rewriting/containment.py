@@ -1,7 +1,7 @@
 """Containment of CQs, by homomorphisms.
 
-The problem is NP-complete, so a search has a budget. One that runs out finds nothing: a redundant atom or CQ then
-stays, which never changes an answer.
+The problem is NP-complete, so each search has a budget. A search that exhausts it finds no homomorphism: a redundant
+atom or CQ is then kept, which never changes an answer.
 """
 
 from __future__ import annotations
@@ -11,9 +11,9 @@ from collections.abc import Iterator, Sequence
 
 from sparql_obda.rdf.terms import Node, Variable
 from sparql_obda.reasoning.rewriting.atoms import connected_parts
+from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.cq import CQ, Atom
 from sparql_obda.reasoning.rewriting.facts import Facts, Row
-from sparql_obda.reasoning.rewriting.setting import Setting
 from sparql_obda.runtime.deadline import checkpoint
 
 _BACKTRACK_COST = 40
@@ -23,7 +23,7 @@ Relation = tuple[Row, list[Row]]
 
 
 class Budget:
-    """Counts rows looked at. The default is worth a few tenths of a second."""
+    """A limit on the rows that a search may examine. The default corresponds to a few tenths of a second."""
 
     def __init__(self, rows: int = 1_000_000) -> None:
         self.rows = rows
@@ -35,7 +35,7 @@ class Budget:
 
 
 def subsumes(general: CQ, specific: CQ, facts: Facts, budget: Budget) -> bool:
-    """Whether each answer of `specific`, whose `facts` these are, is an answer of `general`."""
+    """Return whether every answer of `specific` is an answer of `general`. `facts` are those of `specific`."""
     fixed: dict[Node, Node] = {}
     for node, image in zip(general.head, specific.head, strict=True):
         if (fixed.setdefault(node, image) if isinstance(node, Variable) else node) != image:
@@ -44,20 +44,20 @@ def subsumes(general: CQ, specific: CQ, facts: Facts, budget: Budget) -> bool:
     return relations is not None and _homomorphism(relations, budget) is not None
 
 
-def unsubsumed(cqs: Sequence[CQ], setting: Setting, budget: Budget) -> list[int]:
-    """The positions of the CQs that no other subsumes. Of equivalent ones, the first stays."""
+def unsubsumed(cqs: Sequence[CQ], context: RewriteContext, budget: Budget) -> list[int]:
+    """Return the positions of the CQs that no other subsumes. Among equivalent CQs, the first is kept."""
     kept = dict.fromkeys(range(len(cqs)))
     for position in reversed(range(len(cqs))):
         if len(kept) == 1 or not budget.spend(len(cqs[position].atoms)):
             break
-        facts = Facts(cqs[position].atoms, setting)
+        facts = Facts(cqs[position].atoms, context)
         if any(other != position and subsumes(cqs[other], cqs[position], facts, budget) for other in kept):
             del kept[position]
     return list(kept)
 
 
-def folded(cq: CQ, setting: Setting, budget: Budget) -> CQ:
-    """The CQ without some variables that can be mapped onto the others; the CQ itself if there are none."""
+def folded(cq: CQ, context: RewriteContext, budget: Budget) -> CQ:
+    """Fold variables onto other nodes, a step towards the CQ's core. Return the CQ itself if none can be folded."""
     fixed = {node: node for node in cq.head}
     hidden = [
         node
@@ -66,7 +66,7 @@ def folded(cq: CQ, setting: Setting, budget: Budget) -> CQ:
     ]
     if not hidden or budget.rows < 0:
         return cq
-    relations = _relations(cq.atoms, fixed, Facts(cq.atoms, setting), budget)
+    relations = _relations(cq.atoms, fixed, Facts(cq.atoms, context), budget)
     if relations is None:
         return cq
     movable = {
@@ -80,25 +80,27 @@ def folded(cq: CQ, setting: Setting, budget: Budget) -> CQ:
         if variable not in movable or not budget.spend(len(cq.atoms)):
             continue
         rest = tuple(atom for atom in cq.atoms if variable not in atom.nodes)
-        relations = _relations(cq.atoms, fixed, Facts(rest, setting), budget)
+        relations = _relations(cq.atoms, fixed, Facts(rest, context), budget)
         mapping = None if relations is None else _homomorphism(relations, budget)
         if mapping is not None:
-            return CQ(cq.head, _image(cq, rest, set(mapping.values()), setting, budget))
+            return CQ(cq.head, _image(cq, rest, set(mapping.values()), context, budget))
     return cq
 
 
-def _image(cq: CQ, rest: tuple[Atom, ...], used: set[Node], setting: Setting, budget: Budget) -> tuple[Atom, ...]:
-    """An atom with one used node may be what tells that the node is no literal, or is in some concept."""
+def _image(
+    cq: CQ, rest: tuple[Atom, ...], used: set[Node], context: RewriteContext, budget: Budget
+) -> tuple[Atom, ...]:
+    """Return the image's atoms. One with a single used node may be what proves it a resource or a class member."""
     inner = tuple(atom for atom in rest if used.issuperset(atom.nodes))
     touching = tuple(atom for atom in rest if not used.isdisjoint(atom.nodes))
     for atoms in inner, touching:
-        if len(atoms) < len(rest) and subsumes(cq, cq, Facts(atoms, setting), budget):
+        if len(atoms) < len(rest) and subsumes(cq, cq, Facts(atoms, context), budget):
             return atoms
     return rest
 
 
 def _relations(atoms: Sequence[Atom], fixed: dict[Node, Node], facts: Facts, budget: Budget) -> list[Relation] | None:
-    """The atoms' relations in a connected order and arc consistent, so that a tree needs no backtracking."""
+    """Return the atoms' relations, arc consistent and in connected order, so that a tree needs no backtracking."""
     free = set()
     relations = []
     for atom in atoms:
@@ -118,11 +120,11 @@ def _relations(atoms: Sequence[Atom], fixed: dict[Node, Node], facts: Facts, bud
             return None
         relations.append((nodes, rows))
     ordered: list[Relation] = [relations[position] for part in connected_parts(atoms, free) for position in part]
-    return ordered if _narrow(ordered, free, budget) else None
+    return ordered if _make_arc_consistent(ordered, free, budget) else None
 
 
-def _narrow(relations: list[Relation], free: set[Variable], budget: Budget) -> bool:
-    """Remove the rows that some neighbouring relation rules out, in sweeps there and back. False if none is left."""
+def _make_arc_consistent(relations: list[Relation], free: set[Variable], budget: Budget) -> bool:
+    """Enforce arc consistency in place, in forward and backward sweeps. Return False if a relation becomes empty."""
     domains: dict[Node, set[Node]] = {}
     order = list(range(len(relations)))
     changed = True

@@ -1,7 +1,7 @@
 """Conjunctive queries whose atoms stand for whole hierarchies, and joins of unions of them.
 
-An atom is read against the *asserted* facts: the ontology has been folded into it. Only `TypeAtom` and
-`TripleAtom`, which range over the whole vocabulary, leave that to whoever evaluates them.
+An atom is evaluated over the *asserted* facts: the ontology has been compiled into it. Only `TypeAtom` and
+`TripleAtom`, which range over the whole vocabulary, leave the reasoning to their evaluator.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from sparql_obda.reasoning.ontology.concepts import Concept, Role
 
 @dataclass(frozen=True, slots=True)
 class ClassAtom:
-    """The one node is in at least one of the concepts."""
+    """Holds if the node is a member of at least one of the concepts."""
 
     concepts: frozenset[Concept]
     nodes: tuple[Node]
@@ -34,7 +34,7 @@ class RoleAtom:
 
 @dataclass(frozen=True, slots=True)
 class LabelAtom:
-    """For some row, the first node is in the row's concept and the other nodes are the row's terms.
+    """Holds if, for some row, the first node is in the row's concept and the other nodes equal the row's terms.
 
     This is what a tree witness becomes when its triples have variables for classes or properties.
     """
@@ -45,7 +45,7 @@ class LabelAtom:
 
 @dataclass(frozen=True, slots=True)
 class TableAtom:
-    """The nodes are one of the rows, whatever the data: what the ontology says of its own vocabulary."""
+    """Holds if the nodes equal one of the rows, whatever the data. The rows are schema facts from the ontology."""
 
     rows: frozenset[tuple[Term, ...]]
     nodes: tuple[Node, ...]
@@ -70,7 +70,7 @@ Atom = ClassAtom | RoleAtom | LabelAtom | TableAtom | TypeAtom | TripleAtom
 
 @dataclass(frozen=True, slots=True)
 class CQ:
-    """The head may repeat a variable or hold a constant: that is how a rewriting says that two nodes are equal."""
+    """A conjunctive query. Its head may repeat a variable or hold a constant, which expresses an equality."""
 
     head: tuple[Node, ...]
     atoms: tuple[Atom, ...]
@@ -86,7 +86,7 @@ class Fragment:
 
 @dataclass(frozen=True, slots=True)
 class JUCQ:
-    """The set of `head` rows in the natural join of the fragments. With no fragments it has the one empty row.
+    """A join of UCQs: the distinct `head` rows of the fragments' natural join. No fragments give one empty row.
 
     Fragments share only the variables of their heads; any other variable is local to its CQ.
     """
@@ -96,5 +96,5 @@ class JUCQ:
 
 
 def variables_of(atoms: tuple[Atom, ...]) -> tuple[Variable, ...]:
-    """In the order in which they first appear."""
+    """Return the atoms' distinct variables in order of first appearance."""
     return tuple(dict.fromkeys(node for atom in atoms for node in atom.nodes if isinstance(node, Variable)))

@@ -1,4 +1,4 @@
-"""What a conjunction of atoms says about its nodes, whatever the data."""
+"""The facts that a conjunction of atoms entails about its nodes, whatever the data: its canonical database."""
 
 from __future__ import annotations
 
@@ -8,22 +8,22 @@ from collections.abc import Hashable, Sequence
 from sparql_obda.rdf.terms import BlankNode, Iri, Node, Variable
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.reasoning.rewriting.atoms import ANY_INDIVIDUAL
+from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleAtom, TableAtom, TripleAtom, TypeAtom
-from sparql_obda.reasoning.rewriting.setting import Setting
 
 Row = tuple[Node, ...]
 
 
 class Facts:
-    """Each fact has the position of the atom that it came from, and counts unless that is in `ignored`.
+    """The facts of some atoms. Each records its source atom's position, and is disregarded if that is in `ignored`.
 
-    A fact about a node holds only if the node is a *resource*, that is, no literal.
+    A fact about a node holds only if the node is a *resource*, that is, not a literal.
     """
 
-    def __init__(self, atoms: Sequence[Atom], setting: Setting) -> None:
+    def __init__(self, atoms: Sequence[Atom], context: RewriteContext) -> None:
         self.ignored: set[int] = set()
         self._atoms = atoms
-        self._setting = setting
+        self._context = context
         self._resources: dict[Node, list[int]] = defaultdict(list)
         self._memberships: dict[Node, list[tuple[frozenset[Concept], int]]] = defaultdict(list)
         self._edges: dict[Row, list[tuple[frozenset[Role], bool, int]]] = defaultdict(list)
@@ -45,14 +45,14 @@ class Facts:
         return self.is_member_if_resource(node, concepts) and self.is_resource(node)
 
     def is_linked(self, nodes: Row, atom: RoleAtom) -> bool:
-        """Whether the nodes are linked as the atom demands of its own."""
+        """Return whether the facts entail the atom with `nodes` in place of its own nodes."""
         for roles, reflexive, source in self._edges.get(nodes, ()):
             if roles <= atom.roles and reflexive <= atom.reflexive and source not in self.ignored:
                 return self.is_resource(nodes[0])
         return atom.reflexive and nodes[0] == nodes[1] and self.is_member(nodes[0], ANY_INDIVIDUAL)
 
     def rows(self, atom: Atom) -> list[Row]:
-        """All that can stand for the atom's nodes, in a fixed order. `ignored` must not change after this."""
+        """Return the rows that the atom's nodes can map to, in a fixed order. `ignored` must not change afterwards."""
         if not self._unnamed_added:
             self._add_unnamed_neighbours()
         key = _predicate(atom)
@@ -64,7 +64,7 @@ class Facts:
     def _imply(self, given: frozenset[Concept], wanted: frozenset[Concept]) -> bool:
         if given is wanted or given <= wanted:
             return True
-        return INDIVIDUAL in wanted and all(map(self._setting.tbox.holds_individuals, given))
+        return INDIVIDUAL in wanted and all(map(self._context.tbox.holds_individuals, given))
 
     def _find_rows(self, atom: Atom, key: Hashable) -> list[Row]:
         match atom:
@@ -84,7 +84,7 @@ class Facts:
             self._memberships[atom.nodes[0]].append((atom.concepts, source))
         elif isinstance(atom, RoleAtom):
             first, second = atom.nodes
-            inverted, literal_second, _ = self._setting.role_set(atom.roles)
+            inverted, literal_second, _ = self._context.role_set(atom.roles)
             if not literal_second:
                 self._resources[second].append(source)
             for roles, nodes in (atom.roles, atom.nodes), (inverted, (second, first)):
@@ -92,7 +92,7 @@ class Facts:
                 self._memberships[nodes[0]].append((ANY_INDIVIDUAL if atom.reflexive else roles, source))
 
     def _add_unnamed_neighbours(self) -> None:
-        """∃R(x) is R(x, y) for some y, to which the variables of another CQ can be mapped."""
+        """Expand each ∃R(x) into R(x, y) with a fresh y, to which the variables of another CQ can be mapped."""
         self._unnamed_added = True
         for source, atom in enumerate(self._atoms):
             if isinstance(atom, ClassAtom) and all(isinstance(concept, Role) for concept in atom.concepts):
@@ -101,7 +101,7 @@ class Facts:
 
 
 def _predicate(atom: Atom) -> Hashable:
-    """The atom without its nodes."""
+    """Return a key that identifies the atom's predicate, ignoring its nodes."""
     match atom:
         case ClassAtom():
             return atom.concepts

@@ -1,9 +1,9 @@
 """Rewriting a query that extends an earlier one (Venetis, Stoilos and Stamou, DL 2012).
 
-The paper keeps every CQ that PerfectRef derives, with the variables that each one unified, and then joins or merges
-each with the rewriting of the new atom. Here the tree witnesses say directly which variables are unified or gone. They
-are few, and are found again. What is kept, joined and merged is the unfolding of the hierarchies, which is where
-the many CQs come from.
+The paper stores every CQ that PerfectRef derives, with the variables that each one unified, and then joins or merges
+each with the rewriting of the new atom. Here the tree witnesses say directly which variables are unified or eliminated.
+They are few, so they are recomputed. What is cached, joined and merged is the unfolding of the hierarchies, which
+produces most of the CQs.
 """
 
 from __future__ import annotations
@@ -15,11 +15,11 @@ from typing import Any, TypeVar, cast
 
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.reasoning.ontology.tbox import TBox
+from sparql_obda.reasoning.rewriting.context import DEFAULT_LIMIT, RewriteContext, Schema
 from sparql_obda.reasoning.rewriting.covers import root_cover
 from sparql_obda.reasoning.rewriting.cq import JUCQ, Atom, ClassAtom, Fragment, LabelAtom, RoleAtom, TableAtom
-from sparql_obda.reasoning.rewriting.setting import DEFAULT_LIMIT, Schema, Setting
 from sparql_obda.reasoning.rewriting.ucq import Derivation, derive
-from sparql_obda.reasoning.rewriting.uscq import multiplied_out
+from sparql_obda.reasoning.rewriting.uscq import build_uscq
 from sparql_obda.reasoning.rewriting.witnesses import Part
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.sparql.algebra import TriplePattern
@@ -31,9 +31,9 @@ DEFAULT_CAPACITY = 1_000_000
 
 
 class Rewriter:
-    """Rewrites against one ontology, and remembers. Safe to share between threads.
+    """Rewrites queries against one ontology and caches the results. It is thread-safe.
 
-    Make a new one whenever an argument's content changes. `capacity` bounds the atoms and concepts that it holds.
+    Create a new one whenever an argument's content changes. `capacity` bounds the cached atoms and concepts.
     """
 
     def __init__(
@@ -53,31 +53,31 @@ class Rewriter:
         self._lock = threading.Lock()
 
     def counters(self) -> Counter[str]:
-        """How often each of these has happened.
+        """Return the cache's event counters.
 
         `hits`, `misses`: a query's rewriting was, or was not, in the cache.
-        `witnesses_reused`, `fragments_reused`: a part of a new query needed no search, or a group of atoms no union.
-        `extensions`, `atoms_reused`: a UCQ went on from that of a shorter query, and so many atoms needed no unfolding.
+        `witnesses_reused`, `fragments_reused`: a new query reused a part's tree witnesses, or a group's union.
+        `extensions`, `atoms_reused`: a UCQ extended that of a shorter query, and reused the unfolding of so many atoms.
         """
         with self._lock:
             return self._counts.copy()
 
     def root_cover(self, triples: Triples, answer: tuple[Variable, ...], *, existential: bool) -> JUCQ:
         key = "jucq", triples, answer, existential
-        return self._cached(key, lambda setting: root_cover(triples, answer, setting, existential=existential))
+        return self._cached(key, lambda context: root_cover(triples, answer, context, existential=existential))
 
     def uscq(self, triples: Triples, answer: tuple[Variable, ...], *, existential: bool) -> Fragment:
         key = "uscq", triples, answer, existential
-        return self._cached(key, lambda setting: multiplied_out(triples, answer, setting, existential=existential))
+        return self._cached(key, lambda context: build_uscq(triples, answer, context, existential=existential))
 
     def minimal_ucq(self, triples: Triples, answer: tuple[Variable, ...], *, existential: bool) -> Fragment:
-        def compute(setting: Setting) -> Fragment:
+        def compute(context: RewriteContext) -> Fragment:
             known = (self._cache.get(("derivation", shorter, existential)) for shorter in _shorter(triples))
             earlier = next(filter(None, known), None)
             derivation = derive(
                 triples,
                 answer,
-                setting,
+                context,
                 existential=existential,
                 asserted_helpers=self._asserted_helpers,
                 earlier=earlier,
@@ -90,11 +90,11 @@ class Rewriter:
 
         return self._cached(("ucq", triples, answer, existential), compute)
 
-    def _cached(self, key: Hashable, compute: Callable[[Setting], T]) -> T:
+    def _cached(self, key: Hashable, compute: Callable[[RewriteContext], T]) -> T:
         value = self._cache.get(key)
         self._count("misses" if value is None else "hits")
         if value is None:
-            value = self._cache.put(key, compute(_Remembering(self._cache, self._count, *self._arguments)))
+            value = self._cache.put(key, compute(_CachingContext(self._cache, self._count, *self._arguments)))
         return cast(T, value)
 
     def _count(self, event: str, times: int = 1) -> None:
@@ -102,13 +102,13 @@ class Rewriter:
             self._counts[event] += times
 
 
-class _Remembering(Setting):
+class _CachingContext(RewriteContext):
     def __init__(self, cache: Cache[Hashable, Any], count: Callable[[str], None], *arguments: Any) -> None:
         super().__init__(*arguments)
         self._cache = cache
         self._count = count
 
-    def remembered(self, step: str, key: Hashable, compute: Callable[[], T]) -> T:
+    def cached_step(self, step: str, key: Hashable, compute: Callable[[], T]) -> T:
         value = self._cache.get((step, key))
         if value is None:
             return cast(T, self._cache.put((step, key), compute()))
@@ -117,7 +117,7 @@ class _Remembering(Setting):
 
 
 def _shorter(triples: Triples) -> Iterator[frozenset[TriplePattern]]:
-    """The queries that this one is likely to refine: itself, without any one pattern, or without its last few."""
+    """Yield the queries that this one probably refines: itself, itself less one pattern, and its prefixes."""
     whole = frozenset(triples)
     yield whole
     for triple in reversed(triples):
@@ -143,7 +143,7 @@ def _weight(value: Derivation | JUCQ | Fragment | Part | tuple[Fragment, ...]) -
 
 
 def _atoms_weight(atoms: list[Atom]) -> int:
-    """A set that several atoms share counts once."""
+    """Return the cache weight of the atoms, counting a set that several of them share only once."""
     sets: dict[int, int] = {}
     for atom in {id(atom): atom for atom in atoms}.values():
         match atom:

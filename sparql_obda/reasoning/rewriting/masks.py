@@ -1,4 +1,4 @@
-"""Sets of small integers, kept as the bits of one integer."""
+"""Sets of small integers, represented as bit masks."""
 
 from __future__ import annotations
 

@@ -1,8 +1,8 @@
-"""Matching atoms in the tree of unnamed individuals that a generator starts.
+"""Matching atoms in the tree of anonymous individuals that a generator creates in the canonical model.
 
-A variable sits at an *element* of the tree. A neighbouring node then sits at the element's parent, at a child, or,
-by a reflexive property, at the element itself. What can be matched below an element depends on its generator alone,
-so each such question is answered once. Sets of nodes and of atoms are bit masks over their positions.
+A variable is mapped to an *element* of the tree. An adjacent node then maps to the element's parent, to a child or, by
+a reflexive property, to the element itself. What can be matched below an element depends only on its generator, so each
+subproblem is memoised. Sets of nodes and of atoms are bit masks over their positions.
 """
 
 from __future__ import annotations
@@ -15,9 +15,9 @@ from sparql_obda.rdf.terms import Iri, Node, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.reasoning.ontology.concepts import Role, term_of
 from sparql_obda.reasoning.ontology.tbox import Generator, is_helper
+from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, RoleAtom, TripleAtom, TypeAtom
 from sparql_obda.reasoning.rewriting.masks import lowest, mask_of, members
-from sparql_obda.reasoning.rewriting.setting import Setting
 
 # A step of the search costs about as much as a tenth of a CQ.
 _STEPS_PER_CQ = 10
@@ -31,17 +31,17 @@ class Match(NamedTuple):
     interior: int = 0
     """The variables at the element or below it."""
     pending: int = 0
-    """Those at the element itself that still have atoms to match."""
+    """The variables at the element itself that still have unmatched atoms."""
     roots: int = 0
     """The nodes at the element's parent."""
     named: int = 0
     """The nodes that stand for a class or a property."""
     labels: Labels = frozenset()
-    """Which class or property, for those of them that matter outside the matched atoms."""
+    """The class or property of each such node that is also used outside the matched atoms."""
 
 
 class _Goal(NamedTuple):
-    """Put `variable` at an element of `generator`, with the nodes `beside` it. Only `free` ones may follow it."""
+    """Map `variable` to an element of `generator`, where the `beside` nodes are. Only `free` variables may join it."""
 
     generator: Generator
     variable: int
@@ -50,11 +50,11 @@ class _Goal(NamedTuple):
 
 
 _Search = abc.Generator[_Goal, list[Match], list[Match]]
-"""Yields the goals that it depends on and is sent their matches: a long chain must not use up Python's stack."""
+"""A coroutine that yields subgoals and is sent their matches, so that a long chain cannot overflow Python's stack."""
 
 
 class Matcher:
-    """`fits` has the variables that may be unnamed, each with the generators that its class atoms allow.
+    """Finds tree matches. `fits` has the variables that may match in a tree, with the generators that each allows.
 
     The `local` variables are those that nothing outside these atoms uses.
     """
@@ -64,12 +64,12 @@ class Matcher:
         atoms: Sequence[Atom],
         fits: Mapping[Variable, frozenset[Generator]],
         local: Collection[Variable],
-        setting: Setting,
+        context: RewriteContext,
     ) -> None:
         self.nodes = tuple(dict.fromkeys(node for atom in atoms for node in atom.nodes))
         position: dict[Node, int] = {node: index for index, node in enumerate(self.nodes)}
         self._atoms = atoms
-        self._setting = setting
+        self._context = context
         self._positions = [[position[node] for node in atom.nodes] for atom in atoms]
         self._fits = {position[variable]: generators for variable, generators in fits.items()}
         self._free = mask_of(self._fits)
@@ -85,7 +85,7 @@ class Matcher:
         self._steps = 0
 
     def matches(self) -> Iterator[tuple[Generator, Match]]:
-        """Each way to match below the individual that the roots stand for, or below any if there are no roots."""
+        """Yield each match below the individual that the roots map to, or below any one if there are no roots."""
         goals: dict[_Goal, None] = {}
         for atom, positions in zip(self._atoms, self._positions, strict=True):
             if isinstance(atom, RoleAtom | TripleAtom) and positions[0] != positions[-1]:
@@ -137,22 +137,22 @@ class Matcher:
                 continue
             steps = yield from self._steps_from(goal, state)
             self._steps += 1 + len(steps)
-            self._setting.check_size(self._steps // _STEPS_PER_CQ)
+            self._context.check_size(self._steps // _STEPS_PER_CQ)
             following = [merged for step in steps if (merged := self._merged(goal, state, step)) is not None]
-            # A step that asks nothing new of the rest of the query makes its alternatives redundant.
-            harmless = [
+            # A step that puts no new constraint on the rest of the query makes its alternatives redundant.
+            dominant = [
                 merged
                 for merged in following
                 if merged.roots == state.roots and not merged.pending & ~state.pending and merged.labels <= state.labels
             ]
-            for merged in [max(harmless, key=lambda match: match[:-1])] if harmless else following:
+            for merged in [max(dominant, key=lambda match: match[:-1])] if dominant else following:
                 if merged not in seen:
                     seen.add(merged)
                     states.append(merged)
         return finished
 
     def _steps_from(self, goal: _Goal, state: Match) -> _Search:
-        """The ways to match the next atom of a pending variable."""
+        """Return the ways to match the next atom of a pending variable."""
         variable = lowest(state.pending)
         index = lowest(self._atoms_at[variable] & ~state.done)
         atom, positions, generator = self._atoms[index], self._positions[index], goal.generator
@@ -169,10 +169,10 @@ class Matcher:
         if unplaced >> other & 1:
             free, border = self._component(other, unplaced)
             fitting = self._fits[other]
-            for child in self._entering(atom, forward, self._setting.tbox.generators_after(generator) & fitting):
+            for child in self._entering(atom, forward, self._context.tbox.generators_after(generator) & fitting):
                 # What matches in a child that repeats the parent matches at the parent too. The child is still the
                 # better place for a branch that needs no other node here.
-                repeats = self._setting.tbox.is_met_by_parent(child, generator)
+                repeats = self._context.tbox.is_met_by_parent(child, generator)
                 for below in (yield _Goal(child, other, free, 0)):
                     if not (repeats and (below.roots & ~here or below.labels)):
                         steps.append(below._replace(pending=below.roots, roots=0))
@@ -185,21 +185,21 @@ class Matcher:
         if isinstance(atom, RoleAtom):
             return
         predicate = [(positions[1], Iri(RDF_TYPE))] if isinstance(atom, TripleAtom) else []
-        for name in frozenset().union(*map(self._setting.tbox.classes_over, generator.concepts())):
+        for name in frozenset().union(*map(self._context.tbox.classes_over, generator.concepts())):
             labels = frozenset([*predicate, (positions[-1], term_of(name))])
             yield Match(1 << index, named=mask_of(positions[1:]), labels=labels)
 
     def _as_loop(self, index: int) -> Iterator[Match]:
         atom = self._atoms[index]
         if not isinstance(atom, RoleAtom):
-            yield from self._by_properties(index, self._setting.tbox.reflexive, 0)
+            yield from self._by_properties(index, self._context.tbox.reflexive, 0)
         elif atom.reflexive:
             yield Match(1 << index)
 
     def _as_edge_to_parent(self, index: int, role: Role, root: int) -> Iterator[Match]:
         atom = self._atoms[index]
         if not isinstance(atom, RoleAtom):
-            names = [over.property for over in self._setting.tbox.roles_over(role) if not over.inverse]
+            names = [over.property for over in self._context.tbox.roles_over(role) if not over.inverse]
             yield from self._by_properties(index, names, 1 << root)
         elif role in atom.roles:
             yield Match(1 << index, roots=1 << root)
@@ -211,14 +211,14 @@ class Matcher:
                 yield Match(1 << index, roots=roots, named=1 << predicate, labels=frozenset({(predicate, Iri(name))}))
 
     def _entering(self, atom: RoleAtom | TripleAtom, forward: bool, generators: Iterable[Generator]) -> list[Generator]:
-        """Those whose edge from parent to child can match the atom, read forwards or backwards."""
+        """Return the generators whose edge from parent to child can match the atom in the given direction."""
         if isinstance(atom, TripleAtom):
             return list(generators)
-        roles = atom.roles if forward else self._setting.role_set(atom.roles).inverted
+        roles = atom.roles if forward else self._context.role_set(atom.roles).inverted
         return [generator for generator in generators if generator.role in roles]
 
     def _merged(self, goal: _Goal, state: Match, step: Match) -> Match | None:
-        """None if the step contradicts the state. The step's `pending` nodes must be at the element."""
+        """Apply a step to a state, or return None if they conflict. The step's `pending` nodes map to the element."""
         arrived = step.pending & ~(state.pending | goal.beside)
         if arrived & ~goal.free:
             return None
@@ -245,7 +245,7 @@ class Matcher:
         return Match(done, interior, pending, roots, named, labels)
 
     def _component(self, variable: int, allowed: int) -> tuple[int, int]:
-        """The allowed variables that are connected to this one, and the other nodes next to them."""
+        """Return the variable's connected component within `allowed`, and the other nodes adjacent to it."""
         component = frontier = 1 << variable
         near = 0
         while frontier:

@@ -1,4 +1,4 @@
-"""Removing the subsumed CQs from a large union of plain ones.
+"""Removing the subsumed CQs from a large union of plain CQs, whose atoms have one class or role each.
 
 A homomorphism is looked for only where one CQ offers all the *features* that the other needs. A feature is a concept,
 with the head position or the constant that is in it, if any.
@@ -13,9 +13,9 @@ from typing import NamedTuple
 from sparql_obda.rdf.terms import Node, Variable
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.reasoning.rewriting.containment import Budget, subsumes
+from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.cq import CQ, Atom, ClassAtom, LabelAtom, RoleAtom, TableAtom
 from sparql_obda.reasoning.rewriting.facts import Facts
-from sparql_obda.reasoning.rewriting.setting import Setting
 from sparql_obda.reasoning.rewriting.simplify import simplified
 from sparql_obda.reasoning.rewriting.subsets import SetTrie
 from sparql_obda.reasoning.rewriting.unfolding import Unfolding
@@ -25,7 +25,7 @@ Head = tuple[Node, ...]
 
 
 class _Entry(NamedTuple):
-    """A plain atom under some head, with what is asked about it for each of the many CQs that have it."""
+    """A plain atom under a given head, with properties that are computed once for the many CQs that contain it."""
 
     order: str
     atom: Atom
@@ -40,22 +40,22 @@ class _Entry(NamedTuple):
     literals: bool
 
 
-def remove_subsumed(branches: Iterable[tuple[Head, Unfolding]], setting: Setting) -> tuple[CQ, ...]:
-    """Each CQ is as short as it can be. The result and its order depend only on the set of the CQs that come in."""
-    entries = _Entries(setting)
+def remove_subsumed(branches: Iterable[tuple[Head, Unfolding]], context: RewriteContext) -> tuple[CQ, ...]:
+    """Return the minimised CQs that no other subsumes. The result and its order depend only on the set of input CQs."""
+    entries = _Entries(context)
     found: dict[tuple[int, str, tuple[str, ...]], tuple[CQ, list[_Entry]]] = {}
     for head, unfolding in branches:
         head_order = " ".join(map(str, head))
         known = [entries.of(atom, head) for atom in unfolding.plain]
         for positions in unfolding.bodies:
-            setting.check_size(len(found))
+            context.check_size(len(found))
             body = sorted([known[position] for position in positions])
             if not _is_simple(body):
-                cq = simplified(CQ(head, tuple(entry.atom for entry in body)), setting, Budget())
+                cq = simplified(CQ(head, tuple(entry.atom for entry in body)), context, Budget())
                 body = sorted(entries.of(atom, head) for atom in cq.atoms)
             key = len(body), head_order, tuple(entry.order for entry in body)
             found[key] = CQ(head, tuple(entry.atom for entry in body)), body
-    setting.check_size(len(found))
+    context.check_size(len(found))
 
     candidates = [found[key] for key in sorted(found)]
     index = SetTrie()
@@ -68,14 +68,14 @@ def remove_subsumed(branches: Iterable[tuple[Head, Unfolding]], setting: Setting
         offers = frozenset().union(*(entry.offers for entry in body))
         others = [other for other in index.within(offers) if other != number and other in kept]
         if others and (others := [other for other in others if _stars_fit(candidates[other][1], body)]):
-            facts = Facts(cq.atoms, setting)
+            facts = Facts(cq.atoms, context)
             if any(subsumes(kept[other], cq, facts, Budget()) for other in sorted(others)):
                 del kept[number]
     return tuple(kept.values())
 
 
 def _stars_fit(general: list[_Entry], specific: list[_Entry]) -> bool:
-    """A second test before the search: what one node needs, one node has to offer."""
+    """Prefilter a containment test: each node of `general` needs a node of `specific` with all its features."""
     needed, offered = defaultdict(set), defaultdict(set)
     for entry in general:
         for node, features in entry.stars:
@@ -87,7 +87,7 @@ def _stars_fit(general: list[_Entry], specific: list[_Entry]) -> bool:
 
 
 def _is_simple(body: list[_Entry]) -> bool:
-    """A quick test that `simplified` has nothing to do: each hidden variable joins, and has nowhere else to go."""
+    """Check cheaply that `simplified` would change nothing: each existential variable joins and maps only to itself."""
     properties = [entry.property for entry in body]
     if any(entry.literals and (properties.count(entry.property) > 1 or INDIVIDUAL in properties) for entry in body):
         return False
@@ -96,15 +96,17 @@ def _is_simple(body: list[_Entry]) -> bool:
     if any(uses.count(variable) == 1 for variable in movable):
         return False
     while movable:
-        held = [entry for entry in body if not movable.isdisjoint(entry.hidden) and _is_held(entry, body, movable)]
-        if not held:
+        rigid = [
+            entry for entry in body if not movable.isdisjoint(entry.hidden) and _is_rigid_edge(entry, body, movable)
+        ]
+        if not rigid:
             return False
-        movable.difference_update(*(entry.hidden for entry in held))
+        movable.difference_update(*(entry.hidden for entry in rigid))
     return True
 
 
-def _is_held(entry: _Entry, body: list[_Entry], movable: set[str]) -> bool:
-    """Whether the atom is an edge that can be mapped to no other, while only the `movable` variables move."""
+def _is_rigid_edge(entry: _Entry, body: list[_Entry], movable: set[str]) -> bool:
+    """Return whether the atom is an edge that maps to no other atom if only the `movable` variables are remapped."""
     return isinstance(entry.atom, RoleAtom) and not any(
         other.property == entry.property
         and other is not entry
@@ -114,8 +116,8 @@ def _is_held(entry: _Entry, body: list[_Entry], movable: set[str]) -> bool:
 
 
 class _Entries:
-    def __init__(self, setting: Setting) -> None:
-        self._setting = setting
+    def __init__(self, context: RewriteContext) -> None:
+        self._context = context
         self._entries: dict[tuple[Atom, Head], _Entry] = {}
         self._features: dict[Hashable, int] = {}
 
@@ -146,18 +148,18 @@ class _Entries:
             property=name,
             ends=tuple(ends),
             hidden=tuple(str(node) for node in atom.nodes if isinstance(node, Variable) and node not in head),
-            literals=isinstance(atom, RoleAtom) and name is not None and self._setting.has_literals(name),
+            literals=isinstance(atom, RoleAtom) and name is not None and self._context.has_literals(name),
         )
 
     def _anchored(self, concept: Concept, node: Node | None, head: Head) -> list[int]:
-        """The features that the concept gives together with the node, the most telling one first."""
+        """Return the features of the concept combined with the node, the most selective first."""
         anchors: list[Hashable] = [node] if node is not None and not isinstance(node, Variable) else []
         anchors += [position for position, other in enumerate(head) if other == node]
         return [self._features.setdefault((concept, anchor), len(self._features)) for anchor in (*anchors, None)]
 
 
 def _memberships(atom: Atom) -> Iterator[tuple[Concept, Node | None, Node | None]]:
-    """A concept, its member, and a role's other end. Literals count as members: a feature only has to be necessary."""
+    """Yield (concept, member, role's other end). Literals count as members, as a feature is only a necessary test."""
     if isinstance(atom, ClassAtom):
         (concept,) = atom.concepts
         yield concept, atom.nodes[0], None
@@ -172,7 +174,7 @@ def _memberships(atom: Atom) -> Iterator[tuple[Concept, Node | None, Node | None
 
 
 def _order(atom: Atom) -> str:
-    """Text that tells atoms apart, and sorts them by their nodes."""
+    """Return a sort key that identifies the atom and orders atoms by their nodes."""
     content: Iterable[object] = ()
     match atom:
         case ClassAtom():

@@ -24,7 +24,7 @@ class SetTrie:
         node._values.append(value)
 
     def within(self, members: Set[int]) -> Iterator[int]:
-        """The values of the sets that have only these members."""
+        """Yield the values of the stored sets that are subsets of `members`."""
         pending = [self]
         while pending:
             node = pending.pop()

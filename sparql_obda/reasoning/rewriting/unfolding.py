@@ -14,8 +14,8 @@ from dataclasses import dataclass
 from sparql_obda.reasoning.ontology.concepts import Concept, Role
 from sparql_obda.reasoning.ontology.tbox import is_helper
 from sparql_obda.reasoning.rewriting.atoms import ANY_INDIVIDUAL
+from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleAtom
-from sparql_obda.reasoning.rewriting.setting import Setting
 from sparql_obda.reasoning.rewriting.subsets import SetTrie
 from sparql_obda.runtime.deadline import checkpoint
 
@@ -33,14 +33,14 @@ class Unfolding:
     bodies: tuple[frozenset[int], ...] = (frozenset(),)
 
 
-def extended(unfolding: Unfolding, atom: Atom, setting: Setting, asserted_helpers: Container[str]) -> Unfolding:
-    """`atom` must not be reflexive: that would make two nodes one."""
+def extended(unfolding: Unfolding, atom: Atom, context: RewriteContext, asserted_helpers: Container[str]) -> Unfolding:
+    """Return the unfolding extended by one atom, which must not be reflexive, as that would unify two nodes."""
     positions = {plain: position for position, plain in enumerate(unfolding.plain)}
     implied = list(unfolding.implied)
 
     def position_of(plain: Atom) -> int:
         if plain not in positions:
-            weaker = frozenset(map(position_of, _implied_by(plain, setting)))
+            weaker = frozenset(map(position_of, _implied_by(plain, context)))
             positions[plain] = len(implied)
             implied.append(weaker)
         return positions[plain]
@@ -48,7 +48,7 @@ def extended(unfolding: Unfolding, atom: Atom, setting: Setting, asserted_helper
     def closure(body: frozenset[int]) -> frozenset[int]:
         return body.union(*(implied[member] for member in body))
 
-    options = frozenset(map(position_of, _plain_atoms(atom, setting, asserted_helpers)))
+    options = frozenset(map(position_of, _plain_atoms(atom, context, asserted_helpers)))
     merged, unmerged = SetTrie(), []
     bodies = set()
     for body in unfolding.bodies:
@@ -62,7 +62,7 @@ def extended(unfolding: Unfolding, atom: Atom, setting: Setting, asserted_helper
         for option in options:
             if not merged.has_subset_of(closed | implied[option] | {option}):
                 bodies.add(body - implied[option] | {option})
-        setting.check_size(len(bodies))
+        context.check_size(len(bodies))
 
     candidates = list(bodies)
     index = SetTrie()
@@ -76,18 +76,18 @@ def extended(unfolding: Unfolding, atom: Atom, setting: Setting, asserted_helper
     return Unfolding(unfolding.source | {atom}, tuple(positions), tuple(implied), tuple(minimal))
 
 
-def _plain_atoms(atom: Atom, setting: Setting, asserted_helpers: Container[str]) -> Iterator[Atom]:
+def _plain_atoms(atom: Atom, context: RewriteContext, asserted_helpers: Container[str]) -> Iterator[Atom]:
     def has_facts(concept: Concept) -> bool:
         name = concept.property if isinstance(concept, Role) else concept
         return not is_helper(name) or name in asserted_helpers
 
     match atom:
         case ClassAtom(concepts, nodes):
-            setting.check_size(len(concepts))
+            context.check_size(len(concepts))
             yield from (ClassAtom(frozenset({concept}), nodes) for concept in concepts if has_facts(concept))
         case RoleAtom(roles, (first, second)):
             for role in filter(has_facts, roles):
-                if role.inverse and not setting.has_literals(role.property):
+                if role.inverse and not context.has_literals(role.property):
                     yield RoleAtom(frozenset({role.inverted()}), (second, first))
                 else:
                     yield RoleAtom(frozenset({role}), (first, second))
@@ -100,18 +100,18 @@ def _plain_atoms(atom: Atom, setting: Setting, asserted_helpers: Container[str])
             yield atom
 
 
-def _implied_by(plain: Atom, setting: Setting) -> Iterator[Atom]:
+def _implied_by(plain: Atom, context: RewriteContext) -> Iterator[Atom]:
     if isinstance(plain, ClassAtom):
-        if plain.concepts != ANY_INDIVIDUAL and all(map(setting.tbox.holds_individuals, plain.concepts)):
+        if plain.concepts != ANY_INDIVIDUAL and all(map(context.tbox.holds_individuals, plain.concepts)):
             yield ClassAtom(ANY_INDIVIDUAL, plain.nodes)
     elif isinstance(plain, RoleAtom):
         (role,), (first, second) = plain.roles, plain.nodes
         ends = [(role, first)]
-        if role.inverse or not setting.has_literals(role.property):
+        if role.inverse or not context.has_literals(role.property):
             ends.append((role.inverted(), second))
         if role.inverse:
             yield RoleAtom(frozenset({role.inverted()}), (second, first))
         for concept, node in ends:
             member = ClassAtom(frozenset({concept}), (node,))
             yield member
-            yield from _implied_by(member, setting)
+            yield from _implied_by(member, context)

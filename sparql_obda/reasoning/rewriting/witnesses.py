@@ -1,4 +1,4 @@
-"""Tree witnesses (Kikot, Kontchakov and Zakharyaschev, KR 2012): the parts of a CQ that unnamed individuals can match.
+"""Tree witnesses (Kikot, Kontchakov and Zakharyaschev, KR 2012): the parts of a CQ that anonymous individuals match.
 
 takes(x, c), Course(c)    has the witness    Student(x)    if Student ⊑ ∃takes.Course
 """
@@ -14,16 +14,16 @@ from sparql_obda.rdf.terms import Literal, Node, Term, Variable
 from sparql_obda.reasoning.ontology.concepts import Concept
 from sparql_obda.reasoning.ontology.tbox import Generator
 from sparql_obda.reasoning.rewriting.atoms import ANY_INDIVIDUAL, absorbed, class_atom, connected_parts
+from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.cq import CQ, Atom, ClassAtom, LabelAtom, RoleAtom, TableAtom, variables_of
 from sparql_obda.reasoning.rewriting.masks import lowest, members
 from sparql_obda.reasoning.rewriting.matching import Matcher
-from sparql_obda.reasoning.rewriting.setting import Setting
 from sparql_obda.runtime.deadline import checkpoint
 
 
 @dataclass(frozen=True, slots=True)
 class TreeWitness:
-    """Where the `roots` are one individual and `atom` holds, the `covered` atoms of the part hold too.
+    """If the `roots` are the same individual and `atom` holds, then the `covered` atoms of the part hold too.
 
     `covered` and `interior` are masks over the part's atoms and nodes. Without roots, any individual will do.
     """
@@ -36,7 +36,7 @@ class TreeWitness:
 
 @dataclass(frozen=True, slots=True)
 class Part:
-    """Atoms connected by variables that may be unnamed. No tree witness reaches from one part into another."""
+    """Atoms connected by variables that may match anonymous individuals. No tree witness spans two parts."""
 
     atoms: tuple[Atom, ...]
     witnesses: tuple[TreeWitness, ...]
@@ -45,9 +45,9 @@ class Part:
         return tuple(self.atoms[position] for position in members(mask))
 
 
-def tree_witnesses(cq: CQ, setting: Setting) -> list[Part]:
-    """The parts of the CQ that have any."""
-    fits = _fitting_generators(cq, setting)
+def tree_witnesses(cq: CQ, context: RewriteContext) -> list[Part]:
+    """Return the parts of the CQ that have tree witnesses, each with its witnesses."""
+    fits = _fitting_generators(cq, context)
     if not fits:
         return []
     uses = Counter(node for atom in cq.atoms for node in atom.nodes)
@@ -59,33 +59,33 @@ def tree_witnesses(cq: CQ, setting: Setting) -> list[Part]:
             own_uses = Counter(node for atom in atoms for node in atom.nodes)
             local = tuple(node for node in variables_of(atoms) if own_uses[node] == uses[node] and node not in cq.head)
             key = atoms, tuple(own_fits), local
-            parts.append(setting.remembered("witnesses", key, partial(_part, atoms, own_fits, local, setting)))
+            parts.append(context.cached_step("witnesses", key, partial(_part, atoms, own_fits, local, context)))
     return [part for part in parts if part.witnesses]
 
 
-def _fitting_generators(cq: CQ, setting: Setting) -> dict[Variable, frozenset[Generator]]:
-    """For each variable that may be unnamed, the generators that no single atom rules out."""
-    everything = setting.tbox.generators
+def _fitting_generators(cq: CQ, context: RewriteContext) -> dict[Variable, frozenset[Generator]]:
+    """Map each variable that may match an anonymous individual to the generators that no single atom rules out."""
+    everything = context.tbox.generators
     fits = {variable: everything for variable in variables_of(cq.atoms) if everything and variable not in cq.head}
     for atom in cq.atoms:
         checkpoint()
         for column, node in enumerate(atom.nodes):
             if isinstance(node, Variable) and node in fits:
-                fits[node] &= _allowed(atom, column, setting)
+                fits[node] &= _allowed(atom, column, context)
                 if not fits[node]:
                     del fits[node]
     return fits
 
 
-def _allowed(atom: Atom, column: int, setting: Setting) -> frozenset[Generator]:
-    tbox = setting.tbox
+def _allowed(atom: Atom, column: int, context: RewriteContext) -> frozenset[Generator]:
+    tbox = context.tbox
     match atom, column:
         case ClassAtom(concepts), _:
             return tbox.generators_into(concepts)
         case RoleAtom(roles), 0:
             return tbox.generators_into(tbox.concepts_under_any(roles))
         case RoleAtom(roles), 1:
-            objects = tbox.concepts_under_any(setting.role_set(roles).inverted)
+            objects = tbox.concepts_under_any(context.role_set(roles).inverted)
             return tbox.generators_into(objects) | tbox.generators_by(roles)
         case (TableAtom(), _) | (_, 1):
             return frozenset()
@@ -99,26 +99,26 @@ def _part(
     atoms: tuple[Atom, ...],
     fits: Mapping[Variable, frozenset[Generator]],
     local: tuple[Variable, ...],
-    setting: Setting,
+    context: RewriteContext,
 ) -> Part:
-    return Part(atoms, tuple(_witnesses(Matcher(atoms, fits, local, setting), setting)))
+    return Part(atoms, tuple(_witnesses(Matcher(atoms, fits, local, context), context)))
 
 
-def _witnesses(matcher: Matcher, setting: Setting) -> Iterator[TreeWitness]:
+def _witnesses(matcher: Matcher, context: RewriteContext) -> Iterator[TreeWitness]:
     shapes: dict[tuple[int, int, int, tuple[int, ...]], dict[tuple[Term, ...], set[Generator]]] = {}
     for generator, match in matcher.matches():
         labels = dict(match.labels)
         labelled = tuple(sorted(labels))
         rows = shapes.setdefault((match.done, match.interior, match.roots, labelled), defaultdict(set))
         rows[tuple(labels[node] for node in labelled)].add(generator)
-    leading_to = cache(setting.tbox.concepts_leading_to)
+    leading_to = cache(context.tbox.concepts_leading_to)
     for (covered, interior, root_mask, labelled), rows in sorted(shapes.items(), key=lambda item: item[0]):
         roots = tuple(matcher.nodes[node] for node in members(root_mask))
         constants = [root for root in roots if not isinstance(root, Variable)]
         if len(constants) > 1 or any(isinstance(constant, Literal) for constant in constants):
             continue
-        concepts_for = setting.tbox.concepts_triggering if roots else leading_to
-        # The interior is gone from a CQ that uses the witness, so one of its names is free for "any individual".
+        concepts_for = context.tbox.concepts_triggering if roots else leading_to
+        # A CQ that uses the witness loses its interior variables, so one of them can stand for "any individual".
         root = roots[0] if roots else matcher.nodes[lowest(interior)]
         if not labelled:
             yield TreeWitness(covered, interior, roots, class_atom(concepts_for(frozenset(rows[()])), root))

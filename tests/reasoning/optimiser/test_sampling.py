@@ -57,7 +57,7 @@ def test_a_correlated_cycle_is_sampled_once(kb, monkeypatch):
     assert derivation(kb, query, strategy="root")["estimated_rows"] == 89
 
     draws = []
-    monkeypatch.setattr(probing, "_WORTH", 1e-6)
+    monkeypatch.setattr(probing, "_PAYOFF_RATIO", 1e-6)
     monkeypatch.setattr(probing, "SECONDS", 1e6)
     monkeypatch.setattr(probing, "adaptive_sample", lambda *a: draws.append(a) or sampling.adaptive_sample(*a))
     for strategy in ("gdl", "edl"):
@@ -68,7 +68,7 @@ def test_a_correlated_cycle_is_sampled_once(kb, monkeypatch):
 
 
 def test_a_skewed_constant_gets_a_plan_of_its_own(kb, monkeypatch):
-    monkeypatch.setattr(probing, "_WORTH", 1e-6)
+    monkeypatch.setattr(probing, "_PAYOFF_RATIO", 1e-6)
     facts = (f":s{n} :status '{'usual' if n >= 100 else n}' ; :team :t{n % 40} ; :age {n} ." for n in range(3000))
     load(kb, " ".join(facts))
     for status in ("7", "usual", "8"):

@@ -1,19 +1,19 @@
-"""Rewritings with nothing remembered, which the product's `Rewriter` must agree with. `options` are a `Setting`'s."""
+"""Uncached rewritings, which the product's `Rewriter` must agree with. `options` are a `RewriteContext`'s."""
 
 from sparql_obda.reasoning.rewriting import covers
-from sparql_obda.reasoning.rewriting.setting import Setting
+from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.ucq import derive
-from sparql_obda.reasoning.rewriting.uscq import multiplied_out
+from sparql_obda.reasoning.rewriting.uscq import build_uscq
 
 
 def root_cover(triples, answer, tbox, *, existential, **options):
-    return covers.root_cover(triples, answer, Setting(tbox, **options), existential=existential)
+    return covers.root_cover(triples, answer, RewriteContext(tbox, **options), existential=existential)
 
 
 def uscq(triples, answer, tbox, *, existential, **options):
-    return multiplied_out(triples, answer, Setting(tbox, **options), existential=existential)
+    return build_uscq(triples, answer, RewriteContext(tbox, **options), existential=existential)
 
 
 def minimal_ucq(triples, answer, tbox, *, existential, asserted_helpers=(), **options):
-    setting = Setting(tbox, **options)
-    return derive(triples, answer, setting, existential=existential, asserted_helpers=asserted_helpers).ucq
+    context = RewriteContext(tbox, **options)
+    return derive(triples, answer, context, existential=existential, asserted_helpers=asserted_helpers).ucq

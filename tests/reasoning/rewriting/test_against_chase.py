@@ -8,11 +8,11 @@ import pytest
 from sparql_obda.rdf.terms import Literal
 from sparql_obda.reasoning.ontology.tbox import TBox
 from sparql_obda.reasoning.rewriting.containment import Budget, subsumes
+from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.cq import ClassAtom, RoleAtom
 from sparql_obda.reasoning.rewriting.facts import Facts
 from sparql_obda.reasoning.rewriting.incremental import Rewriter
 from sparql_obda.reasoning.rewriting.printing.runnable import as_sparql
-from sparql_obda.reasoning.rewriting.setting import Setting
 from tests.reasoning.rewriting.evaluation import Database
 from tests.reasoning.rewriting.from_scratch import minimal_ucq, root_cover, uscq
 from tests.reasoning.rewriting.inputs import SEEDS, query_of, shortened, tbox_of, triples_of
@@ -60,9 +60,9 @@ def test_a_minimal_ucq_is_plain_and_no_cq_subsumes_another():
         for atom in (atom for cq in cqs for atom in cq.atoms):
             assert not isinstance(atom, ClassAtom) or len(atom.concepts) == 1
             assert not isinstance(atom, RoleAtom) or (len(atom.roles) == 1 and not atom.reflexive)
-        setting = Setting(arguments[2], **options)
+        context = RewriteContext(arguments[2], **options)
         for general, specific in permutations(cqs[:12], 2):
-            assert not subsumes(general, specific, Facts(specific.atoms, setting), Budget()), str(case)
+            assert not subsumes(general, specific, Facts(specific.atoms, context), Budget()), str(case)
 
 
 def test_refining_a_query_gives_what_rewriting_from_scratch_gives():

@@ -4,9 +4,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.incremental import Rewriter
 from sparql_obda.reasoning.rewriting.printing.text import as_text
-from sparql_obda.reasoning.rewriting.setting import Setting
 from sparql_obda.reasoning.rewriting.ucq import derive
 from tests.reasoning.rewriting.from_scratch import minimal_ucq, root_cover
 from tests.reasoning.rewriting.inputs import query_of, some, tbox_of
@@ -54,9 +54,9 @@ EXAMPLES = {
 def test_the_papers_example(name):
     ontology, pattern, bodies = EXAMPLES[name]
     tbox, (triples, answer) = tbox_of(ontology), query_of(f"SELECT ?x {{ {pattern} }}")
-    setting = Setting(tbox, literal_properties=())
-    shorter = derive(triples[:-1], answer, setting, existential=True)
-    ucq = derive(triples, answer, setting, existential=True, earlier=shorter).ucq
+    context = RewriteContext(tbox, literal_properties=())
+    shorter = derive(triples[:-1], answer, context, existential=True)
+    ucq = derive(triples, answer, context, existential=True, earlier=shorter).ucq
     assert as_text(ucq, PREFIXES).splitlines() == [f"q(?x) ← {body}" for body in bodies]
     assert ucq == minimal_ucq(triples, answer, tbox, existential=True, literal_properties=())
 

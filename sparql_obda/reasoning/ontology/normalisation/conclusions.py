@@ -48,9 +48,9 @@ INEXACT_RANGE = "of a data range only the datatypes are used, not facets, unions
 _VALUE = Variable("y")
 
 _SOMEWHERE = Role("_:somewhere")
-"""A helper in place of a top property, by which an existential says only that the filler has a member."""
+"""A helper role that replaces a top property: an existential over it says only that the filler is not empty."""
 
-# With more concepts on the left, the right side is said once, of its helper.
+# With more concepts than this on the left, the right side is normalised once, for its helper class.
 _MAX_REPEATS = 4
 
 
@@ -62,7 +62,7 @@ class Conclusions:
         self._useful: set[Compound] = set()
 
     def finish(self) -> None:
-        """Call at the end of each axiom."""
+        """Emit the pending helper definitions. Call this at the end of each axiom."""
         self._premises.finish()
 
     def conclude(self, sub: Concept, sup: Expression) -> None:
@@ -119,14 +119,14 @@ class Conclusions:
             elif (head := self._named(filler)) is not None:
                 out.rules.append(Rule(class_fact(head, _VALUE), (*as_body(sub), role_fact(role, X, _VALUE)), out.axiom))
         elif role.inverse:
-            out.lose(NOT_A_CLASS)
+            out.note_unused(NOT_A_CLASS)
         elif everywhere:
             bound = self._ranges.bound(filler)
             out.constraints.extend(DataRange(role.property, datatype, out.axiom) for datatype in bound.datatypes)
             if not bound.exact:
-                out.lose(INEXACT_RANGE)
+                out.note_unused(INEXACT_RANGE)
         elif not self._ranges.always_within(role, filler):
-            out.lose("a data range is checked only as the range of a property, not for the members of one class")
+            out.note_unused("a data range is checked only as the range of a property, not for the members of one class")
 
     def _as_bodies(self, expression: Expression) -> list[Body]:
         concepts, bodies, individuals = self._premises.split(expression)
@@ -137,7 +137,7 @@ class Conclusions:
     def _conclude(self, sub: Concept, sup: Expression) -> None:
         out = self._out
         if self._ranges.is_data(sup):
-            out.lose(NOT_A_CLASS)
+            out.note_unused(NOT_A_CLASS)
             return
         match sup:
             case str():
@@ -151,7 +151,7 @@ class Conclusions:
                 if len(possible) <= 1:
                     self.conclude(sub, possible[0] if possible else OWL_NOTHING)
                 elif OWL_THING not in possible:
-                    out.lose(UNION)
+                    out.note_unused(UNION)
             case Not(Not(operand)):
                 self.conclude(sub, operand)
             case Not(operand):
@@ -160,14 +160,14 @@ class Conclusions:
             case OneOf(()):
                 self.conclude(sub, OWL_NOTHING)
             case OneOf():
-                out.lose("a list of individuals is not used as a conclusion, as no individuals are merged")
+                out.note_unused("a list of individuals is not used as a conclusion, as no individuals are merged")
             case Only(role, filler):
                 self.only(sub, role, filler)
             case Count(role, filler, least, most):
                 if least:
                     self._some(sub, role, filler)
                 if least > 1:
-                    out.lose("a minimum above 1 is used as `some`")
+                    out.note_unused("a minimum above 1 is used as `some`")
                 if most is not None:
                     self._at_most(sub, role, filler, most)
             case HasValue(role, value) if out.accepts_role(role):
@@ -180,9 +180,9 @@ class Conclusions:
                     out.inclusions.extend(Existential(sub, end, axiom=out.axiom) for end in (role, role.inverted()))
 
     def _named(self, sup: Expression) -> str | None:
-        """A class whose members are all in the expression; None if that would tell nothing."""
+        """Return a class that is subsumed by the expression, or None if no consequence would follow from it."""
         if self._ranges.is_data(sup):
-            self._out.lose(NOT_A_CLASS)
+            self._out.note_unused(NOT_A_CLASS)
             return None
         if isinstance(sup, Compound):
             before = len(self._out)
@@ -209,7 +209,7 @@ class Conclusions:
             out.inclusions.append(Existential(sub, role, name, axiom=out.axiom))
             out.has_unnamed = True
         elif role.inverse:
-            out.lose(NOT_A_CLASS)
+            out.note_unused(NOT_A_CLASS)
         else:
             bound = self._ranges.bound(filler)
             out.inclusions.append(Existential(sub, role, datatype=bound.datatypes[0], axiom=out.axiom))
@@ -217,13 +217,13 @@ class Conclusions:
             if bound.empty:
                 self.conclude(sub, OWL_NOTHING)
             elif not bound.exact or len(bound.datatypes) > 1:
-                out.lose(INEXACT_RANGE)
+                out.note_unused(INEXACT_RANGE)
 
     def _value(self, sub: Concept, role: Role, value: Value) -> None:
-        """The rule serves named members of `sub`; the existential says what it can of the unnamed ones."""
+        """Normalise `hasValue` into a rule for the named members of `sub` and an existential for anonymous ones."""
         out = self._out
         if isinstance(value, Literal) and role.inverse:
-            out.lose("a literal cannot be the subject of a property")
+            out.note_unused("a literal cannot be the subject of a property")
             return
         datatype = value.datatype if isinstance(value, Literal) else None
         body = as_body(sub) or (class_fact(INDIVIDUAL, X),)
@@ -238,9 +238,9 @@ class Conclusions:
         elif most == 1 and sub in (INDIVIDUAL, role) and filler in (OWL_THING, RDFS_LITERAL):
             if out.accepts_role(role):
                 out.constraints.append(Functional(role, out.axiom))
-                out.lose(ONLY_CHECKED)
+                out.note_unused(ONLY_CHECKED)
         else:
-            out.lose("a maximum is not used, as no individuals are merged")
+            out.note_unused("a maximum is not used, as no individuals are merged")
 
     def _deny(self, body: Body) -> None:
         """Forbid the matches of a body, in a form of OWL 2 QL where there is one."""

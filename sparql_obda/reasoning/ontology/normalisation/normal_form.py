@@ -1,4 +1,4 @@
-"""Gathers the normal form axiom by axiom, and keeps account of what each one gave and lost."""
+"""Collects the normal form axiom by axiom, and records which parts of each axiom are not used."""
 
 from __future__ import annotations
 
@@ -29,13 +29,13 @@ class NormalForm:
         self.rules: list[Rule] = []
         self.constraints: list[Constraint] = []
         self.has_unnamed = False
-        """Whether some axiom calls for a value that may have no name."""
+        """Whether some axiom implies the existence of an anonymous individual or value."""
         self.steps = 0
         self.axiom = -1
-        self.losses: list[str] = []
+        self.unused_reasons: list[str] = []
         """Why the current axiom is not used in full."""
         self.used = False
-        """Set where the current axiom takes effect through others, with no statement of its own."""
+        """Whether the current axiom takes effect through other axioms, without a statement of its own."""
         self._done: set[Hashable] = set()
 
     def __len__(self) -> int:
@@ -43,7 +43,7 @@ class NormalForm:
 
     def start(self, axiom: int) -> None:
         self.axiom = axiom
-        self.losses.clear()
+        self.unused_reasons.clear()
         self.used = False
         self._done.clear()
 
@@ -51,12 +51,12 @@ class NormalForm:
         checkpoint()
         self.steps += 1
 
-    def lose(self, reason: str) -> None:
-        if reason not in self.losses:
-            self.losses.append(reason)
+    def note_unused(self, reason: str) -> None:
+        if reason not in self.unused_reasons:
+            self.unused_reasons.append(reason)
 
     def first_time(self, step: Hashable) -> bool:
-        """Within one axiom each step is taken once, however often the expression shares its parts."""
+        """Return whether the step is new within this axiom, so that shared subexpressions are processed once."""
         if step in self._done:
             return False
         self._done.add(step)
@@ -69,12 +69,12 @@ class NormalForm:
         return True
 
     def accepts_role(self, role: Role) -> bool:
-        """A bottom property is an ordinary one whose subjects are in owl:Nothing."""
+        """Return whether axioms may use the role. A bottom property is an ordinary one with domain owl:Nothing."""
         name = role.property
         if name in BOTTOM_PROPERTIES:
             self.inclusions.append(SubConcept(Role(name), OWL_NOTHING, self.axiom))
         elif name in TOP_PROPERTIES:
-            self.lose(f"{short_name(name)} joins every pair of terms, and those pairs are not spelled out")
+            self.note_unused(f"{short_name(name)} joins every pair of terms, and those pairs are not spelled out")
             return False
         elif is_reserved(name) and not is_annotation(name) and name not in _PLAIN_PROPERTIES:
             self._reserved(name)
@@ -82,4 +82,4 @@ class NormalForm:
         return True
 
     def _reserved(self, name: str) -> None:
-        self.lose(f"it would change the meaning of {short_name(name)}, which is reserved")
+        self.note_unused(f"it would change the meaning of {short_name(name)}, which is reserved")

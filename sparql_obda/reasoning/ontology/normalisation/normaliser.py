@@ -1,4 +1,4 @@
-"""Each form of axiom in normal form."""
+"""Translate each form of axiom into normal form."""
 
 from __future__ import annotations
 
@@ -50,18 +50,18 @@ class Normaliser:
         self._classes = Conclusions(out, ranges)
 
     def add(self, statement: Statement, nodes: Sequence[str] = ()) -> None:
-        """A membership comes with the blank nodes under whose names the store keeps the expression's members."""
+        """Normalise one axiom. For a membership, `nodes` are the blank node classes that store its members."""
         form, operands = statement
         if form in _NEVER_USED:
-            self._out.lose(_NEVER_USED[form])
+            self._out.note_unused(_NEVER_USED[form])
         elif self._out.steps > self._max_steps and any(isinstance(o, Compound) and o.size > SMALL for o in operands):
-            self._out.lose(OVER_LIMIT)
+            self._out.note_unused(OVER_LIMIT)
         elif form is Form.MEMBERSHIP:
             self._classes.conclude_all(nodes, operands[0])
         elif form is Form.ASSERTIONS:
             self._assertions(operands[0])
         elif _describes_vocabulary(operands):
-            self._out.lose("it describes the reserved vocabulary, whose meaning is built in")
+            self._out.note_unused("it describes the reserved vocabulary, whose meaning is built in")
         else:
             self._add(form, operands)
         self._classes.finish()
@@ -81,14 +81,14 @@ class Normaliser:
                     classes.include(part, whole)
                 classes.disjoint(parts)
                 if len(parts) > 1:
-                    out.lose(UNION)
+                    out.note_unused(UNION)
                 else:
                     classes.include(whole, parts[0] if parts else OWL_NOTHING)
             case Form.DATATYPE_DEFINITION, (datatype, _):
                 if not isinstance(datatype, str) or is_reserved(datatype):
-                    out.lose("only a datatype with a name of the ontology's own can be defined")
+                    out.note_unused("only a datatype with a name of the ontology's own can be defined")
                 elif not self._ranges.bound(datatype).exact:
-                    out.lose(INEXACT_RANGE)
+                    out.note_unused(INEXACT_RANGE)
                     out.used = True
             case Form.DOMAIN, (role, domain):
                 if role.property in TOP_PROPERTIES:
@@ -139,7 +139,7 @@ class Normaliser:
                 out.constraints.append(Asymmetric(role.property, out.axiom))
             case Form.FUNCTIONAL | Form.INVERSE_FUNCTIONAL:
                 out.constraints.append(Functional(role if form is Form.FUNCTIONAL else role.inverted(), out.axiom))
-                out.lose(ONLY_CHECKED)
+                out.note_unused(ONLY_CHECKED)
             case Form.TRANSITIVE:
                 self._chain([Role(role.property)] * 2, Role(role.property))
             case Form.CHAIN:
@@ -161,7 +161,7 @@ class Normaliser:
         if len(chain) == 1:
             self._sub_role(chain[0], sup)
         elif len(chain) > MAX_BODY:
-            out.lose(TOO_LONG)
+            out.note_unused(TOO_LONG)
         elif all(map(out.accepts_role, chain)):
             nodes = [Variable(f"x{position}") for position in range(len(chain) + 1)]
             body = tuple(map(role_fact, chain, nodes, nodes[1:]))
@@ -170,7 +170,7 @@ class Normaliser:
     def _assertions(self, property: str) -> None:
         out = self._out
         if property == SAME_AS:
-            out.lose("no individuals are merged: owl:sameAs is stored and queried as an ordinary property")
+            out.note_unused("no individuals are merged: owl:sameAs is stored and queried as an ordinary property")
         elif property == DIFFERENT_FROM:
             x, y = Variable("x"), Variable("y")
             out.inclusions.append(SubRole(Role(property), Role(property, True), out.axiom))
@@ -181,7 +181,7 @@ class Normaliser:
 
 
 def _describes_vocabulary(operands: tuple[Any, ...]) -> bool:
-    """Whether the axiom is one of those in the files that define RDF, RDFS and OWL."""
+    """Return whether the axiom is one of those that define the RDF, RDFS and OWL vocabularies themselves."""
     names = [operand.property if isinstance(operand, Role) else operand for operand in operands]
     return (
         bool(names) and all(isinstance(name, str) and is_reserved(name) for name in names) and names[0] not in _LOGICAL

@@ -45,7 +45,7 @@ _VALUE = Variable("y")
 
 Body = tuple[Fact, ...]
 
-# A part of a body that would give more is named by its helper, so that the rules stay linear in the axiom's size.
+# A subexpression with more bodies than this is replaced by its helper, so the rules stay linear in the axiom's size.
 _MAX_BODIES = 16
 
 
@@ -57,7 +57,7 @@ class Premises:
         self._pending: list[Compound] = []
 
     def split(self, expression: Expression) -> tuple[list[Concept], list[Body], list[str]]:
-        """The expression as a union of concepts, of bodies over `X` and of named individuals."""
+        """Decompose the expression into a union of concepts, rule bodies over `X` and named individuals."""
         concepts: list[Concept] = []
         bodies: list[Body] = []
         individuals: list[str] = []
@@ -81,7 +81,7 @@ class Premises:
         out.rules.extend(Rule(class_fact(sup, as_term(name)), (), out.axiom) for name in individuals)
 
     def helper(self, expression: Compound) -> str:
-        """A class that takes in the expression's members, once `finish` has run."""
+        """Return a helper class that subsumes the expression once `finish` has run."""
         if self._out.first_time((Premises, expression)):
             self._pending.append(expression)
         return expression.helper
@@ -94,17 +94,17 @@ class Premises:
             self.derive(bodies, individuals, expression.helper)
 
     def conjoin(self, body: Body, expression: Expression, role: Role | None = None) -> list[Body]:
-        """Bodies for the matches of `body` that are in the expression, or with a role have a value in it."""
+        """Return the bodies for `body` conjoined with the expression, or with `role some expression` given a role."""
         self._numbers = count(1 + max((int(node.name[1:]) for node in _variables(body) if node != X), default=0))
         others = self._part(expression, X, _MAX_BODIES) if role is None else self._some(role, expression, X)
         return [body + other for other in others]
 
     def _bodies(self, expression: Expression, x: Variable) -> list[Body]:
-        """No body stands for nothing that we can recognise, and an empty body for every individual."""
+        """Return the expression as a union of bodies. An empty union is false, and an empty body is always true."""
         out = self._out
         out.step()
         if self._ranges.is_data(expression):
-            out.lose(NOT_A_CLASS)
+            out.note_unused(NOT_A_CLASS)
             return []
         match expression:
             case str() if expression in (OWL_THING, OWL_NOTHING):
@@ -136,17 +136,19 @@ class Premises:
             case Only(_, filler) if filler == OWL_THING:
                 return [()]
             case Count(_, _, _, None):
-                out.lose("a minimum above 1 is not used as a condition, as two names may stand for one individual")
+                out.note_unused(
+                    "a minimum above 1 is not used as a condition, as two names may stand for one individual"
+                )
             case Not():
-                out.lose(_UNPROVABLE.format("`not`"))
+                out.note_unused(_UNPROVABLE.format("`not`"))
             case Only():
-                out.lose(_UNPROVABLE.format("`only`"))
+                out.note_unused(_UNPROVABLE.format("`only`"))
             case _:
-                out.lose(_UNPROVABLE.format("a maximum"))
+                out.note_unused(_UNPROVABLE.format("a maximum"))
         return []
 
     def _part(self, expression: Expression, x: Variable, room: int) -> list[Body]:
-        """At most `room` bodies for a nested expression."""
+        """Return at most `room` bodies for a nested expression, using its helper class if it would need more."""
         if isinstance(expression, str):
             return self._bodies(expression, x)
         if expression.size <= SMALL:
@@ -163,7 +165,7 @@ class Premises:
             if not bodies:
                 break
             if max(map(len, bodies)) > MAX_BODY:
-                self._out.lose(TOO_LONG)
+                self._out.note_unused(TOO_LONG)
                 return []
         return bodies
 
@@ -185,12 +187,12 @@ class Premises:
             return [(role_fact(role, x, y), *body) for body in self._part(filler, y, _MAX_BODIES)]
         if self._ranges.always_within(role, filler):
             return [(role_fact(role, x, y),)]
-        self._out.lose("a value is tested only for its datatype, not for facets, unions or complements")
+        self._out.note_unused("a value is tested only for its datatype, not for facets, unions or complements")
         return []
 
 
 def as_concept(body: Body) -> Concept | None:
-    """The concept whose members are the matches of `X`, if there is one."""
+    """Return the concept whose members are the body's matches for `X`, if there is one."""
     match body:
         case ():
             return INDIVIDUAL

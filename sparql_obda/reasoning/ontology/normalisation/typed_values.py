@@ -1,6 +1,6 @@
-"""`d some xsd:integer` as a condition, for the values that must exist but have no name.
+"""Evaluate a condition such as `d some xsd:integer` on anonymous values, which existential axioms imply.
 
-A rule tests the values in the data. An unnamed one passes if its existential's datatype, or a range, says so.
+A rule tests the values in the data. An anonymous value passes if its existential's datatype or a range implies it.
 """
 
 from __future__ import annotations

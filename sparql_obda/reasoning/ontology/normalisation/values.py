@@ -14,7 +14,7 @@ from sparql_obda.runtime.deadline import checkpoint
 
 
 class Bound(NamedTuple):
-    """A data range lies within each of the datatypes; if `exact`, it is their intersection. No datatype is spare."""
+    """Datatypes that each contain a data range, none of them redundant. If `exact`, it is their intersection."""
 
     datatypes: tuple[str, ...]
     exact: bool
@@ -29,7 +29,7 @@ _UNKNOWN = Bound((RDFS_LITERAL,), False)
 
 
 class DataRanges:
-    """What an ontology's datatype definitions and range axioms say of literals."""
+    """The constraints that an ontology's datatype definitions and range axioms put on literals."""
 
     def __init__(self, statements: Iterable[Statement], is_data: Callable[[Expression | Value], bool]) -> None:
         self.is_data = is_data
@@ -51,7 +51,7 @@ class DataRanges:
         return self._bounds[range]
 
     def always_within(self, role: Role, range: Expression) -> bool:
-        """Whether the range axioms put every value of the role in this data range."""
+        """Return whether the range axioms put every value of the role in this data range."""
         wanted = self.bound(range)
         known = {RDFS_LITERAL}
         properties, seen = [role.property], {role.property}
@@ -87,5 +87,5 @@ class DataRanges:
             parts.extend(other for other in inner if other not in seen)
             seen.update(inner)
         built_in = set(filter(is_built_in_datatype, found))
-        spare = {outer for outer in built_in for other in found if outer != other and contains(outer, other)}
-        return Bound(tuple(sorted(found - spare)), exact) if found else _UNKNOWN
+        redundant = {outer for outer in built_in for other in found if outer != other and contains(outer, other)}
+        return Bound(tuple(sorted(found - redundant)), exact) if found else _UNKNOWN

@@ -1,4 +1,4 @@
-"""Class expressions, data ranges and property expressions from their triples."""
+"""Parse class expressions, data ranges and property expressions from their triples."""
 
 from __future__ import annotations
 
@@ -93,7 +93,7 @@ class ExpressionParser:
         raise MalformedError(f"an inverse property is cyclic, or nested more than {MAX_NESTING} levels deep")
 
     def definition(self, node: str, constructor: str, value: Value) -> Compound:
-        """The expression that one constructor of the node describes."""
+        """Parse the expression that one constructor of the node describes."""
         match constructor:
             case "intersectionOf" | "unionOf":
                 operands = tuple(dict.fromkeys(map(self.expression, self._graph.members(value))))
@@ -113,7 +113,7 @@ class ExpressionParser:
         return self._restriction(node, constructor, value)
 
     def described(self, node: str) -> Expression:
-        """The expression that the node's own triples describe; its name if they describe none."""
+        """Parse the expression that the node's own triples describe, or return its name if they describe none."""
         constructors = self.constructors.get(node, [])
         if len(constructors) == 1:
             return self.definition(node, *constructors[0])
@@ -153,7 +153,7 @@ class ExpressionParser:
         return self._make(node, Count, role, filler, least, most, parts=(filler,))
 
     def _qualification(self, node: str, required: bool) -> Value:
-        """Drafts of OWL 2 wrote owl:onClass beside the unqualified predicates, so it is honoured there too."""
+        """Return the filler. As in drafts of OWL 2, an unqualified cardinality may have an owl:onClass too."""
         found = [
             value for name in ("onClass", "onDataRange") for value in self._graph.objects(OWL + name).get(node, ())
         ]
@@ -191,7 +191,7 @@ class ExpressionParser:
 
 
 def _helper(node: str) -> str:
-    """An IRI that carries a constructor is equivalent to it, but an expression's helper is never a real class."""
+    """Return the helper's name. An IRI with a constructor gets a fresh one, as a helper is never a real class."""
     if is_blank(node):
         return node
     return "_:h" + hashlib.blake2b(node.encode(errors="surrogatepass"), digest_size=12).hexdigest()

@@ -1,4 +1,4 @@
-"""Which names are datatypes and which properties have literal values, whether declared so or not."""
+"""The ontology's signature: which names are datatypes and which are data properties, declared or inferred."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from sparql_obda.reasoning.ontology.triples import (
 
 
 class Signature:
-    """`classes` and `properties` start as those declared; the parser adds those that it meets."""
+    """The names by kind. `classes` and `properties` start as the declared ones, and the parser adds those it finds."""
 
     def __init__(self, graph: Graph) -> None:
         self.classes = graph.instances(OWL + "Class", RDFS + "Class", OWL + "DeprecatedClass")
@@ -59,7 +59,7 @@ class Signature:
 
 
 def _fillers(graph: Graph) -> Iterator[tuple[str, str]]:
-    """Properties, each with something that its values are said to belong to."""
+    """Yield each property with each class or datatype that a range or a restriction gives its values."""
     yield from ((property, range) for property, range in graph.pairs(RANGE) if isinstance(range, str))
     restricted = graph.objects(OWL + "onProperty")
     for predicate in "someValuesFrom", "allValuesFrom", "onDataRange":

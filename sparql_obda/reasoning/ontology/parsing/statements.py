@@ -1,4 +1,4 @@
-"""Axioms from their triples, after the W3C's "OWL 2 Mapping to RDF Graphs", but needing no declarations."""
+"""Parse axioms from triples, following the W3C's "OWL 2 Mapping to RDF Graphs" but without needing declarations."""
 
 from __future__ import annotations
 
@@ -63,7 +63,7 @@ class Broken(NamedTuple):
 def read_statements(
     graph: Graph, parser: ExpressionParser, subclasses: Iterable[tuple[str, Value]]
 ) -> Iterator[Statement | Broken]:
-    """Of the rdfs:subClassOf triples, only `subclasses` are read."""
+    """Yield the graph's axioms. Of the rdfs:subClassOf triples, only `subclasses` are read."""
     for predicate, form in _BY_PREDICATE.items():
         for subject, object in subclasses if predicate == SUB_CLASS_OF else graph.pairs(predicate):
             if form is Form.INVERSE and is_blank(subject) and object == graph.objects(predicate)[subject][0]:
@@ -96,7 +96,7 @@ def _attempt(
 
 
 def _typed(graph: Graph, name: str) -> set[str]:
-    """Where a predicate belongs to one form of axiom alone, the type may be left out."""
+    """Return the nodes of an axiom type. The type may be omitted if a predicate belongs to that form of axiom alone."""
     nodes = graph.instances(name)
     if name == OWL + "NegativePropertyAssertion":
         nodes.update(graph.objects(OWL + "sourceIndividual"))
@@ -131,7 +131,7 @@ def _from_triple(graph: Graph, parser: ExpressionParser, form: Form, subject: st
 def _from_definition(
     _: Graph, parser: ExpressionParser, form: Form, subject: str, predicate: str, object: Value
 ) -> Statement:
-    """OWL 1 puts a constructor on the named class itself."""
+    """Parse a constructor that is stated on a named class itself, as OWL 1 allows."""
     definition = parser.definition(subject, predicate.removeprefix(OWL), object)
     if definition.data:
         parser.signature.datatypes.add(subject)

@@ -1,4 +1,4 @@
-"""What a printed rewriting shows: short names, and no helper."""
+"""Prepare a rewriting for printing: abbreviate IRIs and hide helper classes."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _LOCAL_NAME = re.compile(r"([A-Za-z0-9_]([A-Za-z0-9_.-]*[A-Za-z0-9_-])?)?")
 
 
 class Names:
-    """`prefixes` maps each prefix, without its colon, to a namespace. `used` has those that were needed."""
+    """Abbreviates IRIs. `prefixes` maps each prefix, without its colon, to a namespace; `used` records those used."""
 
     def __init__(self, prefixes: Mapping[str, str] | None) -> None:
         self._prefixes = sorted((prefixes or {}).items(), key=lambda item: -len(item[1]))
@@ -50,7 +50,7 @@ def concept_order(concept: Concept) -> tuple[bool, str, bool]:
 
 
 def shown_fragments(rewriting: JUCQ | Fragment) -> list[Fragment]:
-    """Without helpers, and without the CQs that only a helper could satisfy."""
+    """Return the fragments without helper classes, and without the CQs that only a helper could satisfy."""
     fragments = rewriting.fragments if isinstance(rewriting, JUCQ) else (rewriting,)
     return [Fragment(fragment.head, tuple(filter(None, map(shown, fragment.cqs)))) for fragment in fragments]
 

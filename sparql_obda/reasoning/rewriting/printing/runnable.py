@@ -32,7 +32,7 @@ Labelled = Iterable[tuple[Concept, tuple[Term, ...]]]
 
 
 def as_sparql(rewriting: Fragment | JUCQ, tbox: TBox, prefixes: Mapping[str, str] | None = None) -> str:
-    """SELECT DISTINCT, or ASK if the head is empty. `tbox` spells out the atoms with a variable class or property."""
+    """Return a SELECT DISTINCT, or an ASK if the head is empty. `tbox` expands variable classes and properties."""
     names = Names(prefixes)
     fragments = shown_fragments(rewriting)
     writer = _Writer(names, tbox, fragments)
@@ -61,7 +61,7 @@ class _Writer:
         self._in_use = set(heads)
 
     def fragment(self, fragment: Fragment) -> list[str]:
-        """The CQs of a union may share the names of their own variables; those of different fragments must not."""
+        """Write a fragment. Its CQs may share the names of local variables, but different fragments must not."""
         own = dict.fromkeys(variable for cq in fragment.cqs for variable in variables_of(cq.atoms))
         local: dict[Node, Node] = {}
         for cq in fragment.cqs:
@@ -84,7 +84,7 @@ class _Writer:
         return " ".join([*(_union(self._atom(renamed(atom, local | outputs))) for atom in cq.atoms), *bindings])
 
     def _atom(self, atom: Atom) -> list[str]:
-        """Its alternatives."""
+        """Return the alternatives of the UNION that matches the atom."""
         match atom:
             case ClassAtom(concepts, (node,)):
                 return [self._member(concept, node) for concept in sorted(concepts, key=concept_order)]
@@ -163,7 +163,7 @@ class _Writer:
         return f"{far} {verb} {near} ." + (f" FILTER(!isLiteral({near}))" if isinstance(first, Variable) else "")
 
     def _individual(self, node: Node) -> str:
-        """A member of a concept that `holds_individuals`."""
+        """Return a pattern that matches the node if it is in a concept that `holds_individuals`."""
         key = next(self._fresh)
         patterns = [
             self._edge(node, Iri(RDF_TYPE), key),
@@ -185,7 +185,7 @@ class _Writer:
         return f"{{ {self._individual(first)} BIND({self._names.node(first)} AS {second}) }}"
 
     def _values(self, nodes: Sequence[Node], rows: Iterable[tuple[Term, ...]]) -> str:
-        """VALUES can have no constant and no repeated variable among its columns, so those are checked here."""
+        """Write a VALUES block. Its columns must be distinct variables, so constants and repeats are checked here."""
         variables = list(dict.fromkeys(node for node in nodes if isinstance(node, Variable)))
         kept = set()
         for row in rows:

@@ -30,7 +30,7 @@ from sparql_obda.runtime.deadline import checkpoint
 
 
 def as_text(rewriting: CQ | Fragment | JUCQ, prefixes: Mapping[str, str] | None = None, most: int | None = None) -> str:
-    """With `most`, a union of CQs or an atom shows only so many alternatives, and counts the rest."""
+    """Return the rewriting as rules. With `most`, each union or atom is truncated to that many alternatives."""
     text = _Text(Names(prefixes), most)
     if isinstance(rewriting, CQ):
         cq = shown(rewriting)
@@ -44,7 +44,7 @@ def as_text(rewriting: CQ | Fragment | JUCQ, prefixes: Mapping[str, str] | None 
 
 
 def as_data(rewriting: Fragment | JUCQ, prefixes: Mapping[str, str] | None = None) -> dict[str, Any]:
-    """`size` counts CQs, over all fragments. Each atom is the list of its alternatives, spelt as in the text."""
+    """Return the rewriting as JSON data. `size` counts all CQs, and an atom is the list of its alternatives as text."""
     names = Names(prefixes)
     text = _Text(names, None)
 

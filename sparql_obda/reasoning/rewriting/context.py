@@ -1,4 +1,4 @@
-"""What one rewriting is done against."""
+"""The context of one rewriting: the TBox, the schema and the size limit."""
 
 from __future__ import annotations
 
@@ -16,11 +16,11 @@ T = TypeVar("T")
 DEFAULT_LIMIT = 100_000
 
 Schema = Callable[[str, Term | None, Term | None], frozenset[tuple[Term, Term]] | None]
-"""From a property and the constant subject and object, if any, to its pairs; None if the data answers it."""
+"""Maps a property and any constant subject and object to the matching pairs, or to None if the data must be queried."""
 
 
 class RoleSet(NamedTuple):
-    """What follows from the roles of an atom."""
+    """The derived properties of an atom's set of roles."""
 
     inverted: frozenset[Role]
     literal_second: bool
@@ -29,8 +29,8 @@ class RoleSet(NamedTuple):
     """Whether an inverse role has edges that the atom leaves out, because they would put a literal first."""
 
 
-class Setting:
-    """For one thread and one query.
+class RewriteContext:
+    """The context for rewriting one query on one thread.
 
     `literal_properties` are the properties that the data may use with literal objects; None means all of them.
     """
@@ -64,6 +64,6 @@ class Setting:
         if size > self.limit:
             raise LimitError(f"the query's rewriting is past the limit of {self.limit:,} conjunctive queries")
 
-    def remembered(self, step: str, key: Hashable, compute: Callable[[], T]) -> T:
-        """A step whose result depends on `key` alone, and that a later query could therefore reuse."""
+    def cached_step(self, step: str, key: Hashable, compute: Callable[[], T]) -> T:
+        """Run a step whose result depends only on `key`. A subclass may cache the result for later queries."""
         return compute()
