@@ -8,7 +8,7 @@ from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import BlankNode, Iri, Term
 from sparql_obda.rdf.vocabulary import XSD, XSD_STRING
 
-# The patterns keep to the syntax that Python, RE2 and PostgreSQL read alike.
+# The patterns use only syntax that Python, RE2 and PostgreSQL interpret identically.
 _DECIMAL = r"[+-]?(?:[0-9]+(?:[.][0-9]*)?|[.][0-9]+)"
 _FLOATING = rf"{_DECIMAL}(?:[eE][+-]?[0-9]+)?|[+-]?INF|NaN"
 _YEAR = r"-?(?:[1-9][0-9]{3,8}|0[0-9]{3})"
@@ -57,7 +57,7 @@ DATATYPES: dict[str, TermType] = {
 
 
 def literal_type(lexical: str, datatype: str) -> TermType:
-    """The type of a literal that has no language."""
+    """Return the `TermType` of a literal without a language tag."""
     if datatype == XSD_STRING:
         return TermType.STRING
     type_ = DATATYPES.get(datatype)
@@ -69,7 +69,7 @@ def literal_type(lexical: str, datatype: str) -> TermType:
 
 
 def encode_term(term: Term) -> tuple[TermType, str, str]:
-    """The `(type, lex, tag)` of a term."""
+    """Return the `(type, lex, tag)` encoding of a term."""
     if isinstance(term, Iri):
         return TermType.IRI, term.value, ""
     if isinstance(term, BlankNode):
@@ -81,7 +81,7 @@ def encode_term(term: Term) -> tuple[TermType, str, str]:
 
 
 def _in_range(lexical: str, low: int | None, high: int | None) -> bool:
-    # Thirty digits are past every bound, and `int` refuses very long numerals.
+    # Thirty digits exceed every bound, and `int` rejects very long numerals.
     magnitude = int(lexical.lstrip("+-0")[:30] or "0")
     value = -magnitude if lexical.startswith("-") else magnitude
     return (low is None or value >= low) and (high is None or value <= high)

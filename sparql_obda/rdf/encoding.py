@@ -13,7 +13,7 @@ from sparql_obda.rdf.vocabulary import RDF_LANG_STRING
 
 
 class TermType(IntEnum):
-    """Stores hold these numbers, so they never change. The numeric types are in the order of promotion."""
+    """A term's type code. The codes are persisted, so they never change. Numeric types are in promotion order."""
 
     IRI = 0
     BLANK = 1

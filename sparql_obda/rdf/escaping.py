@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 _PLANES = "".join(f"{chr(plane << 16)}-{chr((plane << 16) + 0xFFFD)}" for plane in range(1, 14))
 IUNRESERVED = f"-A-Za-z0-9._~\u00a0-\ud7ff\uf900-\ufdcf\ufdf0-\uffef{_PLANES}\U000e1000-\U000efffd"
-"""RFC 3987's characters that need no encoding, as the inside of a class that Python, RE2 and PostgreSQL read alike."""
+"""RFC 3987's unreserved characters, as the body of a regex class that works in Python, RE2 and PostgreSQL."""
 IN_LABEL = "A-Za-z0-9"
 
 _UNSAFE = re.compile(f"[^{IUNRESERVED}]+")
@@ -19,13 +19,13 @@ def iri_safe(text: str) -> str:
 
 
 def from_iri_safe(encoded: str) -> str | None:
-    """The one text whose IRI-safe version this is. There is none for `a/b`, `%2f` or `%41`."""
+    """Invert `iri_safe`. Return None for text that it cannot produce, such as `a/b`, `%2f` or `%41`."""
     text = unquote(encoded)
     return text if iri_safe(text) == encoded else None
 
 
 def blank_label(text: str) -> str:
-    """A label that every RDF syntax can write, and that no other text has."""
+    """Encode text injectively as a blank node label that every RDF syntax can write."""
     return "b" + _NOT_IN_LABEL.sub(lambda run: "_" + run[0].encode().hex("_").upper(), text)
 
 

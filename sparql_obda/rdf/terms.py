@@ -42,7 +42,7 @@ class Literal:
 
 @dataclass(frozen=True, slots=True)
 class Variable:
-    """A name that starts with `_:` cannot be written as a variable: it is a pattern's blank node, or one of ours."""
+    """A variable. A name that starts with `_:` is anonymous: a pattern's blank node, or an internal variable."""
 
     name: str
 

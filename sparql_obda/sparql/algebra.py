@@ -63,7 +63,7 @@ class AlternativePath:
 
 @dataclass(frozen=True, slots=True)
 class RepeatedPath:
-    """`?` is `zero`, `+` is `many`, and `*` is both."""
+    """A repeated path: `?` sets `zero`, `+` sets `many`, and `*` sets both."""
 
     path: Path
     zero: bool
@@ -72,7 +72,7 @@ class RepeatedPath:
 
 @dataclass(frozen=True, slots=True)
 class NegatedPath:
-    """One forward step by any property but these. Inverse members become an `InversePath` of another."""
+    """A negated property set: one forward step by any other property. Inverse members go in an `InversePath`."""
 
     excluded: tuple[Iri, ...]
 
@@ -95,9 +95,9 @@ class TriplePattern:
 
 @dataclass(frozen=True, slots=True)
 class Bgp:
-    """Blank nodes are anonymous variables here. With no triples, this is the unit of `Join`.
+    """A basic graph pattern, whose blank nodes are anonymous variables. With no triples, it is the unit of `Join`.
 
-    `hidden` is filled in by the pass of that name: the variables that nothing outside these triples uses.
+    `hidden` is filled in by `mark_hidden`: the variables that nothing outside these triples uses.
     """
 
     triples: tuple[TriplePattern, ...] = ()
@@ -106,7 +106,7 @@ class Bgp:
 
 @dataclass(frozen=True, slots=True)
 class PathPattern:
-    """A path that triples cannot spell: sequences and inverses at the top are already part of the `Bgp` beside it."""
+    """A path that is not plain triples. Top-level sequences and inverses are already in the adjacent `Bgp`."""
 
     subject: Node
     path: Path
@@ -151,7 +151,7 @@ class Extend:
 
 @dataclass(frozen=True, slots=True)
 class Values:
-    """None is UNDEF."""
+    """An inline table, in which None stands for UNDEF."""
 
     variables: tuple[Variable, ...]
     rows: tuple[tuple[Term | None, ...], ...]
@@ -266,7 +266,7 @@ class AskQuery:
 
 @dataclass(frozen=True, slots=True)
 class ConstructQuery:
-    """A `BlankNode` in the template is a new one for each solution."""
+    """A CONSTRUCT query. Each `BlankNode` in the template is fresh for each solution."""
 
     pattern: Pattern
     template: tuple[TriplePattern, ...]

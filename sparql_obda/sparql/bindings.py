@@ -1,4 +1,4 @@
-"""How variables flow through a pattern: which are always bound, and which reach in from outside."""
+"""Variable analysis of a pattern: which variables are always bound, and which are correlated with outer ones."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ from sparql_obda.sparql.traversal import children, expressions, subexpressions
 
 
 def always_bound(pattern: Pattern) -> set[Variable]:
-    """Variables that every solution binds."""
+    """Return the variables that every solution of the pattern binds."""
     match pattern:
         case Bgp() | PathPattern():
             return set(mentioned(pattern))
@@ -52,7 +52,7 @@ def always_bound(pattern: Pattern) -> set[Variable]:
 
 
 def exposed(tree: Pattern | Expression) -> set[Variable]:
-    """The variables that the tree mentions, but for those that a subquery keeps to itself."""
+    """Return the variables that the tree mentions, except those that are local to a subquery."""
     found: set[Variable] = set()
     pending = [tree]
     while pending:
@@ -77,7 +77,7 @@ def exposed(tree: Pattern | Expression) -> set[Variable]:
 
 
 def is_correlated(pattern: Pattern, outer: Set[Variable]) -> bool:
-    """Whether putting in values for the outer variables could give something else than joining with them."""
+    """Return whether substituting values for the outer variables could differ from joining with those values."""
     if not outer:
         return False
     match pattern:

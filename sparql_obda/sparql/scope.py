@@ -37,17 +37,17 @@ _Tree = Pattern | Expression
 
 
 def in_scope(pattern: Pattern, *, anonymous: bool = False) -> tuple[Variable, ...]:
-    """The variables that a solution may bind, in order of first appearance; anonymous ones only on request."""
+    """Return the variables that a solution may bind, in order of first appearance, anonymous ones only on request."""
     return tuple(v for v in _variables(pattern, _binding_parts) if anonymous or not v.anonymous)
 
 
 def mentioned(tree: Pattern | Expression) -> tuple[Variable, ...]:
-    """Every variable anywhere in the tree, anonymous or not: in filters, EXISTS, MINUS and inside subqueries too."""
+    """Return every variable in the tree, anonymous or not, including those in filters, EXISTS, MINUS and subqueries."""
     return _variables(tree, _all_parts)
 
 
 def operands(expression: Expression) -> tuple[Variable, ...]:
-    """The variables of an expression outside the patterns of its EXISTS."""
+    """Return the variables of an expression, except those in the patterns of its EXISTS."""
     return _variables(expression, lambda tree: tree.arguments if isinstance(tree, Call) else ())
 
 

@@ -25,11 +25,11 @@ from sparql_obda.sparql.algebra import (
 )
 
 VOLATILE = frozenset({"RAND", "UUID", "STRUUID", "BNODE"})
-"""The functions whose value differs from row to row, even if the rows are equal."""
+"""The non-deterministic functions, whose value differs from row to row even if the rows are equal."""
 
 
 def children(pattern: Pattern) -> tuple[Pattern, ...]:
-    """The operands that we evaluate: not the patterns of EXISTS, nor that of a SERVICE."""
+    """Return the operands that are evaluated locally, which excludes the patterns of EXISTS and SERVICE."""
     match pattern:
         case Bgp() | PathPattern() | Values() | Service():
             return ()
@@ -54,7 +54,7 @@ def with_children(pattern: Pattern, parts: Sequence[Pattern]) -> Pattern:
 
 
 def expressions(pattern: Pattern) -> tuple[Expression, ...]:
-    """Those of this operator itself."""
+    """Return the operator's own expressions, without those of its children."""
     match pattern:
         case Filter(_, expression) | Extend(_, _, expression) | LeftJoin(_, _, expression) if expression is not None:
             return (expression,)
@@ -113,7 +113,7 @@ def is_volatile(expression: Expression) -> bool:
 
 
 def depth(pattern: Pattern) -> int:
-    """The height of the tree, expressions included. Each OPTIONAL, BIND or `+` of a run adds a level."""
+    """Return the height of the tree, expressions included. Each OPTIONAL, BIND or `+` in a sequence adds a level."""
     return max(level for _, level in _descendants(pattern))
 
 

@@ -21,14 +21,14 @@ class QuadPattern:
 
 @dataclass(frozen=True, slots=True)
 class InsertData:
-    """Each blank node is a new one. Every subject is an IRI or a blank node, and every predicate an IRI."""
+    """INSERT DATA. Its blank nodes are fresh. Every subject is an IRI or a blank node, and every predicate an IRI."""
 
     quads: tuple[Quad, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class DeleteData:
-    """There are no blank nodes. Every subject and predicate is an IRI."""
+    """DELETE DATA. It has no blank nodes, and every subject and predicate is an IRI."""
 
     quads: tuple[Quad, ...]
 

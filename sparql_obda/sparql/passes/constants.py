@@ -69,7 +69,7 @@ def bind_constants(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
 
 
 def seed_paths(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
-    """A constant in the path would not do: at length zero it matches itself even if the graph does not have it."""
+    """Seed a path with VALUES. Substituting a constant is wrong: a zero-length path matches it even if it is absent."""
 
     def rule(node: Pattern) -> Pattern:
         match node:
@@ -86,7 +86,7 @@ def seed_paths(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
 
 
 def _choices(condition: Expression, variable: Variable) -> list[Iri]:
-    """The IRIs, if the condition says no more than that the variable is one of some."""
+    """Return the IRIs if the condition only says that the variable is one of a list of IRIs, and otherwise none."""
     match condition:
         case Call("||", arguments):
             options = [_choices(argument, variable) for argument in arguments]
@@ -99,7 +99,7 @@ def _choices(condition: Expression, variable: Variable) -> list[Iri]:
 
 
 def _equation(condition: Expression) -> tuple[Variable | None, Term | None]:
-    """The variable and the only term for which the condition holds."""
+    """Return the variable and the term if the condition holds for exactly that term, and otherwise two Nones."""
     match condition:
         case Call("=" | "SAMETERM", (Variable() as variable, Iri() | Literal() as term)):
             pass
@@ -112,7 +112,7 @@ def _equation(condition: Expression) -> tuple[Variable | None, Term | None]:
 
 
 def _can_stand_for(term: Term, variable: Variable, triples: tuple[TriplePattern, ...]) -> bool:
-    """A pattern that names owl:Thing or rdfs:subClassOf means more than one with a variable in that place."""
+    """Return whether substituting is safe. A constant such as owl:Thing matches more than a variable in its place."""
     if isinstance(term, Iri):
         return not term.value.startswith((RDF, RDFS, OWL)) and any(variable in triple.nodes for triple in triples)
     as_object = any(variable == triple.object for triple in triples)

@@ -13,7 +13,7 @@ from sparql_obda.sparql.bindings import always_bound
 from sparql_obda.sparql.scope import operands
 from sparql_obda.sparql.traversal import bottom_up, children, has_exists, is_volatile, with_children
 
-# A condition is copied into each branch of a union, so a wide one keeps it above.
+# A condition is copied into each branch of a union, so it is not pushed into a union wider than this.
 _MOST_BRANCHES = 16
 
 
@@ -61,7 +61,7 @@ def _pushed(pattern: Pattern, conditions: list[Expression]) -> Pattern:
 
 
 def _split(conditions: list[Expression], pattern: Pattern) -> tuple[list[Expression], list[Expression]]:
-    """Those that the pattern's solutions decide, and the others."""
+    """Split the conditions into those that can be evaluated on the pattern's solutions alone, and the rest."""
     bound = always_bound(pattern) if conditions else set()
     inside: list[Expression] = []
     rest: list[Expression] = []

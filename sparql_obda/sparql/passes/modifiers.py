@@ -24,14 +24,14 @@ def order_after_distinct(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
 
 
 def push_limits(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
-    """Only at the top, and not under OFFSET: an inner limit must not make pages disagree with one another."""
+    """Push down a top-level LIMIT without OFFSET. With OFFSET, an inner limit could make pages inconsistent."""
     if isinstance(pattern, Slice) and pattern.limit is not None and pattern.offset == 0:
         return Slice(_limited(pattern.pattern, pattern.limit), 0, pattern.limit)
     return pattern
 
 
 def _limited(pattern: Pattern, limit: int) -> Pattern:
-    """A pattern whose first `limit` solutions will do in place of this one's."""
+    """Return a pattern with LIMIT pushed into it, whose first `limit` solutions can replace this pattern's."""
     match pattern:
         case Project() | Extend() | Union():
             parts = [_limited(part, limit) for part in children(pattern)]

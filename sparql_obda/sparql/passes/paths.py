@@ -1,4 +1,4 @@
-"""Spell out what in a property path needs no recursion, so that it is rewritten like any other pattern.
+"""Expand the non-recursive parts of a property path, so that they are rewritten like any other pattern.
 
 ?x (:a | ^:b/:c) ?y   →   { ?x :a ?y } UNION { _:m :b ?x . _:m :c ?y }
 """
@@ -36,7 +36,7 @@ def expand_paths(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
 
 
 def spelled_out(start: Node, path: Path, end: Node, fresh: Callable[[], Variable]) -> Pattern:
-    """Only repetitions and negated sets are left as paths."""
+    """Expand a path into triples, joins and unions. Only repetitions and negated property sets remain paths."""
     match path:
         case Iri():
             return Bgp((TriplePattern(start, path, end),))

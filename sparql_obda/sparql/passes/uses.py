@@ -1,9 +1,9 @@
-"""Passes that follow, from the top down, which variables are used outside of each pattern.
+"""Passes that track, from the top down, which variables are used outside each pattern.
 
     SELECT ?x { ?x :takes ?c  BIND(1 AS ?one) }   →   ?c is hidden, and ?one is never computed
 
-A variable is used only where it is the same variable: not in another branch of a UNION, nor beyond a subquery, an
-EXISTS or the right side of a MINUS that does not pass it on.
+A variable is used only within its scope: not in another branch of a UNION, nor beyond a subquery, an EXISTS or the
+right side of a MINUS that does not export it.
 """
 
 from __future__ import annotations
@@ -39,7 +39,7 @@ def drop_unused(pattern: Pattern, result: Variables) -> Pattern:
 
 
 def _top_down(pattern: Pattern, used: Variables, outer: Variables, rule: Rule) -> Pattern:
-    """`outer` are the variables for which an EXISTS around the pattern puts in values."""
+    """Apply the rule from the top down. `outer` are the variables for which an enclosing EXISTS substitutes values."""
     checkpoint()
     pattern = rule(pattern, used | outer)
     parts = children(pattern)

@@ -21,12 +21,12 @@ __all__ = ["MAX_BYTES", "MAX_DEPTH", "parse_query", "parse_update"]
 MAX_BYTES = 10 * 2**20
 MAX_DEPTH = 100
 
-# A level takes at most eight frames, so this is only met where `max_depth` was raised well above its default.
+# A level takes at most eight frames, so this happens only if `max_depth` is raised well above its default.
 _STACK_EXHAUSTED = "the request is nested more deeply than the limit of Python's stack allows"
 
 
 def parse_query(text: str, base: str | None = None, *, max_bytes: int = MAX_BYTES, max_depth: int = MAX_DEPTH) -> Query:
-    """`max_depth` bounds the braces, parentheses and square brackets that are open at once."""
+    """Parse a query. `max_depth` bounds the nesting of braces, parentheses and square brackets."""
     try:
         return QueryParser(QueryText(text, max_bytes), base, max_depth).query()
     except RecursionError:

@@ -28,7 +28,7 @@ def connect(operator: str, operands: list[Expression]) -> Expression:
 
 
 class ExpressionParser(TripleParser, ABC):
-    # None wherever an aggregate may not stand.
+    # None wherever an aggregate is not allowed.
     aggregates: Aggregates | None = None
 
     @abstractmethod
@@ -51,7 +51,7 @@ class ExpressionParser(TripleParser, ABC):
         return expression
 
     def constraint(self) -> Expression:
-        """What FILTER, HAVING and ORDER BY take: a call, or an expression in parentheses."""
+        """Parse the operand of FILTER, HAVING or ORDER BY: a call, or an expression in parentheses."""
         if self.kind == "(":
             return self.bracketed()
         if self.kind in IRIS:
@@ -59,7 +59,7 @@ class ExpressionParser(TripleParser, ABC):
         return self._keyword_call("'(' or a function call")
 
     def refuse_unknown_function(self) -> None:
-        """Where a keyword is out of place, a parenthesis after it shows what was meant."""
+        """Report an unexpected word as an unknown function if a parenthesis follows it."""
         if self.kind.isupper() and self.source.text[self.end : self.end + 80].lstrip().startswith("("):
             raise self.error(f"unknown function {shorten(self.token)}")
 
@@ -108,7 +108,7 @@ class ExpressionParser(TripleParser, ABC):
         return Call(unary, (operand,)) if unary else operand
 
     def _arguments(self) -> list[Expression]:
-        """From after the opening parenthesis."""
+        """Parse an argument list, starting after the opening parenthesis."""
         if self.accept(")"):
             return []
         arguments = [self.expression()]
@@ -151,7 +151,7 @@ class ExpressionParser(TripleParser, ABC):
         return Call(function, tuple(arguments) if base is None else (*arguments, Iri(base)))
 
     def _aggregate(self, function: str, position: int) -> Variable:
-        """From after the opening parenthesis."""
+        """Parse an aggregate, starting after the opening parenthesis, and return the variable for its result."""
         aggregates, start = self.aggregates, self.start
         if aggregates is None:
             rule = "may only be in SELECT, HAVING or ORDER BY, and not inside another"

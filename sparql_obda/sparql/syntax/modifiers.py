@@ -86,7 +86,7 @@ class ModifierParser(PatternParser):
         return clauses
 
     def modifiers(self, clauses: Clauses) -> None:
-        """Everything after the pattern, from GROUP BY to VALUES."""
+        """Parse everything after the pattern, from GROUP BY to VALUES."""
         outer, self.aggregates = self.aggregates, None
         if self.accept("GROUP"):
             self.expect("BY")
@@ -111,7 +111,7 @@ class ModifierParser(PatternParser):
             clauses.values = self.values()
 
     def solutions(self, pattern: Pattern, clauses: Clauses) -> Pattern:
-        """The ordered solutions, before projection."""
+        """Return the algebra for the ordered solutions, before projection."""
         if clauses.grouped:
             pattern = self._aggregation(pattern, clauses)
         if clauses.having:

@@ -26,7 +26,7 @@ from sparql_obda.sparql.syntax.triples import Block
 
 
 def join(parts: list[Pattern]) -> Pattern:
-    """Section 18.2.2.8: the empty pattern is the unit of a join."""
+    """Join the parts, dropping empty patterns, which are the unit of a join (section 18.2.2.8)."""
     parts = [part for part in parts if not isinstance(part, Bgp) or part.triples]
     if len(parts) > 1:
         return Join(tuple(parts))
@@ -83,7 +83,7 @@ class PatternParser(ExpressionParser):
         return pattern if condition is None else Filter(pattern, condition)
 
     def values(self) -> Values:
-        """From after the keyword."""
+        """Parse a VALUES block, starting after the keyword."""
         if self.kind == "variable":
             variable = self.variable()
             self.expect("{")
@@ -114,7 +114,7 @@ class PatternParser(ExpressionParser):
         return tuple(values)
 
     def _group_and_condition(self) -> tuple[Pattern, Expression | None]:
-        """A group apart from its own filters: OPTIONAL takes those over, but not the filters of a group inside it."""
+        """Parse a group and return its filters separately: OPTIONAL takes those over, but not a nested group's."""
         self.expect("{")
         if self.kind == "SELECT":
             subquery = self.subquery()

@@ -1,4 +1,4 @@
-"""Tokens, read one at a time so that a refusal never waits for the rest of a long text."""
+"""The tokeniser. It reads one token at a time, so that an error is reported without scanning the rest of the text."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from sparql_obda.sparql.syntax.text import IRI_TOKEN, QUOTE_TOKEN, QueryText
 
 
 def _name_class(ascii_members: str) -> str:
-    """These characters and all past ASCII. The exact Unicode ranges are slow to compile, so they are checked apart."""
+    """Return a regex class of these and all non-ASCII characters. Exact ranges compile slowly and are checked later."""
     return "[^" + re.escape("".join(c for c in map(chr, range(128)) if c not in ascii_members)) + "]"
 
 
@@ -67,7 +67,7 @@ class Scanner:
         self.advance()
 
     def advance(self) -> str:
-        """Move on, and return the token that was current."""
+        """Move to the next token, and return the previous one."""
         passed, self.passed_end = self.token, self.end
         found = _TOKEN.match(self._text, self.end)
         assert found and found.lastgroup, "`end` and `stray` leave nothing unmatched"
@@ -132,7 +132,7 @@ class Scanner:
 
 
 def shorten(text: str) -> str:
-    """Enough of a text to know it by, on one line."""
+    """Return the start of a text, on one line, for an error message."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60])
     return shown if len(text) <= 60 else shown + "..."
 

@@ -18,7 +18,7 @@ QUOTE_TOKEN = "\"\"\"|'''|\"|'"
 
 _ESCAPE = re.compile(rf"{_CODEPOINT}|\\.", re.DOTALL)
 _CHARACTERS = {r"\t": "\t", r"\b": "\b", r"\n": "\n", r"\r": "\r", r"\f": "\f", r"\"": '"', r"\'": "'", "\\\\": "\\"}
-# In bounded steps, because the matcher keeps a record of every repetition.
+# Strings are matched in bounded steps, because the regex engine uses memory for every repetition.
 _STRING_STEPS = {
     **{q: re.compile(rf"(?:[^{q}\\\r\n]++|\\.){{1,1000}}", re.DOTALL) for q in "\"'"},
     **{q * 3: re.compile(rf"(?:[^{q}\\]++|\\.|{q}(?!{q}{q})){{1,1000}}", re.DOTALL) for q in "\"'"},
@@ -27,7 +27,7 @@ _LANDMARK = rf"(?P<quote>{QUOTE_TOKEN})|(?P<codepoint>{_CODEPOINT})|{IRI_TOKEN}|
 
 
 class QueryText:
-    """Positions count in `text`, which has no byte order mark, and no codepoint escape outside strings and IRIs."""
+    """A request's text. Positions refer to `text`, with no BOM and no codepoint escape outside strings and IRIs."""
 
     def __init__(self, text: str, max_bytes: int) -> None:
         if len(text) > max_bytes or len(text.encode(errors="surrogatepass")) > max_bytes:
@@ -53,7 +53,7 @@ class QueryText:
         return QueryError(f"syntax error at {self.place(position)}: {message}")
 
     def string_end(self, start: int, quote: str) -> int:
-        """The position after the string that opens at `start`."""
+        """Return the position after the string that opens at `start`."""
         position = start + len(quote)
         while not self.text.startswith(quote, position):
             step = _STRING_STEPS[quote].match(self.text, position)
@@ -64,7 +64,7 @@ class QueryText:
         return position + len(quote)
 
     def unescape(self, start: int, end: int) -> str:
-        """The content of a string or an IRI."""
+        """Return the content of a string or an IRI with its escapes decoded."""
         content = self.text[start:end]
         if "\\" not in content:
             return content

@@ -20,7 +20,7 @@ _FIRST, _REST, _NIL = Iri(RDF + "first"), Iri(RDF + "rest"), Iri(RDF + "nil")
 class Block:
     """The triples read so far of a basic graph pattern, or else of the template or data in the clause `template`.
 
-    `labels` has the block that each blank node label belongs to, and is shared by the blocks that may not share one.
+    `labels` maps each blank node label to its block. Blocks that must not share a label share this dictionary.
     """
 
     labels: dict[str, Block]
@@ -33,7 +33,7 @@ class Block:
 
 class TripleParser(PathParser):
     def triples(self, block: Block) -> None:
-        """Triples that dots separate, and the dot after the last if there is one."""
+        """Parse dot-separated triples, and the final dot if there is one."""
         while self.kind in TRIPLE_STARTS:
             start, before = self.start, len(block.triples) + len(block.paths)
             subject = self._node(block, "a subject")
@@ -71,7 +71,7 @@ class TripleParser(PathParser):
         return self.predicate("a predicate") if block.template else self.path()
 
     def _add(self, block: Block, subject: Node, verb: Variable | Path, object_: Node) -> None:
-        """Section 18.2.2.4: an inverse or a sequence at the top of a path needs no path operator."""
+        """Add a triple or a path. A top-level inverse or sequence becomes plain triples (section 18.2.2.4)."""
         match verb:
             case Iri() | Variable():
                 block.triples.append(TriplePattern(subject, verb, object_))

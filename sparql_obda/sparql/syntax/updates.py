@@ -98,7 +98,7 @@ class UpdateParser(QueryParser):
         return self.iri("an IRI" if self.accept("GRAPH") else "DEFAULT, GRAPH or an IRI")
 
     def _modify(self, keyword: str, graph: Iri | None) -> Modify:
-        """From after the first keyword, DELETE or INSERT."""
+        """Parse a DELETE/INSERT operation, starting after its first keyword."""
         delete = self._quads(Block({}, "DELETE", allows_blank_nodes=False), graph) if keyword == "DELETE" else ()
         insert = self._quads(Block({}, "INSERT"), graph) if keyword == "INSERT" or self.accept("INSERT") else ()
         dataset = self.dataset("USING")
