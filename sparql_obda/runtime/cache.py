@@ -12,7 +12,7 @@ V = TypeVar("V")
 
 
 class Cache(Generic[K, V]):
-    """The least recently used values go first. The newest always stays, however heavy it is."""
+    """An LRU cache. The newest value is never evicted, whatever its weight."""
 
     def __init__(self, capacity: int, weigh: Callable[[V], int], evicted: Callable[[V], None] | None = None) -> None:
         self._capacity = capacity
@@ -31,7 +31,7 @@ class Cache(Generic[K, V]):
             return entry[0]
 
     def put(self, key: K, value: V) -> V:
-        """Returns what the cache holds now: another thread may have been first."""
+        """Store the value and return the cached one, which differs if another thread stored the key first."""
         weight = 1 + self._weigh(value)
         with self._lock:
             if key in self._entries:
@@ -46,6 +46,6 @@ class Cache(Generic[K, V]):
             return value
 
     def fetch(self, key: K, compute: Callable[[K], V]) -> V:
-        """`compute` runs outside the lock, so that a slow or cancelled request holds up no other."""
+        """Return the cached value, or compute it outside the lock so that a slow request blocks no other."""
         value = self.get(key)
         return self.put(key, compute(key)) if value is None else value

@@ -1,4 +1,4 @@
-"""Keeping Python's garbage collector from walking a large ontology over and over."""
+"""Pausing Python's garbage collector, so that it does not traverse a large ontology repeatedly."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """For work that builds many objects and no cycles: collecting meanwhile would double its time and free nothing."""
+    """Disable garbage collection for work that allocates many objects but no cycles, whose time it would double."""
     enabled = gc.isenabled()
     gc.disable()
     try:

@@ -14,7 +14,7 @@ _POLL_SECONDS = 0.05
 
 
 class Deadline:
-    """When one request has to stop: after `seconds`, or as soon as `abandoned` says that nobody waits for it."""
+    """A request's deadline. It expires after `seconds`, or as soon as `abandoned` reports that the client has gone."""
 
     def __init__(self, seconds: float | None = None, abandoned: Callable[[], bool] | None = None) -> None:
         self._seconds = seconds
@@ -25,7 +25,7 @@ class Deadline:
         return None if self._end is None else max(0.0, self._end - time.monotonic())
 
     def reason(self) -> str | None:
-        """Why the request has to stop, or None while it may go on."""
+        """Return why the request has to stop, or None if it may continue."""
         if self._end is not None and time.monotonic() >= self._end:
             return f"timed out: the request ran past its time limit of {self._seconds:g} s"
         if self._abandoned is not None and self._abandoned():
@@ -47,7 +47,7 @@ class Deadline:
 
     @contextmanager
     def interrupting(self, interrupt: Callable[[], None]) -> Iterator[None]:
-        """Call `interrupt` from another thread, again and again, once the deadline has passed inside the block."""
+        """Call `interrupt` repeatedly from another thread if the deadline expires inside the block."""
         if self._end is None and self._abandoned is None:
             yield
             return
@@ -63,7 +63,7 @@ _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
 
 
 def time_limit(timeout: float | None) -> Deadline:
-    """As users give it: 0 is no limit."""
+    """Return the deadline for a timeout given by the user, where 0 means no limit."""
     if not isinstance(timeout, int | float | None):
         raise ArgumentError.of("timeout", "a number of seconds", timeout)
     if timeout is not None and not timeout >= 0:
@@ -91,7 +91,7 @@ class _Watch:
 
 
 class _Watchdog:
-    """One thread for all deadlines; a timer for each request would cost more than a small query."""
+    """A single thread that watches all deadlines. A timer per request would cost more than a small query."""
 
     def __init__(self) -> None:
         self._watches: set[_Watch] = set()

@@ -24,7 +24,7 @@ _BLOCK = 2**20
 @dataclass(frozen=True, slots=True)
 class Response:
     url: str
-    """Where the redirects ended."""
+    """The final URL, after redirects."""
     body: http.client.HTTPResponse
 
     @property
@@ -38,7 +38,7 @@ class Response:
             if size > most:
                 raise RemoteError(f"the answer of {shown(self.url)} is past the limit of {most:,} bytes")
             yield block
-        # A read of a given size takes a closed connection for the end.
+        # A sized read treats a closed connection as the end of the body, so check for truncation.
         current_deadline().check()
         if self.body.length:
             raise RemoteError(f"the answer of {shown(self.url)} was cut short")
@@ -54,11 +54,11 @@ def fetch(
     headers: Mapping[str, str],
     body: bytes | None = None,
     *,
-    silence: float | None = None,
+    read_timeout: float | None = None,
 ) -> Iterator[Response]:
-    """A POST if there is a body, else a GET. `allowed` are URL prefixes, or None for any; redirects obey them too.
+    """Send a POST if there is a body, else a GET. The URL and any redirect must match a prefix in `allowed`, if given.
 
-    `silence` is how many seconds the server may send nothing.
+    `read_timeout` is how many seconds the server may send nothing.
     """
     deadline = current_deadline()
     try:
@@ -69,9 +69,9 @@ def fetch(
                 connection, path, for_proxy = _route(parts, seconds)
                 stack.enter_context(closing(connection))
                 connection.connect()
-                line = connection.sock
-                line.settimeout(silence)
-                stack.enter_context(deadline.interrupting(partial(_shut, line)))
+                sock = connection.sock
+                sock.settimeout(read_timeout)
+                stack.enter_context(deadline.interrupting(partial(_shut, sock)))
                 connection.request(
                     "GET" if body is None else "POST", path, body, {"User-Agent": "sparql-obda", **for_proxy, **headers}
                 )
@@ -91,21 +91,21 @@ def fetch(
 
 
 def shown(url: str) -> str:
-    """Without its user, password and parameters, which may hold secrets."""
+    """Return the URL for a message, without its user, password and query string, which may hold secrets."""
     scheme, _, rest = url.partition("://")
     authority, slash, path = rest.partition("?")[0].partition("/")
     return f"<{scheme}://{authority.rpartition('@')[2]}{slash}{path}>" if rest else f"<{url}>"
 
 
 def is_allowed(url: str, prefixes: Sequence[str]) -> bool:
-    """Scheme, host and port must be the prefix's own, and the path must not climb out of it."""
+    """Return whether the URL has the scheme, host and port of a prefix, and a path that does not escape it."""
     parts = urlsplit(url)
     if ".." in unquote(parts.path).replace("\\", "/").replace(";", "/").split("/"):
         return False
     for prefix in map(urlsplit, prefixes):
         if prefix.scheme == parts.scheme and not prefix.netloc:
             return True
-        if _origin(prefix) == _origin(parts) and _place(parts).startswith(_place(prefix)):
+        if _origin(prefix) == _origin(parts) and _request_target(parts).startswith(_request_target(prefix)):
             return True
     return False
 
@@ -125,10 +125,10 @@ def _checked(url: str, allowed: Sequence[str] | None) -> SplitResult:
 
 
 def _route(parts: SplitResult, seconds: float) -> tuple[http.client.HTTPConnection, str, dict[str, str]]:
-    """A connection to the host or to its proxy, with the request's target and the headers that the proxy needs."""
+    """Return a connection to the host or its proxy, the request target, and the headers that the proxy needs."""
     kind = http.client.HTTPSConnection if parts.scheme == "https" else http.client.HTTPConnection
     host, port = (parts.hostname or "").encode("idna").decode(), parts.port or _PORTS[parts.scheme]
-    path = quote(_place(parts), safe="%/:@!$&'()*+,;=?")
+    path = quote(_request_target(parts), safe="%/:@!$&'()*+,;=?")
     proxy = _proxy(parts)
     if proxy is None:
         return kind(host, port, timeout=seconds), path, {}
@@ -159,10 +159,10 @@ def _origin(parts: SplitResult) -> tuple[str, str | None, int | None]:
     return parts.scheme, parts.hostname, parts.port or _PORTS.get(parts.scheme)
 
 
-def _place(parts: SplitResult) -> str:
+def _request_target(parts: SplitResult) -> str:
     return (parts.path or "/") + (parts.query and f"?{parts.query}")
 
 
-def _shut(line: socket.socket) -> None:
+def _shut(sock: socket.socket) -> None:
     with suppress(OSError):
-        line.shutdown(socket.SHUT_RDWR)
+        sock.shutdown(socket.SHUT_RDWR)

@@ -1,4 +1,4 @@
-"""Merging runs of statements, from any number of files, into batches with typed terms."""
+"""Merging chunks of statements, from any number of files, into batches with typed terms."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def _merged(runs: list[Statements]) -> QuadBatch:
 
 
 def _terms(keys: pa.StringArray) -> pa.Table:
-    """`encode_term`, vectorised."""
+    """Encode the keys as `(type, lex, tag)` rows: a vectorised `encode_term`."""
     first = first_bytes(keys)
     types = np.full(len(keys), TermType.IRI, np.int8)
     lex = _slice(keys, 1, -1)
@@ -87,7 +87,7 @@ def _well_typed(texts: pa.StringArray, datatype: str) -> NDArray[np.bool_]:
 
 
 def _slice(keys: pa.StringArray, start: int, stop: int) -> pa.StringArray:
-    """By bytes, which is several times faster than by characters."""
+    """Slice the strings by bytes, which is several times faster than by characters."""
     return pc.binary_slice(keys.view(pa.binary()), start, stop).view(pa.string())
 
 

@@ -1,4 +1,4 @@
-"""Quads as Arrow tables: what every reader gives and what a store takes."""
+"""Quads as Arrow tables: the output of every reader and the input of a store."""
 
 from __future__ import annotations
 
@@ -34,5 +34,5 @@ def quads_of(batch: QuadBatch) -> Iterator[Quad]:
 
 
 def quad_table(positions: NDArray[np.int32]) -> pa.Table:
-    """The `quads` of a batch, from an array of shape (4, n)."""
+    """Build the `quads` table of a batch from an array of shape (4, n)."""
     return pa.table(list(positions), schema=QUADS)

@@ -16,7 +16,7 @@ class Document:
     base: str | None
     log: ReadLog
     skip_invalid: bool = False
-    doubtful: bool = False
-    """Found in a folder, under a name that does not say that it is RDF."""
-    guarded: bool = False
-    """Whether it comes over the network, and so is worth checks that slow the reading."""
+    unidentified: bool = False
+    """Whether it was found in a folder, under a name that does not identify it as RDF."""
+    untrusted: bool = False
+    """Whether it comes over the network, and so warrants safety checks that slow the reading."""

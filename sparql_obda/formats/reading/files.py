@@ -30,7 +30,7 @@ _BACKUPS = ("~", ".bak", ".orig")
 def read_quads(
     sources: Sequence[str | os.PathLike[str] | BinaryIO], options: ReadOptions, log: ReadLog
 ) -> Iterator[QuadBatch]:
-    """A missing file or a wrong option raises at once; a fault in a file raises when the batches reach it."""
+    """Read quads lazily. A missing file or a bad option raises at once, and a syntax error when it is reached."""
     for option, iri in (("graph", options.graph), ("base", options.base)):
         try:
             if iri is not None:
@@ -57,7 +57,7 @@ class _Reading:
             reading = self._read(source, format_, self._options.base or source.uri)
             if source.folder is None:
                 yield from reading
-            elif (yield from self._unless_foreign(source, reading)):
+            elif (yield from self._read_if_rdf(source, reading)):
                 unread_folders.pop(source.folder, None)
         for folder in unread_folders:
             raise nothing_to_read(folder, self._log.warnings)
@@ -68,8 +68,8 @@ class _Reading:
         if self._log.skipped:
             self._log.warnings.append(self._log.skipped_summary())
 
-    def _unless_foreign(self, source: Input, reading: Iterator[Statements]) -> Generator[Statements, None, bool]:
-        """Read a file of a folder, or skip it if neither its name nor its start says that it is RDF."""
+    def _read_if_rdf(self, source: Input, reading: Iterator[Statements]) -> Generator[Statements, None, bool]:
+        """Read a file from a folder, or skip it if neither its name nor its first bytes identify it as RDF."""
         claims_rdf = names_rdf(source.name)
         end = self._done + (source.size or 0)
         started = False
@@ -89,11 +89,11 @@ class _Reading:
     def _read(self, source: Input, format_: Format | None, base: str | None) -> Iterator[Statements]:
         before = self._log.expanded
         blocks = self._counted(source.blocks())
-        if guarded := self._options.max_bytes is not None:
-            blocks = self._measured_first(blocks, source)
+        if untrusted := self._options.max_bytes is not None:
+            blocks = self._size_checked_first(blocks, source)
         blocks = decoded(self._limited(decompressed(blocks, source.name), source), source.name)
-        doubtful = source.folder is not None and not names_rdf(source.name)
-        document = Document(source.name, blocks, base, self._log, self._options.skip_invalid, doubtful, guarded)
+        unidentified = source.folder is not None and not names_rdf(source.name)
+        document = Document(source.name, blocks, base, self._log, self._options.skip_invalid, unidentified, untrusted)
         header = Header()
         # A letter first, so that the labels are XML names too.
         scope = f"b{secrets.token_hex(8)}_"
@@ -105,7 +105,7 @@ class _Reading:
                 header.note(statements)
             statements = scoped(statements, scope)
             yield statements if self._options.graph is None else in_graph(statements, self._options.graph)
-        if self._log.expanded == before and not doubtful:
+        if self._log.expanded == before and not unidentified:
             self._log.warnings.append(f"{source.name} is empty")
         self._imports.note(source, header)
         self._log.files.append(source.name)
@@ -126,8 +126,8 @@ class _Reading:
             self._check(self._log.expanded, source)
             yield block
 
-    def _measured_first(self, blocks: Blocks, source: Input) -> Blocks:
-        """Decompressing is many times faster than parsing, so a source that expands too far is refused unparsed."""
+    def _size_checked_first(self, blocks: Blocks, source: Input) -> Blocks:
+        """Check the decompressed size first, which is far faster than parsing, so an oversized source fails early."""
         head, blocks = peek(blocks)
         if codec_of(head) is None:
             yield from blocks

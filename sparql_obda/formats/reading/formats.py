@@ -1,4 +1,4 @@
-"""The syntaxes that we read: their names, and how a file's first bytes tell them apart."""
+"""The supported syntaxes: their names, and their detection from a file's first bytes."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ _STATEMENT = re.compile(rb"(?m)^\s*(?:(?i:graph)\s+)?(?:<<|[\[({]\s*[\[<\]a_)}]|
 
 
 def format_named(name: str) -> Format:
-    """The format with this name, extension or media type."""
+    """Return the format with this name, extension or media type."""
     format_ = _NAMES.get(name.partition(";")[0].strip().lower().removeprefix("."))
     if format_ is None:
         raise InputError(f"unknown format {name!r}; the formats are {', '.join(known.value for known in Format)}")
@@ -76,7 +76,7 @@ def format_named(name: str) -> Format:
 
 
 def extension_of(name: str) -> str:
-    """In lower case, with no dot, and looking through that of a compression."""
+    """Return the file's extension in lower case, without the dot, ignoring any compression suffix."""
     path = PurePath(name.lower())
     while path.suffix in _COMPRESSED:
         path = path.with_suffix("")
@@ -88,15 +88,15 @@ def format_hinted(name: str) -> Format | None:
 
 
 def names_rdf(name: str) -> bool:
-    """Whether the extension is one that only RDF and OWL files have."""
+    """Return whether the extension is one that only RDF and OWL files have."""
     extension = extension_of(name)
     return extension == "owl" or (extension in _NAMES and extension not in ("xml", "json"))
 
 
-def detect(head: bytes, name: str, *, doubtful: bool = False) -> Format | None:
-    """The format that a file's UTF-8 text begins in. None stands for N-Quads or TriG, which may begin alike.
+def detect(head: bytes, name: str, *, unidentified: bool = False) -> Format | None:
+    """Detect the format from the start of a file's UTF-8 text. None means N-Quads or TriG, which may begin alike.
 
-    A `doubtful` file is one that nobody said was RDF: text with no statement in it is then not taken for bad Turtle.
+    An `unidentified` file is not known to be RDF: with no statement, it is reported as not RDF, not as bad Turtle.
     """
     for signature, what in _REFUSED:
         if re.match(signature, head):
@@ -117,7 +117,7 @@ def detect(head: bytes, name: str, *, doubtful: bool = False) -> Format | None:
         return Format.TRIG
     if start.startswith((b"{", b"[")) and format_hinted(name) is Format.JSON_LD:
         return Format.JSON_LD
-    if doubtful and start and not _STATEMENT.search(start):
+    if unidentified and start and not _STATEMENT.search(start):
         raise NotRdfError(f"{name} is in no RDF or OWL syntax")
     return None
 

@@ -1,4 +1,4 @@
-"""Following owl:imports: through what was read, Protégé's catalog, the files beside the importer, and the web."""
+"""Resolving owl:imports from the files already read, Protégé's catalog, the importer's folder, and the web."""
 
 from __future__ import annotations
 
@@ -25,12 +25,12 @@ from sparql_obda.formats.reading.streams import Blocks, decompressed, peek
 from sparql_obda.rdf.vocabulary import OWL, RDF_TYPE
 
 # How much of a file beside the importer is searched for its ontology's IRI.
-_GLANCE_BYTES = 1 << 20
+_HEADER_SCAN_BYTES = 1 << 20
 _HEADER_TERMS = pa.array([f"<{iri}>" for iri in (RDF_TYPE, OWL + "Ontology", OWL + "versionIRI", OWL + "imports")])
 
 
 class Header:
-    """What one file says of ontologies."""
+    """The ontology IRIs and imports that one file declares."""
 
     def __init__(self) -> None:
         self._named: set[str] = set()
@@ -38,7 +38,7 @@ class Header:
 
     @property
     def iris(self) -> set[str]:
-        """Its ontology and version IRIs. Files often declare what they import to be an ontology, too."""
+        """The file's own ontology and version IRIs, without imports, which files often declare as ontologies too."""
         return self._named - {_comparable(iri) for iri in self.imports}
 
     def note(self, statements: Statements) -> None:
@@ -62,7 +62,7 @@ class Imports:
     def __init__(self, options: ReadOptions, log: ReadLog) -> None:
         self._fetch = options.fetch_imports
         self._log = log
-        self._settled = {_comparable(iri) for iri in options.known_ontologies}
+        self._resolved = {_comparable(iri) for iri in options.known_ontologies}
         self._read: set[Path] = set()
         self._wanted: deque[_Wanted] = deque()
         self._catalogs: dict[Path, ImportCatalog] = {}
@@ -70,45 +70,45 @@ class Imports:
 
     def note(self, source: Input, header: Header) -> None:
         """Record a file that was read."""
-        self._settled |= header.iris
+        self._resolved |= header.iris
         self._wanted.extend(_Wanted(iri, source) for iri in header.imports)
         if source.path is not None:
             self._read.add(source.path.resolve())
 
     def pending(self) -> Iterator[Input]:
-        """The files still to read. The caller notes each before it asks for the next."""
-        # What has no file here may yet turn out to be declared in one that another import leads to.
+        """Yield the imported files still to read. The caller must `note` each before it takes the next."""
+        # An import without a local file is deferred, as a file that another import leads to may declare it.
         remote: deque[tuple[_Wanted, str]] = deque()
         missing: list[tuple[_Wanted, str]] = []
         while self._wanted or remote:
             if self._wanted:
                 wanted = self._wanted.popleft()
-                if _comparable(wanted.iri) in self._settled:
+                if _comparable(wanted.iri) in self._resolved:
                     continue
                 found = self._locate(wanted)
                 if isinstance(found, str):
                     remote.append((wanted, found))
                     continue
-                self._settled.add(_comparable(wanted.iri))
+                self._resolved.add(_comparable(wanted.iri))
                 if found.resolve() not in self._read:
                     yield file_source(str(found))
                 continue
             wanted, url = remote.popleft()
-            if _comparable(wanted.iri) in self._settled:
+            if _comparable(wanted.iri) in self._resolved:
                 continue
             fetched = self._fetched(url)
             if isinstance(fetched, str):
                 missing.append((wanted, fetched))
                 continue
-            self._settled.add(_comparable(wanted.iri))
+            self._resolved.add(_comparable(wanted.iri))
             yield fetched
         for wanted, reason in missing:
-            if _comparable(wanted.iri) not in self._settled:
-                self._settled.add(_comparable(wanted.iri))
+            if _comparable(wanted.iri) not in self._resolved:
+                self._resolved.add(_comparable(wanted.iri))
                 self._log.warnings.append(f"{wanted.importer.name} imports <{wanted.iri}>, which is missing: {reason}")
 
     def _locate(self, wanted: _Wanted) -> Path | str:
-        """A file, or else the URL to try. An upload or a download has no folder, so it never leads to a local file."""
+        """Return the import's file, or else a URL to try. An upload or a download never resolves to a local file."""
         if wanted.importer.path is None:
             return wanted.iri
         folder = wanted.importer.path.parent
@@ -148,7 +148,7 @@ class Imports:
         return [path for path in likely if path.resolve() not in self._read]
 
     def _fetched(self, url: str) -> Input | str:
-        """The download, or why there is none."""
+        """Return the downloaded input, or the reason why there is none."""
         if not _on_the_web(url):
             return "load its file too"
         if not self._fetch:
@@ -162,13 +162,13 @@ class Imports:
 
 
 def _declared(path: Path, whole: bool = False) -> set[str]:
-    """A file that nobody asked for is no cause for an error. If it is the import, reading it will report its faults."""
+    """Return the ontology IRIs that a file declares. Errors are ignored: if it is imported, reading it reports them."""
     header = Header()
     with suppress(InputError, TooLargeError):
         source = file_source(str(path))
-        head, blocks = peek(decoded(decompressed(source.blocks(), source.name), source.name), _GLANCE_BYTES)
+        head, blocks = peek(decoded(decompressed(source.blocks(), source.name), source.name), _HEADER_SCAN_BYTES)
         if whole or b"Ontology" in head:
-            start = head[:_GLANCE_BYTES]
+            start = head[:_HEADER_SCAN_BYTES]
             document = Document(source.name, blocks if whole else _lines(start), source.uri, ReadLog())
             for statements in statements_of(document, None):
                 header.note(statements)
@@ -176,7 +176,7 @@ def _declared(path: Path, whole: bool = False) -> set[str]:
 
 
 def _lines(start: bytes) -> Blocks:
-    yield start if len(start) < _GLANCE_BYTES else start[: start.rfind(b"\n") + 1]
+    yield start if len(start) < _HEADER_SCAN_BYTES else start[: start.rfind(b"\n") + 1]
 
 
 def _iris(keys: pa.StringArray) -> list[str]:
@@ -184,7 +184,7 @@ def _iris(keys: pa.StringArray) -> list[str]:
 
 
 def _comparable(iri: str) -> str:
-    """People import an ontology by its namespace as often as by its IRI."""
+    """Normalise an IRI for comparison, as an ontology is imported by its namespace as often as by its IRI."""
     return iri.rstrip("#/")
 
 

@@ -1,4 +1,4 @@
-"""From what the user names to the files and streams to read."""
+"""Resolve the paths, folders and streams that the user names into the inputs to read."""
 
 from __future__ import annotations
 
@@ -29,15 +29,15 @@ class Input:
     content: Path | BinaryIO
     size: int | None = None
     uri: str | None = None
-    """A pipe or a stream has none."""
+    """The file's URI, or None for a pipe or a stream."""
     folder: str | None = None
     """The folder that the user named, if the file was found in one."""
     temporary: bool = False
-    """Whether the stream is ours to close."""
+    """Whether the reader owns the stream and must close it."""
 
     @property
     def path(self) -> Path | None:
-        """Of a regular file."""
+        """The path, if the input is a regular file."""
         return self.content if isinstance(self.content, Path) and self.uri else None
 
     def blocks(self) -> Blocks:
@@ -55,7 +55,7 @@ class Input:
 
 
 def sources_of(named: Sequence[str | os.PathLike[str] | BinaryIO]) -> list[Input]:
-    """Each file once, however many names lead to it. Raises if one is missing."""
+    """Return each file once, however many names lead to it. Raise if one is missing."""
     sources: dict[object, Input] = {}
     for item in named:
         if not isinstance(item, str | os.PathLike):
@@ -106,7 +106,7 @@ def nothing_to_read(folder: str, warnings: Sequence[str] = ()) -> InputError:
 
 
 def _walk(folder: str, seen: set[str]) -> Iterator[str]:
-    """`seen` stops a cycle of links."""
+    """Yield the candidate files under a folder. `seen` guards against cycles of symbolic links."""
     seen.add(os.path.realpath(folder))
     try:
         entries = sorted(os.scandir(folder), key=lambda entry: entry.name)

@@ -1,4 +1,4 @@
-"""What a caller tells the readers, and what they report back."""
+"""The options of a read, and the log of its progress and warnings."""
 
 from __future__ import annotations
 
@@ -13,19 +13,19 @@ _LISTED_SKIPS = 20
 @dataclass(frozen=True)
 class ReadOptions:
     graph: str | None = None
-    """The IRI of the graph that takes the place of the default graph. Named graphs stay as they are."""
+    """The IRI of the graph that replaces the default graph. Named graphs are unaffected."""
     base: str | None = None
-    """What relative IRIs resolve against, instead of each given file's own URI."""
+    """The base for relative IRIs, instead of each given file's own URI."""
     format: str | None = None
-    """A format's name or media type, instead of telling it by content."""
+    """A format's name or media type, instead of detecting it from the content."""
     skip_invalid: bool = False
     """Leave out the bad lines of N-Triples and N-Quads."""
     imports: bool = True
     fetch_imports: bool = False
     max_bytes: int | None = None
-    """For all that is read with one log, after decompression."""
+    """The limit on the total decompressed size of everything read with one log."""
     known_ontologies: frozenset[str] = frozenset()
-    """Ontology and version IRIs that the store holds: importing one reads nothing, and is no cause for a warning."""
+    """Ontology and version IRIs that the store already holds. Importing one reads nothing and gives no warning."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.format, str | None):
@@ -39,12 +39,12 @@ class ReadLog:
     warnings: list[str] = field(default_factory=list)
     prefixes: dict[str, str] = field(default_factory=dict)
     files: list[str] = field(default_factory=list)
-    """The names of what was read, imports included."""
+    """The names of the files that were read, imports included."""
     expanded: int = 0
     """The bytes read so far, after decompression."""
     skipped: int = 0
     skipped_at: list[str] = field(default_factory=list)
-    """Place and cause of the first skipped statements."""
+    """The location and cause of each of the first skipped statements."""
 
     def skip(self, problem: str) -> None:
         self.skipped += 1
@@ -57,6 +57,6 @@ class ReadLog:
         return "\n  ".join([f"skipped {self.skipped:,} invalid statement{'s' * (self.skipped > 1)}:", *places])
 
     def declare(self, prefixes: dict[str, str]) -> None:
-        """Note a file's prefixes. The first file to use a name keeps it."""
+        """Record a file's prefixes. If several files declare a prefix, the first wins."""
         for name, namespace in prefixes.items():
             self.prefixes.setdefault(name, namespace)

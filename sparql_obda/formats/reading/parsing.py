@@ -1,4 +1,4 @@
-"""From one source's bytes to its statements: decompress, decode, tell the format, parse."""
+"""From one source's bytes to its statements: decompress, decode, detect the format, parse."""
 
 from __future__ import annotations
 
@@ -27,8 +27,8 @@ def statements_of(document: Document, format_: Format | None) -> Iterator[Statem
     document = replace(document, blocks=blocks)
     if len(head) < HEAD_BYTES and not head.strip():
         return iter(())
-    # Even where the format is given, an archive or a web page is best refused as what it is.
-    detected = detect(head, document.name, doubtful=document.doubtful)
+    # Detect even if the format is given, so that an archive or a web page is reported as such.
+    detected = detect(head, document.name, unidentified=document.unidentified)
     match format_ or detected:
         case None:
             return read_lines(document, RdfFormat.N_QUADS, or_turtle=True)

@@ -1,4 +1,4 @@
-"""One wording for a fault at a place in a file."""
+"""Uniform messages for errors at a location in a file."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def term_too_large(name: str) -> TooLargeError:
 
 
 def printable(cause: str) -> str:
-    """Parsers quote the input, which may be huge or hold a terminal's control codes."""
+    """Truncate and escape a parser's message, which may quote huge input or terminal control codes."""
     if len(cause) > _LONGEST_CAUSE:
         cause = f"{cause[: _LONGEST_CAUSE // 2]} … {cause[-_LONGEST_CAUSE // 2 :]}"
     return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in cause)

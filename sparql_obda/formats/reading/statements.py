@@ -1,4 +1,4 @@
-"""A run of quads from one file, with each term as a *key*.
+"""A chunk of quads from one file, with each term as a *key*.
 
 A key is a term in N-Triples syntax with no escapes: `<iri>`, `_:label`, `"text"`, `"text"@tag` with the tag in lower
 case, or `"text"^^<iri>` for any datatype but xsd:string. So equal terms have equal keys, and a literal's text ends at
@@ -22,16 +22,16 @@ Positions = NDArray[np.int32]
 @dataclass(frozen=True)
 class Statements:
     keys: pa.StringArray
-    """Each is used, and may repeat."""
+    """The terms' keys. Each is used by some quad, and may occur more than once."""
     quads: Positions
-    """Of shape (4, n): rows of positions in `keys` for subject, predicate, object and graph."""
+    """An array of shape (4, n), with rows of positions in `keys` for subject, predicate, object and graph."""
 
     def __len__(self) -> int:
         return int(self.quads.shape[1])
 
 
 def triples_of(keys: list[str]) -> Statements:
-    """From the keys of subject, predicate and object of each triple in turn."""
+    """Build statements from a flat list of keys: subject, predicate and object of each triple in turn."""
     rows: dict[str, int] = {}
     quads = np.full((4, len(keys) // 3), DEFAULT_GRAPH, np.int32)
     quads[:3] = np.array([rows.setdefault(key, len(rows)) for key in keys], np.int32).reshape(-1, 3).T
@@ -39,7 +39,7 @@ def triples_of(keys: list[str]) -> Statements:
 
 
 def first_bytes(keys: pa.StringArray) -> NDArray[np.uint8]:
-    """Of keys that are not empty."""
+    """Return the first byte of each key. No key may be empty."""
     _, offsets, data = keys.buffers()
     return np.frombuffer(data, np.uint8)[np.frombuffer(offsets, np.int32, len(keys), 4 * keys.offset)]
 

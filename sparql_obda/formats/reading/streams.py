@@ -51,7 +51,7 @@ def blocks_of(file: Readable) -> Blocks:
 
 
 def peek(blocks: Blocks, size: int = HEAD_BYTES) -> tuple[bytes, Blocks]:
-    """The first `size` bytes or more, if the stream has that many, and the whole stream again."""
+    """Return at least the first `size` bytes, if the stream has that many, and an iterator over the whole stream."""
     head = b""
     while len(head) < size and (block := next(blocks, None)) is not None:
         head += block
@@ -89,7 +89,7 @@ def _zstd(blocks: Blocks) -> Blocks:
 
 
 def _members(blocks: Blocks, start: Callable[[], bz2.BZ2Decompressor | lzma.LZMADecompressor]) -> Blocks:
-    """`BZ2File` and `LZMAFile` take a damaged or padded later member for the end of the file, in silence."""
+    """Decompress a multi-member stream. `BZ2File` and `LZMAFile` silently stop at a damaged or padded later member."""
     member = None
     for block in blocks:
         while block or (member is not None and not member.needs_input):

@@ -1,4 +1,4 @@
-"""Text as people save it: with a byte order mark, in UTF-16, or in the encoding that its XML declaration names."""
+"""Decoding text files: with a byte order mark, in UTF-16, or in the encoding that an XML declaration names."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _ASCII_START = (
     (re.compile(rb"\0[\t-~]"), "utf-16-be"),
 )
 _DECLARATION = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([A-Za-z][\w.-]*)["']""")
-# The escapes keep out those of Python's codecs that are no character sets.
+# The escapes rule out Python codecs that are not character sets.
 _ASCII_PROBE = r"<?xml \u0041 +AEE-"
 _MARK = "\ufeff"
 
@@ -41,7 +41,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
 
 
 def decode_text(data: bytes, name: str) -> str:
-    """The text of a whole file, without a byte order mark. Line ends stay as they are."""
+    """Return the text of a whole file, without a byte order mark and with its line endings unchanged."""
     return "".join(as_text([data], encoding_of(data, name), name)).lstrip(_MARK)
 
 
@@ -64,7 +64,7 @@ def encoding_of(head: bytes, name: str) -> str:
         fits = _ASCII_PROBE.encode().decode(declared, "replace") == _ASCII_PROBE
     except (LookupError, UnicodeError):
         raise InputError(f"{name} declares the unknown encoding {declared}") from None
-    # Editors save as UTF-8 and leave a declaration of UTF-16 standing; we could not have read a true one as ASCII.
+    # Editors may save as UTF-8 but leave a UTF-16 declaration. A true one would not have been readable as ASCII.
     return codecs.lookup(declared).name if fits else "utf-8"
 
 

@@ -16,7 +16,7 @@ from sparql_obda.runtime.deadline import checkpoint
 if TYPE_CHECKING:
     from pyarrow import RecordBatch
 
-# Enough to make the cost of a call to Arrow negligible, and little enough to stay in the processor's cache.
+# Large enough to make the cost of an Arrow call negligible, and small enough to fit in the processor's cache.
 SLICE_ROWS = 8192
 
 Cell = tuple[int | None, str, str]
@@ -24,7 +24,7 @@ Cell = tuple[int | None, str, str]
 
 @dataclass(frozen=True, slots=True)
 class Solutions:
-    """The variables' names come without `?`."""
+    """The solutions of a SELECT query. The variable names have no `?`."""
 
     variables: tuple[str, ...]
     batches: Iterable[RecordBatch]
@@ -55,7 +55,7 @@ Kind = type[Answer]
 
 @contextmanager
 def reading(answer: Answer) -> Iterator[Iterator[RecordBatch]]:
-    """The answer's rows in slices that are neither empty nor large. Its source is closed at the end of the block."""
+    """Provide the answer's rows in non-empty slices of bounded size, and close its source when the block ends."""
     source = () if isinstance(answer, Boolean) else answer.batches
     with ExitStack() as stack:
         if close := getattr(source, "close", None):
@@ -67,7 +67,7 @@ def reading(answer: Answer) -> Iterator[Iterator[RecordBatch]]:
 
 
 def cells(batch: RecordBatch, position: int) -> Iterator[Cell]:
-    """The `(type, lex, tag)` of one term in each row."""
+    """Return the `(type, lex, tag)` of the term at one position in each row."""
     return zip(*(batch.column(3 * position + part).to_pylist() for part in range(3)), strict=True)
 
 

@@ -1,4 +1,4 @@
-"""The frame that the formats share: a head, rows, and a tail that is written only when every row has been."""
+"""The framing that the formats share: a head, rows, and a tail that is written only after the last row."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 def document(
     head: str, chunks: Iterator[bytes], tail: str = "", *, between: str = "", last: str = ""
 ) -> Iterator[bytes]:
-    """The head waits for the first rows, so that an early failure comes before any output.
+    """Yield the document. The head is delayed until the first rows, so an early failure precedes any output.
 
     Each chunk starts with `between`, which is cut from the first; `last` follows the last chunk, if there is one.
     """

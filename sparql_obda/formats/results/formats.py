@@ -14,11 +14,11 @@ from sparql_obda.formats.results.answers import Answer, Boolean, Kind, Quads, So
 class Format:
     name: str
     media_types: tuple[str, ...]
-    """The registered type, then others that clients ask for."""
+    """The registered media type, then the aliases that clients ask for."""
     extension: str
     kinds: tuple[Kind, ...]
     module: str
-    """Where `write_<name>` is. It is imported on first use, since the graph formats need Arrow's kernels."""
+    """The module that has `write_<name>`. It is imported lazily, since the graph formats need Arrow's kernels."""
 
     @property
     def media_type(self) -> str:
@@ -54,7 +54,7 @@ _DESCRIPTIONS: dict[Kind, str] = {
 
 
 def formats_for(kind: Kind) -> tuple[Format, ...]:
-    """The formats that can write a class of answers, the preferred one first."""
+    """Return the formats that can write a kind of answer, the preferred one first."""
     return tuple(format_ for format_ in FORMATS if kind in format_.kinds)
 
 
@@ -69,10 +69,10 @@ def format_named(name: str, kind: Kind) -> Format:
 
 
 def write(answer: Answer, format_name: str) -> Generator[bytes]:
-    """The answer in UTF-8, chunk by chunk. Its batches are closed when the chunks end, fail or are closed.
+    """Serialise the answer as UTF-8 chunks. Its batches are closed when the chunks end, fail or are closed.
 
-    An unfit format is refused at once. No batch is read before the first chunk is asked for, and no chunk comes
-    before the first rows are written. After a failure the document is left without its end.
+    An unsuitable format is rejected at once. No batch is read before the first chunk is requested, and no chunk comes
+    before the first rows are written. After a failure the document is left unterminated.
     """
     chunks = _chunks(answer, format_name)
     # A generator that has not started would not clean up when it is closed.

@@ -32,7 +32,7 @@ Batches = Iterator[pa.RecordBatch]
 _SUBJECT, _PREDICATE, _OBJECT, _GRAPH = range(4)
 _RESOURCES = (Form.IRI, Form.BLANK)
 
-# Some readers turn a bare number into its value, so only the forms that survive that go bare.
+# Some readers normalise an unquoted number, so only the canonical forms, which survive that, are left unquoted.
 _CANONICAL_TOKENS = {XSD_BOOLEAN: r"true|false", XSD_INTEGER: r"0|-?[1-9][0-9]{0,37}"}
 
 _JSON_LD_ID = Syntax({Form.IRI: ('"', Lex(JSON_STRING), '"'), Form.BLANK: ('"_:', Lex(BLANK_LABEL), '"')})
@@ -98,7 +98,7 @@ def write_rdfxml(answer: Triples | Quads, batches: Batches) -> Iterator[bytes]:
 
 
 def write_jsonld(answer: Triples | Quads, batches: Batches) -> Iterator[bytes]:
-    """The expanded form, with a node object for each triple: it needs no context, so no IRI can be misread."""
+    """Write the expanded form, with a node object per triple. It needs no context, so no IRI can be misread."""
     return document("[", (_node_objects(batch, isinstance(answer, Quads)) for batch in batches), "\n]\n", between=",")
 
 
@@ -142,7 +142,7 @@ def _declarations(prefixes: Mapping[str, str]) -> str:
 
 
 def _statements(batches: Batches, prefixes: Mapping[str, str], *, in_graphs: bool) -> Iterator[bytes]:
-    """Each row starts by ending the one before, since how that ends depends on what follows."""
+    """Yield Turtle chunks. Each row starts with the previous row's terminator, which depends on what follows it."""
     names = prefixed_names(prefixes)
     syntax = turtle_syntax(names, _CANONICAL_TOKENS)
     resource = syntax.only(*_RESOURCES)
@@ -179,7 +179,7 @@ def _element_start(predicate: str) -> str:
 
 
 def _local_name(predicate: str) -> str:
-    """The longest XML name that ends the IRI and leaves a namespace."""
+    """Return the longest suffix of the IRI that is an XML name and leaves a non-empty namespace."""
     found = re.match(_NAME_BACKWARDS, predicate[:0:-1])
     if found is None:
         reason = "it does not end in an XML name"

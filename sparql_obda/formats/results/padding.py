@@ -1,4 +1,4 @@
-"""Putting back the types and tags that a statement leaves out, because every row has the same or the text tells."""
+"""Restoring the type and tag columns that a SQL statement omits, because they are constant or follow from the text."""
 
 from __future__ import annotations
 
@@ -16,22 +16,22 @@ _PARTS = (("type", pa.int16()), ("lex", pa.string()), ("tag", pa.string()))
 
 
 class Known(NamedTuple):
-    """What all the terms in one place share. Without a column for the type, a null `lex` may be unbound."""
+    """The statically known type and tag of a result column. Without a type column, a null `lex` may mean unbound."""
 
     type: int | None = None
     tag: str | None = None
     nullable: bool = False
     non_finite: bool = False
-    """Whether a column's NaN and infinities may be among its numbers or moments. They are ill-typed."""
+    """Whether its numbers or timestamps may include a SQL column's NaN and infinities, which are ill-typed."""
 
     def sent(self) -> Iterator[int]:
-        """Which of type, lex and tag have a column."""
+        """Return the indexes of those of type, lex and tag that the statement returns."""
         return (n for n, known in enumerate((self.type, None, self.tag)) if known is None)
 
 
 @lru_cache(maxsize=1024)
 def sent_schema(places: tuple[Known, ...]) -> pa.Schema:
-    """With no terms there is one column, to count rows."""
+    """Return the schema of the statement's result. With no terms it has one dummy column, to count rows."""
     fields = [(f"{_PARTS[n][0]}{place}", _PARTS[n][1]) for place, known in enumerate(places) for n in known.sent()]
     return pa.schema(fields or [("one", pa.int16())])
 
@@ -59,7 +59,7 @@ def _types(known: Known, lex: pa.Array) -> pa.Array:
 
 
 def _non_finite_rows(lex: pa.Array) -> NDArray[np.intp]:
-    """No finite value's text ends as `NaN` and `infinity` do. An unbound row may be listed too."""
+    """Find `NaN` and `infinity` by their last letter, which no finite value has. Unbound rows may be listed too."""
     _, offsets, data = lex.buffers()
     if lex.null_count == len(lex):
         return np.empty(0, np.intp)

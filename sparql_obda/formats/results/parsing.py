@@ -27,7 +27,7 @@ _NOT_SOLUTIONS = "it is the answer of an ASK query"
 
 
 def read_solutions(data: bytes, media_type: str) -> Table:
-    """The variables, and a row for each solution. `media_type` may be a whole Content-Type header."""
+    """Return the variables, and a row for each solution. `media_type` may be a whole Content-Type header."""
     essence = media_type.partition(";")[0].strip().lower()
     if essence not in _READERS:
         raise Error(f"the answer has the media type {essence!r}, which is not SPARQL results in JSON, XML or TSV")
@@ -154,7 +154,7 @@ def _read_tsv(data: bytes) -> Table:
                 return _term("literal", node.value, node.datatype.value, node.language)
         raise ValueError("it has a term of RDF 1.2, a triple or a literal with a direction")
 
-    # TSV has no end mark, so this is the only sign of a cut.
+    # TSV has no end marker, so this is the only sign of truncation.
     if not data.endswith(b"\n"):
         raise ValueError("its last line is cut short")
     solutions = pyoxigraph.parse_query_results(data.removeprefix(b"\xef\xbb\xbf"), pyoxigraph.QueryResultsFormat.TSV)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 # rdflib rewrites the white space of these, even when it is told not to normalise.
 _REWRITTEN = frozenset({XSD + "token", XSD + "normalizedString"})
 
-# rdflib logs a traceback for each value that Python cannot hold. Only what we cause is dropped.
+# rdflib logs a traceback for each value that Python cannot hold. Only records from this conversion are dropped.
 _converting = ContextVar("converting", default=False)
 logging.getLogger("rdflib.term").addFilter(lambda record: not _converting.get())
 
@@ -37,7 +37,7 @@ def result_rows(answer: Solutions) -> Iterator[ResultRow]:
 
 
 def term_rows(batches: Iterable[RecordBatch], width: int) -> Iterator[Any]:
-    """A tuple of `width` terms for each row."""
+    """Yield a tuple of `width` terms for each row."""
     for batch in batches:
         columns = [_column(list(cells(batch, position))) for position in range(width)]
         yield from zip(*columns, strict=True) if columns else repeat((), batch.num_rows)
@@ -73,7 +73,7 @@ def _term(type_: int | None, lex: str, tag: str) -> Identifier | None:
 
 
 def _verbatim(lex: str, datatype: str) -> Literal:
-    """A literal that the constructor would change, or give a value although it is ill-typed ("yes" as False)."""
+    """Build a literal that the constructor would alter, or would give a value though ill-typed ("yes" as False)."""
     literal = Literal(lex, normalize=False)
     literal._datatype = URIRef(datatype)
     if datatype in DATATYPES:

@@ -56,7 +56,7 @@ _TSV = replace(N_TRIPLES, bare=TURTLE_TOKENS)
 
 @dataclass(frozen=True, slots=True)
 class _Layout:
-    """A format for one list of variables. Each column's syntax includes the separator before its value."""
+    """A format's layout for one list of variables. Each column's syntax includes the separator before its value."""
 
     head: str
     columns: tuple[Syntax, ...]

@@ -1,4 +1,4 @@
-"""How formats spell a piece of text. A spelling is called on one string; `vectors` applies it to an array."""
+"""How formats escape and quote text. A `Spelling` is called on one string; `vectors` applies it to an array."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _LONG = 2000
 
 @dataclass(frozen=True)
 class Escaped:
-    """Single characters are replaced. The one that starts an escape comes first, so they can be replaced in turn."""
+    """Escapes single characters. The escape character is listed first, so they can be replaced one after another."""
 
     replacements: Mapping[str, str]
     not_in_xml: tuple[str, ...] = ()
@@ -50,7 +50,7 @@ class Escaped:
 
 @dataclass(frozen=True)
 class CsvField:
-    """Quoted where RFC 4180 asks for it, and when empty, which tells an empty string from an unbound variable."""
+    """Quotes a field where RFC 4180 requires it, and when empty, to tell an empty string from an unbound variable."""
 
     special = '",\r\n'
 
@@ -62,7 +62,7 @@ class CsvField:
 
 @dataclass(frozen=True)
 class Computed:
-    """Text that matches `unchanged` stays. The rest goes through a function, once for each distinct value."""
+    """Leaves text that matches `unchanged` as it is, and applies a function to the rest, once per distinct value."""
 
     function: Callable[[str], str]
     unchanged: str | None = None
@@ -73,7 +73,7 @@ class Computed:
 
 @dataclass(frozen=True)
 class Prefixed:
-    """An IRI as a prefixed name, by the first `(prefix, namespace)` that fits, or else in angle brackets."""
+    """Writes an IRI as a prefixed name, by the first matching `(prefix, namespace)`, or else in angle brackets."""
 
     namespaces: tuple[tuple[str, str], ...]
 

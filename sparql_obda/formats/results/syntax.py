@@ -54,7 +54,7 @@ Template = tuple[str | Lex | Tag, ...]
 
 @dataclass(frozen=True, slots=True)
 class Syntax:
-    """A template for each form that may occur and, by datatype, a pattern of the lexical forms that go bare."""
+    """A template for each form of term and, by datatype, a pattern for the lexical forms written unquoted."""
 
     templates: Mapping[Form, Template]
     bare: Mapping[str, str] = field(default_factory=dict)
@@ -63,7 +63,7 @@ class Syntax:
         return Syntax({form: self.templates[form] for form in forms})
 
     def between(self, before: str, after: str, unbound: str) -> Syntax:
-        """This syntax with text around each term, and with other text in place of an unbound value."""
+        """Return this syntax with text around each term, and with `unbound` in place of an unbound value."""
         templates = {form: (before, *template, after) for form, template in self.templates.items()}
         return replace(self, templates={**templates, Form.UNBOUND: (unbound,)})
 
@@ -111,7 +111,7 @@ N_TRIPLES = Syntax(
 
 
 def turtle_prefixes(prefixes: Mapping[str, str]) -> dict[str, str]:
-    """The prefixes that Turtle can declare, and that cannot be taken for a keyword."""
+    """Return the prefixes that Turtle can declare and that cannot be mistaken for a keyword."""
     return {
         prefix: namespace
         for prefix, namespace in prefixes.items()
@@ -122,7 +122,7 @@ def turtle_prefixes(prefixes: Mapping[str, str]) -> dict[str, str]:
 
 
 def prefixed_names(prefixes: Mapping[str, str]) -> Prefixed:
-    """The longest namespace wins."""
+    """Return the spelling that abbreviates an IRI by its longest matching namespace."""
     return Prefixed(tuple(sorted(prefixes.items(), key=lambda item: -len(item[1]))))
 
 

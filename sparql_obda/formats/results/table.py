@@ -74,7 +74,7 @@ def _column_width(texts: Sequence[str]) -> int:
 
 
 def _width(text: str) -> int:
-    """How many cells of a terminal the text fills."""
+    """Return the width of the text in terminal cells."""
     if text.isascii():
         return len(text)
     # rich takes a while to import, and most tables never need it.

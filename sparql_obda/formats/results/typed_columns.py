@@ -77,7 +77,7 @@ def _decimals(lex: Column) -> Column | None:
 
 
 def _timestamps(lex: Column) -> Column | None:
-    """Instants in UTC if all have a time zone, and local times if none has."""
+    """Convert to UTC instants if all values have a time zone, and to local times if none has."""
     zone = "UTC" if pc.any(pc.match_substring_regex(lex, r"(Z|[+-][0-9]{2}:[0-9]{2})$")).as_py() else None
     unit = "us"
     lex = pc.replace_substring_regex(lex, r"([.][0-9]{6}[0-9]*?)0+($|[Z+-])", r"\1\2")

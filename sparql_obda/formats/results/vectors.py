@@ -1,4 +1,4 @@
-"""Text for a whole batch at once, by Arrow's kernels.
+"""Vectorised serialisation of a whole batch, with Arrow's kernels.
 
 Text is passed around as a list of pieces, each a constant or an array with a string for each row, and is copied
 once, when the pieces of whole rows are joined.
@@ -26,13 +26,13 @@ _FORM_OF_TYPE = np.array([FORMS[type_] for type_ in (*range(_NO_TYPE), None)], n
 
 
 def term_pieces(batch: pa.RecordBatch, position: int, syntax: Syntax) -> Pieces:
-    """The term at a position of each row."""
+    """Serialise the term at one position of each row."""
     types, lex, tag = (batch.column(3 * position + part) for part in range(3))
     forms = _forms(types, lex, tag, syntax)
     present = [Form(form) for form in np.flatnonzero(np.bincount(forms)).tolist()]
     if len(present) == 1:
         return _fill(syntax.template(present[0]), lex, tag)
-    # Each form is written from its own rows alone, so what lies under an unbound value is never looked at.
+    # Each form is written from its own rows alone, so the undefined cells of an unbound value are never read.
     texts = []
     places = np.empty(len(forms), np.int64)
     written = 0
@@ -58,7 +58,7 @@ def joined(pieces: Iterable[str | pa.Array], rows: int) -> pa.Array:
 
 
 def choose(condition: pa.Array, then: Pieces, otherwise: Pieces) -> Pieces:
-    """One text in the rows where the condition holds, and another elsewhere."""
+    """Select `then` in the rows where the condition holds, and `otherwise` in the rest."""
     rows = len(condition)
     if condition.true_count in (0, rows):
         return then if condition.true_count else otherwise
@@ -70,7 +70,7 @@ def without_leading(character: str, pieces: Pieces, rows: int) -> Pieces:
 
 
 def concatenated(texts: pa.Array) -> bytes:
-    """All the strings of an array, end to end, in UTF-8."""
+    """Concatenate all the strings of an array as UTF-8."""
     _, offsets, data = texts.buffers()
     start, end = np.frombuffer(offsets, np.int64)[[texts.offset, texts.offset + len(texts)]]
     return bytes(memoryview(data)[start:end]) if end > start else b""
@@ -120,7 +120,7 @@ def _escape(spelling: Escaped, texts: pa.Array) -> pa.Array:
     data = concatenated(texts)
     for character in spelling.not_in_xml:
         if _occurs(character, data):
-            # Spelling the string alone raises the refusal, with an excerpt.
+            # Spelling the string on its own raises the error, with an excerpt.
             spelling(texts.filter(pc.match_substring(texts, character))[0].as_py())
     for character, replacement in spelling.replacements.items():
         if _occurs(character, data):
@@ -152,7 +152,7 @@ def _compute(spelling: Computed, texts: pa.Array) -> pa.Array:
 
 def _shorten(spelling: Prefixed, iris: pa.Array) -> pa.Array:
     texts = joined(["<", _escape(IRI_REF, iris), ">"], len(iris))
-    # Backwards, so that the first namespace that fits has the last word.
+    # In reverse order, so that the first matching namespace wins.
     for prefix, namespace in reversed(spelling.namespaces):
         inside = pc.starts_with(iris, namespace)
         if inside.true_count:

@@ -25,7 +25,7 @@ def in_two_blocks(text):
 def test_only_real_brackets_count_wherever_a_block_ends(hidden, monkeypatch):
     monkeypatch.setattr(nesting, "DEEPEST", 2)
     for blocks in in_two_blocks(f":s :p ( [ :q {hidden.replace('B', '(')} ] [ :q 1 ] ) ."):
-        assert list(nesting.shallow(iter(blocks), "f")) == blocks
+        assert list(nesting.depth_limited(iter(blocks), "f")) == blocks
     for blocks in in_two_blocks(f":s :p ( [ :q {hidden.replace('B', ')')} ("):
         with pytest.raises(TooLargeError, match="limit of 2 levels"):
-            list(nesting.shallow(iter(blocks), "f"))
+            list(nesting.depth_limited(iter(blocks), "f"))

@@ -12,7 +12,7 @@ _NAMESPACES = {"": OWL, "rdf": RDF, "rdfs": RDFS, "swrl": "http://www.w3.org/200
 
 
 class Kind(StrEnum):
-    """What an argument is. One letter each, so that a signature is a regular expression."""
+    """The kind of an argument. Each is one letter, so that a signature is a regular expression."""
 
     IRI = "I"
     CLASS = "C"
@@ -40,7 +40,7 @@ class ArgumentShape(Enum):
     """How the arguments and the `vocabulary` of a construct make triples."""
 
     ENTITY = auto()
-    """No triple until it is declared with the type."""
+    """An entity, which gives no triple until a declaration gives it the type."""
     NODE = auto()
     """A blank node with the type, and a property for each argument. The last may take a list, marked by `*`."""
     LIST = auto()
@@ -52,7 +52,7 @@ class ArgumentShape(Enum):
     DISJOINT = auto()
     """A triple for two arguments; a node with the type and the members for more."""
     CARDINALITY = auto()
-    """The property without a filler, that with one, and that of the filler."""
+    """The vocabulary is the unqualified property, the qualified property, and the property for the filler."""
     SPECIAL = auto()
 
 
@@ -63,7 +63,7 @@ class Construct:
     signature: re.Pattern[str]
     expected: str
     vocabulary: tuple[str, ...]
-    """Keys, in the order that the shape gives."""
+    """The keys of its RDF vocabulary, in the order that the shape defines."""
     ends_in_list: bool
 
 
@@ -90,7 +90,7 @@ _ARGUMENTS = {
 
 
 def key_of(name: str) -> str:
-    """Of `rdfs:domain` and the like. A name with no prefix is OWL's."""
+    """Return the key for a prefixed name such as `rdfs:domain`. A name without a prefix is in OWL's namespace."""
     prefix, _, local = name.rpartition(":")
     return f"<{_NAMESPACES[prefix]}{local}>"
 

@@ -36,7 +36,7 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE | re.DOTALL,
 )
-# More than any token needs to see past its end, so that the edge of a block never changes what it is taken for.
+# More lookahead than any token needs, so that a block boundary never changes how a token is read.
 _LOOKAHEAD = 1 << 16
 
 

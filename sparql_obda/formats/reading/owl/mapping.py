@@ -25,7 +25,7 @@ class Item(NamedTuple):
 
     kind: Kind
     key: str
-    """For an annotation, that of its property."""
+    """The term's key. For an annotation, it is the key of its property."""
     detail: str = ""
     """An entity's type, an annotation's value, or the property that an inverse inverts."""
     annotations: Sequence[Item] = ()
@@ -69,14 +69,14 @@ class Mapping:
         return Item(Kind.ANONYMOUS, self._anonymous.setdefault(label.removeprefix("_:"), next(self._fresh)))
 
     def open_ontology(self, iri: str | None = None, version: str | None = None) -> None:
-        """Takes keys."""
+        """Emit the ontology's header triples. Both arguments are keys, not plain IRIs."""
         self._ontology = iri or next(self._fresh)
         self.keys += self._ontology, _TYPE, _term("Ontology")
         if version is not None:
             self.keys += self._ontology, _term("versionIRI"), version
 
     def add(self, name: str, item: Item) -> None:
-        """Take what stands directly in the ontology."""
+        """Add a top-level item of the ontology, which must be an annotation or an axiom."""
         if item.kind is Kind.ANNOTATION:
             self._annotate(self._ontology, [item])
         elif item.kind is not Kind.AXIOM:
@@ -106,7 +106,7 @@ class Mapping:
         return Item(construct.kind, self._expression(name, construct, self._used(items)))
 
     def _used(self, items: Sequence[Item]) -> list[str]:
-        """An inverse gets its triple only here, as an assertion swaps its individuals instead."""
+        """Return the items' keys, and emit each inverse's triple. Assertions skip this and swap their individuals."""
         for item in items:
             if item.kind is Kind.INVERSE:
                 self.keys += item.key, _term("inverseOf"), item.detail

@@ -25,7 +25,7 @@ class _Element:
     attributes: dict[str, str]
     base: str | None
     appends: bool
-    """Protégé takes the ontology's IRI for the base and cuts it off other IRIs as text: `/A` is no root path."""
+    """Whether relative IRIs are appended to the base as text. Protégé cuts it off as text: `/A` is no root path."""
     items: list[Item] = field(default_factory=list)
 
     def required(self, attribute: str) -> str:

@@ -27,7 +27,7 @@ _UNFINISHED = (errors.XML_ERROR_NO_ELEMENTS, errors.XML_ERROR_UNCLOSED_TOKEN, er
 
 
 class XmlParser:
-    """Set handlers on `expat`, then run through `feed`."""
+    """A guarded expat parser. Set the handlers on `expat`, then iterate over `feed`."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -44,7 +44,7 @@ class XmlParser:
         self.expat.ExternalEntityRefHandler = self._refuse_external
 
     def feed(self, blocks: Blocks) -> Iterator[None]:
-        """Parse, and pause after each block, and before raising a fault."""
+        """Parse the blocks, yielding after each one and before raising an error."""
         head, blocks = peek(blocks)
         reader = BlockReader(blocks)
         # XML allows nothing before its declaration, but templates and pasting leave blank lines there.
@@ -62,12 +62,12 @@ class XmlParser:
         yield
 
     def error(self, cause: str) -> InputError:
-        """At the place that is being parsed."""
+        """Return a syntax error at the parser's current position."""
         line = self._lines_before + self.expat.CurrentLineNumber
         return syntax_error(self._name, line, self.expat.CurrentColumnNumber + 1, cause)
 
     def check_held(self, depth: int, text: list[str]) -> None:
-        """Bound what a reader holds until an element ends."""
+        """Enforce the limits on the nesting and text that a reader buffers until an element ends."""
         if depth > DEEPEST:
             raise self._too_large(f"elements are nested past the limit of {DEEPEST:,} levels")
         if sum(map(len, text)) > _LONGEST_TEXT:
@@ -91,7 +91,7 @@ class XmlParser:
         self._unfinished = self._unfinished + len(block) if self.expat.CurrentByteIndex == start else 0
         if self._unfinished > _LONGEST_TAG:
             raise self._too_large(f"an XML tag or comment is past the limit of {_LONGEST_TAG >> 20} MiB")
-        # With a DTD that it has not read, expat drops an unknown entity from an attribute without a word.
+        # With an unread external DTD, expat silently drops an unknown entity from an attribute.
         if self._partial_dtd and (unknown := references.keys() - self._entity_sizes.keys()):
             entity = min(unknown).decode(errors="replace")
             raise self.error(f"the entity &{entity}; is not declared in the file, and an external DTD is never read")

@@ -1,4 +1,4 @@
-"""JSON-LD, by pyoxigraph, which fetches no context. We add the place of each fault, and say what was dropped."""
+"""JSON-LD, parsed by pyoxigraph, which fetches no context. This module locates errors and reports dropped values."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def read_jsonld(document: Document) -> Iterator[Statements]:
                 kept += len(statements)
                 yield _checked(_put_back(statements, long_strings, document.name), document.name)
         except SyntaxError as error:
-            raise _placed(error, part, text, document.base) from None
+            raise _located(error, part, text, document.base) from None
         if lost := max(0, sum(1 for _ in _unvalidated(text, document.base)) - (kept - kept_before)):
             dropped += lost
             example = example or _first_invalid(text, document.base)
@@ -72,7 +72,7 @@ def _check_json(part: Part, text: bytes) -> None:
 
 
 def _defined_too_deeply(context: dict[str, Any]) -> bool:
-    """pyoxigraph follows such a chain by recursion, until its stack overflows."""
+    """Return whether term definitions chain so deeply that pyoxigraph, which recurses on them, would overflow."""
     if len(context) <= DEEPEST:
         return False
     uses = {}
@@ -86,7 +86,7 @@ def _defined_too_deeply(context: dict[str, Any]) -> bool:
 
 
 def _set_aside_long_strings(text: bytes) -> tuple[bytes, dict[str, str]]:
-    """pyoxigraph's buffer for JSON is too small for them. Each stand-in is padded, so that no offset changes."""
+    """Replace strings too long for pyoxigraph's JSON buffer by placeholders, padded so that no offset changes."""
     strings: dict[str, str] = {}
 
     def replace(string: re.Match[bytes]) -> bytes:
@@ -113,7 +113,7 @@ def _put_back(statements: Statements, strings: dict[str, str], name: str) -> Sta
 
 
 def _checked(statements: Statements, name: str) -> Statements:
-    """Deal with the two kinds of term that JSON-LD lets through and N-Triples does not."""
+    """Reject or repair the two kinds of term that JSON-LD allows and N-Triples does not."""
     keys = statements.keys
     if pc.ends_with(keys, f'"^^<{RDF_LANG_STRING}>').true_count:
         raise InputError(f"{name}: a value has the type rdf:langString; give it a @language instead")
@@ -126,7 +126,7 @@ def _checked(statements: Statements, name: str) -> Statements:
 
 
 def _unvalidated(text: bytes, base: str | None) -> Iterator[pyoxigraph.Quad]:
-    """Also the quads that the specification drops."""
+    """Yield all quads, including those that the specification drops as invalid."""
     with suppress(SyntaxError):
         yield from pyoxigraph.parse(text, RdfFormat.JSON_LD, base_iri=base, lenient=True)
 
@@ -140,8 +140,8 @@ def _first_invalid(text: bytes, base: str | None) -> str:
     return ""
 
 
-def _placed(error: SyntaxError, part: Part, text: bytes, base: str | None) -> InputError:
-    """pyoxigraph names no place. The fault is at the first value such that the text up to it has the same one."""
+def _located(error: SyntaxError, part: Part, text: bytes, base: str | None) -> InputError:
+    """Locate an error, which pyoxigraph does not, by bisecting for the shortest prefix with the same error."""
     values: list[tuple[re.Match[bytes], bytes]] = []
     closers = b""
     for token in _TOKEN.finditer(text):

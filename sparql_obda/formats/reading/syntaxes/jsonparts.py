@@ -15,7 +15,7 @@ from sparql_obda.formats.reading.streams import BLOCK_BYTES, Blocks, peek
 from sparql_obda.runtime.deadline import checkpoint
 
 PART_BYTES = 1 << 20
-# pyoxigraph needs memory by the square of the depth, and aborts the process when there is none.
+# pyoxigraph needs memory quadratic in the depth, and aborts the process when it runs out.
 DEEPEST = 200
 STRING = rb'"(?:[^"\\]++|\\.)*+"'
 
@@ -37,7 +37,7 @@ class Part:
         return b"".join(self.whole[start:end] for start, end in self.spans)
 
     def error(self, offset: int, cause: str) -> InputError:
-        """At the place in the file of this offset in `text`."""
+        """Return a syntax error at the file position that corresponds to this offset in `text`."""
         for start, end in self.spans:
             position = start + offset
             if position < end:
@@ -63,7 +63,7 @@ def parts_of(blocks: Blocks, name: str) -> Iterator[Part]:
 
 
 def _cut(document: Part) -> list[Part]:
-    """Each part is the document with a slice of its array of nodes in place of the array."""
+    """Split the document into parts, each of which has one slice of its array of nodes in place of the array."""
     whole, slices = document.whole, _slices_of_nodes(document)
     if len(slices) < 2:
         return [document]
@@ -71,7 +71,7 @@ def _cut(document: Part) -> list[Part]:
     try:
         frame = json.loads(Part(document.name, whole, (before, after)).text())
     except ValueError:
-        frame = []  # The first part will show the fault, and where it is.
+        frame = []  # Parsing the first part will report the error and its location.
     # With any other key the top object is a blank node, which would be a different one in each part.
     if isinstance(frame, dict) and not frame.keys() <= {"@context", "@graph", "@id"}:
         return [document]
@@ -79,7 +79,7 @@ def _cut(document: Part) -> list[Part]:
 
 
 def _slices_of_nodes(document: Part) -> list[_Span]:
-    """Of the top array, or of the top object's @graph. Also refuses nesting that is too deep."""
+    """Return slices of the top-level array or of the top-level @graph, and reject nesting that is too deep."""
     whole = document.whole
     slices: list[_Span] = []
     position = depth = start = array_depth = 0

@@ -38,7 +38,7 @@ class _BadLineError(Exception):
 
 
 def read_lines(document: Document, syntax: RdfFormat, *, or_turtle: bool = False) -> Iterator[Statements]:
-    """With `or_turtle`, the file goes on as TriG from the first chunk that is not N-Quads."""
+    """Read N-Triples or N-Quads. With `or_turtle`, switch to TriG at the first chunk that is not N-Quads."""
     chunks = _Chunks(document, graphs=syntax == RdfFormat.N_QUADS)
     lines_before = quads = 0
     skipped_before = document.log.skipped
@@ -129,7 +129,7 @@ def _canonical(lines: bytes, syntax: RdfFormat, name: str) -> bytes:
 
 
 def _good_lines(document: Document, chunk: bytes, syntax: RdfFormat, lines_before: int) -> Iterator[bytes]:
-    """Each bad line is an error, or is skipped. Parsing it alone keeps the fault from spilling into the next."""
+    """Yield the valid lines, and raise or skip on each bad one. A line is parsed alone so that errors do not spread."""
     lines = chunk.splitlines()
     for start in range(0, len(lines), _LINES_AT_ONCE):
         checkpoint()
@@ -148,10 +148,10 @@ def _good_lines(document: Document, chunk: bytes, syntax: RdfFormat, lines_befor
 
 
 def _is_turtle(document: Document, chunk: bytes) -> bool:
-    """Whether a chunk that is not N-Quads is Turtle or TriG, valid or not, rather than N-Quads with a fault."""
+    """Return whether a chunk that fails as N-Quads is Turtle or TriG, valid or not, rather than faulty N-Quads."""
     hint = format_hinted(document.name)
     dump = hint in (Format.N_TRIPLES, Format.N_QUADS)
-    # In a dump a relative IRI is a fault, and must not be resolved in silence.
+    # In an N-Triples or N-Quads file a relative IRI is an error, and must not be silently resolved.
     as_turtle, fault = _quads_before_fault(chunk, RdfFormat.TRIG, None if dump else document.base)
     as_lines, _ = _quads_before_fault(chunk, RdfFormat.N_QUADS, None)
     if hint in (Format.TURTLE, Format.TRIG):

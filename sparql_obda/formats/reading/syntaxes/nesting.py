@@ -16,8 +16,8 @@ _STRINGS = [form.replace(b"Q", quote) for form in (_LONG_STRING, _SHORT_STRING) 
 _OPAQUE = re.compile(rb"(?s)(%b|<[^<>]*+(?:>|\Z)|#[^\r\n]*+|\\.?)" % b"|".join(_STRINGS))
 
 
-def shallow(blocks: Blocks, name: str) -> Blocks:
-    """The depth is checked between blocks, which is often enough to bound memory."""
+def depth_limited(blocks: Blocks, name: str) -> Blocks:
+    """Pass the blocks through, checking the nesting depth after each, which is often enough to bound memory."""
     depth, unfinished = 0, b""
     for block in blocks:
         pieces = _OPAQUE.split(unfinished + block)

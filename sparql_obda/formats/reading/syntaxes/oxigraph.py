@@ -1,4 +1,4 @@
-"""Parsing by pyoxigraph. It hands its quads over as N-Quads, which spares a Python object for each term."""
+"""Parsing by pyoxigraph. Its quads are passed on as N-Quads text, which avoids a Python object per term."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from sparql_obda.formats.reading.document import Document
 from sparql_obda.formats.reading.problems import NOT_UTF8, printable, syntax_error, term_too_large
 from sparql_obda.formats.reading.statements import Statements
 from sparql_obda.formats.reading.streams import BlockReader, Blocks
-from sparql_obda.formats.reading.syntaxes.nesting import shallow
+from sparql_obda.formats.reading.syntaxes.nesting import depth_limited
 from sparql_obda.formats.reading.syntaxes.splitting import split_canonical
 
 _RUN_BYTES = 4 << 20
@@ -28,14 +28,14 @@ _DIRECTIONAL = re.compile(rb'(?m)^\S+ \S+ "(?:[^"\\]++|\\.)*+"@[a-z0-9-]+--(?:lt
 def read_turtle(document: Document, syntax: RdfFormat, lines_before: int = 0) -> Iterator[Statements]:
     blocks = (without_deep_nesting(block, document.name) for block in document.blocks)
     try:
-        yield from parse(document, shallow(blocks, document.name) if document.guarded else blocks, syntax)
+        yield from parse(document, depth_limited(blocks, document.name) if document.untrusted else blocks, syntax)
     except SyntaxError as error:
         line = lines_before + (error.lineno or 1)
         raise syntax_error(document.name, line, error.offset or 1, cause_of(error)) from None
 
 
 def parse(document: Document, blocks: Blocks, syntax: RdfFormat) -> Iterator[Statements]:
-    """Gives all that comes before a fault, then pyoxigraph's SyntaxError, for the caller to place."""
+    """Yield the statements before any error, then raise pyoxigraph's SyntaxError for the caller to locate."""
     parser = pyoxigraph.parse(BlockReader(blocks), syntax, base_iri=document.base)  # type: ignore[arg-type]
     try:
         while True:
@@ -54,7 +54,7 @@ def parse(document: Document, blocks: Blocks, syntax: RdfFormat) -> Iterator[Sta
 
 
 def _next_run(parser: Iterator[pyoxigraph.Quad]) -> tuple[bytes, SyntaxError | None]:
-    """The next few megabytes of quads as N-Quads, and the fault that ended them early."""
+    """Return the next few megabytes of quads as N-Quads, and the error that ended them early, if any."""
     lines, fault = io.BytesIO(), None
 
     def quads() -> Iterator[pyoxigraph.Quad]:
@@ -72,14 +72,14 @@ def _next_run(parser: Iterator[pyoxigraph.Quad]) -> tuple[bytes, SyntaxError | N
 
 
 def without_deep_nesting(text: bytes, name: str) -> bytes:
-    """Deeply nested triple terms overflow pyoxigraph's stack before we could refuse them."""
+    """Reject deeply nested triple terms before parsing, as they would overflow pyoxigraph's stack."""
     if b"<<(" in text and _NESTED_TRIPLE_TERMS.search(text):
         raise InputError(f"{name}: RDF 1.2 triple terms (RDF-star) are not supported")
     return text
 
 
 def rdf12_refusal(lines: bytes) -> str | None:
-    """Why N-Quads that pyoxigraph wrote are not RDF 1.1, if so."""
+    """Return an error message if N-Quads that pyoxigraph wrote use RDF 1.2 features, and otherwise None."""
     if b" <<( " in lines and (found := _TRIPLE_TERM.search(lines)):
         feature = "triple terms (RDF-star)"
     elif (b"--ltr " in lines or b"--rtl " in lines) and (found := _DIRECTIONAL.search(lines)):

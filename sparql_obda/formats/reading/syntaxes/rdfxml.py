@@ -50,7 +50,7 @@ class _Element:
     content: _Content
     base: str | None
     language: str
-    """As the suffix of a literal's key."""
+    """The language, as the suffix of a literal's key."""
     subject: str = ""
     predicate: str = ""
     reifier: str | None = None
@@ -198,7 +198,7 @@ class _Reader:
             self._literal.add(self._taken_text(), markup)
 
     def _node(self, element: _Element, syntax: dict[str, str]) -> str:
-        """The node that the one attribute in `syntax` names, or else a new one."""
+        """Return the node that the one attribute in `syntax` names, or else a fresh blank node."""
         if not syntax:
             return next(self._fresh)
         ((attribute, value),) = syntax.items()
@@ -237,7 +237,7 @@ class _Reader:
 
 
 def _sorted_attributes(element: _Element, attributes: dict[str, str]) -> tuple[dict[str, str], dict[str, str]]:
-    """RDF's own attributes by local name, and property attributes by key. Those of XML go into `element`."""
+    """Return the syntax attributes by local name and the property attributes by key. XML's go into `element`."""
     syntax, properties = {}, {}
     for name, value in attributes.items():
         match key := _attribute_key(name):
@@ -256,7 +256,7 @@ def _sorted_attributes(element: _Element, attributes: dict[str, str]) -> tuple[d
 
 @lru_cache(maxsize=4096)
 def _attribute_key(name: str) -> str | None:
-    """The key of an attribute's IRI, the local name of one of XML's that matter, or None for one to ignore."""
+    """Return the key of an attribute's IRI, `lang` or `base` for those XML attributes, or None to ignore it."""
     namespace, _, rest = name.partition(SEPARATOR)
     local, _, prefix = rest.partition(SEPARATOR)
     if namespace == XML and local in ("lang", "base"):

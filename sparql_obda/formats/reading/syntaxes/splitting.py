@@ -1,7 +1,7 @@
 """Splitting N-Triples and N-Quads into tokens, with no Python object for a line or a term.
 
-It takes lines as programs write them: one space or tab between terms, and comments only on lines of their own. It
-only guesses where each term ends; a wrong guess leaves a token that is no term, which `tokens` then refuses.
+It accepts lines as programs write them: one space or tab between terms, and comments only on lines of their own. It
+only guesses where each term ends; a wrong guess leaves an invalid token, which `tokens` then rejects.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ _TAB, _LF, _CR, _SPACE, _QUOTE, _HASH, _DOT, _OPEN = b'\t\n\r "#.<'
 
 
 def split_checked(lines: bytes, *, graphs: bool) -> Statements | None:
-    """The statements of whole lines, or None if any is unusual or wrong."""
+    """Return the statements of whole lines, or None if any line is unusually laid out or invalid."""
     try:
         tokens = _split(lines, graphs)
         return Statements(checked_keys(tokens.keys), tokens.quads)
@@ -30,7 +30,7 @@ def split_checked(lines: bytes, *, graphs: bool) -> Statements | None:
 
 
 def split_canonical(lines: bytes) -> Statements:
-    """The statements of N-Quads that pyoxigraph wrote."""
+    """Return the statements of N-Quads that pyoxigraph wrote, which need no validation."""
     tokens = _split(lines, graphs=True)
     return Statements(canonical_keys(tokens.keys), tokens.quads)
 
@@ -59,7 +59,7 @@ def _split(lines: bytes, graphs: bool) -> Statements:
 
 
 def _statement_lines(text: _Bytes, gaps: _Offsets) -> tuple[_Offsets, _Offsets, _Offsets, _Offsets]:
-    """Start and end of each line that is neither empty nor a comment, and the first and last of its gaps."""
+    """Return the start, end, first gap and last gap of each line that is neither empty nor a comment."""
     kinds = text[gaps]
     _require(text[-1:] == _LF)
     _require(text[gaps[kinds == _CR] + 1] == _LF)
@@ -73,7 +73,7 @@ def _statement_lines(text: _Bytes, gaps: _Offsets) -> tuple[_Offsets, _Offsets, 
 
 
 def _tokens(lines: bytes, bounds: NDArray[np.int32], named: NDArray[np.bool_]) -> Statements:
-    """`bounds` has a row for each line, with the start and the end of its four terms."""
+    """Dictionary-encode the tokens. `bounds` has a row per line, with the start and end of its four terms."""
     count = len(bounds)
     offsets = np.append(bounds, np.int32(len(lines)))
     pieces = pa.Array.from_buffers(pa.string(), bounds.size, [None, pa.py_buffer(offsets), pa.py_buffer(lines)])

@@ -1,7 +1,7 @@
 """From terms as N-Triples writes them to their keys.
 
-One pattern passes the tokens that are plainly valid and are their own keys. For the rest pyoxigraph is the judge, so
-the pattern may be too strict, but never too lax.
+A regular expression accepts the tokens that are clearly valid and equal to their keys. pyoxigraph validates the rest,
+so the expression may be too strict, but must never be too lax.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ _BLANK = re.compile(r"_:[^\x00-\x20<\"#]+")
 
 
 def checked_keys(tokens: pa.StringArray) -> pa.StringArray:
-    """Raises ValueError or SyntaxError unless each token is one term of RDF 1.1."""
+    """Return the tokens' keys. Raise ValueError or SyntaxError unless each token is one RDF 1.1 term."""
     tokens.validate(full=True)
     odd = pc.invert(pc.match_substring_regex(tokens, _PLAIN))
     for datatype in _SPECIAL_DATATYPES:
@@ -44,7 +44,7 @@ def checked_keys(tokens: pa.StringArray) -> pa.StringArray:
 
 
 def canonical_keys(tokens: pa.StringArray) -> pa.StringArray:
-    """For tokens that pyoxigraph wrote, which differ from their keys by escapes alone."""
+    """Return the keys of tokens that pyoxigraph wrote, which differ from their keys only by escapes."""
     escaped = pc.match_substring(tokens, "\\")
     if not escaped.true_count:
         return tokens

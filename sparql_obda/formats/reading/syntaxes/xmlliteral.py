@@ -9,7 +9,7 @@ _VALUE = str.maketrans({"&": "&amp;", "<": "&lt;", '"': "&quot;", "\t": "&#x9;",
 
 
 class XmlLiteral:
-    """Each method takes the text that came before its event."""
+    """Builds an XML literal from parser events. Each method takes the text that came before its event."""
 
     def __init__(self) -> None:
         self._parts: list[str] = []
@@ -44,7 +44,7 @@ class XmlLiteral:
 
 
 def _parts(name: str) -> tuple[str, str, str]:
-    """Namespace, local name and prefix."""
+    """Split an expat name into namespace, local name and prefix."""
     if SEPARATOR not in name:
         return "", name, ""
     namespace, local, prefix, *_ = (name + SEPARATOR).split(SEPARATOR)
