@@ -1,4 +1,4 @@
-"""Who may read and write, how large a body may be, and which pages may call us."""
+"""Access control: read and write tokens, limits on the body's size, and CORS."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ _HOW = "send it as `Authorization: Bearer TOKEN`, or as the password of Basic au
 _OTHER_PARAMETERS_BYTES = 2**16
 
 
-def screen(request: Request, settings: ServerSettings) -> int:
-    """Refuse what the request's head is enough to refuse, and give the size that its body may have."""
+def check_headers(request: Request, settings: ServerSettings) -> int:
+    """Reject a request on its headers alone where possible, and return the maximum size of its body."""
     if request.method != "OPTIONS" and request.path != "/health" and not may_read(request, settings):
         raise Refusal(401, f"this endpoint needs a valid token: {_HOW}", _CHALLENGE)
     uploads = _at_store(request) and request.method in ("PUT", "POST")
@@ -32,7 +32,7 @@ def screen(request: Request, settings: ServerSettings) -> int:
     if uploads:
         most = settings.max_upload_bytes
     elif request.mimetype == FORM:
-        # Percent-encoding makes up to three bytes of one.
+        # Percent-encoding can triple the size.
         most = 3 * settings.max_query_bytes + _OTHER_PARAMETERS_BYTES
     else:
         most = settings.max_query_bytes
@@ -99,7 +99,7 @@ def _from_foreign_page(request: Request, settings: ServerSettings) -> bool:
 
 
 def _presents(request: Request, token: str | None) -> bool:
-    """Digests are compared, so that the time shows not even the token's length."""
+    """Return whether the request has the token. Digests are compared, so timing reveals not even its length."""
     if token is None:
         return False
     presented = _credentials(request)[1]

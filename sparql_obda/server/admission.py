@@ -1,4 +1,4 @@
-"""Bounded work: a fixed number of requests run, a fixed number wait for a while, and the rest are refused."""
+"""Admission control: a fixed number of requests run, a fixed number are queued for a time, and the rest are refused."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from sparql_obda.server.refusals import Refusal
 _POLL_SECONDS = 0.1
 
 
-class Gate:
-    """First come, first served. A semaphore would let newcomers pass those who wait, until their wait runs out."""
+class AdmissionQueue:
+    """A concurrency limit with a FIFO queue. A semaphore would let new requests starve those that are waiting."""
 
-    def __init__(self, places: int, max_waiting: int, max_wait: float) -> None:
+    def __init__(self, slots: int, max_waiting: int, max_wait: float) -> None:
         self.running = 0
-        self._places = places
+        self._slots = slots
         self._max_waiting = max_waiting
         self._max_wait = max_wait
         self._queue: deque[threading.Event] = deque()
@@ -30,18 +30,18 @@ class Gate:
         return len(self._queue)
 
     @contextmanager
-    def turn(self, deadline: Deadline) -> Iterator[None]:
-        if (called := self._join()) is not None:
-            self._wait(called, deadline)
+    def slot(self, deadline: Deadline) -> Iterator[None]:
+        if (admitted := self._join()) is not None:
+            self._wait(admitted, deadline)
         try:
             yield
         finally:
             self._leave()
 
     def _join(self) -> threading.Event | None:
-        """None if a place is free."""
+        """Take a free slot and return None, or join the queue and return the event to wait for."""
         with self._lock:
-            if self.running < self._places:
+            if self.running < self._slots:
                 self.running += 1
                 return None
             if len(self._queue) >= self._max_waiting:
@@ -49,17 +49,17 @@ class Gate:
             self._queue.append(threading.Event())
             return self._queue[-1]
 
-    def _wait(self, called: threading.Event, deadline: Deadline) -> None:
+    def _wait(self, admitted: threading.Event, deadline: Deadline) -> None:
         end = time.monotonic() + self._max_wait
         try:
-            while not called.wait(min(_POLL_SECONDS, end - time.monotonic())):
+            while not admitted.wait(min(_POLL_SECONDS, end - time.monotonic())):
                 deadline.check()
                 if time.monotonic() >= end:
                     raise Refusal(503, f"overloaded: the request waited {self._max_wait:g} s for its turn (--max-wait)")
         except BaseException:
             with self._lock:
-                if not called.is_set():
-                    self._queue.remove(called)
+                if not admitted.is_set():
+                    self._queue.remove(admitted)
                     raise
             self._leave()
             raise

@@ -13,8 +13,8 @@ from sparql_obda.engine.pipeline import Engine
 from sparql_obda.engine.settings import path
 from sparql_obda.errors import CancelledError
 from sparql_obda.server import graph_store, protocol
-from sparql_obda.server.access import cors_headers, screen
-from sparql_obda.server.admission import Gate
+from sparql_obda.server.access import check_headers, cors_headers
+from sparql_obda.server.admission import AdmissionQueue
 from sparql_obda.server.exchange import Endpoint, Exchange
 from sparql_obda.server.monitoring import Monitor, health
 from sparql_obda.server.refusals import REFUSED, refusal_for
@@ -43,9 +43,9 @@ def create_app(target: str | os.PathLike[str], **settings: Any) -> Flask:
 
 
 def app_for(engine: Engine, settings: ServerSettings, example: str | None = None) -> Flask:
-    """`example` is the query with which the workbench opens."""
-    gate = partial(Gate, max_waiting=settings.max_waiting, max_wait=settings.max_wait)
-    endpoint = Endpoint(engine, settings, reads=gate(settings.max_running), writes=gate(1))
+    """Build the app around an open engine. `example` is the query with which the workbench opens."""
+    queue = partial(AdmissionQueue, max_waiting=settings.max_waiting, max_wait=settings.max_wait)
+    endpoint = Endpoint(engine, settings, reads=queue(settings.max_running), writes=queue(1))
     monitor = Monitor(endpoint)
     app = Flask("sparql_obda.server", static_folder=None)
     app.extensions[EXTENSION] = endpoint
@@ -74,7 +74,7 @@ def _begin(settings: ServerSettings) -> None:
     exchange = g.exchange = Exchange(request._get_current_object())  # type: ignore[attr-defined]
     if (refused := exchange.request.environ.get(REFUSED)) is not None:
         raise refused
-    screen(exchange.request, settings)
+    check_headers(exchange.request, settings)
 
 
 def _refuse(error: Exception) -> Response:
@@ -89,7 +89,7 @@ def _finish(settings: ServerSettings, monitor: Monitor, response: Response) -> R
     exchange: Exchange = g.exchange
     headers = response.headers
     headers.add("X-Content-Type-Options", "nosniff")
-    # Where a response says nothing, a cache on the way may guess how long it holds.
+    # Without this header, an intermediate cache may guess how long the response stays fresh.
     headers.setdefault("Cache-Control", "no-cache")
     if settings.cors:
         headers.extend([*cors_headers(exchange.request, settings), ("Vary", "Origin")])

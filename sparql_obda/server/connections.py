@@ -1,7 +1,7 @@
 """Waitress's connection, with what it lacks for a public endpoint.
 
-It would spool a whole body before the app can refuse it, has no way to get a thread back from a client that does not
-read, and ends a broken response to HTTP/1.0 just as a whole one.
+Waitress spools a whole body before the app can refuse it, cannot reclaim a thread from a client that does not read, and
+ends a broken HTTP/1.0 response exactly like a complete one.
 """
 
 from __future__ import annotations
@@ -19,18 +19,18 @@ from waitress.utilities import BadRequest, RequestHeaderFieldsTooLarge
 from werkzeug import Request
 
 from sparql_obda.errors import Error
-from sparql_obda.server.access import screen, too_large
+from sparql_obda.server.access import check_headers, too_large
 from sparql_obda.server.refusals import REFUSED, Refusal
 from sparql_obda.server.settings import ServerSettings
 from sparql_obda.server.streaming import ABORT, BrokenResponseError
 
-_UNSCREENED_BYTES = 2**16
+_UNCHECKED_BYTES = 2**16
 _DRAIN_SECONDS = 30
 _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 
 
 class _Parser(HTTPRequestParser):
-    """A request that is refused before its end goes to the app at once, with the reason instead of a body."""
+    """A parser that hands a request to the app as soon as it is refused, with the reason in place of the body."""
 
     headers: dict[str, str]
     refusal: Error | None = None
@@ -46,7 +46,7 @@ class _Parser(HTTPRequestParser):
         except ValueError:
             self.error, self.completed = BadRequest("malformed URL or Content-Length"), True
         try:
-            self._screen()
+            self._check_limits()
         except Error as error:
             self.refusal, self.error, self.completed = error, None, True
             self.headers["CONNECTION"] = "close"
@@ -56,17 +56,17 @@ class _Parser(HTTPRequestParser):
         self._channel.discard_input()
         return len(data)
 
-    def _screen(self) -> None:
+    def _check_limits(self) -> None:
         if isinstance(self.error, RequestHeaderFieldsTooLarge):
             limit = f"{self.adj.max_request_header_size:,} bytes"
             raise Refusal(431, f"the URL and the headers are past the limit of {limit}: send a long query by POST")
         if self.error or not self.headers_finished or self.body_rcv is None:
             return
-        if self._most is None and (self.chunked or self.expect_continue or self.content_length > _UNSCREENED_BYTES):
-            self._most = screen(self._head(), self._channel.settings)
+        if self._most is None and (self.chunked or self.expect_continue or self.content_length > _UNCHECKED_BYTES):
+            self._most = check_headers(self._head(), self._channel.settings)
         # A chunk's header or a trailer that never ends is held in memory, and is not counted as body.
         framing = len(getattr(self.body_rcv, "control_line", "")) + len(getattr(self.body_rcv, "trailer", ""))
-        if framing > _UNSCREENED_BYTES:
+        if framing > _UNCHECKED_BYTES:
             raise Refusal(400, "the chunked encoding of the body is malformed")
         if self._most is not None and len(self.body_rcv) > self._most:
             raise too_large(self._head(), self._channel.settings)
@@ -85,7 +85,7 @@ class _Task(WSGITask):
         return environ
 
     def write(self, data: bytes) -> None:
-        """A response that is whole goes out in one piece with its head."""
+        """Send a response that is already complete in a single write with its headers."""
         if self.wrote_header or not self.has_body or len(data) != self.content_length:
             super().write(data)
             return
@@ -93,14 +93,14 @@ class _Task(WSGITask):
         self.wrote_header, self.content_bytes_written = True, len(data)
 
     def set_close_on_finish(self) -> None:
-        """Waitress would close after each chunked response, and after 204, although their ends are plain."""
+        """Keep the connection alive after a chunked response or a 204, where waitress would needlessly close it."""
         asked = self.version != "1.1" or self.request.headers.get("CONNECTION", "").lower() == "close"
         if asked or self.wrote_header:
             super().set_close_on_finish()
 
     def build_response_header(self) -> bytes:
         if not self.channel.server.accepting:
-            # The server is stopping, and the client should send nothing more this way.
+            # The server is stopping, so the client should not reuse this connection.
             self.request.headers["CONNECTION"] = "close"
         head = super().build_response_header()
         if self.request.command == "HEAD":
@@ -131,18 +131,18 @@ class Channel(HTTPChannel):
         return _Parser(self)
 
     def abort(self) -> None:
-        """Reset the connection, from any thread. No client takes a reset for the end of a response."""
+        """Reset the connection, from any thread. No client mistakes a reset for the end of a response."""
         if not self._aborted:
             self._aborted = True
             self._reset_on_close()
             self.server.trigger.pull_trigger(self.handle_close)
 
     def discard_input(self) -> None:
-        """Most clients read no response before they have sent their whole body, and a close would lose ours."""
+        """Drain the rest of the body: most clients read only after sending it, and closing would lose the response."""
         self._drain_end = time.time() + _DRAIN_SECONDS
 
     def is_idle(self, seconds: float) -> bool:
-        """Whether no request runs, and the client has neither sent nor taken anything of use for so long."""
+        """Return whether no request is running and the client has made no useful progress for `seconds`."""
         now = time.time()
         drained = self._drain_end is not None and now > self._drain_end - _DRAIN_SECONDS + min(seconds, _DRAIN_SECONDS)
         return not self.requests and (drained or now - self.last_activity >= seconds)
@@ -151,7 +151,7 @@ class Channel(HTTPChannel):
         return self._drain_end is None and super().received(data)
 
     def write_soon(self, data: Any) -> int:
-        """What the socket takes at once is not copied to a buffer, and does not wake the main loop."""
+        """Write directly to the socket, so that what it accepts at once is not buffered and does not wake the loop."""
         sent, self.last_activity = 0, time.time()
         if isinstance(data, bytes):
             with self.outbuf_lock, suppress(OSError):

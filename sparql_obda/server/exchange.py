@@ -1,4 +1,4 @@
-"""What the routes share, and what one request has cost so far."""
+"""The state that the routes share, and the state and timings of one request."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from werkzeug import Request
 
 from sparql_obda.engine.pipeline import Engine, Timings
 from sparql_obda.runtime.deadline import Deadline
-from sparql_obda.server.admission import Gate
+from sparql_obda.server.admission import AdmissionQueue
 from sparql_obda.server.settings import ServerSettings
 
 
@@ -20,12 +20,12 @@ from sparql_obda.server.settings import ServerSettings
 class Endpoint:
     engine: Engine
     settings: ServerSettings
-    reads: Gate
-    writes: Gate
-    """Apart from the reads, so that writers who wait for each other keep no reader waiting."""
+    reads: AdmissionQueue
+    writes: AdmissionQueue
+    """A separate queue for writes, so that writers waiting for each other do not block readers."""
 
     def url(self, request: Request, path: str) -> str:
-        """As clients reach it."""
+        """Return the absolute URL of a path as clients see it."""
         root = self.settings.public_url or f"{request.scheme}://{request.host or 'localhost'}{quote(request.root_path)}"
         return root + path
 
@@ -51,8 +51,8 @@ class Exchange:
         return Deadline(seconds, self.request.environ.get("waitress.client_disconnected"))
 
     @contextmanager
-    def turn(self, gate: Gate, deadline: Deadline) -> Iterator[None]:
+    def slot(self, queue: AdmissionQueue, deadline: Deadline) -> Iterator[None]:
         start = time.perf_counter()
-        with gate.turn(deadline):
+        with queue.slot(deadline):
             self.waited = time.perf_counter() - start
             yield

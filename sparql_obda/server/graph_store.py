@@ -32,8 +32,8 @@ Source = tuple[BinaryIO, str | None]
 
 _MOST_PARTS = 1000
 _UNICODE = ("utf-8", "utf8", "us-ascii", "utf-16", "utf-16le", "utf-16be")
-# These say nothing of the syntax, so the content has to.
-_VAGUE_TYPES = ("", "application/octet-stream", "text/plain", "application/xml", "text/xml", "application/gzip")
+# These media types do not identify the syntax, so it is detected from the content.
+_GENERIC_TYPES = ("", "application/octet-stream", "text/plain", "application/xml", "text/xml", "application/gzip")
 
 
 def store(endpoint: Endpoint, exchange: Exchange, name: str | None = None) -> Response:
@@ -50,12 +50,12 @@ def store(endpoint: Endpoint, exchange: Exchange, name: str | None = None) -> Re
         return respond(exchange, deadline, _document(endpoint, exchange, graph, deadline))
     check_write(request, endpoint.settings)
     if request.method == "DELETE":
-        with exchange.turn(endpoint.writes, deadline), exchange.timings.transaction():
+        with exchange.slot(endpoint.writes, deadline), exchange.timings.transaction():
             if not endpoint.engine.drop_graph(graph, deadline):
                 raise _missing(graph)
         return no_content(204)
     with (
-        exchange.turn(endpoint.writes, deadline),
+        exchange.slot(endpoint.writes, deadline),
         _sources(request, endpoint.settings.max_upload_bytes) as sources,
         exchange.timings.transaction(),
     ):
@@ -74,7 +74,7 @@ def store(endpoint: Endpoint, exchange: Exchange, name: str | None = None) -> Re
 
 
 def _graph(endpoint: Endpoint, request: Request, parameters: Parameters, name: str | None) -> str | None:
-    """None for the default graph."""
+    """Return the IRI of the graph that the request names, or None for the default graph."""
     if ("graph" in parameters) + ("default" in parameters) + (name is not None) != 1:
         raise QueryError("name one graph: by `?default`, by `?graph=IRI`, or by a path under /store/")
     if name is not None:
@@ -86,7 +86,7 @@ def _graph(endpoint: Endpoint, request: Request, parameters: Parameters, name: s
 def _document(endpoint: Endpoint, exchange: Exchange, graph: str | None, deadline: Deadline) -> Document:
     choice = negotiate(exchange.request.environ.get("HTTP_ACCEPT", ""), Triples)
     yield choice.content_type
-    with exchange.turn(endpoint.reads, deadline), endpoint.engine.graph(graph, deadline, exchange.timings) as triples:
+    with exchange.slot(endpoint.reads, deadline), endpoint.engine.graph(graph, deadline, exchange.timings) as triples:
         if triples is None:
             raise _missing(graph)
         yield from write(triples, choice.format)
@@ -133,7 +133,7 @@ def _is_dechunked(request: Request) -> bool:
 
 
 class _FromLatin1(io.RawIOBase):
-    """The same text in UTF-8. Its byte order mark overrules the encoding that an XML declaration names."""
+    """Transcodes Latin-1 to UTF-8. It adds a byte order mark, which overrides an XML declaration's encoding."""
 
     def __init__(self, stream: BinaryIO) -> None:
         self._stream = stream
@@ -163,7 +163,7 @@ def _source(stream: BinaryIO, content_type: str | None, gzipped: bool) -> Source
 def _syntax(media_type: str) -> str | None:
     from sparql_obda.formats.reading.formats import format_named
 
-    if media_type in _VAGUE_TYPES:
+    if media_type in _GENERIC_TYPES:
         return None
     try:
         format_named(media_type)

@@ -1,4 +1,4 @@
-"""How a process that serves for months gives its memory back."""
+"""Memory settings that let a long-running server return memory to the system."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from contextlib import contextmanager
 
 import pyarrow as pa
 
-# The command collects seldom, which suits a short run. But a request's cycles hold its body and its store's version.
+# The CLI collects garbage rarely, which suits a short run. But a request's cycles retain its body and store version.
 _COLLECTOR_THRESHOLDS = (10_000, 2, 2)
 
 
 @contextmanager
-def frugal_memory() -> Iterator[None]:
-    """For the whole process, so only for a server of our own."""
+def server_memory_settings() -> Iterator[None]:
+    """Collect more often and use the system allocator. This is process-wide, so only the built-in server does it."""
     thresholds, pool = gc.get_threshold(), pa.default_memory_pool()
     gc.set_threshold(*_COLLECTOR_THRESHOLDS)
     # Arrow's own allocator keeps megabytes for each thread that has ever written an answer.

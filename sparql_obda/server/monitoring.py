@@ -21,16 +21,16 @@ from sparql_obda.server.exchange import Endpoint, Exchange
 REQUEST_LOG = logging.getLogger("sparql_obda.requests")
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
-# As nginx logs it. Counted as 503, each cancel in an editor would look like overload.
+# The status that nginx logs for this. Counted as 503, each cancellation in an editor would look like overload.
 _CLIENT_LEFT = 499
 _HEALTH_SECONDS = 5
 _LOGGED_CHARACTERS = 500
-# The second form is a user and password that the cut has parted from their host.
+# The second alternative matches credentials that truncation has separated from their host.
 _USER_IN_URL = re.compile(r"(?<=://)(?:[^/@\s>]*@|[^/@\s>]*\Z)")
 
 
 class Monitor:
-    """Each app has its own registry, so that several can live in one process."""
+    """The metrics and the request log. Each app has its own registry, so that several can share a process."""
 
     def __init__(self, endpoint: Endpoint) -> None:
         self._registry = registry = CollectorRegistry()
@@ -50,9 +50,9 @@ class Monitor:
         self._sql = histogram("sql", "Time that a query waited for the database.")
         running = Gauge("sparql_obda_running_requests", "Requests that run now.", ["kind"], registry=registry)
         waiting = Gauge("sparql_obda_waiting_requests", "Requests that wait for a turn.", ["kind"], registry=registry)
-        for kind, gate in (("read", endpoint.reads), ("write", endpoint.writes)):
-            running.labels(kind).set_function(partial(getattr, gate, "running"))
-            waiting.labels(kind).set_function(partial(getattr, gate, "waiting"))
+        for kind, queue in (("read", endpoint.reads), ("write", endpoint.writes)):
+            running.labels(kind).set_function(partial(getattr, queue, "running"))
+            waiting.labels(kind).set_function(partial(getattr, queue, "waiting"))
 
     def record(self, exchange: Exchange, status: int) -> None:
         seconds, operation = time.perf_counter() - exchange.start, exchange.operation or "other"
@@ -76,7 +76,7 @@ class Monitor:
 
 
 def health(endpoint: Endpoint, exchange: Exchange) -> Response:
-    """It needs no token and no turn, since a probe has neither. Only those who may read get more than the status."""
+    """Answer a health probe, which needs no token and is not queued. Only authorised readers get the details."""
     exchange.operation = "health"
     details: dict[str, object]
     try:
@@ -93,7 +93,7 @@ def health(endpoint: Endpoint, exchange: Exchange) -> Response:
 
 
 def _line(exchange: Exchange, status: int, seconds: float) -> str:
-    """No header and no parameter but the text is logged, as they may hold tokens. JSON escapes every control."""
+    """Format a log line. Headers and other parameters may hold tokens, so are omitted. JSON escapes all controls."""
     request, timings = exchange.request, exchange.timings
     entry: dict[str, object] = {
         "time": datetime.now(UTC).isoformat(timespec="milliseconds"),

@@ -12,7 +12,7 @@ from sparql_obda.server.refusals import Refusal
 
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 _WEIGHT = re.compile(r";\s*q\s*=\s*(\d+\.?\d*|\.\d+)")
-# Far past what any client sends, and it bounds what the caches hold.
+# Far longer than any client sends. It also bounds the size of the cache's keys.
 _HEADER_CHARACTERS = 8192
 
 
@@ -23,12 +23,12 @@ class Choice:
 
     @property
     def content_type(self) -> str:
-        """Only text types have another default than UTF-8, and some clients compare the others exactly."""
+        """The header's value. Only text types need a charset, and some clients compare the others exactly."""
         return f"{self.media_type}; charset=utf-8" if self.media_type.startswith("text/") else self.media_type
 
 
 def offered(kind: Kind) -> tuple[Format, ...]:
-    """The terminal's table is for the eye, and no program could read it back."""
+    """Return the formats offered over HTTP: all but the terminal's table, which is not machine-readable."""
     return tuple(format_ for format_ in formats_for(kind) if format_.name != "table")
 
 
@@ -50,7 +50,7 @@ def takes_gzip(accept_encoding: str) -> bool:
 
 @lru_cache(maxsize=256)
 def _best(accept: str, kind: Kind) -> Choice | None:
-    """By weight, then a named type before a wildcard, a registered type before an alias, and the client's order."""
+    """Rank by weight, then exact type before wildcard, registered type before alias, then the client's order."""
     weights = _weights(accept) or {"*/*": 1.0}
     order = list(weights)
     candidates = []

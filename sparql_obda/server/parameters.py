@@ -1,4 +1,4 @@
-"""Reading a request of the SPARQL 1.1 Protocol. Text that is not in its charset is refused, never patched up."""
+"""Parsing a request of the SPARQL 1.1 Protocol. Text that is invalid in its charset is rejected, never repaired."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from werkzeug import Request
 from sparql_obda.errors import QueryError
 from sparql_obda.rdf.iris import is_absolute
 from sparql_obda.rdf.terms import Iri
-from sparql_obda.server.access import FORM, UPDATE, screen, too_large
+from sparql_obda.server.access import FORM, UPDATE, check_headers, too_large
 from sparql_obda.server.refusals import Refusal
 from sparql_obda.server.settings import ServerSettings
 from sparql_obda.sparql.algebra import Dataset
@@ -28,14 +28,14 @@ _STRAY_PERCENT = re.compile(rb"%(?![0-9A-Fa-f]{2})")
 _NO_DATASET = ([(), ()], [(Iri("urn:x-rdflib:default"),), ()])
 _SWITCHES = {"true": True, "1": True, "": True, "false": False, "0": False}
 _MOST_PARAMETERS = 100_000
-# Mending stray percent signs is slow, and only what is typed by hand has them.
-_MOST_MENDED_BYTES = 2**18
+# Repairing stray percent signs is slow, and only hand-typed URLs have them.
+_MOST_REPAIRED_BYTES = 2**18
 _BLOCK = 2**16
 
 
 @dataclass(frozen=True, slots=True)
 class Parameters:
-    """Values are decoded when asked for, so that a parameter which we do not know can hold anything."""
+    """A request's parameters. Values are decoded on demand, so that an unknown parameter may hold any bytes."""
 
     values: dict[bytes, list[bytes]]
 
@@ -55,14 +55,14 @@ class Parameters:
         return values[0] if values else None
 
     def switch(self, name: str) -> bool | None:
-        """None if it is not given."""
+        """Return a boolean parameter, or None if it is not given."""
         text = self.one(name)
         if text is not None and text.lower() not in _SWITCHES:
             raise QueryError(f"`{name}` takes true or false")
         return None if text is None else _SWITCHES[text.lower()]
 
     def dataset(self, default: str, named: str) -> Dataset | None:
-        """An empty value, as the empty field of a form gives, names no graph."""
+        """Return the dataset that two parameters name. An empty value, as from an empty form field, names no graph."""
         graphs = [
             tuple(Iri(graph_iri(value, name)) for value in dict.fromkeys(self.all(name)) if value)
             for name in (default, named)
@@ -70,7 +70,7 @@ class Parameters:
         return None if graphs in _NO_DATASET else Dataset(*graphs)
 
     def seconds(self, limit: float) -> float | None:
-        """The time for this request. As for the server's own limit, 0 stands for none."""
+        """Return the request's timeout, capped by the server's `limit`. For both, 0 means no limit."""
         text = self.one("timeout") or "0"
         try:
             asked = float(text)
@@ -92,7 +92,7 @@ def url_parameters(request: Request) -> Parameters:
 
 
 def protocol_parameters(request: Request, settings: ServerSettings) -> Parameters:
-    """Those of the URL and of the body together. A body that is a query or an update counts as that parameter."""
+    """Return the parameters of the URL and the body. A body that is a query or an update counts as that parameter."""
     if request.method != "POST":
         return url_parameters(request)
     if request.mimetype != FORM and request.mimetype not in _DIRECT:
@@ -119,7 +119,7 @@ def is_gzipped(request: Request) -> bool:
 
 
 def _body(request: Request, settings: ServerSettings) -> bytes:
-    most, gzipped = screen(request, settings), is_gzipped(request)
+    most, gzipped = check_headers(request, settings), is_gzipped(request)
     body = bytearray()
     while len(body) <= most and (block := request.stream.read(_BLOCK)):
         body += block
@@ -141,7 +141,7 @@ def _gunzipped(data: bytearray, most: int) -> bytearray:
 def _form(encoded: bytes) -> dict[bytes, list[bytes]]:
     if encoded.count(b"&") > _MOST_PARAMETERS:
         raise QueryError(f"the request is past the limit of {_MOST_PARAMETERS:,} parameters")
-    if len(encoded) > _MOST_MENDED_BYTES and (stray := _STRAY_PERCENT.search(encoded)):
+    if len(encoded) > _MOST_REPAIRED_BYTES and (stray := _STRAY_PERCENT.search(encoded)):
         raise QueryError(f"the parameters are not percent-encoded: the % at byte {stray.end():,} starts no escape")
     values: dict[bytes, list[bytes]] = {}
     for pair in filter(None, encoded.split(b"&")):
@@ -151,7 +151,7 @@ def _form(encoded: bytes) -> dict[bytes, list[bytes]]:
 
 
 def _with_latin_1(values: dict[bytes, list[bytes]], form: dict[bytes, list[bytes]]) -> dict[bytes, list[bytes]]:
-    """Java's clients declare Latin-1 by default, whatever they send. Text in it is hardly ever valid UTF-8 too."""
+    """Add a Latin-1 form, trying UTF-8 first: Java clients declare Latin-1 by default, whatever they send."""
     for name, texts in form.items():
         for text in texts:
             try:
@@ -163,7 +163,7 @@ def _with_latin_1(values: dict[bytes, list[bytes]], form: dict[bytes, list[bytes
 
 
 def _unquoted(encoded: bytes) -> bytes:
-    """`unquote_to_bytes` makes an object for each escape, which for a large form takes seconds and a gigabyte."""
+    """Percent-decode. `unquote_to_bytes` allocates per escape, which takes seconds and a gigabyte on a large form."""
     encoded = encoded.replace(b"+", b" ")
     try:
         return encoded.replace(b"\\", b"\\\\").replace(b"%", b"\\x").decode("unicode_escape").encode("latin-1")

@@ -45,7 +45,7 @@ def explain(endpoint: Endpoint, exchange: Exchange) -> Response:
     request, deadline = _read(endpoint, exchange, parameters, "query")
 
     def document() -> Document:
-        with exchange.turn(endpoint.reads, deadline):
+        with exchange.slot(endpoint.reads, deadline):
             explanation = endpoint.engine.explain(request, deadline, analyze=analyze).to_json()
         exchange.timings.planning = explanation["planning_ms"] / 1000
         exchange.timings.sql = explanation.get("execution_ms", 0) / 1000
@@ -56,7 +56,7 @@ def explain(endpoint: Endpoint, exchange: Exchange) -> Response:
 
 
 def _answer(endpoint: Endpoint, exchange: Exchange, request: Request, deadline: Deadline) -> Document:
-    with exchange.turn(endpoint.reads, deadline):
+    with exchange.slot(endpoint.reads, deadline):
         with deadline.current():
             kind = kind_of(endpoint.engine.parse(request))
         choice = negotiate(exchange.request.environ.get("HTTP_ACCEPT", ""), kind)
@@ -73,7 +73,7 @@ def _update(endpoint: Endpoint, exchange: Exchange, parameters: Parameters) -> R
         raise QueryError("a request may have a `query` or an `update`, not both")
     check_write(exchange.request, endpoint.settings)
     request, deadline = _read(endpoint, exchange, parameters, "update")
-    with exchange.turn(endpoint.writes, deadline):
+    with exchange.slot(endpoint.writes, deadline):
         endpoint.engine.update(request, deadline, local_files=False, timings=exchange.timings)
     return no_content(204)
 

@@ -12,7 +12,7 @@ from sparql_obda import errors
 from sparql_obda.sources.mapping.templates import DataError
 
 REFUSED = "sparql_obda.refused"
-"""The key in the WSGI environment of the error for which our own server did not take the request's body."""
+"""The WSGI environment key of the error for which the built-in server refused to read the request's body."""
 
 _log = logging.getLogger("sparql_obda")
 
@@ -32,7 +32,7 @@ _RETRY_SECONDS = "1"
 
 
 class Refusal(errors.Error):
-    """An error that only HTTP has."""
+    """An error with an HTTP status and headers."""
 
     def __init__(self, status: int, message: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(message)
@@ -46,7 +46,7 @@ class Refusal(errors.Error):
 
 
 def refusal_for(error: BaseException) -> Refusal:
-    """What the client is told. An error that is not ours is logged with its traceback, and the client gets none."""
+    """Map an error to its HTTP response. An unexpected one has its traceback logged, but never sent."""
     match error:
         case Refusal():
             return error

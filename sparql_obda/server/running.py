@@ -22,24 +22,24 @@ from waitress.server import TcpWSGIServer
 
 from sparql_obda.errors import Error
 from sparql_obda.server.connections import Channel
-from sparql_obda.server.memory import frugal_memory
+from sparql_obda.server.memory import server_memory_settings
 from sparql_obda.server.settings import ServerSettings
 
 _log = logging.getLogger("sparql_obda")
 
-# For /health, /metrics and refusals, which need no turn.
+# Threads for /health, /metrics and error responses, which are not queued.
 _SPARE_THREADS = 8
 _IDLE_SECONDS = 60
 _SHORT_IDLE_SECONDS = 2
 _ADJUSTMENTS: dict[str, Any] = {
     "ident": "sparql-obda",
-    # Reading goes on while a request runs, which is how a client is seen to leave.
+    # Keep reading while a request runs, so that a client's disconnection is detected.
     "channel_request_lookahead": 1,
     "recv_bytes": 2**16,
     "max_request_header_size": 2**20,
     # The parser has a limit for each route.
     "max_request_body_size": sys.maxsize,
-    # Output waits in memory, never in a file, and its producer waits once there is this much.
+    # Output is buffered in memory, never in a file, and its producer blocks once there is this much.
     "outbuf_high_watermark": 2**20,
     "outbuf_overflow": sys.maxsize,
     "clear_untrusted_proxy_headers": False,
@@ -61,7 +61,7 @@ def bind(host: str, port: int) -> socket.socket:
 
 
 class _Workers:
-    """Unlike waitress's own pool, it starts a thread only when all are busy."""
+    """A worker pool that, unlike waitress's own, starts a thread only when all are busy."""
 
     def __init__(self, threads: int) -> None:
         self.pool = ThreadPoolExecutor(threads, "sparql-obda-request")
@@ -102,7 +102,7 @@ class Server:
         self._waitress.channel_class = partial(Channel, settings)
 
     def stop(self) -> None:
-        """From a signal handler or any thread. A second call cancels the requests that the first lets finish."""
+        """Stop gracefully, from a signal handler or any thread. A second call cancels the running requests."""
         with self._stopping:
             self._stops += 1
             if not self._closed:
@@ -110,7 +110,7 @@ class Server:
 
     def run(self) -> None:
         try:
-            with frugal_memory():
+            with server_memory_settings():
                 self._serve()
                 self._finish()
         finally:
@@ -143,7 +143,7 @@ class Server:
                     channel.handle_close()
 
     def _sweep(self, seconds: float) -> None:
-        """Waitress's own sweep never closes a connection whose client has stopped reading."""
+        """Close idle connections. Waitress's own sweep never closes one whose client has stopped reading."""
         for channel in self._channels():
             if channel.is_idle(seconds):
                 channel.handle_close()

@@ -37,8 +37,8 @@ class ServerSettings:
     max_nesting: int = _setting(_ENGINE.max_nesting, "LEVELS", "Nesting in a query or an update.", least=1)
     max_upload_bytes: int = _setting(2**30, "BYTES", "Size of a Graph Store upload, after decompression.", least=1)
     max_running: int = _setting(8, "N", "Reads that run at once. One write runs beside them.", least=1)
-    max_waiting: int = _setting(64, "N", "Reads that may wait for their turn, and as many writes.", least=0)
-    max_wait: float = _setting(10, "SECONDS", "Time that a request may wait for its turn.", least=0)
+    max_waiting: int = _setting(64, "N", "Reads that may be queued, and as many writes.", least=0)
+    max_wait: float = _setting(10, "SECONDS", "Time that a request may spend in the queue.", least=0)
     max_connections: int = _setting(500, "N", "Open connections; more wait to be accepted.", least=1)
 
     def __post_init__(self) -> None:
@@ -62,7 +62,7 @@ class ServerSettings:
 
     @classmethod
     def of(cls, **given: Any) -> ServerSettings:
-        """Settings as people give them: one string where a list is allowed, a URL with a last slash or `/sparql`."""
+        """Build settings from lenient input: one string for a list, or a URL with a trailing slash or `/sparql`."""
         if unknown := sorted(given.keys() - {setting.name for setting in fields(cls)}):
             raise ArgumentError(f"there is no setting {unknown[0]}: use {', '.join(s.name for s in fields(cls))}")
         for name in ("cors", "allow_service"):

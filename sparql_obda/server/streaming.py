@@ -1,7 +1,7 @@
-"""Sending an answer, so that one which fails can never pass for complete.
+"""Streaming an answer in such a way that a failed one can never be mistaken for a complete one.
 
-The status is held back until the answer is whole or large. An error before that gets its own status; one after it
-breaks the connection.
+The status is held back until the answer is complete or exceeds a buffer. An error before that gets its own status; one
+after it breaks the connection.
 """
 
 from __future__ import annotations
@@ -21,13 +21,13 @@ from sparql_obda.server.negotiation import takes_gzip
 from sparql_obda.server.refusals import refusal_for
 
 ABORT = "sparql_obda.abort"
-"""The key of a function in the WSGI environment that resets the connection, from any thread. Our own server has it."""
+"""The WSGI environment key of a function that resets the connection from any thread. The built-in server sets it."""
 
 Document = Generator[str | bytes, None, None]
-"""Yields its Content-Type, then its bytes."""
+"""A generator that yields its Content-Type, then its bytes."""
 
 _HELD_BYTES = 2**20
-# What fits into one packet gains nothing.
+# Compressing what fits into one packet gains nothing.
 _LEAST_COMPRESSED_BYTES = 1400
 _GZIP = {"level": 1, "wbits": 16 + zlib.MAX_WBITS}
 
@@ -37,7 +37,7 @@ class BrokenResponseError(Exception):
 
 
 def respond(exchange: Exchange, deadline: Deadline, document: Document) -> Response:
-    """`document` holds a turn and a transaction while it is suspended, and is closed whatever happens."""
+    """Build the response. `document` holds a slot and a transaction while suspended, so it is always closed."""
     # The generator sets the current deadline, which must not leak to whatever else runs between two of its chunks.
     context = Context()
     content_type = cast(str, context.run(next, document))
@@ -62,7 +62,7 @@ def no_content(status: int) -> Response:
 
 
 def _hold(chunks: Generator[bytes]) -> tuple[deque[bytes], bool]:
-    """The first chunks, and whether they are all."""
+    """Buffer the first chunks, and return them with whether they are the whole answer."""
     held: deque[bytes] = deque()
     size = 0
     for chunk in chunks:
@@ -74,7 +74,7 @@ def _hold(chunks: Generator[bytes]) -> tuple[deque[bytes], bool]:
 
 
 class _Stream:
-    """A class, since a generator that has not started would not clean up when it is closed, as after a HEAD."""
+    """A streamed body. It is a class because an unstarted generator, as after a HEAD, does not clean up on close."""
 
     def __init__(
         self,

@@ -18,7 +18,7 @@ from sparql_obda import create_app
 from sparql_obda.engine.pipeline import Engine
 from sparql_obda.errors import StoreError
 from sparql_obda.runtime.deadline import Deadline
-from sparql_obda.server.admission import Gate
+from sparql_obda.server.admission import AdmissionQueue
 from sparql_obda.server.app import EXTENSION
 from sparql_obda.server.streaming import BrokenResponseError
 from tests.server.inputs import (
@@ -200,14 +200,14 @@ def test_a_wait_ends_at_its_limit_or_when_the_client_leaves(start, remote):
 
 
 def test_turns_are_given_in_the_order_of_arrival():
-    gate, order = Gate(1, 10, 1000), []
+    gate, order = AdmissionQueue(1, 10, 1000), []
 
     def take(n):
-        with gate.turn(Deadline()):
+        with gate.slot(Deadline()):
             order.append(n)
 
     with ThreadPoolExecutor(5) as pool:
-        with gate.turn(Deadline()):
+        with gate.slot(Deadline()):
             for n in range(5):
                 pool.submit(take, n)
                 eventually(lambda n=n: gate.waiting == n + 1)

@@ -35,7 +35,7 @@ _Read = Callable[[Parameters, Deadline], object]
 
 
 def workbench(endpoint: Endpoint, example: str | None) -> Blueprint:
-    """`example` is the query with which the pages open."""
+    """Return the workbench's routes. `example` is the query with which the pages open."""
     blueprint = Blueprint("workbench", __name__)
     vocabulary = Vocabulary(endpoint.engine)
 
@@ -78,7 +78,7 @@ def _json(endpoint: Endpoint, read: _Read) -> Response:
     parameters = protocol_parameters(exchange.request, endpoint.settings)
     deadline = exchange.deadline(parameters.seconds(endpoint.settings.timeout))
     # Outside the document, which runs where Flask's context does not reach.
-    with exchange.turn(endpoint.reads, deadline), deadline.current():
+    with exchange.slot(endpoint.reads, deadline), deadline.current():
         deadline.check()
         data = read(parameters, deadline)
 

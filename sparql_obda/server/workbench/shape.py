@@ -1,4 +1,4 @@
-"""What the page has to know of a query to read its answer, and to compare two of its answers honestly."""
+"""The properties of a query that the page needs to read its answer, and to compare two of its answers soundly."""
 
 from __future__ import annotations
 
@@ -20,19 +20,19 @@ from sparql_obda.sparql.algebra import (
 )
 from sparql_obda.sparql.traversal import VOLATILE, children, expressions, subexpressions
 
-_UNSTEADY_FUNCTIONS = VOLATILE | {"NOW"}
-_UNSTEADY_AGGREGATES = {"SAMPLE", "GROUP_CONCAT"}
+_NONDETERMINISTIC_FUNCTIONS = VOLATILE | {"NOW"}
+_NONDETERMINISTIC_AGGREGATES = {"SAMPLE", "GROUP_CONCAT"}
 
 
 def shape_of(query: Query) -> dict[str, object]:
-    """`unsteady` has the keywords by which two runs may differ, whatever the reasoning.
+    """Describe the query. `unsteady` lists the non-deterministic keywords, by which any two runs may differ.
 
-    The outer LIMIT of a SELECT is apart from them, since an answer with fewer rows than that is known to be whole.
+    The outer LIMIT of a SELECT is reported separately, since an answer with fewer rows is known to be complete.
     """
     pattern, limit = query.pattern, None
     if isinstance(query, SelectQuery) and isinstance(pattern, Slice) and not pattern.offset:
         limit, pattern = pattern.limit, pattern.pattern
-    unsteady = set(_unsteady(pattern))
+    unsteady = set(_nondeterministic_keywords(pattern))
     template = query.template if isinstance(query, ConstructQuery) else ()
     return {
         "form": "select" if isinstance(query, SelectQuery) else "ask" if isinstance(query, AskQuery) else "graph",
@@ -42,7 +42,7 @@ def shape_of(query: Query) -> dict[str, object]:
     }
 
 
-def _unsteady(whole: Pattern) -> Iterator[str]:
+def _nondeterministic_keywords(whole: Pattern) -> Iterator[str]:
     pending = [whole]
     while pending:
         pattern = pending.pop()
@@ -55,10 +55,10 @@ def _unsteady(whole: Pattern) -> Iterator[str]:
             case Service():
                 yield "SERVICE"
             case Group(_, _, aggregates):
-                yield from {call.function for _, call in aggregates} & _UNSTEADY_AGGREGATES
+                yield from {call.function for _, call in aggregates} & _NONDETERMINISTIC_AGGREGATES
         for expression in expressions(pattern):
             for part in subexpressions(expression):
                 if isinstance(part, Exists):
                     pending.append(part.pattern)
-                elif isinstance(part, Call) and part.function in _UNSTEADY_FUNCTIONS:
+                elif isinstance(part, Call) and part.function in _NONDETERMINISTIC_FUNCTIONS:
                     yield part.function

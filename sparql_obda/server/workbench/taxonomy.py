@@ -1,6 +1,6 @@
 """The entailed hierarchy of named classes, as a tree would show it: each class under its nearest superclasses.
 
-Building it closes nothing, so a chain of 100,000 classes costs no more than a flat list of them.
+Building it computes no transitive closure, so a chain of 100,000 classes costs no more than a flat list of them.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ _Links = Mapping[Concept, list[Concept]]
 
 
 class Taxonomy:
-    """Equivalent concepts, those on a cycle among them, form one numbered group."""
+    """The class hierarchy. Equivalent concepts, which lie on a cycle of inclusions, form one numbered group."""
 
     def __init__(self, ontology: Ontology) -> None:
         self.classes = frozenset(name for name in ontology.classes if not is_reserved(name) and not is_helper(name))
@@ -49,7 +49,7 @@ class Taxonomy:
         return name in self.classes and self._group[name] in self._children
 
     def equivalents(self, name: str) -> list[str]:
-        """Sorted, and itself among them."""
+        """Return the classes equivalent to this one, sorted and including itself."""
         return self._names[self._group[name]] if name in self.classes else [name]
 
     def _is_shown(self, group: int) -> bool:
@@ -62,7 +62,7 @@ class Taxonomy:
 
 
 def _subconcepts(ontology: Ontology, classes: frozenset[str]) -> _Links:
-    """Roles take part, since A ⊑ ∃R and ∃R ⊑ B put A under B."""
+    """Return each concept's direct subconcepts. Roles are included, since A ⊑ ∃R and ∃R ⊑ B entail A ⊑ B."""
     links: dict[Concept, list[Concept]] = defaultdict(list, {INDIVIDUAL: list(classes)})
     for inclusion in ontology.inclusions:
         match inclusion:
@@ -78,7 +78,7 @@ def _subconcepts(ontology: Ontology, classes: frozenset[str]) -> _Links:
 
 
 def _groups_from_above(links: Hierarchy[Concept]) -> Iterator[list[Concept]]:
-    """Kosaraju's strongly connected components. Each comes after all those above it."""
+    """Yield the strongly connected components in topological order, from the top, by Kosaraju's algorithm."""
     placed: set[Concept] = set()
     for start in reversed(_post_order(links.children)):
         if start in placed:

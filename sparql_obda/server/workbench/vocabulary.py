@@ -38,7 +38,7 @@ class Vocabulary:
         return _sorted(self._used("?s ?name ?o", deadline).union(declared, CLASSIFIED_PROPERTIES, [RDF_TYPE]))
 
     def branch(self, under: str | None, find: str | None, after: str | None, deadline: Deadline) -> dict[str, object]:
-        """A page of the classes directly `under` one, or of those with `find` in their local names, or of the top."""
+        """Return a page of the direct subclasses of `under`, the classes with `find` in their names, or the roots."""
         taxonomy = self._taxonomy()
         if under is not None:
             names = set(taxonomy.subclasses(under))
@@ -64,7 +64,7 @@ class Vocabulary:
         return self._taxonomies[knowledge]
 
     def _used(self, triple: str, deadline: Deadline) -> set[str]:
-        """The IRIs that `?name` takes among the asserted triples of all graphs."""
+        """Return the IRIs that `?name` matches in the asserted triples of all graphs."""
         used = f"SELECT DISTINCT ?name {{ {{ {triple} }} UNION {{ GRAPH ?g {{ {triple} }} }} }}"
         request = Request(f"SELECT ?name {{ {{ {used} }} FILTER isIRI(?name) }}", PlanOptions("none"))
         with self._engine.answer(request, deadline) as answer:
@@ -87,6 +87,6 @@ def _sorted(names: set[str]) -> list[str]:
 
 
 def _key(name: str) -> tuple[str, str]:
-    """By local name, which is what the eye looks for."""
+    """Return a key that sorts by local name, which is what users scan for."""
     end = name.rstrip("/#")
     return end[max(map(end.rfind, "/#:")) + 1 :].casefold(), name
