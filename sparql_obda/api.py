@@ -59,19 +59,19 @@ def connect(
         except BaseException:
             engine.close()
             raise
-    return KnowledgeBase(engine, throw_away=target == ":memory:")
+    return KnowledgeBase(engine, in_memory=target == ":memory:")
 
 
 class KnowledgeBase:
-    """Data and an ontology. Threads may share one."""
+    """A connection to data and an ontology. It is thread-safe."""
 
-    def __init__(self, engine: Engine, throw_away: bool = False) -> None:
+    def __init__(self, engine: Engine, in_memory: bool = False) -> None:
         self._engine = engine
-        self._unmade = throw_away
+        self._needs_creating = in_memory
 
     def _readable(self) -> Engine:
-        """A throw-away store is made only when it is needed, since a load that creates its store is quicker."""
-        if self._unmade:
+        """Return the engine, creating an in-memory store lazily, since a load that creates its store is faster."""
+        if self._needs_creating:
             self.update("")
         return self._engine
 
@@ -111,7 +111,7 @@ class KnowledgeBase:
         )
         mapped = None if source is None else (mappings, path(source, "the source"))
         report = self._engine.load(files, options, log, mapped)
-        self._unmade = False
+        self._needs_creating = False
         for warning in (*log.warnings, *report.warnings):
             _log.warning("%s", warning)
         return report.added
@@ -127,7 +127,7 @@ class KnowledgeBase:
         base: str | None = None,
         timeout: float | None = None,
     ) -> SelectResult | AskResult | GraphResult:
-        """The whole answer, held as Arrow data."""
+        """Run a query and return its whole answer, held as Arrow data."""
         from sparql_obda.formats.results.python import result_of
 
         with self._readable().answer(
@@ -147,7 +147,7 @@ class KnowledgeBase:
         timeout: float | None = None,
         analyze: bool = False,
     ) -> Explanation:
-        """How the query is answered. With `analyze` it is run too."""
+        """Return how the query is answered. With `analyze` it is also run."""
         request = Request(text, PlanOptions(reasoning, strategy, prune, cost), base)
         return self._readable().explain(request, time_limit(timeout), analyze)
 
@@ -161,4 +161,4 @@ class KnowledgeBase:
     ) -> None:
         """Run a SPARQL Update request in one transaction."""
         self._engine.update(Request(text, PlanOptions(reasoning), base), time_limit(timeout), local_files=True)
-        self._unmade = False
+        self._needs_creating = False

@@ -1,4 +1,4 @@
-"""Every error that the product raises. Only `Error` is public; the shells use the rest to pick a status."""
+"""Every error that the package raises. Only `Error` is public; the CLI and the server use the rest to pick a status."""
 
 
 class Error(Exception):
@@ -46,7 +46,7 @@ class RemoteError(Error):
 
 
 class NotAllowedError(RemoteError):
-    """A URL that this endpoint was not given the right to call."""
+    """A URL that this endpoint is not allowed to call."""
 
 
 def not_on_spark(feature: str) -> QueryError:

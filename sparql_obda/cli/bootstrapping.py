@@ -1,4 +1,4 @@
-"""The verb that writes a starter mapping and ontology."""
+"""The subcommand that writes a starter mapping and ontology."""
 
 from __future__ import annotations
 

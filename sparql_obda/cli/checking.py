@@ -1,4 +1,4 @@
-"""The verb that reports inconsistencies, and what of the ontology is not used."""
+"""The subcommand that reports inconsistencies, and the axioms that are not used."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import typer
 
 from sparql_obda.cli.options import Format, FormatOption, Target, Timeout
 from sparql_obda.cli.settings import MAPPED, STORE, UNION, opened, settings_of, with_settings
-from sparql_obda.cli.terminal import emit, harmless
+from sparql_obda.cli.terminal import emit, escape_controls
 from sparql_obda.errors import InputError
 from sparql_obda.runtime.deadline import time_limit
 
@@ -35,7 +35,7 @@ def check(
     if format is Format.JSON:
         output = json.dumps(as_data(report), indent=2, ensure_ascii=False)
     else:
-        output = harmless(as_text(report, prefixes))
+        output = escape_controls(as_text(report, prefixes))
     emit([output.encode(), b"\n"])
     if not report.consistent:
         raise typer.Exit(INCONSISTENT)

@@ -1,4 +1,4 @@
-"""The verb that builds the combined approach's completion."""
+"""The subcommand that builds the combined approach's completion."""
 
 from __future__ import annotations
 

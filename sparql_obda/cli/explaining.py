@@ -1,4 +1,4 @@
-"""The verb that shows how a query is answered."""
+"""The subcommand that shows how a query is answered."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from sparql_obda.cli.options import (
     request_of,
 )
 from sparql_obda.cli.settings import LIMITS, MAPPED, STORE, UNION, opened, settings_of, with_settings
-from sparql_obda.cli.terminal import emit, harmless
+from sparql_obda.cli.terminal import emit, escape_controls
 from sparql_obda.runtime.deadline import time_limit
 
 
@@ -58,7 +58,7 @@ def explain(
         explanation = engine.explain(request, time_limit(timeout), analyze=analyze)
     match format:
         case Format.TEXT:
-            output = harmless(str(explanation))
+            output = escape_controls(str(explanation))
         case Format.JSON:
             output = json.dumps(explanation.to_json(), indent=2, ensure_ascii=False)
         case Format.SQL:

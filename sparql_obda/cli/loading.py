@@ -1,4 +1,4 @@
-"""The verb that adds files, or what a mapping yields, to a store."""
+"""The subcommand that adds files, or the triples of a mapping, to a store."""
 
 from __future__ import annotations
 

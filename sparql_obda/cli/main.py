@@ -1,4 +1,4 @@
-"""The command `sparql-obda`. Each verb imports the engine only when it runs, so that help and errors come quickly."""
+"""The command `sparql-obda`. Each subcommand imports the engine lazily, so that help and errors appear quickly."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ def _options(
     pass
 
 
-for verb in (
+for subcommand in (
     serving.demo,
     loading.load,
     querying.query,
@@ -65,11 +65,11 @@ for verb in (
     tuning.calibrate,
     completing.complete,
 ):
-    app.command()(verb)
+    app.command()(subcommand)
 
 
 class WithoutPandas:
-    """Arrow imports pandas wherever that is installed, which takes 0.3 s. Only Spark's client needs it."""
+    """An import hook that hides pandas, which Arrow would take 0.3 s to import. Only Spark's client needs it."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
         if name == "pandas":
@@ -77,7 +77,7 @@ class WithoutPandas:
 
 
 def main() -> None:
-    # A small query spends most of its time on imports, which collecting and numpy's idle threads would prolong.
+    # A small query spends most of its time on imports, which garbage collection and numpy's threads would slow.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

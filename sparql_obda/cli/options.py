@@ -1,4 +1,4 @@
-"""The arguments and options that several verbs share."""
+"""The arguments and options that several subcommands share."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ Timeout = Annotated[
 
 
 def sparql_text(text: str | None, file: str | None, base: str | None) -> tuple[str, str | None, str | None]:
-    """The text, its base IRI, and the name of its file if it has one."""
+    """Return the SPARQL text, its base IRI, and the name of its file if it has one."""
     if text is not None and file is not None:
         raise typer.BadParameter("give the SPARQL text or --file, not both")
     if text is not None and text != "-":
@@ -74,7 +74,7 @@ def request_of(
     prune: bool | None = None,
     cost: StrEnum = MODEL,
 ) -> tuple[Request, str | None]:
-    """With the name of its file, if it has one."""
+    """Return the request, and the name of its file if it has one."""
     from sparql_obda.engine.requests import Request
 
     text, base, name = sparql_text(text, file, base)
@@ -83,7 +83,7 @@ def request_of(
 
 @contextmanager
 def naming(file: str | None) -> Iterator[None]:
-    """Put the file's name before what is wrong with its text."""
+    """Prefix the message of any QueryError in the block with the file's name."""
     try:
         yield
     except QueryError as error:

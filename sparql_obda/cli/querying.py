@@ -1,4 +1,4 @@
-"""The verbs that write out answers and data."""
+"""The subcommands that write out answers and data."""
 
 from __future__ import annotations
 

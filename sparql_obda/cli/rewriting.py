@@ -1,4 +1,4 @@
-"""The verb that rewrites a query against ontology files, with no database."""
+"""The subcommand that rewrites a query against ontology files, with no database."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sparql_obda.cli.options import Base, FetchImports, File, Text, Timeout, naming, sparql_text
-from sparql_obda.cli.terminal import emit, harmless, say
+from sparql_obda.cli.terminal import emit, escape_controls, say
 from sparql_obda.runtime.deadline import time_limit
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def rewrite(
         prefixes = log.prefixes | dict(_PREFIX.findall(text))
         match format:
             case Format.TEXT:
-                output = harmless(as_text(rewriting, prefixes))
+                output = escape_controls(as_text(rewriting, prefixes))
             case Format.JSON:
                 output = json.dumps({"form": form.value} | as_data(rewriting, prefixes), ensure_ascii=False)
             case Format.SPARQL:
@@ -72,7 +72,7 @@ def rewrite(
 
 
 def _losses(ontology: Ontology) -> list[str]:
-    """A rewriting cannot hold rules, so here they are lost too."""
+    """Return warnings for the axioms not used in full, including those that need rules, which a rewriting lacks."""
     reasons = {rule.axiom: "it needs a rule, which runs only in a store" for rule in ontology.rules}
     reasons = {n: axiom.reason for n, axiom in enumerate(ontology.axioms) if axiom.reason} | reasons
     lines = [f"{ontology.axioms[n].text}: {reasons[n]}" for n in sorted(reasons)[:_LISTED]]

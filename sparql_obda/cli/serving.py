@@ -1,4 +1,4 @@
-"""The verbs that run the endpoint."""
+"""The subcommands that run the endpoint."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ Port = Annotated[int, typer.Option(envvar=variable_name("port"), min=0, max=6553
 
 
 def _options() -> Iterator[inspect.Parameter]:
-    """One for each of the endpoint's settings."""
+    """Yield a command-line option for each of the endpoint's settings."""
     types = get_type_hints(ServerSettings)
     for setting in fields(ServerSettings):
         name, about, many = setting.name, setting.metadata, setting.default == ()
@@ -101,7 +101,7 @@ def _addresses(url: str) -> str:
 
 
 def _listener(host: str, port: int) -> socket.socket:
-    """The port is taken first, so that a clash shows before a large store is opened."""
+    """Bind the port. This comes first, so that a conflict is reported before a large store is opened."""
     from sparql_obda.server.running import bind
 
     # Until the server runs, SIGTERM has to unwind as SIGINT does, or the demo's store would stay behind.

@@ -1,4 +1,4 @@
-"""The options that fill in an engine's `Settings`. A verb names those that it has, and gets them as `**settings`."""
+"""The options that fill in an engine's `Settings`. A subcommand declares its own, and gets them as `**settings`."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from sparql_obda.errors import InputError
 if TYPE_CHECKING:
     from sparql_obda.engine.pipeline import Engine
 
-Verb = Callable[..., None]
+Subcommand = Callable[..., None]
 
 Schema = Annotated[str, typer.Option(envvar="SPARQL_OBDA_SCHEMA", help="The store's schema on a server.")]
 Location = Annotated[
@@ -64,14 +64,14 @@ MAPPED = (option("mapping", MappingFiles), option("ontology", OntologyFiles))
 STORE = (option("schema", Schema, Settings().schema), option("location", Location), option("memory", Memory))
 
 
-def with_settings(*options: inspect.Parameter) -> Callable[[Verb], Verb]:
-    """Show typer these options in place of the verb's `**settings`."""
+def with_settings(*options: inspect.Parameter) -> Callable[[Subcommand], Subcommand]:
+    """Present these options to typer in place of the subcommand's `**settings`."""
 
-    def decorate(verb: Verb) -> Verb:
-        *own, _ = inspect.signature(verb, eval_str=True).parameters.values()
-        verb.__signature__ = inspect.Signature([*own, *options])  # type: ignore[attr-defined]
-        verb.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *options)}
-        return verb
+    def decorate(subcommand: Subcommand) -> Subcommand:
+        *own, _ = inspect.signature(subcommand, eval_str=True).parameters.values()
+        subcommand.__signature__ = inspect.Signature([*own, *options])  # type: ignore[attr-defined]
+        subcommand.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *options)}
+        return subcommand
 
     return decorate
 

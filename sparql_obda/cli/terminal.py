@@ -10,13 +10,13 @@ from contextlib import contextmanager
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def harmless(text: str) -> str:
-    """Messages quote users' files, whose control characters must not reach a terminal."""
+def escape_controls(text: str) -> str:
+    """Escape control characters, since messages quote users' files and those must not reach a terminal."""
     return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
 def say(message: str) -> None:
-    print(harmless(message), file=sys.stderr, flush=True)
+    print(escape_controls(message), file=sys.stderr, flush=True)
 
 
 def emit(chunks: Iterable[bytes]) -> None:
@@ -27,7 +27,7 @@ def emit(chunks: Iterable[bytes]) -> None:
 
 @contextmanager
 def progress(description: str) -> Iterator[Callable[[int, int | None], None] | None]:
-    """A bar of bytes read, on a terminal only."""
+    """Show a progress bar of the bytes read, if standard error is a terminal."""
     if not sys.stderr.isatty():
         yield None
         return

@@ -1,4 +1,4 @@
-"""The verbs that show a store's figures, and that fit the cost model to its database."""
+"""The subcommands that show a store's statistics, and that calibrate the cost model for its database."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 from sparql_obda.cli.options import Format, FormatOption, Target
 from sparql_obda.cli.settings import MAPPED, STORE, opened, settings_of, with_settings
-from sparql_obda.cli.terminal import emit, harmless
+from sparql_obda.cli.terminal import emit, escape_controls
 
 
 @with_settings(*MAPPED, *STORE)
@@ -17,7 +17,13 @@ def stats(target: Target, format: FormatOption = Format.TEXT, **settings: Any) -
     """Show a store's sizes, its summary and its completion; or a mapping's sizes."""
     with opened(target, settings_of(**settings)) as engine:
         data = engine.figures()
-    emit([(json.dumps(data, indent=2) + "\n" if format is Format.JSON else harmless("".join(_lines(data)))).encode()])
+    emit(
+        [
+            (
+                json.dumps(data, indent=2) + "\n" if format is Format.JSON else escape_controls("".join(_lines(data)))
+            ).encode()
+        ]
+    )
 
 
 @with_settings(*STORE)

@@ -1,4 +1,4 @@
-"""The verb that runs SPARQL Update."""
+"""The subcommand that runs SPARQL Update."""
 
 from __future__ import annotations
 
