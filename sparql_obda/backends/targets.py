@@ -1,15 +1,19 @@
-"""From a TARGET, as users write it, to its database."""
+"""Opening the database that a TARGET or a source names. No message shows a password."""
 
 from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
-from sparql_obda.backends.base import Database
+from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.source import MAY_HOLD_PASSWORD, SOURCE_FORMS, SessionSource, SourceDatabase, file_of
 from sparql_obda.errors import StoreError
+from sparql_obda.sql.dialect import DUCKDB
 
 DEFAULT_SCHEMA = "sparql_obda"
-# Taken for a path, its password would show in messages, or in the name of a new file.
+# If a connection string were taken for a path, its password would show in messages, or in the name of a new file.
 _CONNECTION_STRING = re.compile(r"(?i)^jdbc:|\b(?:password|pwd|token)\s*=|^[^/\\]+:[^/\\]*@")
 
 
@@ -30,6 +34,49 @@ def open_database(
     if url[1].lower() == "sc":
         return _on_spark("sc://" + target[url.end() :], schema, location or os.environ.get("SPARQL_OBDA_LOCATION"))
     raise StoreError(f"a target is a file path, a postgresql:// URL or an sc:// URL; {url[1]}:// is not supported")
+
+
+@contextmanager
+def open_source(source: str) -> Iterator[SourceDatabase]:
+    """Opens a user's database for reading. It never creates a file."""
+    path = file_of(source)
+    if path is None:
+        from sparql_obda.backends.alchemy import open_server
+
+        with open_server(source) as server:
+            yield server
+        return
+    # What is not a file may be a connection string in a form that we do not know.
+    if not path.is_file() and MAY_HOLD_PASSWORD.search(source):
+        raise StoreError(f"the source is neither a file nor a URL: {SOURCE_FORMS}")
+    try:
+        with path.open("rb") as file:
+            header = file.read(16)
+    except OSError as error:
+        raise StoreError(f"cannot open the source {path}: {(error.strerror or '').lower()}") from None
+    if header[8:12] == b"DUCK":
+        from sparql_obda.backends.duckdb.database import DuckDBDatabase
+
+        with closing(DuckDBDatabase(str(path))) as database, database.reading() as session:
+            yield source_of(session, str(path))
+    elif header == b"SQLite format 3\0":
+        from sparql_obda.backends.sqlite import open_sqlite
+
+        with open_sqlite(path) as sqlite:
+            yield sqlite
+    else:
+        raise StoreError(f"{path} is {'not a database' if header else 'empty'}: {SOURCE_FORMS}")
+
+
+def source_of(session: Session, label: str = "the database") -> SessionSource:
+    """Gives the schema reflection for a session on DuckDB or PostgreSQL."""
+    if session.dialect is DUCKDB:
+        from sparql_obda.backends.duckdb.source import DuckDBSource
+
+        return DuckDBSource(session, label)
+    from sparql_obda.backends.postgresql.source import PostgresSource
+
+    return PostgresSource(session, label)
 
 
 def _on_spark(url: str, schema: str, location: str | None) -> Database:

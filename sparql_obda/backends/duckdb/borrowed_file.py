@@ -13,13 +13,13 @@ import duckdb
 from sparql_obda.backends.base import Database, Session
 from sparql_obda.backends.duckdb.file import Connection
 from sparql_obda.backends.duckdb.session import DuckDBSession
+from sparql_obda.backends.source import MAY_HOLD_PASSWORD, file_of
 from sparql_obda.errors import StoreError, UnavailableError
 from sparql_obda.runtime.deadline import checkpoint
-from sparql_obda.sources.mapping.sources.urls import MAY_HOLD_PASSWORD, file_of
 from sparql_obda.sql.dialect import DUCKDB
 
 WAIT_SECONDS = 5.0
-"""For a writer to let go of the file."""
+"""This is how long a query waits for a writer to release its lock on the file."""
 _SPILL = os.path.join(tempfile.gettempdir(), f"sparql-obda-{os.urandom(8).hex()}")
 
 
@@ -62,7 +62,7 @@ class BorrowedFile(Database):
         self._closed = True
 
     def _connect(self) -> tuple[duckdb.DuckDBPyConnection, bool]:
-        """With whether the instance is ours: where the owner has the file open in this process, we share theirs."""
+        """Connects, and tells whether the instance is ours: if this process has the file open, that one is shared."""
         end = time.monotonic() + WAIT_SECONDS
         while True:
             try:

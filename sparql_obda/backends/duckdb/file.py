@@ -28,11 +28,11 @@ class Connection:
     def __init__(self, cursor: duckdb.DuckDBPyConnection, frozen: object | None = None) -> None:
         self.cursor = cursor
         self.frozen = frozen
-        """As for a session. While a process has the file open read-only, its lock keeps every writer out."""
+        """This is `Session.frozen`. While a process has the file open read-only, its lock excludes every writer."""
         self._parsed: Cache[str, tuple[duckdb.DuckDBPyRelation, int]] = Cache(_PARSED_CHARACTERS, lambda e: e[1])
 
     def parsed(self, select: str) -> duckdb.DuckDBPyRelation:
-        """It runs anew whenever it is read. PREPARE saves no more: DuckDB plans each EXECUTE that reads a table."""
+        """Caches a parsed query, but not its result. PREPARE would save no more, as DuckDB plans each EXECUTE."""
         if len(select) > _PARSED_CHARACTERS // 10:
             return self.cursor.sql(select)
         return self._parsed.fetch(select, lambda _: (self.cursor.sql(select), len(select)))[0]
@@ -45,7 +45,7 @@ class File:
     """A process may open a DuckDB file only once, so all who use it share this.
 
     It is opened read-only, which lets other processes read it too, until somebody here has to write.
-    A file that was deleted or replaced is let go of: its answers would be stale, and its changes lost.
+    A file that was deleted or replaced is reopened: otherwise its answers would be stale, and its changes lost.
     """
 
     def __init__(self, path: str, memory: str | None) -> None:
@@ -136,7 +136,7 @@ def _identity(path: str) -> tuple[int, int] | None:
 
 
 def _spill_folder() -> str:
-    """DuckDB makes the folder when it first runs short of memory, and removes it afterwards."""
+    """Names a spill folder, which DuckDB creates when it first runs short of memory and removes afterwards."""
     return os.path.join(tempfile.gettempdir(), f"sparql-obda-{os.urandom(8).hex()}")
 
 
@@ -157,34 +157,34 @@ def _check_file(path: Path, writable: bool) -> None:
 
 
 def _create(path: Path) -> None:
-    """Under another name first: DuckDB cannot open a file whose headers a crash or a full disk has cut short."""
+    """Creates a store atomically, as DuckDB cannot open a file whose headers a crash or a full disk truncated."""
     if not path.parent.is_dir():
         raise StoreError(f"cannot create the store {path}: its folder does not exist")
-    draft = path.with_name(f".{os.urandom(8).hex()}.duckdb")
+    temporary = path.with_name(f".{os.urandom(8).hex()}.duckdb")
     try:
         with duckdb.connect() as connection:
-            connection.execute(f"ATTACH {DUCKDB.text(str(draft))} AS store ({_WRITABLE})")
+            connection.execute(f"ATTACH {DUCKDB.text(str(temporary))} AS store ({_WRITABLE})")
         if path.is_file() and not path.stat().st_size:
             path.unlink()
         # A log that outlived its store would be replayed into the new one.
         if (log := Path(f"{path}.wal")).exists() and not path.exists():
             log.unlink()
-        _publish(draft, path)
+        _publish(temporary, path)
     except (duckdb.Error, OSError) as error:
-        cause = str(error).replace(str(draft), str(path)).partition("\n")[0]
+        cause = str(error).replace(str(temporary), str(path)).partition("\n")[0]
         raise StoreError(f"cannot create the store {path}: {cause}") from error
     finally:
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
 
 
-def _publish(draft: Path, path: Path) -> None:
-    """A link, unlike a rename, cannot replace a store that another process has just made."""
+def _publish(temporary: Path, path: Path) -> None:
+    """Moves a file into place by a hard link, which cannot replace a store that another process has just made."""
     try:
-        os.link(draft, path)
+        os.link(temporary, path)
     except OSError:
         if not path.exists():  # Not every file system has links.
-            draft.rename(path)
+            temporary.rename(path)
 
 
 def _open_error(path: str, message: str) -> Error:

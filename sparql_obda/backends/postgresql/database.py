@@ -21,11 +21,14 @@ from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sql.dialect import POSTGRESQL, identifier
 
 _IDLE_CONNECTIONS = 16
-_SETTINGS = {
+TEXT_FORMAT_SETTINGS = {
     "standard_conforming_strings": "on",
     "TimeZone": "UTC",
     "DateStyle": "ISO",
+    "bytea_output": "hex",
     "extra_float_digits": "1",
+}
+_SETTINGS = TEXT_FORMAT_SETTINGS | {
     "client_min_messages": "error",
     # Compiling takes longer than it saves on statements with many branches.
     "jit": "off",
@@ -79,7 +82,7 @@ class PostgresDatabase(Database):
             checkpoint()
 
     def tidy(self, tables: Sequence[str]) -> None:
-        """Until it is vacuumed, a new table cannot be read from its indexes alone."""
+        """Vacuums tables, as index-only scans need an up-to-date visibility map."""
         with suppress(psycopg.Error, Error), closing(self._connect()) as connection:
             connection.execute(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {', '.join(tables)}".encode())
 
@@ -90,7 +93,7 @@ class PostgresDatabase(Database):
                 self._idle.pop().close()
 
     def _require_writable(self, session: PostgresSession) -> None:
-        """Asked for each write, as a fail-over changes the answer."""
+        """Raises if the server is read-only. Each write checks, as a fail-over changes the answer."""
         [(replica, read_only)] = session.rows("SELECT pg_is_in_recovery(), current_setting('transaction_read_only')")
         if read_only == "off":
             return
@@ -161,7 +164,7 @@ class PostgresDatabase(Database):
 
 
 def _addresses(hosts: str, ports: str) -> str:
-    """As a URL has them. libpq keeps hosts and ports in two lists, and one port may serve for all hosts."""
+    """Writes libpq's lists of hosts and ports as a URL has them. One port may serve for all hosts."""
     names, numbers = hosts.split(","), ports.split(",")
     pairs = zip_longest(names, numbers, fillvalue=ports if len(numbers) == 1 else "")
     return ",".join((f"[{host}]" if ":" in host else host) + (f":{port}" if port else "") for host, port in pairs)

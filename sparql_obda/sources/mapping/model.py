@@ -16,7 +16,7 @@ _LISTED_COLUMNS = 12
 
 
 class MappingError(InputError):
-    """All that is wrong with a mapping, a problem a line."""
+    """Reports all the problems of a mapping, one on each line."""
 
     def __init__(self, problems: Iterable[str]) -> None:
         self.problems = tuple(dict.fromkeys(problems))
@@ -25,7 +25,7 @@ class MappingError(InputError):
 
 
 class Fault(InputError):
-    """One thing that is wrong with a mapping. Whoever knows the `Origin` puts it in front."""
+    """Reports one problem of a mapping. The caller that knows the `Origin` prefixes the message with it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +39,7 @@ class Identifier:
         return '"' + self.name.replace('"', '""') + '"' if self.quoted else self.name
 
     def delimited(self) -> Identifier:
-        """The same name where bare ones are lowered. Bare, `order` is a syntax error and `user` the current role."""
+        """Quotes the name in lower case. Unquoted, `order` is a syntax error and `user` is the current role."""
         return self if self.quoted or not self.name.isascii() else Identifier(self.name.lower(), quoted=True)
 
 
@@ -80,15 +80,15 @@ class Constant:
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    """A column's value; for an IRI, its `mended_url`. A literal with no datatype or language has the natural one."""
+    """A column's value; for an IRI, its `repaired_url`. A literal with no datatype or language has the natural one."""
 
     column: Identifier
     kind: Kind
     datatype: str | None = None
     language: str = ""
-    """In lower case; the datatype is then None."""
+    """The language tag is in lower case. If there is one, the datatype is None."""
     base: str | None = None
-    """What goes in front of a value that is not an absolute IRI."""
+    """The base IRI is prepended to a value that is not an absolute IRI."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,7 +137,7 @@ class Assertion:
     subject: TermMap
     predicate: TermMap
     object: TermMap
-    """Its columns are the parent's, if there is one."""
+    """The object's columns belong to the parent table, if there is one."""
     graph: TermMap | None
     """None is the default graph, and so is a generated IRI that equals `RR_DEFAULT_GRAPH`."""
     parent: Parent | None
@@ -148,8 +148,6 @@ class Assertion:
 class Mapping:
     assertions: tuple[Assertion, ...]
     prefixes: dict[str, str]
-    base: str | None
-    """The base IRI that was given, or else the first that a file declares. Term maps carry their own file's."""
 
 
 def columns_of(term_map: TermMap | None) -> tuple[Identifier, ...]:
@@ -162,7 +160,7 @@ def columns_of(term_map: TermMap | None) -> tuple[Identifier, ...]:
 
 
 def references_of(assertion: Assertion) -> list[tuple[LogicalTable, Identifier]]:
-    """Every column that an assertion uses, with the logical table that must have it."""
+    """Lists every column that an assertion uses, with the logical table that must have it."""
     table, parent = assertion.table, assertion.parent
     own = (assertion.subject, assertion.predicate, assertion.graph)
     references = [(table, column) for term_map in own for column in columns_of(term_map)]
@@ -174,7 +172,7 @@ def references_of(assertion: Assertion) -> list[tuple[LogicalTable, Identifier]]
 
 
 def resolve_column(reference: Identifier, columns: Sequence[str], table: LogicalTable, *, ignore_case: bool) -> str:
-    """Which of a logical table's columns a reference means. Raises a `Fault` for none or several.
+    """Resolves a column reference in a logical table. Raises a `Fault` if it is unknown or ambiguous.
 
     A quoted name matches exactly, and an unquoted one in lower case (PostgreSQL) or upper case (the standard).
     Over a view an unquoted name also matches in any case, as Ontop's files and the W3C's tests take for granted.

@@ -42,7 +42,7 @@ _SQL_TYPES = {
 }
 _NATURAL = {name: datatype for datatype, names in _SQL_TYPES.items() for name in names.split(", ")}
 _QUALIFIERS = re.compile(r"\s*\([-\d\s,]*\)|\s+with(?:out)? time zone|\s+unsigned")
-_MOMENT = re.compile(
+_TIMESTAMP = re.compile(
     r"(?:(?P<year>[0-9]{4,9})-(?P<month>[0-9]{2})-(?P<day>[0-9]{2})(?P<bc> \(BC\))?)?[ T]?"
     r"(?:(?P<clock>(?:[01][0-9]|2[0-4])(?::[0-5][0-9]){1,2})(?P<fraction>\.[0-9]+)?"
     r"(?P<zone>Z|(?P<sign>[+-])(?P<offset>[0-9]{2}(?::[0-9]{2}){0,2}))?)?(?P<last_bc> BC)?"
@@ -61,17 +61,17 @@ _PYTHON_TYPES: tuple[tuple[type | tuple[type, ...], str], ...] = (
 
 
 def natural_datatype(sql_type: str) -> str:
-    """For a type's name, such as `NUMERIC(10, 2)`. A type that R2RML does not list gives strings."""
+    """Maps an SQL type, such as `NUMERIC(10, 2)`, to its datatype. One that R2RML does not list gives strings."""
     return _NATURAL.get(_QUALIFIERS.sub("", sql_type.lower()).strip(), XSD_STRING)
 
 
 def datatype_of(value: object) -> str:
-    """For a value as a database's driver gives it."""
+    """Gives the natural datatype of a Python value from a database driver."""
     return next((datatype for type_, datatype in _PYTHON_TYPES if isinstance(value, type_)), XSD_STRING)
 
 
 def lexical_form(value: object) -> str:
-    """The canonical form of a value in `datatype_of(value)`. A time with a zone is given in UTC."""
+    """Gives the canonical form of a value in `datatype_of(value)`. A time with a zone is given in UTC."""
     match value:
         case str():
             return value
@@ -95,7 +95,7 @@ def lexical_form(value: object) -> str:
 
 
 def canonical(text: str, datatype: str) -> str:
-    """The canonical form of a value that a database has cast to text in the ISO style.
+    """Gives the canonical form of a value that a database has cast to text in the ISO style.
 
     What XML Schema has no form for, such as a date of `infinity` or a decimal NaN, stays as it is.
     """
@@ -107,19 +107,19 @@ def canonical(text: str, datatype: str) -> str:
         return "true" if text in ("t", "true") else "false"
     if datatype == XSD_HEX_BINARY:
         return text.removeprefix("\\x").upper()
-    if datatype in (XSD_DATE, XSD_TIME, XSD_DATE_TIME) and (moment := _MOMENT.fullmatch(text)):
+    if datatype in (XSD_DATE, XSD_TIME, XSD_DATE_TIME) and (moment := _TIMESTAMP.fullmatch(text)):
         with suppress(ValueError):
-            return _moment(moment)
+            return _timestamp(moment)
     return text
 
 
 def forbids_exponent(datatype: str | None) -> bool:
-    """A float that a mapping gives such a datatype is written out, as its canonical form could never be valid."""
+    """Whether a datatype's lexical space has no exponent, so that a float must be written in decimal notation."""
     return DATATYPES.get(datatype or "") in (TermType.INTEGER, TermType.DECIMAL)
 
 
 def without_exponent(double: str) -> str:
-    """From the canonical form. NaN and the infinities stay as they are."""
+    """Rewrites a canonical double in decimal notation. NaN and the infinities stay as they are."""
     return _decimal(Decimal(double)) if "E" in double else double
 
 
@@ -132,7 +132,7 @@ def is_well_typed(lexical: str, datatype: str) -> bool:
     return datatype != XSD_HEX_BINARY or re.fullmatch("(?:[0-9A-Fa-f]{2})*+", lexical) is not None
 
 
-def _moment(parts: re.Match[str]) -> str:
+def _timestamp(parts: re.Match[str]) -> str:
     year, month, day = (int(part) for part in parts.group("year", "month", "day")) if parts["year"] else (2000, 1, 2)
     # 1 BC is the year 0. The calendar repeats after 400 years, which brings any year into Python's range.
     cycles, year = divmod(1 - year if parts["bc"] or parts["last_bc"] else year, 400)

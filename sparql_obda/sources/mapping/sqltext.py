@@ -4,17 +4,12 @@ from __future__ import annotations
 
 import re
 
-from sparql_obda.sources.mapping.model import Fault, Identifier, Table, View
+from sparql_obda.backends.source import SQL_TOKEN, SourceDatabase
+from sparql_obda.sources.mapping.model import Fault, Identifier, LogicalTable, Table, View
 
 _PART = re.compile(r'"((?:[^"]|"")++)"|`((?:[^`]|``)++)`|\[([^\]]++)\]|([^".`\[\]]++)')
 _DOT = re.compile(r"\s*+\.\s*+")
 _WORD = re.compile(r"[^\W\d][\w$]*+")
-_TOKEN = re.compile(
-    r"""(?P<skipped>\s++|--[^\r\n]*+|/\*.*?(?:\*/|\Z))
-    |[Ee]'(?:[^'\\]++|\\.|'')*+'|'[^']*+'?|"(?:[^"]|"")*+"?|`[^`]*+`?
-    |(?P<tag>\$(?:[^\W\d]\w*+)?\$).*?(?:(?P=tag)|\Z)|\w[\w$]*+|.""",
-    re.VERBOSE | re.DOTALL,
-)
 
 
 def parse_table(text: str) -> Table:
@@ -25,7 +20,7 @@ def parse_table(text: str) -> Table:
 
 
 def parse_column(text: str) -> Identifier:
-    """A table's name in front is dropped, as the columns of a query's result have none."""
+    """Parses a column's name, and drops any table qualifier, as the columns of a query's result have none."""
     parts = _dotted(text)
     if parts is None:
         raise Fault(f"{text!r} is not the name of a column")
@@ -34,7 +29,7 @@ def parse_column(text: str) -> Identifier:
 
 def parse_view(sql: str) -> View:
     end, closed = 0, False
-    for token in _TOKEN.finditer(sql):
+    for token in SQL_TOKEN.finditer(sql):
         if token[0] == ";":
             closed = True
         elif not token["skipped"]:
@@ -48,14 +43,12 @@ def parse_view(sql: str) -> View:
     return View(sql[:end].lstrip())
 
 
-def with_backticks(sql: str) -> str:
-    """The same SQL with each "name" written `name`."""
-
-    def requoted(token: re.Match[str]) -> str:
-        name = _PART.fullmatch(token[0]) if token[0].startswith('"') else None
-        return "`" + name[1].replace('""', '"').replace("`", "``") + "`" if name else token[0]
-
-    return _TOKEN.sub(requoted, sql)
+def from_item(table: LogicalTable, alias: str, source: SourceDatabase) -> str:
+    """Writes a logical table for a FROM clause, with the source's own quotes."""
+    if isinstance(table, View):
+        return f"({table.sql}\n) {alias}"
+    parts = (part.delimited() if source.ignore_case or source.lowers_case else part for part in table.parts)
+    return ".".join(source.quote(part.name) if part.quoted else part.name for part in parts) + f" {alias}"
 
 
 def _dotted(text: str) -> list[Identifier] | None:

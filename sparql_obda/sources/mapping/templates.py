@@ -4,33 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from sparql_obda.errors import InputError
 from sparql_obda.rdf.iris import is_absolute
 from sparql_obda.rdf.names import SCHEME
-from sparql_obda.rdf.vocabulary import XSD_STRING
 from sparql_obda.sources.mapping.model import Column, Fault, Identifier, Kind, Template, columns_of
 from sparql_obda.sources.mapping.sqltext import parse_column
 
 STRAY_IN_URL = ' "<>\\^`{|}'
-"""What `mended_url` encodes."""
+"""These are the characters that `repaired_url` percent-encodes."""
 
 _URL = re.compile(SCHEME + "//")
-_MENDING = {ord(character): f"%{ord(character):02X}" for character in STRAY_IN_URL}
+_PERCENT_ENCODED = {ord(character): f"%{ord(character):02X}" for character in STRAY_IN_URL}
 _PIECE = re.compile(r"\\([\\{}])|([{}])|([^\\{}]+|\\)")
 _SHOWN_CHARACTERS = 100
 
 
 class DataError(InputError):
     """A value in the database from which a term map makes no valid term."""
-
-
-class Value(NamedTuple):
-    """A value that is not NULL, as its natural RDF literal."""
-
-    lexical: str
-    datatype: str = XSD_STRING
 
 
 def parse_template(text: str) -> tuple[str | Identifier, ...]:
@@ -53,7 +44,7 @@ def parse_template(text: str) -> tuple[str | Identifier, ...]:
 
 
 def joined(parts: Iterable[str | Identifier]) -> tuple[str | Identifier, ...]:
-    """The same parts, with no text that is empty or next to another."""
+    """Concatenates the adjacent texts among a template's parts, and drops the empty ones."""
     merged: list[str | Identifier] = []
     for part in parts:
         if isinstance(part, str) and merged and isinstance(merged[-1], str):
@@ -79,12 +70,12 @@ def is_valid_iri(text: str) -> bool:
     return True
 
 
-def mended_url(text: str) -> str:
+def repaired_url(text: str) -> str:
     """Percent-encode the printable ASCII that no IRI may hold, in a column's value that starts with `scheme://`.
 
     Real columns of URLs have spaces and bars, as the NPD benchmark's do. RFC 3987 allows this repair in section 3.1.
     """
-    return text.translate(_MENDING) if _URL.match(text) else text
+    return text.translate(_PERCENT_ENCODED) if _URL.match(text) else text
 
 
 def absolute(text: str, base: str | None) -> str:
@@ -93,7 +84,7 @@ def absolute(text: str, base: str | None) -> str:
 
 
 def data_error(term_map: Column | Template, text: str) -> DataError:
-    """The error for a text that a term map made, and that is no valid IRI or no value of its datatype."""
+    """Builds the error for a generated text that is not a valid IRI, or not a value of its datatype."""
     columns = list(dict.fromkeys(map(str, columns_of(term_map))))
     source = f"the column {columns[0]} gives" if len(columns) == 1 else f"the columns {', '.join(columns)} give"
     shown = repr(text if len(text) <= _SHOWN_CHARACTERS else text[:_SHOWN_CHARACTERS] + "…")

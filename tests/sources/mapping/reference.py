@@ -1,11 +1,20 @@
 """How R2RML makes a term from a row, one value at a time: the definition that the vectorised code must agree with."""
 
+from typing import NamedTuple
+
 from sparql_obda.rdf.escaping import blank_label, iri_safe
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, XSD_STRING
 from sparql_obda.sources.mapping.model import Column, Constant, Kind, columns_of
 from sparql_obda.sources.mapping.natural import is_well_typed
-from sparql_obda.sources.mapping.templates import absolute, data_error, is_valid_iri, mended_url
+from sparql_obda.sources.mapping.templates import absolute, data_error, is_valid_iri, repaired_url
+
+
+class Value(NamedTuple):
+    """A value that is not NULL, as its natural RDF literal."""
+
+    lexical: str
+    datatype: str = XSD_STRING
 
 
 def generate(term_map, row):
@@ -18,7 +27,7 @@ def generate(term_map, row):
     if isinstance(term_map, Column):
         text, natural = values[term_map.column]
         if term_map.kind is Kind.IRI:
-            text = mended_url(text)
+            text = repaired_url(text)
     else:
         encode = iri_safe if term_map.kind is Kind.IRI else str
         text = "".join(part if isinstance(part, str) else encode(values[part].lexical) for part in term_map.parts)

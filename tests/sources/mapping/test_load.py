@@ -9,12 +9,13 @@ import pytest
 import sqlalchemy
 
 import sparql_obda
+from sparql_obda.backends.alchemy import AlchemySource
+from sparql_obda.backends.source import file_of
+from sparql_obda.backends.targets import open_source
 from sparql_obda.formats.reading.batches import quads_of
 from sparql_obda.formats.reading.options import ReadLog, ReadOptions
 from sparql_obda.sources.mapping.export import quads as export
 from sparql_obda.sources.mapping.model import MappingError
-from sparql_obda.sources.mapping.sources import urls
-from sparql_obda.sources.mapping.sources.alchemy import AlchemySource
 from tests.sources.mapping.inputs import DATABASES, EXAMPLES, database, obda, r2rml, short
 from tests.support.postgres import PASSWORD, free_port
 
@@ -26,7 +27,7 @@ LIBRARY = (EXAMPLES / "library.sql").read_text()
 def source_of(request, monkeypatch):
     """Makes a database of each kind in turn. `other` is PostgreSQL, read as any database without code of its own is."""
     if request.param == "other":
-        monkeypatch.setattr("sparql_obda.sources.mapping.sources.postgresql.PostgresSource", AlchemySource)
+        monkeypatch.setattr("sparql_obda.backends.postgresql.source.begin_source", AlchemySource)
     return lambda script: database(request.param.replace("other", "postgresql"), script, request)
 
 
@@ -262,7 +263,7 @@ def test_a_bad_source_creates_nothing_and_shows_no_password(source, cause, tmp_p
 def test_a_wrong_password_is_not_shown(postgres):
     with (
         pytest.raises(sparql_obda.Error, match="authentication failed") as caught,
-        urls.open_source(postgres.url().replace(PASSWORD, "hush")),
+        open_source(postgres.url().replace(PASSWORD, "hush")),
     ):
         pass
     assert "hush" not in str(caught.value)
@@ -270,7 +271,7 @@ def test_a_wrong_password_is_not_shown(postgres):
 
 def test_a_file_cannot_be_both_source_and_store(request, tmp_path):
     source = database("duckdb", PEOPLE, request)
-    with sparql_obda.connect(urls.file_of(source)) as kb, pytest.raises(sparql_obda.Error, match="both the source"):
+    with sparql_obda.connect(file_of(source)) as kb, pytest.raises(sparql_obda.Error, match="both the source"):
         kb.load(mapping=obda(tmp_path, (":s a :C .", "SELECT 1")), source=source)
 
 

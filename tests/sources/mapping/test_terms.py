@@ -13,6 +13,7 @@ from sparql_obda.rdf.escaping import blank_label, from_iri_safe, iri_safe
 from sparql_obda.rdf.terms import Iri, Literal
 from sparql_obda.rdf.vocabulary import XSD, XSD_STRING
 from sparql_obda.sources.mapping.export.terms import statements_of
+from sparql_obda.sources.mapping.export.values import Values
 from sparql_obda.sources.mapping.model import (
     Assertion,
     Column,
@@ -27,15 +28,13 @@ from sparql_obda.sources.mapping.model import (
     resolve_column,
 )
 from sparql_obda.sources.mapping.natural import canonical, datatype_of, lexical_form, natural_datatype
-from sparql_obda.sources.mapping.sources.base import Values
 from sparql_obda.sources.mapping.sqltext import parse_column, parse_table, parse_view
 from sparql_obda.sources.mapping.templates import (
     DataError,
-    Value,
     parse_template,
     write_template,
 )
-from tests.sources.mapping.reference import generate
+from tests.sources.mapping.reference import Value, generate
 
 A, B = Identifier("a"), Identifier("b")
 PIECES = [

@@ -8,10 +8,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from sparql_obda.backends.source import file_of
+from sparql_obda.backends.targets import open_source
 from sparql_obda.errors import InputError, StoreError
 from sparql_obda.sources.mapping.bootstrap.design import Design, design
 from sparql_obda.sources.mapping.bootstrap.turtle import Writer
-from sparql_obda.sources.mapping.sources.urls import file_of, open_source
 from sparql_obda.sources.mapping.templates import is_valid_iri
 
 
@@ -26,7 +27,7 @@ def bootstrap(source: str, mapping: Path, ontology: Path, *, base: str, schema: 
         raise InputError(f"the base {base!r} is not an absolute IRI")
     _check_outputs([mapping, ontology], file_of(source), force)
     with open_source(source) as database:
-        found = design(database.relations(schema), ignore_case=database.ignore_case)
+        found = design(database.tables(schema), ignore_case=database.ignore_case)
         if not found.entities:
             where = f"the schema {schema}" if schema else "its default schema; --schema names another"
             raise StoreError(f"{database.label} has no table or view that can be read in {where}")
@@ -48,15 +49,15 @@ def _check_outputs(paths: Sequence[Path], database: Path | None, force: bool) ->
 
 
 def _write(texts: dict[Path, str]) -> None:
-    """Drafts first, so that a full disk or a missing folder harms neither file."""
-    drafts = {path: path.with_name(f".{path.name}.{os.getpid()}") for path in texts}
+    """Writes temporary files and renames them, so that a full disk or a missing folder harms neither output."""
+    temporaries = {path: path.with_name(f".{path.name}.{os.getpid()}") for path in texts}
     with ExitStack() as stack:
         try:
-            for path, draft in drafts.items():
-                with draft.open("x", encoding="utf-8", newline="\n") as file:
-                    stack.callback(draft.unlink, missing_ok=True)
+            for path, temporary in temporaries.items():
+                with temporary.open("x", encoding="utf-8", newline="\n") as file:
+                    stack.callback(temporary.unlink, missing_ok=True)
                     file.write(texts[path])
-            for path, draft in drafts.items():
-                draft.replace(path)
+            for path, temporary in temporaries.items():
+                temporary.replace(path)
         except OSError as error:
             raise InputError(f"cannot write {path}: {(error.strerror or '').lower()}") from None

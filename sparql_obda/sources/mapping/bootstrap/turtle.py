@@ -6,13 +6,15 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from sparql_obda.backends.schema import TableSchema
+from sparql_obda.backends.source import SourceDatabase
 from sparql_obda.rdf.terms import Literal
 from sparql_obda.rdf.vocabulary import OWL, RDFS, XSD, XSD_DATE_TIME, XSD_DECIMAL, XSD_INTEGER, XSD_STRING
 from sparql_obda.sources.mapping.bootstrap.design import Design, Entity, Link, Reference, Subject
 from sparql_obda.sources.mapping.bootstrap.names import distinct_names
 from sparql_obda.sources.mapping.model import RR, Identifier, Table
-from sparql_obda.sources.mapping.natural import XSD_HEX_BINARY
-from sparql_obda.sources.mapping.sources.base import Relation, SourceDatabase
+from sparql_obda.sources.mapping.natural import XSD_HEX_BINARY, natural_datatype
+from sparql_obda.sources.mapping.sqltext import from_item
 from sparql_obda.sources.mapping.templates import write_template
 
 _PLAIN_NAME = re.compile("[a-z_][a-z0-9_]*")
@@ -25,7 +27,7 @@ class Writer:
     source: SourceDatabase
     schema: str | None
     base: str
-    """Ends in `/`, `#` or `:`."""
+    """The base IRI ends in `/`, `#` or `:`."""
 
     @property
     def vocabulary(self) -> str:
@@ -70,20 +72,21 @@ class Writer:
         return " ;\n        ".join(lines)
 
     def _numbered(self, entity: Entity) -> tuple[str, str]:
-        """A table with no key. Ordering by all columns gives a row the same number in every scan."""
+        """Numbers the rows of a table without a key. Ordering by all columns makes the numbers deterministic."""
         columns = entity.relation.columns
         (number,) = distinct_names([("row_no", "row_no")], [column.name.lower() for column in columns])
-        order = ", ".join(map(self.source.sortable, columns))
-        rows = self.source.from_item(self._table(entity.relation), "t")
+        text_key, quote = self.source.text_sort_key, self.source.quote
+        order = ", ".join((text_key if natural_datatype(c.type) == XSD_STRING else quote)(c.name) for c in columns)
+        rows = from_item(self._table(entity.relation), "t", self.source)
         sql = f"SELECT t.*, row_number() OVER (ORDER BY {order}) AS {number} FROM {rows}"
         template = write_template((f"{entity.subject.path}/", Identifier(number)))
         return f"rr:sqlQuery {_string(sql)}", f"rr:template {_string(template)} ; rr:termType rr:BlankNode"
 
-    def _table(self, relation: Relation) -> Table:
+    def _table(self, relation: TableSchema) -> Table:
         # Always in quotes, as a name such as `order` or `user` may be a reserved word.
         return Table(tuple(Identifier(name, True) for name in (self.schema, relation.name) if name is not None))
 
-    def _table_name(self, relation: Relation) -> str:
+    def _table_name(self, relation: TableSchema) -> str:
         return f"rr:tableName {_string(str(self._table(relation)))}"
 
     def _template(self, subject: Subject) -> str:
@@ -103,9 +106,9 @@ class Writer:
                 lines.append(f"rdfs:subClassOf [ a owl:Restriction ; {some} ]")
         yield " ;\n    ".join(lines) + " ."
         for attribute in entity.attributes:
-            datatype = attribute.column.datatype
-            sure = self.source.fixed_types and datatype in _QL_DATATYPES
-            yield _property(attribute.name, "Datatype", name, datatype.replace(XSD, "xsd:") if sure else None)
+            datatype = natural_datatype(attribute.column.type)
+            has_range = self.source.fixed_types and datatype in _QL_DATATYPES
+            yield _property(attribute.name, "Datatype", name, datatype.replace(XSD, "xsd:") if has_range else None)
         for reference in entity.references:
             yield _property(reference.name, "Object", name, self._class(reference.key.parent))
 
@@ -129,5 +132,5 @@ def _column(name: str) -> Identifier:
 
 
 def _string(text: str) -> str:
-    """Single quotes spare SQL's double ones their backslashes."""
+    """Writes a Turtle string, in single quotes if that avoids escaping SQL's double ones."""
     return f"'{text}'" if '"' in text and not re.search(r"['\\\n\r]", text) else str(Literal(text))

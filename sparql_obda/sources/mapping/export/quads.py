@@ -8,6 +8,9 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
+from sparql_obda.backends.schema import ColumnSchema
+from sparql_obda.backends.source import Selected, SourceDatabase, file_of, select
+from sparql_obda.backends.targets import open_source
 from sparql_obda.errors import InputError, StoreError, UnavailableError
 from sparql_obda.formats.reading.assembly import batches
 from sparql_obda.formats.reading.batches import QuadBatch
@@ -15,6 +18,7 @@ from sparql_obda.formats.reading.options import ReadLog, ReadOptions
 from sparql_obda.formats.reading.statements import Statements, in_graph, scoped
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sources.mapping.export.terms import Cells, statements_of
+from sparql_obda.sources.mapping.export.values import natural_values
 from sparql_obda.sources.mapping.model import (
     Assertion,
     Fault,
@@ -28,13 +32,13 @@ from sparql_obda.sources.mapping.model import (
     references_of,
     resolve_column,
 )
+from sparql_obda.sources.mapping.natural import natural_datatype
 from sparql_obda.sources.mapping.reading.files import read_leniently
-from sparql_obda.sources.mapping.sources.base import Selected, SourceDatabase, SqlColumn, select
-from sparql_obda.sources.mapping.sources.urls import file_of, open_source
+from sparql_obda.sources.mapping.sqltext import from_item
 
 _QUADS_AT_ONCE = 250_000
 
-_Columns = dict[tuple[LogicalTable, Identifier], SqlColumn]
+_Columns = dict[tuple[LogicalTable, Identifier], ColumnSchema]
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +48,7 @@ class _Scan:
     assertions: Sequence[Assertion]
     from_: str
     columns: dict[tuple[bool, Identifier], Selected]
-    """By whether the reference is to the parent, and the reference."""
+    """The columns are keyed by whether they are the parent's, and by their name."""
 
 
 @contextmanager
@@ -77,21 +81,21 @@ def _scans(assertions: Sequence[Assertion], source: SourceDatabase, problems: li
     for scan in scans:
         # The columns of a join condition may exist, and yet not be comparable.
         first = scan.assertions[0]
-        if first.parent and isinstance(fault := _described(View(select([], scan.from_)), source), str):
-            problems.append(f"{first.origin}: in the join with the parent: {fault}")
+        if first.parent and isinstance(problem := _described(View(select([], scan.from_)), source), str):
+            problems.append(f"{first.origin}: in the join with the parent: {problem}")
     return scans
 
 
 def _resolved(assertions: Sequence[Assertion], source: SourceDatabase, problems: list[str]) -> _Columns:
-    described: dict[LogicalTable, list[SqlColumn] | str] = {}
+    described: dict[LogicalTable, list[ColumnSchema] | str] = {}
     columns: _Columns = {}
     for assertion in assertions:
         checkpoint()
         for table in (assertion.table, *([assertion.parent.table] if assertion.parent else [])):
             if table not in described:
                 described[table] = _described(table, source)
-            if isinstance(fault := described[table], str):
-                problems.append(f"{assertion.origin}: {fault}")
+            if isinstance(problem := described[table], str):
+                problems.append(f"{assertion.origin}: {problem}")
         for table, reference in references_of(assertion):
             if isinstance(actual := described[table], list):
                 names = [column.name for column in actual]
@@ -103,10 +107,10 @@ def _resolved(assertions: Sequence[Assertion], source: SourceDatabase, problems:
     return columns
 
 
-def _described(table: LogicalTable, source: SourceDatabase) -> list[SqlColumn] | str:
-    """Its columns, or what is wrong with it."""
+def _described(table: LogicalTable, source: SourceDatabase) -> list[ColumnSchema] | str:
+    """Gives the columns of a logical table, or the reason why it cannot be read."""
     try:
-        return source.describe(table)
+        return source.describe(from_item(table, "t", source), table.sql if isinstance(table, View) else None)
     except UnavailableError:
         raise
     except StoreError as error:
@@ -120,11 +124,11 @@ def _scan(
     columns: _Columns,
     source: SourceDatabase,
 ) -> _Scan:
-    from_ = source.from_item(table, "c")
+    from_ = from_item(table, "c", source)
     if parent:
         sides = ([("c", columns[table, child]), ("p", columns[parent.table, other])] for child, other in parent.joins)
         conditions = " AND ".join(" = ".join(source.references(pair)) for pair in sides)
-        from_ += f" JOIN {source.from_item(parent.table, 'p')} ON {conditions}"
+        from_ += f" JOIN {from_item(parent.table, 'p', source)} ON {conditions}"
     selected: dict[tuple[bool, Identifier], Selected] = {}
     for assertion in assertions:
         for term_map in (assertion.subject, assertion.predicate, assertion.graph, None if parent else assertion.object):
@@ -141,27 +145,29 @@ def _runs(
 ) -> Generator[Statements, None, None]:
     # As with files, the blank nodes of one load are not those of another.
     scope = f"b{secrets.token_hex(8)}_"
-    mended: set[str] = set()
+    repaired: set[str] = set()
     for scan in scans:
         try:
             for count, cells in _slices(scan, source):
-                if len(statements := statements_of(scan.assertions, count, cells, mended)):
+                if len(statements := statements_of(scan.assertions, count, cells, repaired)):
                     statements = scoped(statements, scope)
                     yield statements if graph is None else in_graph(statements, graph)
         except StoreError as error:
             raise type(error)(f"{scan.assertions[0].origin}: {error}") from None
-    if mended:
+    if repaired:
         log.warnings.append(
-            f"spaces and signs such as | were percent-encoded in the URLs of {', '.join(sorted(mended))}"
+            f"spaces and signs such as | were percent-encoded in the URLs of {', '.join(sorted(repaired))}"
         )
 
 
 def _slices(scan: _Scan, source: SourceDatabase) -> Iterator[tuple[int, Cells]]:
-    """Few enough rows at a time that a table with many assertions takes no more memory than one with few."""
+    """Slices a scan into batches, so that memory does not grow with the number of assertions on a table."""
     step = max(1, _QUADS_AT_ONCE // len(scan.assertions))
+    datatypes = [natural_datatype(column.type) for _, column in scan.columns.values()]
     with closing(source.scan(list(scan.columns.values()), scan.from_)) as chunks:
         for rows in chunks:
-            for start in range(0, rows.count, step):
+            literals = list(map(natural_values, rows.columns, datatypes))
+            for start in range(0, rows.size, step):
                 checkpoint()
-                columns = (values.slice(start, step) for values in rows.columns)
-                yield min(step, rows.count - start), dict(zip(scan.columns, columns, strict=True))
+                columns = (values.slice(start, step) for values in literals)
+                yield min(step, rows.size - start), dict(zip(scan.columns, columns, strict=True))

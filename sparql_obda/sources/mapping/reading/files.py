@@ -30,7 +30,7 @@ _DECLARED_BASE = re.compile(
 
 
 def read_leniently(files: Sequence[str | os.PathLike[str]], base: str | None = None) -> tuple[Mapping, list[str]]:
-    """What is sound in the files, and the problems of the rest, to which a caller can add the database's.
+    """Reads the valid assertions of mapping files, and lists the problems of the others instead of raising.
 
     `base` goes in front of relative IRIs that are made from values. Without it, a file's own `@base` does.
     """
@@ -40,7 +40,6 @@ def read_leniently(files: Sequence[str | os.PathLike[str]], base: str | None = N
     documents: list[R2rmlDocument] = []
     problems: list[str] = []
     log = ReadLog()
-    first_base = base
     for number, file in enumerate(dict.fromkeys(os.fspath(path) for path in files)):
         try:
             text = _text_of(file)
@@ -53,12 +52,11 @@ def read_leniently(files: Sequence[str | os.PathLike[str]], base: str | None = N
                 own_base = base or _declared_base(text)
                 triples = _triples(Document(file, iter([text.encode()]), uri, log), f"f{number}_")
                 documents.append(R2rmlDocument(file, triples, own_base, uri, problems))
-                first_base = first_base or own_base
         except InputError as error:
             problems.append(str(error))
     for document in documents:
         assertions += document.assertions(documents)
-    return Mapping(tuple(dict.fromkeys(assertions)), log.prefixes, first_base), list(map(printable, problems))
+    return Mapping(tuple(dict.fromkeys(assertions)), log.prefixes), list(map(printable, problems))
 
 
 def _text_of(file: str) -> str:

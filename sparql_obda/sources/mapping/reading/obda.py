@@ -34,7 +34,7 @@ def is_obda(text: str) -> bool:
 
 
 def read_obda(text: str, file: str, base: str | None, problems: list[str]) -> tuple[list[Assertion], dict[str, str]]:
-    """The assertions and the declared prefixes."""
+    """Reads the assertions and the declared prefixes of an `.obda` file."""
     known_problems = len(problems)
     prefixes: dict[str, str] = {}
     entries: list[_Entry] = []

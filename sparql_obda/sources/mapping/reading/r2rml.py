@@ -196,7 +196,7 @@ class R2rmlDocument:
         return kind
 
     def _misspellings(self, triples_map: Term) -> Iterator[str]:
-        """A misspelt property would otherwise drop triples without a word."""
+        """Rejects unknown R2RML properties, as a misspelt one would silently drop triples."""
         seen, pending = {triples_map}, [triples_map]
         while pending:
             for name, values in self._nodes.get(pending.pop(), {}).items():

@@ -91,7 +91,7 @@ class _Target:
         raise self._expected("an object")
 
     def _annotation(self) -> tuple[str | None, str | None]:
-        """A literal's datatype and language."""
+        """Parses the datatype or language tag that follows a literal."""
         if language := self._take(_LANGUAGE):
             if not language[1]:
                 raise self._expected("a constant language tag")

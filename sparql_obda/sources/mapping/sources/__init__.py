@@ -1,1 +1,0 @@
-"""The databases that `load` and `bootstrap` read, each in one snapshot."""
