@@ -88,6 +88,29 @@ def test_load_query_update_dump(target):
     assert [any(line.endswith(student) for line in lines) for lines in (quads, entailed)] == [False, True]
 
 
+def test_each_verb_imports_what_it_needs(tmp_path):
+    """The other tests run forks, which have all of the package imported. tests/server starts `serve` and `demo`."""
+    with duckdb.connect(tmp_path / "own.duckdb") as database:
+        database.execute("CREATE TABLE orders AS SELECT 1 AS n")
+    mapped = ("--mapping", "mapping.ttl")
+    for arguments, part in (
+        (("load", "uni.duckdb", EXAMPLE), "used in full"),
+        (("update", "uni.duckdb", "INSERT DATA { <x:a> <x:p> <x:b> }"), ""),
+        (("complete", "uni.duckdb"), "witnesses"),
+        (("query", "uni.duckdb", ADVISED), "Ann"),
+        (("explain", "uni.duckdb", ADVISED), "Covers tried"),
+        (("dump", "uni.duckdb"), "<x:a> <x:p> <x:b> ."),
+        (("check", "uni.duckdb"), "Consistent"),
+        (("stats", "uni.duckdb", "--format", "json"), "triples"),
+        (("calibrate", "uni.duckdb"), ""),
+        (("rewrite", "--ontology", EXAMPLE / "university.ttl", PREFIX + "ASK { ?s a :Student }"), "DoctoralStudent"),
+        (("bootstrap", "own.duckdb"), "mapping.ttl"),
+        (("load", "copy.duckdb", "--source", "own.duckdb", *mapped), "Read"),
+        (("dump", "own.duckdb", *mapped), "orders"),
+    ):
+        assert part in "".join(run(*arguments, cwd=tmp_path, cold=True)), arguments
+
+
 def test_default_formats(store):
     assert json.loads(run("query", store, "ASK {}")[0])["boolean"] is True
     assert run("query", store, "CONSTRUCT { <x:a> <x:p> 1 } {}")[0].startswith('<x:a> <x:p> "1"^^')

@@ -8,10 +8,8 @@ with endpoint_process("serve", target, "--timeout", "5") as endpoint:
 
 import http.client
 import json
-import os
 import re
 import subprocess
-import sys
 import tempfile
 import threading
 import time
@@ -23,6 +21,7 @@ from urllib.parse import urlencode, urlsplit
 
 from sparql_obda.server.app import EXTENSION, create_app
 from sparql_obda.server.running import Server, bind
+from tests.support.commands import COMMAND, inherited
 
 # Only against a hang: no test depends on how long anything takes.
 PATIENCE = 120
@@ -122,9 +121,8 @@ def endpoint_thread(target, **settings):
 
 
 @contextmanager
-def endpoint_process(*arguments, env=None, command=(sys.executable, "-m", "sparql_obda"), cwd=None):
+def endpoint_process(*arguments, env=None, command=COMMAND, cwd=None):
     """Run `sparql-obda ARGUMENTS --port 0`, where the first argument is `serve` or `demo`."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("SPARQL_OBDA_")}
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "log")
         with log.open("wb") as output:
@@ -133,7 +131,7 @@ def endpoint_process(*arguments, env=None, command=(sys.executable, "-m", "sparq
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
-                env=inherited | (env or {}),
+                env=inherited() | (env or {}),
                 cwd=cwd,
             )
 

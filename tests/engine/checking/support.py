@@ -1,8 +1,5 @@
 """The report of `check` as data and as short lines."""
 
-import subprocess
-import sys
-
 from sparql_obda.engine.checking.report import as_data
 from sparql_obda.runtime.deadline import Deadline
 from tests.support.random_cases import PREFIXES
@@ -30,8 +27,3 @@ def lines(data):
                 facts = [" ".join(map(short, fact)) for fact in example["facts"] + example["derived_facts"]]
                 result += [f"> {line}" for line in (*sorted(facts), *sorted(example["axioms"]))]
     return result
-
-
-def run(*arguments, **options):
-    command = [sys.executable, "-m", "sparql_obda", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120, check=False, **options)

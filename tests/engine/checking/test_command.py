@@ -1,7 +1,7 @@
 import json
 
 import sparql_obda
-from tests.engine.checking.support import run
+from tests.support.commands import finished
 from tests.support.random_cases import PROLOGUE
 
 FAULTY = """
@@ -18,11 +18,11 @@ FAULTY = """
 def test_an_inconsistent_store_loads_with_a_warning_and_check_says_all(tmp_path):
     store, file = tmp_path / "pets.duckdb", tmp_path / "pets.ttl"
     file.write_text(PROLOGUE + FAULTY)
-    loaded = run("load", store, file)
+    loaded = finished("load", store, file)
     assert loaded.returncode == 0
     assert "warning: the data is inconsistent: 1 individual is in disjoint classes" in loaded.stderr
 
-    text = run("check", store)
+    text = finished("check", store)
     assert (text.returncode, text.stderr) == (3, "")
     for part in (
         "- :tom\n        fact   :tom a :Dog\n        fact   :tom a :Kitten\n        axiom  Kitten SubClassOf Cat",
@@ -35,18 +35,18 @@ def test_an_inconsistent_store_loads_with_a_warning_and_check_says_all(tmp_path)
     ):
         assert part in text.stdout
 
-    data = run("check", store, "--format", "json")
+    data = finished("check", store, "--format", "json")
     found = json.loads(data.stdout)
     assert (data.returncode, found["consistent"], found["axioms"]) == (3, False, {"full": 5, "part": 1, "none": 2})
 
     with sparql_obda.connect(store) as kb:
         assert kb.query(PROLOGUE + "ASK { :tom a :Cat, :Dog, :Pet }")
         kb.update(PROLOGUE + "DELETE DATA { :tom a :Dog }")
-    mended = run("check", store)
+    mended = finished("check", store)
     assert (mended.returncode, mended.stdout.splitlines()[-1]) == (0, "Consistent, as far as the axioms are used.")
 
 
 def test_a_missing_store_is_refused_and_not_created(tmp_path):
-    done = run("check", tmp_path / "none.duckdb")
+    done = finished("check", tmp_path / "none.duckdb")
     assert done.returncode == 1 and "none.duckdb" in done.stderr and "Traceback" not in done.stderr
     assert not list(tmp_path.iterdir())

@@ -1,8 +1,5 @@
 """The combined approach: the examples of Lutz, Seylan, Toman and Wolter, and the life of a completion."""
 
-import subprocess
-import sys
-
 import pytest
 
 import sparql_obda
@@ -12,7 +9,7 @@ from sparql_obda.sources.store.completion import filtering as combined_filter
 from sparql_obda.sources.store.completion import matching as combined
 from sparql_obda.sources.store.layout.meta import CompletionState
 from tests.support import lubm
-from tests.support.commands import run
+from tests.support.commands import finished, run
 from tests.support.kb import bag, lines, load, update
 from tests.support.random_cases import PROLOGUE
 
@@ -237,8 +234,7 @@ def test_too_large_a_filter_is_refused(kb, monkeypatch):
 
 def test_the_verb(tmp_path):
     def run(*arguments):
-        command = [sys.executable, "-m", "sparql_obda", "complete", str(store), *arguments]
-        return subprocess.run(command, capture_output=True, text=True, check=False)
+        return finished("complete", store, *arguments)
 
     store = tmp_path / "store.duckdb"
     assert (run().returncode, store.exists()) == (1, False)
