@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark benchmark-spark
+.PHONY: demo quick test lint benchmark benchmark-spark
 
 demo: .venv/.installed
 	$(BIN)/sparql-obda demo
+
+quick: lint
+	$(BIN)/pytest -q -n auto --dist worksteal --quick
 
 test: lint tests/clients/node_modules/.installed
 	$(BIN)/pytest -n auto --dist worksteal

@@ -23,7 +23,7 @@ from tests.support.pages import PAGES, blocks, commands
 from tests.support.suites import ROOT
 
 NOT_RUN = {
-    r"^make (test|lint)\b|\.venv/bin/pytest ": "It runs these tests.",
+    r"^make (quick|test|lint)\b|\.venv/bin/pytest ": "It runs these tests.",
     r"^pip install ": "It needs a registry. test_install.py installs the package without one.",
     r"(^|\| )docker ": "There may be no Docker. test_docker.py runs what the image and the compose file would.",
     r"^python scripts/vendor_assets\.py": "It downloads from npm, and rewrites the package.",

@@ -1,0 +1,87 @@
+"""What `make quick`, or `pytest --quick`, runs: every test, but for those that SLOW thins out."""
+
+import re
+from collections import Counter
+
+NONE = 0
+
+# Each key is a regular expression for the start of a test's id after `tests/`, and the first that matches decides.
+# With n, one in n of those tests runs on each database. A whole file or folder with NONE is not even imported.
+SLOW = {
+    # Other programs, installations and crashes.
+    "backends/spark/": NONE,
+    "cli/test_docker.py": NONE,
+    "cli/test_install.py": NONE,
+    "server/test_clients.py": NONE,
+    "server/test_replicas.py": NONE,
+    "server/test_shared_store.py": NONE,
+    "server/workbench/test_(answers|page|yasgui).py": NONE,
+    "sources/store/durability/": NONE,
+    r".*\[.*spark": NONE,
+    # Large inputs.
+    "answers/test_(large_queries|lubm|lubm_exists).py": NONE,
+    "benchmarks/test_lubm_generator.py": NONE,
+    "reasoning/optimiser/test_strategies.py": NONE,
+    "sources/mapping/unfolding/test_npd.py": NONE,
+    "sources/store/completion/test_combined.py::test_lubm": NONE,
+    # Single tests that take a second or more.
+    "cli/test_commands.py::test_(each_verb|no_message|a_file_that|what_is_missing|a_terminal|a_query_imports)": NONE,
+    "cli/test_commands.py::test_load_query_update_dump.postgresql": NONE,
+    "cli/test_docs_examples.py": NONE,
+    "formats/reading/test_files.py::test_(a_literal_of_ten|the_suites_files)": NONE,
+    "reasoning/optimiser/test_search.py::test_calibrate": NONE,
+    "reasoning/rewriting/test_large_queries.py::test_a_split_union": NONE,
+    "server/test_guards.py::test_(idle_connections|the_endpoint_outlives|a_client_of_http_1_0)": NONE,
+    "server/test_limits.py::test_(an_upload_under_the_limit|a_compressed_upload)": NONE,
+    "server/test_running.py::test_(sigterm|a_second_signal)": NONE,
+    "sources/mapping/test_load.py::test_wrong_usage": NONE,
+    "sources/mapping/unfolding/test_datatypes.py::test_(each_type|a_datatype_as)": NONE,
+    "sources/mapping/unfolding/test_operation.py::test_(the_verbs|check|serve)": NONE,
+    "sources/mapping/unfolding/test_values.py::test_(terms_and|filters)": NONE,
+    "sources/store/rules/test_rules.py::test_a_long_chain": NONE,
+    "sources/store/summary/test_triangles.py::test_random": NONE,
+    "sources/store/writing/test_updates.py::test_concurrent": NONE,
+    # Many cases of one kind. A small store takes half the time on PostgreSQL, so most W3C cases run there.
+    r"w3c/test_query_evaluation.py.*\[postgresql": 1,
+    r"w3c/test_update_evaluation.py.*\[postgresql": 4,
+    "w3c/test_(query|update)_evaluation.py": 40,
+    "w3c/test_(entailment|owl2_ql|protocol|r2rml).py": 8,
+    "answers/test_against_chase.py": 30,
+    "answers/test_against_oxigraph.py": 10,
+    "answers/test_service.py": 6,
+    "cli/test_commands.py::test_wrong_usage": 3,
+    "cli/test_variants.py": 6,
+    "engine/checking/test_clashes.py": 6,
+    "reasoning/optimiser/test_(papers|sampling).py": 2,
+    "reasoning/ontology/test_(published_ontologies|rewrite_command|schema_queries).py": 4,
+    "reasoning/rewriting/test_(against_chase|large_queries|published_sizes).py": 12,
+    "server/workbench/": 3,
+    "sources/.*/test_against_": 20,
+    "sources/mapping/test_bootstrap.py": 3,
+    "sources/mapping/unfolding/": 6,
+    "sources/store/(completion|rules|summary)/": 3,
+    # What else runs on both databases.
+    r".*\[.*postgresql": 8,
+}
+
+
+def _rule(name):
+    return next((pattern for pattern in SLOW if re.match(pattern, name.removeprefix("tests/"))), None)
+
+
+def spared(path):
+    """Whether no test runs in this file or folder, given from the repository's root."""
+    return any(n == NONE and re.fullmatch(f"tests/{pattern.rstrip('/')}", path) for pattern, n in SLOW.items())
+
+
+def chosen(ids):
+    """Of each file's tests that a line of SLOW matches, the first runs, and then every nth."""
+    seen, kept = Counter(), set()
+    for name in ids:
+        rule = _rule(name)
+        file, _, test = name.partition("::")
+        group = (rule, file, "postgresql" in test.partition("[")[2])
+        if (n := SLOW.get(rule, 1)) != NONE and seen[group] % n == 0:
+            kept.add(name)
+        seen[group] += 1
+    return kept
