@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -34,10 +34,8 @@ class DuckDBDatabase(Database):
             self._file.users += 1
         self._closed = False
 
-    @contextmanager
-    def reading(self) -> Iterator[Session]:
-        with self._transaction(write=False) as session:
-            yield session
+    def reading(self) -> AbstractContextManager[Session]:
+        return self._transaction(write=False)
 
     @contextmanager
     def writing(self) -> Iterator[Session]:

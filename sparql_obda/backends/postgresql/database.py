@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import re
-import threading
+import weakref
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
+from functools import partial
 from itertools import zip_longest
 from typing import Any
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
-from psycopg.pq import TransactionStatus
+from psycopg_pool import PoolClosed
 
 from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.postgresql.pool import Pool
 from sparql_obda.backends.postgresql.session import Connection, PostgresSession, failure_of
 from sparql_obda.errors import Error, StoreError, UnavailableError
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sql.dialect import POSTGRESQL, identifier
 
-_IDLE_CONNECTIONS = 16
 TEXT_FORMAT_SETTINGS = {
     "standard_conforming_strings": "on",
     "TimeZone": "UTC",
@@ -51,25 +52,24 @@ class PostgresDatabase(Database):
 
     def __init__(self, url: str, schema: str) -> None:
         try:
-            self._parameters = conninfo_to_dict(url)
+            parameters = conninfo_to_dict(url)
         except (psycopg.Error, ValueError):
-            self._parameters = {}
+            parameters = {}
         # libpq's own message would quote the URL, and a stray @ or / leaves part of a password in another field.
-        host, port, name = (str(self._parameters.get(key, "")) for key in ("host", "port", "dbname"))
-        if "@" in host + name or (not self._parameters and url != "postgresql://") or port.strip("0123456789,"):
+        host, port, name = (str(parameters.get(key, "")) for key in ("host", "port", "dbname"))
+        if "@" in host + name or (not parameters and url != "postgresql://") or port.strip("0123456789,"):
             raise StoreError("the PostgreSQL URL is malformed: percent-encode any @, /, % or space in its password")
         if not 0 < len(schema.encode()) < 64 or "\0" in schema:
             raise StoreError("the name of a PostgreSQL schema has 1 to 63 bytes")
         self.schema = schema
         self.label = f"postgresql://{_addresses(host, port)}/{name} (schema {schema})"
-        self._idle: list[Connection] = []
-        self._lock = threading.Lock()
-        self._closed = False
+        self._connect = partial(_connect, parameters, self.label)
+        self._pool = Pool(self._connect)
+        # The pool's threads have to stop before the interpreter does, even if nobody calls `close`.
+        self._close = weakref.finalize(self, self._pool.close)
 
-    @contextmanager
-    def reading(self) -> Iterator[Session]:
-        with self._transaction("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY") as session:
-            yield session
+    def reading(self) -> AbstractContextManager[Session]:
+        return self._transaction("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
 
     @contextmanager
     def writing(self) -> Iterator[Session]:
@@ -87,10 +87,7 @@ class PostgresDatabase(Database):
             connection.execute(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {', '.join(tables)}".encode())
 
     def close(self) -> None:
-        with self._lock:
-            self._closed = True
-            while self._idle:
-                self._idle.pop().close()
+        self._close()
 
     def _require_writable(self, session: PostgresSession) -> None:
         """Raises if the server is read-only. Each write checks, as a fail-over changes the answer."""
@@ -108,59 +105,42 @@ class PostgresDatabase(Database):
 
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[PostgresSession]:
-        connection = self._begin(begin)
-        try:
-            yield PostgresSession(connection, self.schema, self.label)
-            try:
-                connection.execute("COMMIT")
-            except psycopg.Error as error:
-                raise failure_of(error, connection, self.label) from error
-        finally:
-            if connection.info.transaction_status in (TransactionStatus.INTRANS, TransactionStatus.INERROR):
-                with suppress(psycopg.Error):
-                    connection.execute("ROLLBACK")
-            with self._lock:
-                idle = connection.info.transaction_status == TransactionStatus.IDLE
-                if idle and not self._closed and len(self._idle) < _IDLE_CONNECTIONS:
-                    self._idle.append(connection)
-                else:
+        """Begins on a pooled connection. One that died while idle fails at BEGIN, so no health check is needed."""
+        while self._close.alive:
+            with suppress(PoolClosed), self._pool.connection() as (connection, is_new):
+                try:
+                    connection.execute(begin.encode())
+                except psycopg.Error as error:
+                    failure = failure_of(error, connection, self.label)
                     connection.close()
+                    if is_new:
+                        raise failure from error
+                    continue
+                yield PostgresSession(connection, self.schema, self.label)
+                try:
+                    connection.execute("COMMIT")
+                except psycopg.Error as error:
+                    raise failure_of(error, connection, self.label) from error
+                return
+        raise StoreError(f"the connection to {self.label} is closed")
 
-    def _begin(self, begin: str) -> Connection:
-        """Idle connections die when the server restarts; the first statement finds that out, and does no harm."""
-        while True:
-            with self._lock:
-                if self._closed:
-                    raise StoreError(f"the connection to {self.label} is closed")
-                idle = self._idle.pop() if self._idle else None
-            connection = idle or self._connect()
-            try:
-                connection.execute(begin.encode())
-            except psycopg.Error as error:
-                failure = failure_of(error, connection, self.label)
-                connection.close()
-                if idle is None:
-                    raise failure from error
-            else:
-                return connection
 
-    def _connect(self) -> Connection:
-        parameters: dict[str, Any] = {"connect_timeout": 10, "application_name": "sparql-obda", **self._parameters}
-        parameters["client_encoding"] = "UTF8"
-        try:
-            connection = psycopg.connect(autocommit=True, prepare_threshold=None, **parameters)
-            connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in _SETTINGS.items()).encode())
-        except psycopg.Error as error:
-            attempts = _ATTEMPT.findall(str(error)) or [str(error).partition("\n")[0]]
-            cause = "; ".join(dict.fromkeys(attempt.rpartition("failed: ")[2] for attempt in attempts))
-            raise UnavailableError(f"cannot connect to {self.label}: {cause}") from None
-        # The statement of a process that was killed would keep the writers' lock. Not every server has the setting.
-        with suppress(psycopg.Error):
-            connection.execute("SET client_connection_check_interval = '500ms'")
-        if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
-            connection.close()
-            raise StoreError(f"{self.label} has the encoding {encoding}; RDF needs a database in UTF8")
-        return connection
+def _connect(given: dict[str, Any], label: str) -> Connection:
+    parameters = {"connect_timeout": 10, "application_name": "sparql-obda", **given, "client_encoding": "UTF8"}
+    try:
+        connection = psycopg.connect(autocommit=True, prepare_threshold=None, **parameters)
+        connection.execute("; ".join(f"SET {name} = '{value}'" for name, value in _SETTINGS.items()).encode())
+    except psycopg.Error as error:
+        attempts = _ATTEMPT.findall(str(error)) or [str(error).partition("\n")[0]]
+        cause = "; ".join(dict.fromkeys(attempt.rpartition("failed: ")[2] for attempt in attempts))
+        raise UnavailableError(f"cannot connect to {label}: {cause}") from None
+    # The statement of a process that was killed would keep the writers' lock. Not every server has the setting.
+    with suppress(psycopg.Error):
+        connection.execute("SET client_connection_check_interval = '500ms'")
+    if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
+        connection.close()
+        raise StoreError(f"{label} has the encoding {encoding}; RDF needs a database in UTF8")
+    return connection
 
 
 def _addresses(hosts: str, ports: str) -> str:
