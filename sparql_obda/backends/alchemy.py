@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 import sqlalchemy
-from sqlalchemy.engine.interfaces import ReflectedForeignKeyConstraint
 from sqlalchemy.exc import ArgumentError, CompileError, DBAPIError, NoSuchModuleError, SAWarning, SQLAlchemyError
 
 from sparql_obda.backends.schema import ColumnSchema, ForeignKey, TableSchema
@@ -17,13 +16,13 @@ from sparql_obda.backends.source import Rows, Selected, SourceDatabase, select
 from sparql_obda.errors import StoreError, UnavailableError
 from sparql_obda.runtime.deadline import checkpoint
 
+_Begin = Callable[[sqlalchemy.Connection, str], SourceDatabase]
 _FETCHED_ROWS = 5_000
 _CASE_INSENSITIVE = ("mysql", "mariadb", "mssql", "sqlite")
 _UNESCAPED_AT = re.compile(r"[^/]*//[^:/]*:[^@]*@.*@", re.DOTALL)
 
 
-@contextmanager
-def open_server(source: str) -> Iterator[SourceDatabase]:
+def open_server(source: str) -> AbstractContextManager[SourceDatabase]:
     url = None
     # An unescaped @ leaves part of a password in a field that messages show.
     if not _UNESCAPED_AT.match(source):
@@ -39,15 +38,12 @@ def open_server(source: str) -> Iterator[SourceDatabase]:
 
         url = url.set(drivername="postgresql+psycopg", query={"connect_timeout": "10", **url.query})
         arguments = {"client_encoding": "UTF8", "prepare_threshold": None, "fallback_application_name": "sparql-obda"}
-        with connect(url, label, connect_args=arguments) as connection:
-            yield begin_source(connection, label)
-    else:
-        with connect(url, label) as connection:
-            yield AlchemySource(connection, label)
+        return connect(begin_source, url, label, connect_args=arguments)
+    return connect(AlchemySource, url, label)
 
 
 @contextmanager
-def connect(url: sqlalchemy.URL, label: str, **options: Any) -> Iterator[sqlalchemy.Connection]:
+def connect(begin: _Begin, url: sqlalchemy.URL, label: str, **options: Any) -> Iterator[SourceDatabase]:
     with ExitStack() as stack:
         try:
             engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool, **options)
@@ -65,7 +61,7 @@ def connect(url: sqlalchemy.URL, label: str, **options: Any) -> Iterator[sqlalch
             raise UnavailableError(f"cannot connect to {label}: {cause}") from None
         # Dropping the connection ends its transaction, even where a scan is under way or the server is gone.
         stack.callback(connection.invalidate)
-        yield connection
+        yield begin(connection, label)
 
 
 class AlchemySource(SourceDatabase):
@@ -126,16 +122,13 @@ class AlchemySource(SourceDatabase):
         primary = inspector.get_pk_constraint(name, schema)["constrained_columns"]
         keys = ([tuple(primary)] if primary else []) + sorted(self._unique_keys(inspector, name, schema))
         own_schema = schema or inspector.default_schema_name
-        foreign_keys = [
-            ForeignKey(
-                tuple(key["constrained_columns"]),
-                key["referred_table"],
-                tuple(key["referred_columns"]),
-                self._is_validated(name, schema, key),
-            )
-            for key in self._foreign_keys(inspector, name, schema)
-            if (key["referred_schema"] or inspector.default_schema_name) == own_schema
-        ]
+        foreign_keys = []
+        for key in inspector.get_foreign_keys(name, schema):
+            if (key["referred_schema"] or inspector.default_schema_name) == own_schema:
+                parent = key["referred_table"]
+                parent_columns = tuple(key["referred_columns"]) or self._implied_columns(parent)
+                found = ForeignKey(tuple(key["constrained_columns"]), parent, parent_columns, validated=False)
+                foreign_keys.append(found._replace(validated=self._is_validated(name, schema, found)))
         return TableSchema(
             name,
             tuple(ColumnSchema(column["name"], self._type_name(column["type"])) for column in columns),
@@ -152,21 +145,20 @@ class AlchemySource(SourceDatabase):
             if index["unique"] and not partial and all(index["column_names"]):
                 yield tuple(filter(None, index["column_names"]))
 
-    def _foreign_keys(
-        self, inspector: sqlalchemy.Inspector, name: str, schema: str | None
-    ) -> list[ReflectedForeignKeyConstraint]:
-        return inspector.get_foreign_keys(name, schema)
+    def _implied_columns(self, parent: str) -> tuple[str, ...]:
+        """Gives the columns that `REFERENCES parent` means, where SQLAlchemy has not found them."""
+        return ()
 
-    def _is_validated(self, table: str, schema: str | None, key: ReflectedForeignKeyConstraint) -> bool:
+    def _is_validated(self, table: str, schema: str | None, key: ForeignKey) -> bool:
         """Checks the rows against a foreign key, as many databases accept one without enforcing it."""
         prefix = "" if schema is None else self.quote(schema) + "."
-        children = [f"c.{self.quote(name)}" for name in key["constrained_columns"]]
-        parents = [f"p.{self.quote(name)}" for name in key["referred_columns"]]
+        children = [f"c.{self.quote(name)}" for name in key.columns]
+        parents = [f"p.{self.quote(name)}" for name in key.parent_columns]
         if len(children) != len(parents):
             return False
         equal = " AND ".join(f"{child} = {parent}" for child, parent in zip(children, parents, strict=True))
         present = " AND ".join(f"{child} IS NOT NULL" for child in children)
-        parent_row = f"SELECT 1 FROM {prefix}{self.quote(key['referred_table'])} p WHERE {equal}"
+        parent_row = f"SELECT 1 FROM {prefix}{self.quote(key.parent)} p WHERE {equal}"
         return not self._count(f"{prefix}{self.quote(table)} c WHERE {present} AND NOT EXISTS ({parent_row})")
 
     def _count(self, from_: str) -> int:

@@ -5,28 +5,25 @@ from __future__ import annotations
 import re
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import sqlalchemy
-from sqlalchemy.engine.interfaces import ReflectedForeignKeyConstraint
 from sqlalchemy.exc import OperationalError
 
 from sparql_obda.backends.alchemy import AlchemySource, connect
-from sparql_obda.backends.schema import ColumnSchema, TableSchema
-from sparql_obda.backends.source import SQL_TOKEN
+from sparql_obda.backends.schema import ColumnSchema, ForeignKey, TableSchema
+from sparql_obda.backends.source import SQL_TOKEN, SourceDatabase
 
 _RENAMED = re.compile(r"(.*):[0-9]+", re.DOTALL)
 
 
-@contextmanager
-def open_sqlite(path: Path) -> Iterator[SqliteSource]:
+def open_sqlite(path: Path) -> AbstractContextManager[SourceDatabase]:
     def read_only() -> sqlite3.Connection:
         return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
 
-    with connect(sqlalchemy.URL.create("sqlite"), str(path), creator=read_only) as connection:
-        yield SqliteSource(connection, str(path))
+    return connect(SqliteSource, sqlalchemy.URL.create("sqlite"), str(path), creator=read_only)
 
 
 class SqliteSource(AlchemySource):
@@ -52,9 +49,7 @@ class SqliteSource(AlchemySource):
         """SQLite allows NULL in a primary key, so the rows are checked for it."""
         table = super()._table(inspector, name, schema)
         nullable = set(inspector.get_pk_constraint(name, schema)["constrained_columns"]) - table.not_null
-        without_nulls = {
-            column for column in nullable if not self._count(f"{self.quote(name)} WHERE {self.quote(column)} IS NULL")
-        }
+        without_nulls = {c for c in nullable if not self._count(f"{self.quote(name)} WHERE {self.quote(c)} IS NULL")}
         return replace(table, not_null=table.not_null | without_nulls)
 
     def _unique_keys(self, inspector: sqlalchemy.Inspector, name: str, schema: str | None) -> Iterator[tuple[str, ...]]:
@@ -65,18 +60,12 @@ class SqliteSource(AlchemySource):
             if index.unique and not index.partial and all(columns):
                 yield columns
 
-    def _foreign_keys(
-        self, inspector: sqlalchemy.Inspector, name: str, schema: str | None
-    ) -> list[ReflectedForeignKeyConstraint]:
-        """`REFERENCES Parent` means the primary key, which SQLAlchemy finds only if the table is spelt alike."""
-        keys = inspector.get_foreign_keys(name, schema)
-        for key in keys:
-            if not key["referred_columns"]:
-                columns = self._connection.exec_driver_sql(f"PRAGMA table_info({self.quote(key['referred_table'])})")
-                key["referred_columns"] = [name for _, name in sorted((c.pk, c.name) for c in columns if c.pk)]
-        return keys
+    def _implied_columns(self, parent: str) -> tuple[str, ...]:
+        """Gives the primary key, which SQLAlchemy finds only if the foreign key spells the table in the same case."""
+        columns = self._connection.exec_driver_sql(f"PRAGMA table_info({self.quote(parent)})")
+        return tuple(name for _, name in sorted((column.pk, column.name) for column in columns if column.pk))
 
-    def _is_validated(self, table: str, schema: str | None, key: ReflectedForeignKeyConstraint) -> bool:
+    def _is_validated(self, table: str, schema: str | None, key: ForeignKey) -> bool:
         # A foreign key may name a table or column that does not exist.
         with suppress(OperationalError):
             return super()._is_validated(table, schema, key)

@@ -166,8 +166,7 @@ def _slices(scan: _Scan, source: SourceDatabase) -> Iterator[tuple[int, Cells]]:
     datatypes = [natural_datatype(column.type) for _, column in scan.columns.values()]
     with closing(source.scan(list(scan.columns.values()), scan.from_)) as chunks:
         for rows in chunks:
-            literals = list(map(natural_values, rows.columns, datatypes))
             for start in range(0, rows.size, step):
                 checkpoint()
-                columns = (values.slice(start, step) for values in literals)
+                columns = map(natural_values, (column[start : start + step] for column in rows.columns), datatypes)
                 yield min(step, rows.size - start), dict(zip(scan.columns, columns, strict=True))

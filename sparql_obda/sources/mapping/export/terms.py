@@ -29,13 +29,7 @@ from sparql_obda.sources.mapping.model import (
     TermMap,
 )
 from sparql_obda.sources.mapping.natural import forbids_exponent, is_well_typed, without_exponent
-from sparql_obda.sources.mapping.templates import (
-    STRAY_IN_URL,
-    DataError,
-    data_error,
-    is_valid_iri,
-    repaired_url,
-)
+from sparql_obda.sources.mapping.templates import STRAY_IN_URL, DataError, data_error, is_valid_iri, repaired_url
 
 Cells = dict[tuple[bool, Identifier], Values]
 """A batch's columns are keyed by whether they are the parent's, and by their name."""

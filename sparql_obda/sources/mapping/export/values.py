@@ -22,10 +22,6 @@ class Values:
     datatype: str | pa.StringArray
     """It is an array where the rows' datatypes differ, as they may in SQLite."""
 
-    def slice(self, start: int, length: int) -> Values:
-        datatype = self.datatype if isinstance(self.datatype, str) else self.datatype.slice(start, length)
-        return Values(self.lexical.slice(start, length), datatype)
-
 
 def natural_values(column: pa.Array | Sequence[object], declared: str) -> Values:
     """Converts a column of `Rows`. The declared datatype applies to text, and to the Python values that fit it."""

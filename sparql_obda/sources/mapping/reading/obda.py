@@ -41,7 +41,7 @@ def read_obda(text: str, file: str, base: str | None, problems: list[str]) -> tu
     section = None
     lines = (pair for pair in enumerate(_LINE_END.split(text), 1) if not pair[1].lstrip().startswith(";"))
     for number, line in lines:
-        line = line.strip()
+        line, place = line.strip(), f"{file}, line {number}"
         if not line or line.startswith("#"):
             continue
         if heading := _SECTION.match(line):
@@ -50,17 +50,11 @@ def read_obda(text: str, file: str, base: str | None, problems: list[str]) -> tu
                 entries += _entries(lines, file, problems)
         elif section == "Prefix":
             if not (prefix := _PREFIX.fullmatch(line)):
-                problems.append(
-                    f"{file}, line {number}: expected a prefix and its IRI, as in `ex: http://example.org/`"
-                )
+                problems.append(f"{place}: expected a prefix and its IRI, as in `ex: http://example.org/`")
             elif prefixes.setdefault(prefix[1], prefix[2]) != prefix[2]:
-                problems.append(
-                    f"{file}, line {number}: the prefix {prefix[1]}: is declared twice, with different IRIs"
-                )
+                problems.append(f"{place}: the prefix {prefix[1]}: is declared twice, with different IRIs")
         elif section in (None, "Mapping"):
-            problems.append(
-                f"{file}, line {number}: this text is outside of `[MappingDeclaration] @collection [[ … ]]`"
-            )
+            problems.append(f"{place}: this text is outside of `[MappingDeclaration] @collection [[ … ]]`")
             break
         # The other sections are of early versions. They say nothing about triples, and may hold a password.
     if not entries and len(problems) == known_problems:

@@ -75,23 +75,23 @@ class R2rmlDocument:
         subject_graphs: list[TermMap] = []
         statements: list[tuple[TermMap, _Object, list[TermMap]]] = []
         self._problems.extend(f"{origin}: {problem}" for problem in self._misspellings(node))
-        with self._noting(origin):
+        with self._collecting_problems(origin):
             table = self._table(node)
-        with self._noting(origin):
+        with self._collecting_problems(origin):
             subject = self._subject(node)
         for subject_map in self._all(node, "subjectMap"):
-            with self._noting(origin):
+            with self._collecting_problems(origin):
                 subject_graphs = self._term_maps(subject_map, "graph")
-            with self._noting(origin):
+            with self._collecting_problems(origin):
                 classes = [_constant(class_, "class") for class_ in self._all(subject_map, "class")]
                 statements += [(_TYPE, (class_, None), []) for class_ in classes]
         for pair in self._all(node, "predicateObjectMap"):
             predicates, objects, graphs = [], [], []
-            with self._noting(origin):
+            with self._collecting_problems(origin):
                 predicates, graphs = self._term_maps(pair, "predicate"), self._term_maps(pair, "graph")
                 if not predicates:
                     raise Fault("a predicate-object map has no rr:predicate or rr:predicateMap")
-            with self._noting(origin):
+            with self._collecting_problems(origin):
                 objects = self._objects(pair, table, documents)
             statements += [(predicate, object_, graphs) for predicate, object_ in product(predicates, objects)]
         if table is None or subject is None:
@@ -154,11 +154,8 @@ class R2rmlDocument:
         return constants + [self._term_map(term_map, position) for term_map in self._all(node, position + "Map")]
 
     def _term_map(self, node: Term, position: str) -> TermMap:
-        constant, column, template = (
-            self._one(node, "constant"),
-            self._text(node, "column"),
-            self._text(node, "template"),
-        )
+        constant = self._one(node, "constant")
+        column, template = self._text(node, "column"), self._text(node, "template")
         if [constant, column, template].count(None) != 2:
             raise Fault(f"each {position} map needs exactly one of rr:constant, rr:column and rr:template")
         datatype_term, language = self._one(node, "datatype"), self._text(node, "language")
@@ -196,7 +193,7 @@ class R2rmlDocument:
         return kind
 
     def _misspellings(self, triples_map: Term) -> Iterator[str]:
-        """Rejects unknown R2RML properties, as a misspelt one would silently drop triples."""
+        """Reports unknown R2RML properties, as a misspelt one would silently drop triples."""
         seen, pending = {triples_map}, [triples_map]
         while pending:
             for name, values in self._nodes.get(pending.pop(), {}).items():
@@ -238,7 +235,7 @@ class R2rmlDocument:
         return None if value is None else value.lexical
 
     @contextmanager
-    def _noting(self, origin: Origin) -> Iterator[None]:
+    def _collecting_problems(self, origin: Origin) -> Iterator[None]:
         try:
             yield
         except Fault as fault:

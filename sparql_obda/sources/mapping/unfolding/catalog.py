@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
+from functools import cache
 
 from sparql_obda.backends.base import Session
 from sparql_obda.backends.schema import TableSchema
@@ -17,6 +17,7 @@ class MappedTables:
         self.session = session
         self.dialect = session.dialect
         self._source = source_of(session)
+        self._keywords = cache(self._source.keywords)
         self._named: dict[Table, SqlTable] = {}
         self._stored: dict[Hashable, tuple[SqlTable, TableSchema]] = {}
         self._queries: dict[str, SqlTable] = {}
@@ -33,11 +34,7 @@ class MappedTables:
 
     def spelt(self, name: Table) -> Table:
         """Quotes the parts of a name that would be read as keywords."""
-        return Table(tuple(part.delimited() if part.name.lower() in self._keywords else part for part in name.parts))
-
-    @cached_property
-    def _keywords(self) -> set[str]:
-        return self._source.keywords()
+        return Table(tuple(part.delimited() if part.name.lower() in self._keywords() else part for part in name.parts))
 
     def query(self, sql: str, columns: Sequence[tuple[str, str]]) -> SqlTable:
         if sql not in self._queries:
