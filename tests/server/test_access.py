@@ -72,6 +72,13 @@ def test_an_upload_without_the_token_is_refused_before_its_body(start, expect):
     assert read_to_end(line).startswith(b"HTTP/1.1 401 ")
 
 
+def test_an_update_without_the_token_is_refused_before_its_body(start):
+    endpoint = start(update_token=TOKEN)
+    headers = "Content-Type: application/sparql-update\r\nContent-Length: 900000000"
+    line = send(endpoint, f"POST /sparql HTTP/1.1\r\n{headers}\r\n\r\n")
+    assert read_to_end(line).startswith(b"HTTP/1.1 401 ")
+
+
 def test_a_refused_body_is_never_taken_for_a_request(start):
     endpoint = start()
     body = "GET /health HTTP/1.1\r\n\r\n" * 10_000

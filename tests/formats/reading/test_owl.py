@@ -92,6 +92,7 @@ def test_the_header_and_the_prefixes(document):
         (owlxml('<SubClassOf><Class IRI="A"/><DataProperty IRI="p"/></SubClassOf>'), "52: wrong arguments"),
         (owlxml("<Declaration><Class/></Declaration>"), r"22: wrong arguments: expected Class\(IRI\)"),
         (owlxml('<x:Axiom xmlns:x="e:"/>'), "1: OWL/XML has no element <Axiom>"),
+        (owlxml('<ObjectMinCardinality cardinality="two"/>'), r"\d+: the cardinality 'two' is not a number"),
     ],
 )
 def test_an_error_names_its_place(document, message):
