@@ -17,7 +17,8 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import sparql_obda
-from sparql_obda.engine.pipeline import Engine, Request
+from sparql_obda.engine.pipeline import Engine
+from sparql_obda.engine.requests import Request
 from sparql_obda.engine.settings import Settings
 from sparql_obda.runtime.deadline import Deadline
 

@@ -14,17 +14,20 @@ import numpy as np
 
 import sparql_obda
 from benchmarks.harness import best_of, loaded, machine
-from sparql_obda.engine.pipeline import Request, Timings, _rows
-from sparql_obda.plan.lowering.bgp import compile_fragment, compile_plan
+from sparql_obda.engine.execution import executable, run
+from sparql_obda.engine.requests import Request, Timings
+from sparql_obda.plan.lowering.covers import CoverLowering
 from sparql_obda.plan.lowering.output import output
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.nodes import Plan, Slice
+from sparql_obda.plan.passes import optimise
+from sparql_obda.plan.printer import print_plan
+from sparql_obda.plan.relations.source import Cover, PlanBuilder
 from sparql_obda.reasoning.optimiser.cost import CostModel
 from sparql_obda.reasoning.optimiser.covers import CoverSearch
 from sparql_obda.reasoning.optimiser.options import STRATEGIES, PlanOptions
 from sparql_obda.reasoning.optimiser.pruning import is_empty
 from sparql_obda.reasoning.rewriting.cq import Fragment
 from sparql_obda.runtime.deadline import Deadline
-from sparql_obda.sql.dialect import IN_ORDER
 from tests.support import lubm
 
 UNIVERSITIES = 10
@@ -77,9 +80,9 @@ def pruning(engine):
             left = [cq for cq in union.cqs if cq not in dead]
             drawn = random.Random(0).sample(left, min(len(left), CQS_PER_QUERY))
             for cq in drawn:
-                statement = Statement(source)
-                relation = compile_fragment(Fragment(union.head, (cq,)), view, statement, plan.parameters)
-                missed += (not source.rows(statement.render(f"{relation.select([])} LIMIT 1"))) * len(left) / len(drawn)
+                builder = PlanBuilder(source)
+                relation = CoverLowering(view, builder, plan.parameters).fragment(Fragment(union.head, (cq,)))
+                missed += (not source.rows(Slice(relation.select(), 1))) * len(left) / len(drawn)
     return pruned, missed
 
 
@@ -109,12 +112,13 @@ def costs_and_times(engine):
 
             covers = list(itertools.islice(search.covers(), 2000))
             covers = [derivation.plan.cover, *rng.sample(covers, min(len(covers), COVERS_PER_QUERY - 1))]
-            statements, orders = {}, [model.best_order, drawn_order][: 1 + source.catalog.layout.indexed]
+            statements, orders = {}, [model.best_order, drawn_order][: 1 + source.dialect.obeys_join_order]
             for cover, order in itertools.product(covers, orders):
-                candidate, statement = search.plan(cover, order), Statement(source)
-                relation = compile_plan(candidate, view, statement, plan.parameters)
-                whole = output(relation, candidate.head, statement, candidate.rows)
-                statements[whole._replace(sql=IN_ORDER + whole.sql)] = candidate
+                candidate, builder = search.plan(cover, order), PlanBuilder(source)
+                relation = source.match(Cover(candidate, plan.parameters), view, builder, {})
+                whole = output(relation, candidate.head, builder)
+                ordered = optimise(Plan(whole.plan.root, True, candidate.rows / source.triples), source.dialect)
+                statements[executable(print_plan(ordered, source.dialect), whole.places, source)] = candidate
         plans[name] = statements
     best = {whole: math.inf for statements in plans.values() for whole in statements}
     for turn, whole in itertools.product(range(TURNS), best):
@@ -124,12 +128,12 @@ def costs_and_times(engine):
 
 
 def statement_time(engine, whole):
-    def run():
+    def once():
         with Deadline(CUT_OFF).current(), engine.store.reading() as source:
-            list(_rows(source, whole, Timings()))
+            list(run(source, whole, Timings()))
 
     try:
-        return best_of(run, 1)
+        return best_of(once, 1)
     except sparql_obda.Error:
         return CUT_OFF
 

@@ -7,7 +7,8 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, BinaryIO, Self
 
-from sparql_obda.engine.pipeline import Engine, Request
+from sparql_obda.engine.pipeline import Engine
+from sparql_obda.engine.requests import Request
 from sparql_obda.engine.settings import Paths, Settings, path, paths, strings
 from sparql_obda.errors import InputError
 from sparql_obda.reasoning.optimiser.options import PlanOptions

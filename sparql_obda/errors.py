@@ -47,7 +47,3 @@ class RemoteError(Error):
 
 class NotAllowedError(RemoteError):
     """A URL that this endpoint is not allowed to call."""
-
-
-def not_on_spark(feature: str) -> QueryError:
-    return QueryError(f"{feature} is not supported on Spark")

@@ -3,46 +3,60 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql, TableName, commas, fill, separated
+from sparql_obda.sql.inline import inline_table
+
+
+class ColumnType(NamedTuple):
+    name: str
+    type: Sql
+    nullable: bool = True
 
 
 class Session(ABC):
-    """One transaction. Statements take no parameters, obey the current deadline, and fail with our own errors."""
+    """One transaction. Statements obey the current deadline, and fail with our own errors.
+
+    A statement's parameters are its `Argument`s. A session sends them apart from the text, or writes them as constants.
+    """
 
     dialect: Dialect
     frozen: object | None = None
     """Set where nobody can write. Sessions that have the same object here see the same data."""
 
     @abstractmethod
-    def execute(self, sql: str) -> None: ...
+    def execute(self, sql: Sql) -> None: ...
 
     @abstractmethod
-    def change(self, sql: str) -> int:
+    def change(self, sql: Sql) -> int:
         """Run an INSERT or a DELETE, and count its rows."""
 
     @abstractmethod
-    def rows(self, sql: str) -> list[tuple[Any, ...]]: ...
+    def rows(self, sql: Sql) -> list[tuple[Any, ...]]: ...
 
     @abstractmethod
-    def batches(self, sql: str, schema: pa.Schema) -> Generator[pa.RecordBatch, None, None]:
-        """Stream a result, whose columns match `schema` by position. The session is busy until the stream is closed."""
+    def batches(self, sql: Sql, schema: pa.Schema, in_order: bool = False) -> Generator[pa.RecordBatch, None, None]:
+        """Stream a result, whose columns match `schema` by position. The session is busy until the stream is closed.
+
+        `in_order` makes a database that `obeys_join_order` join in the written order.
+        """
 
     @abstractmethod
-    def columns(self, sql: str) -> list[tuple[str, str]]:
+    def columns(self, sql: Sql) -> list[tuple[str, str]]:
         """The names and SQL types of a query's result. It reads no rows. After a failure the session can still read."""
 
     @abstractmethod
-    def append(self, table: str, rows: pa.Table) -> None:
+    def append(self, table: Sql, rows: pa.Table) -> None:
         """Bulk-load rows, whose columns match the table's by position."""
 
     @abstractmethod
-    def scratch(self, name: str, select: str) -> int:
+    def scratch(self, name: str, select: Sql) -> int:
         """Make or replace a table that lasts no longer than the transaction, and count its rows."""
 
     @abstractmethod
@@ -50,37 +64,56 @@ class Session(ABC):
         """The names of the tables in the store's schema."""
 
     @abstractmethod
-    def estimated_cost(self, sql: str) -> float:
+    def estimated_cost(self, sql: Sql) -> float:
         """What the database's own optimiser expects a query to cost, in its own units."""
 
-    def shown(self, sql: str) -> str:
-        """A query as the database reads it."""
-        return sql
+    def shown(self, sql: Sql, in_order: bool = False) -> str:
+        """Write a query as a user would run it."""
+        return self.dialect.render(sql)
 
-    def create(self, tables: Mapping[str, Mapping[str, str]]) -> None:
-        """Make tables, each with the names and SQL types of its columns."""
-        listed = {table: ", ".join(map(" ".join, columns.items())) for table, columns in tables.items()}
-        self.execute("; ".join(f"CREATE TABLE {table} ({columns})" for table, columns in listed.items()))
+    def create(self, tables: Mapping[TableName, Sequence[ColumnType]]) -> None:
+        statements = []
+        for table, columns in tables.items():
+            listed = commas(
+                fill("{} {}{}", name, type_, "" if nullable else " NOT NULL") for name, type_, nullable in columns
+            )
+            statements.append(fill("CREATE TABLE {} ({})", table, listed))
+        self.execute(separated("; ", statements))
 
-    def insert(self, table: str, select: str) -> int:
-        return self.change(f"INSERT INTO {table} {select}")
+    def limit_join_memory(self) -> None:  # noqa: B027
+        """Keep the database from reserving memory by row estimates that may be far too high."""
 
-    def insert_returning(self, table: str, select: str) -> list[tuple[Any, ...]]:
-        return self.rows(f"INSERT INTO {table} {select} RETURNING *")
+    def empty_scratch(self, name: str, columns: Mapping[str, Sql]) -> None:
+        self.scratch(name, inline_table([], columns, self.dialect))
 
-    def replace(self, table: str, select: str) -> None:
+    def recursive(self, first: Sql, step: Callable[[Sql], Sql]) -> Sql:
+        """Select the distinct rows of `first`, and all that `step` selects from a table of the newest rows."""
+        return fill("WITH RECURSIVE reached AS ({} UNION {}) SELECT * FROM reached", first, step("reached"))
+
+    def stage(self, first: Sql, step: Callable[[Sql], Sql] | None = None) -> Sql:
+        """Fill a scratch table with the rows of `first`, or with what `recursive` would select, and name it."""
+        raise self.dialect.unsupported("a staged table")
+
+    def insert(self, table: Sql, select: Sql) -> int:
+        return self.change(fill("INSERT INTO {} {}", table, select))
+
+    def insert_returning(self, table: Sql, select: Sql) -> list[tuple[Any, ...]]:
+        return self.rows(fill("INSERT INTO {} {} RETURNING *", table, select))
+
+    def replace(self, table: Sql, select: Sql) -> None:
         """The SELECT must not read the table."""
-        self.execute(f"DELETE FROM {table}; INSERT INTO {table} {select}")
+        self.execute(fill("DELETE FROM {0}; INSERT INTO {0} {1}", table, select))
 
-    def delete(self, table: str, condition: str, alias: str = "e", using: str | None = None) -> None:
+    def delete(self, table: Sql, condition: Sql, alias: str = "e", using: Sql | None = None) -> None:
         """The condition is never null. It may name the rows of `using`, another table with its alias."""
-        self.execute(f"DELETE FROM {table} AS {alias}{f' USING {using}' if using else ''} WHERE {condition}")
+        others = fill(" USING {}", using) if using else ""
+        self.execute(fill("DELETE FROM {} AS {}{} WHERE {}", table, alias, others, condition))
 
     def drop(self, *scratch: str) -> None:
         self.execute("; ".join(f"DROP TABLE {name}" for name in scratch))
 
-    def table(self, sql: str, schema: pa.Schema) -> pa.Table:
-        batches = (batch.rename_columns(schema.names) for batch in self.batches(sql, schema))
+    def table(self, sql: Sql, schema: pa.Schema, in_order: bool = False) -> pa.Table:
+        batches = (batch.rename_columns(schema.names) for batch in self.batches(sql, schema, in_order))
         # A cast imports Arrow's kernels, which takes longer than a small query.
         return pa.Table.from_batches([b if b.schema == schema else b.cast(schema) for b in batches], schema)
 

@@ -9,8 +9,8 @@ from contextlib import closing, contextmanager
 
 from sparql_obda.backends.base import Database, Session
 from sparql_obda.backends.source import MAY_HOLD_PASSWORD, SOURCE_FORMS, SessionSource, SourceDatabase, file_of
-from sparql_obda.errors import StoreError
-from sparql_obda.sql.dialect import DUCKDB
+from sparql_obda.errors import QueryError, StoreError
+from sparql_obda.sql.dialects.duckdb import DUCKDB
 
 DEFAULT_SCHEMA = "sparql_obda"
 # If a connection string were taken for a path, its password would show in messages, or in the name of a new file.
@@ -34,6 +34,20 @@ def open_database(
     if url[1].lower() == "sc":
         return _on_spark("sc://" + target[url.end() :], schema, location or os.environ.get("SPARQL_OBDA_LOCATION"))
     raise StoreError(f"a target is a file path, a postgresql:// URL or an sc:// URL; {url[1]}:// is not supported")
+
+
+def open_mapped(target: str, memory: str | None) -> Database:
+    """Opens a user's database, to be queried in place."""
+    if target.lower().startswith("sc://"):
+        raise QueryError("--mapping, which queries a database in place, is not supported on Spark")
+    if not re.match(r"(?i)(?!duckdb:|sqlite:)[a-z][a-z0-9+.-]+://", target):
+        from sparql_obda.backends.duckdb.borrowed_file import BorrowedFile
+
+        return BorrowedFile(target, memory)
+    database = open_database(target)
+    # No schema of ours is there.
+    database.label = database.label.removesuffix(f" (schema {database.schema})")
+    return database
 
 
 @contextmanager

@@ -8,22 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sparql_obda.cli.options import (
-    AUTO,
-    CERTAIN,
-    MODEL,
-    Base,
-    CostOption,
-    File,
-    Prune,
-    ReasoningOption,
-    StrategyOption,
-    Target,
-    Text,
-    Timeout,
-    naming,
-    request_of,
-)
+from sparql_obda.cli import options
 from sparql_obda.cli.settings import LIMITS, MAPPED, STORE, UNION, opened, settings_of, with_settings
 from sparql_obda.cli.terminal import emit, escape_controls
 from sparql_obda.runtime.deadline import time_limit
@@ -37,23 +22,23 @@ class Format(StrEnum):
 
 @with_settings(*UNION, *LIMITS, *MAPPED, *STORE)
 def explain(
-    target: Target,
-    text: Text = None,
-    file: File = None,
+    target: options.Target,
+    text: options.Text = None,
+    file: options.File = None,
     format: Annotated[Format, typer.Option(help="Each stage for a person or as data, or the SQL alone.")] = Format.TEXT,
     analyze: Annotated[bool, typer.Option("--analyze", help="Run it, and set actual beside estimated rows.")] = False,
-    reasoning: ReasoningOption = CERTAIN,
-    strategy: StrategyOption = AUTO,
-    prune: Prune = None,
-    cost: CostOption = MODEL,
-    timeout: Timeout = None,
-    base: Base = None,
+    reasoning: options.ReasoningOption = options.CERTAIN,
+    strategy: options.StrategyOption = options.AUTO,
+    prune: options.Prune = None,
+    cost: options.CostOption = options.MODEL,
+    timeout: options.Timeout = None,
+    base: options.Base = None,
     **settings: Any,
 ) -> None:
     """Show each stage of a query: its rewriting, what was pruned, the covers with their costs, and the SQL."""
-    request, name = request_of(text, file, base, reasoning, strategy, prune, cost)
+    request, name = options.request_of(text, file, base, reasoning, strategy, prune, cost)
     with opened(target, settings_of(**settings)) as engine:
-        with naming(name):
+        with options.naming(name):
             engine.parse(request)
         explanation = engine.explain(request, time_limit(timeout), analyze=analyze)
     match format:

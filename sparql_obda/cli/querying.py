@@ -7,22 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sparql_obda.cli.options import (
-    AUTO,
-    CERTAIN,
-    MODEL,
-    Base,
-    CostOption,
-    File,
-    Prune,
-    ReasoningOption,
-    StrategyOption,
-    Target,
-    Text,
-    Timeout,
-    naming,
-    request_of,
-)
+from sparql_obda.cli import options
 from sparql_obda.cli.settings import LIMITS, MAPPED, STORE, UNION, opened, settings_of, with_settings
 from sparql_obda.cli.terminal import emit
 from sparql_obda.formats.results.answers import Quads
@@ -41,24 +26,24 @@ def _known_format(name: str | None) -> str | None:
 
 @with_settings(*UNION, *LIMITS, *MAPPED, *STORE)
 def query(
-    target: Target,
-    text: Text = None,
-    file: File = None,
+    target: options.Target,
+    text: options.Text = None,
+    file: options.File = None,
     format: Annotated[str | None, typer.Option(help=_QUERY_FORMATS, callback=_known_format)] = None,
-    reasoning: ReasoningOption = CERTAIN,
-    strategy: StrategyOption = AUTO,
-    prune: Prune = None,
-    cost: CostOption = MODEL,
-    timeout: Timeout = None,
-    base: Base = None,
+    reasoning: options.ReasoningOption = options.CERTAIN,
+    strategy: options.StrategyOption = options.AUTO,
+    prune: options.Prune = None,
+    cost: options.CostOption = options.MODEL,
+    timeout: options.Timeout = None,
+    base: options.Base = None,
     **settings: Any,
 ) -> None:
     """Answer a SPARQL query."""
     from sparql_obda.engine.pipeline import kind_of
 
-    request, name = request_of(text, file, base, reasoning, strategy, prune, cost)
+    request, name = options.request_of(text, file, base, reasoning, strategy, prune, cost)
     with opened(target, settings_of(**settings)) as engine:
-        with naming(name):
+        with options.naming(name):
             kind = kind_of(engine.parse(request))
         chosen = format_named(format or ("table" if sys.stdout.isatty() else DEFAULT_FORMATS[kind]), kind)
         with engine.answer(request, time_limit(timeout)) as answer:
@@ -67,7 +52,7 @@ def query(
 
 @with_settings(*MAPPED, *STORE)
 def dump(
-    target: Target,
+    target: options.Target,
     format: Annotated[
         str,
         typer.Option(help="nquads, trig or jsonld; for one graph turtle, ntriples or rdfxml.", callback=_known_format),

@@ -1,67 +1,65 @@
-"""The pipeline from SPARQL text to an answer, over a store or a mapped database.
-
-text → algebra → passes → for each basic graph pattern: rewriting, pruning, cover → one SQL statement → rows
-"""
+"""The pipeline from SPARQL text to an answer. `Engine.compile` and `Engine.answer` show each stage, in order."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import pyarrow as pa
-
-from sparql_obda.backends.targets import open_database
-from sparql_obda.engine.requests import OpenSource, Request, Status, Timings, context_for
+from sparql_obda.engine.execution import Executable, executable, run, with_steps
+from sparql_obda.engine.requests import Request, Status, Timings
 from sparql_obda.engine.settings import Settings
 from sparql_obda.engine.writing import Writer
-from sparql_obda.errors import not_on_spark
 from sparql_obda.formats.results.answers import Answer, Boolean, Kind, Quads, Solutions, Triples
-from sparql_obda.formats.results.padding import padded, sent_schema
+from sparql_obda.plan.display import plan_lines
+from sparql_obda.plan.lowering.context import Job
 from sparql_obda.plan.lowering.output import Output
-from sparql_obda.plan.lowering.queries import compile_dump, compile_query
+from sparql_obda.plan.lowering.queries import lower_dump, lower_query, prepare_query, top_context
+from sparql_obda.plan.lowering.steps import StepResults
 from sparql_obda.plan.lowering.templates import QUAD
-from sparql_obda.plan.relations.source import GraphScope
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.nodes import Plan
+from sparql_obda.plan.passes import optimise
+from sparql_obda.plan.printer import print_plan
+from sparql_obda.plan.relations.source import GraphScope, PlanBuilder
 from sparql_obda.rdf.terms import Iri
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.patterns import PatternPlan
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.runtime.deadline import Deadline
-from sparql_obda.sources.store.store import Store
+from sparql_obda.sources.base import OpenSource
+from sparql_obda.sources.opening import open_origin
 from sparql_obda.sparql.algebra import AskQuery, Query, SelectQuery
 from sparql_obda.sparql.syntax import parse_query
 
 if TYPE_CHECKING:
     from sparql_obda.engine.checking.report import Report
     from sparql_obda.engine.explaining.explanation import Explanation
-    from sparql_obda.sources.mapping.source import VirtualGraph
-
-__all__ = ["Engine", "Request", "Timings", "kind_of"]
 
 _CACHED_CHARACTERS = 20_000_000
 
 
 @dataclass(frozen=True, slots=True)
 class Compiled:
-    output: Output | None
-    """None if there can be no rows, so that the database need not be asked."""
+    plan: Plan | None
+    """None if there can be no rows, so that the database need not be asked. Then `executable` is None too."""
+    executable: Executable | None
     plans: tuple[tuple[PatternPlan, GraphScope], ...]
+    """What the optimiser decided for each basic graph pattern."""
     notes: tuple[str, ...]
-
-    @property
-    def sql(self) -> str | None:
-        return None if self.output is None else self.output.sql
 
 
 class Engine(Writer):
-    """Safe to share between threads. Nothing is opened or created until it is used."""
+    """It is safe to share between threads. Nothing is opened or created until it is used."""
 
     def __init__(self, target: str, settings: Settings) -> None:
-        self._origin = _origin(target, settings)
-        super().__init__(self._origin if isinstance(self._origin, Store) else None, settings)
+        super().__init__(
+            open_origin(
+                target, settings.mapping, settings.ontology, settings.schema, settings.memory, settings.location
+            ),
+            settings,
+        )
         self._parsed: Cache[tuple[str, str | None], tuple[Query, int]] = Cache(_CACHED_CHARACTERS // 10, lambda e: e[1])
 
     def reading(self) -> AbstractContextManager[OpenSource]:
@@ -74,10 +72,28 @@ class Engine(Writer):
         return self._parsed.fetch((request.text, request.base), parse)[0]
 
     def compile(self, request: Request, source: OpenSource) -> Compiled:
-        query = self.parse(request)
-        context = context_for(source, self.settings, request.options, request.dataset or query.dataset)
-        compiled = Compiled(compile_query(query, context), tuple(context.job.plans), tuple(context.job.notes))
-        return _statements(source).put(request, compiled) if context.statement.reusable else compiled
+        # 1. Parse the text into the algebra, and run the algebra's passes.
+        query = prepare_query(self.parse(request))
+
+        # 2. Lower the algebra to a relational plan. Each basic graph pattern is rewritten, pruned and covered on the
+        #    way. A SERVICE is a step that runs first, and whose answer is lowered as a constant table.
+        def lower(steps: StepResults) -> tuple[Output | None, Job]:
+            dataset = request.dataset or query.dataset
+            context = top_context(source, request.options, dataset, self.settings.union_default_graph, steps)
+            return lower_query(query, context), context.job
+
+        (output, job), steps = with_steps(lower, source, self.settings.allow_service)
+        plan = ready = None
+        if output is not None:
+            # 3. Run the plan's passes.
+            plan = optimise(output.plan, source.dialect)
+            # 4. Print the plan in the database's dialect.
+            statement = print_plan(plan, source.dialect)
+            # 5. Look up the ids of the constants, and bind the parameters unless they differ for each request.
+            ready = executable(statement, output.places, source)
+        if not steps:
+            _statements(source).put(request, (ready,))
+        return Compiled(plan, ready, tuple(job.plans), tuple(job.notes))
 
     @contextmanager
     def answer(self, request: Request, deadline: Deadline, timings: Timings | None = None) -> Iterator[Answer]:
@@ -86,10 +102,11 @@ class Engine(Writer):
         with deadline.current():
             query = self.parse(request)
             with self.reading() as source:
-                compiled = _statements(source).get(request) or self.compile(request, source)
+                (ready,) = _statements(source).get(request) or (self.compile(request, source).executable,)
                 timings.planning = time.perf_counter() - start
                 prefixes = source.prefixes if kind_of(query) is Triples else {}
-                with closing(_rows(source, compiled.output, timings)) as batches:
+                # 6. Run the statement, and stream its rows as the kind of answer that the query has.
+                with closing(run(source, ready, timings)) as batches:
                     if isinstance(query, SelectQuery):
                         yield Solutions(tuple(variable.name for variable in query.variables), batches)
                     elif isinstance(query, AskQuery):
@@ -113,22 +130,23 @@ class Engine(Writer):
                     "reasoning": request.options.reasoning,
                     "strategy": request.options.strategy,
                 }
-                details |= {"proved_empty": compiled.sql is None, "notes": list(compiled.notes)}
+                details |= {"proved_empty": compiled.plan is None, "notes": list(compiled.notes)}
                 if analyze:
                     timings = Timings()
-                    details["rows"] = sum(batch.num_rows for batch in _rows(source, compiled.output, timings))
+                    details["rows"] = sum(batch.num_rows for batch in run(source, compiled.executable, timings))
                     details["execution_ms"] = round(timings.sql * 1000, 2)
-                stages = (Stages(*plan, source, source.knowledge, source.prefixes, analyze) for plan in compiled.plans)
+                stages = (Stages(*plan, source, analyze) for plan in compiled.plans)
                 details["patterns"] = [pattern.data() for pattern in stages]
-                sql = NO_STATEMENT if compiled.sql is None else source.session.shown(compiled.sql)
+                details["plan"] = [] if compiled.plan is None else plan_lines(compiled.plan)
+                sql = NO_STATEMENT if compiled.plan is None else _shown(compiled.plan, source)
         return Explanation(sql, round(planning * 1000, 2), details)
 
     @contextmanager
     def dump(self, entailed: bool = False) -> Iterator[Quads]:
         with self.reading() as source:
             scopes = (GraphScope(entailed=entailed), GraphScope(False, None, QUAD[3], entailed))
-            prefixes, output = source.prefixes, compile_dump(Statement(source), scopes, 4)
-            with closing(_rows(source, output, Timings())) as batches:
+            prefixes, output = source.prefixes, _dump(source, scopes, 4)
+            with closing(run(source, output, Timings())) as batches:
                 yield Quads(batches, prefixes)
 
     @contextmanager
@@ -141,34 +159,25 @@ class Engine(Writer):
                 return
             scope = GraphScope() if graph is None else GraphScope(False, frozenset({Iri(graph)}))
             with timings.planned():
-                prefixes, output = source.prefixes, compile_dump(Statement(source), [scope], 3)
-            with closing(_rows(source, output, timings)) as batches:
+                prefixes, output = source.prefixes, _dump(source, [scope], 3)
+            with closing(run(source, output, timings)) as batches:
                 yield Triples(batches, prefixes)
 
     def check(self, examples: int, deadline: Deadline) -> tuple[Report, Mapping[str, str]]:
         """With the prefixes by which to show it."""
         from sparql_obda.engine.checking.checker import check
 
-        merged = self.settings.union_default_graph
-        if isinstance(self._origin, Store):
-            with deadline.current(), self.reading() as source:
-                return check(source, merged, examples), source.prefixes
         with deadline.current():
-            report, review = self._origin.reviewed(lambda source: check(source, merged, examples))
+            report, review = self._origin.reviewed(lambda s: check(s, self.settings.union_default_graph, examples))
         report = replace(report, mapping_problems=review.problems, unknown=review.unknown, unfed=review.unfed)
         return report, review.prefixes
 
     def figures(self) -> dict[str, Any]:
-        from sparql_obda.sources.store.figures import figures
-
-        if not isinstance(self._origin, Store):
-            return self._origin.figures()
-        with self._origin.reading() as snapshot:
-            return figures(snapshot)
+        return self._origin.figures()
 
     def ready(self, writable: bool = False) -> Status:
         """Check that the database is there, and read what the first query would have to wait for."""
-        store = self._store_for("--update-token") if writable else None
+        store = self._origin.writable("--update-token") if writable else None
         with self.reading() as source:
             source.planner(GraphScope(entailed=True), PlanOptions())
             ontology = source.knowledge.ontology
@@ -182,32 +191,21 @@ class Engine(Writer):
         self._origin.close()
 
 
-def _origin(target: str, settings: Settings) -> Store | VirtualGraph:
-    if not settings.mapping:
-        return Store(open_database(target, schema=settings.schema, memory=settings.memory, location=settings.location))
-    if target.lower().startswith("sc://"):
-        raise not_on_spark("--mapping, which queries a database where it stands,")
-    from sparql_obda.sources.mapping.source import VirtualGraph
-
-    return VirtualGraph(target, settings.mapping, settings.ontology, settings.memory)
-
-
 def kind_of(query: Query) -> Kind:
     return Solutions if isinstance(query, SelectQuery) else Boolean if isinstance(query, AskQuery) else Triples
 
 
-def _statements(source: OpenSource) -> Cache[Request, Compiled]:
-    return source.cached("statements", lambda: Cache(_CACHED_CHARACTERS, lambda c: 5000 + len(c.sql or "")))
+def _statements(source: OpenSource) -> Cache[Request, tuple[Executable | None]]:
+    return source.cached("statements", lambda: Cache(_CACHED_CHARACTERS, lambda c: 5000 + (c[0].size if c[0] else 0)))
 
 
-def _rows(source: OpenSource, output: Output | None, timings: Timings) -> Generator[pa.RecordBatch, None, None]:
-    if output is None:
-        return
-    start = time.perf_counter()
-    with closing(source.session.batches(output.sql, sent_schema(output.places))) as batches:
-        for batch in batches:
-            timings.sql += time.perf_counter() - start
-            timings.rows += batch.num_rows
-            yield padded(batch, output.places)
-            start = time.perf_counter()
-    timings.sql += time.perf_counter() - start
+def _dump(source: OpenSource, scopes: Sequence[GraphScope], width: int) -> Executable | None:
+    output = lower_dump(PlanBuilder(source), scopes, width)
+    return output and executable(
+        print_plan(optimise(output.plan, source.dialect), source.dialect), output.places, source
+    )
+
+
+def _shown(plan: Plan, source: OpenSource) -> str:
+    """Write the plan as SQL that a user can run, with its arguments in place."""
+    return source.session.shown(source.bind(print_plan(plan, source.dialect, staging=False)), plan.in_order)

@@ -1,26 +1,16 @@
-"""What is asked of an engine, and what the engine needs of the source that it asks in turn."""
+"""What is asked of an engine, and what it reports beside the answer."""
 
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
 
-from sparql_obda.backends.base import Session
-from sparql_obda.engine.settings import Settings
 from sparql_obda.errors import ArgumentError
-from sparql_obda.plan.lowering.context import Context
-from sparql_obda.plan.lowering.queries import top_context
-from sparql_obda.plan.relations.source import Source
-from sparql_obda.rdf.terms import Iri
 from sparql_obda.reasoning.ontology.model import Use
-from sparql_obda.reasoning.optimiser.knowledge import Knowledge
 from sparql_obda.reasoning.optimiser.options import PlanOptions
-from sparql_obda.sparql.algebra import Dataset, Service, Values
-
-T = TypeVar("T")
+from sparql_obda.sparql.algebra import Dataset
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,31 +61,3 @@ class Status:
     axioms: str
     """One line on how many are used."""
     axiom_counts: Mapping[Use, int]
-
-
-class OpenSource(Source, Protocol):
-    """A store or a mapped database, during one transaction."""
-
-    @property
-    def session(self) -> Session: ...
-
-    @property
-    def knowledge(self) -> Knowledge: ...
-
-    @property
-    def prefixes(self) -> Mapping[str, str]: ...
-
-    @property
-    def triples(self) -> int | None: ...
-
-    def cached(self, key: str, make: Callable[[], T]) -> T:
-        """Made once, and kept for as long as the statements that were compiled against this source stay right."""
-
-
-def context_for(source: Source, settings: Settings, options: PlanOptions, dataset: Dataset | None) -> Context:
-    def remote(service: Service, endpoint: Iri, bindings: Values | None) -> Values:
-        from sparql_obda.engine.federation import call_service
-
-        return call_service(service, endpoint, bindings, settings.allow_service)
-
-    return top_context(source, options, dataset, settings.union_default_graph, remote)

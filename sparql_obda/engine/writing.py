@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
-from sparql_obda.engine.requests import Request, Timings, context_for
+from sparql_obda.engine.execution import with_steps
+from sparql_obda.engine.requests import Request, Timings
 from sparql_obda.engine.settings import Settings
-from sparql_obda.errors import Error, QueryError
+from sparql_obda.errors import Error
+from sparql_obda.plan.lowering.context import Context
+from sparql_obda.plan.lowering.queries import top_context
+from sparql_obda.plan.lowering.steps import StepResults
 from sparql_obda.rdf.terms import Iri
 from sparql_obda.runtime.deadline import Deadline
+from sparql_obda.sources.base import OpenSource
+from sparql_obda.sources.opening import Origin
 from sparql_obda.sources.store.store import Store
+from sparql_obda.sparql.algebra import Dataset
 from sparql_obda.sparql.syntax import parse_update
 from sparql_obda.sparql.updates import Operation
 
@@ -22,16 +28,18 @@ if TYPE_CHECKING:
     from sparql_obda.sources.store.completion.tables import CompletionReport
     from sparql_obda.sources.store.writing.loading import LoadReport
 
+T = TypeVar("T")
+
 
 class Writer:
-    def __init__(self, store: Store | None, settings: Settings) -> None:
+    def __init__(self, origin: Origin, settings: Settings) -> None:
         self.settings = settings
-        self._store = store
+        self._origin = origin
         self._limits = {"max_bytes": settings.max_query_bytes, "max_depth": settings.max_nesting}
 
     @property
     def store(self) -> Store:
-        return self._store_for("this")
+        return self._origin.writable("this")
 
     def load(
         self,
@@ -43,7 +51,7 @@ class Writer:
         """`mapped` is mapping files and the database that they map, whose triples are added with those of `files`."""
         from sparql_obda.sources.store.writing.loading import load
 
-        store = self._store_for("load")
+        store = self._origin.writable("load")
         if mapped is None:
             return self._with_warning(load(store, files, options, log, self.settings.memory))
         from sparql_obda.sources.mapping.export.quads import exported
@@ -54,7 +62,7 @@ class Writer:
     def complete(self, drop: bool = False) -> CompletionReport:
         from sparql_obda.sources.store.completion.building import complete
 
-        return complete(self._store_for("complete"), drop)
+        return complete(self._origin.writable("complete"), drop)
 
     def parse_update(self, request: Request) -> tuple[Operation, ...]:
         return parse_update(request.text, request.base, **self._limits)
@@ -64,13 +72,19 @@ class Writer:
     ) -> None:
         from sparql_obda.sources.store.writing.updates import Updater, with_dataset
 
-        store, timings = self._store_for("update"), timings or Timings()
+        def lowering(source: OpenSource, dataset: Dataset | None, lower: Callable[[Context], T]) -> T:
+            def attempt(steps: StepResults) -> T:
+                return lower(top_context(source, request.options, dataset, self.settings.union_default_graph, steps))
+
+            return with_steps(attempt, source, self.settings.allow_service)[0]
+
+        store, timings = self._origin.writable("update"), timings or Timings()
         with deadline.current():
             with timings.planned():
                 operations = with_dataset(self.parse_update(request), request.dataset)
             with timings.transaction(), store.changing() as change:
-                contexts = partial(context_for, settings=self.settings, options=request.options)
-                updater = Updater(change, contexts, self.settings.allow_service, local_files, timings.planned)
+                entailed = request.options.reasoning != "none"
+                updater = Updater(change, lowering, entailed, self.settings.allow_service, local_files, timings.planned)
                 for operation in operations:
                     updater.apply(operation)
 
@@ -87,14 +101,14 @@ class Writer:
         """Add documents of triples, each with its media type, to a graph. True if the graph is new."""
         from sparql_obda.sources.store.writing.graphs import put_graph
 
-        with deadline.current(), self._store_for("writing a graph").changing() as change:
+        with deadline.current(), self._origin.writable("writing a graph").changing() as change:
             return put_graph(change, None if graph is None else Iri(graph), sources, replace, base, max_bytes)
 
     def drop_graph(self, graph: str | None, deadline: Deadline) -> bool:
         """False if there is no such graph."""
         from sparql_obda.sources.store.writing.graphs import clear
 
-        with deadline.current(), self._store_for("deleting a graph").changing() as change:
+        with deadline.current(), self._origin.writable("deleting a graph").changing() as change:
             return clear(change, None if graph is None else Iri(graph), drop=True)
 
     def _with_warning(self, report: LoadReport) -> LoadReport:
@@ -109,8 +123,3 @@ class Writer:
         except Error as error:
             warning = f"the data was loaded, but could not be checked for consistency: {error}"
         return report if warning is None else replace(report, warnings=(*report.warnings, warning))
-
-    def _store_for(self, verb: str) -> Store:
-        if self._store is None:
-            raise QueryError(f"{verb} needs a store: with a mapping, the database is only read")
-        return self._store

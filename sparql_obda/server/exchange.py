@@ -10,7 +10,8 @@ from urllib.parse import quote
 
 from werkzeug import Request
 
-from sparql_obda.engine.pipeline import Engine, Timings
+from sparql_obda.engine.pipeline import Engine
+from sparql_obda.engine.requests import Timings
 from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.admission import AdmissionQueue
 from sparql_obda.server.settings import ServerSettings

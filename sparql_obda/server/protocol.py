@@ -6,7 +6,8 @@ import json
 
 from flask import Response
 
-from sparql_obda.engine.pipeline import Request, kind_of
+from sparql_obda.engine.pipeline import kind_of
+from sparql_obda.engine.requests import Request
 from sparql_obda.errors import QueryError
 from sparql_obda.formats.results.formats import write
 from sparql_obda.reasoning.optimiser.options import PlanOptions

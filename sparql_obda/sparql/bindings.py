@@ -5,89 +5,72 @@ from __future__ import annotations
 from collections.abc import Set
 
 from sparql_obda.rdf.terms import Variable
-from sparql_obda.sparql.algebra import (
-    Bgp,
-    Call,
-    Exists,
-    Expression,
-    Extend,
-    Filter,
-    Graph,
-    Group,
-    Join,
-    LeftJoin,
-    Minus,
-    PathPattern,
-    Pattern,
-    Project,
-    Service,
-    Slice,
-    Union,
-    Values,
-)
+from sparql_obda.sparql import algebra
 from sparql_obda.sparql.scope import in_scope, mentioned
 from sparql_obda.sparql.traversal import children, expressions, subexpressions
 
 
-def always_bound(pattern: Pattern) -> set[Variable]:
+def always_bound(pattern: algebra.Pattern) -> set[Variable]:
     """Return the variables that every solution of the pattern binds."""
     match pattern:
-        case Bgp() | PathPattern():
+        case algebra.Bgp() | algebra.PathPattern():
             return set(mentioned(pattern))
-        case Values(variables, rows):
+        case algebra.Values(variables, rows):
             return {variable for n, variable in enumerate(variables) if all(row[n] is not None for row in rows)}
-        case Join(parts):
+        case algebra.Join(parts):
             return set().union(*[always_bound(part) for part in parts])
-        case Union(branches):
+        case algebra.Union(branches):
             return set.intersection(*[always_bound(branch) for branch in branches])
-        case Extend(inner, variable, expression) if not isinstance(expression, Variable | Call | Exists):
+        case algebra.Extend(inner, variable, expression) if not isinstance(
+            expression, Variable | algebra.Call | algebra.Exists
+        ):
             return always_bound(inner) | {variable}
-        case Graph(Variable() as name, inner):
+        case algebra.Graph(Variable() as name, inner):
             return always_bound(inner) | {name}
-        case Project(inner, variables) | Group(inner, variables):
+        case algebra.Project(inner, variables) | algebra.Group(inner, variables):
             return always_bound(inner).intersection(variables)
-        case Service():
+        case algebra.Service():
             return set()
     return always_bound(children(pattern)[0])
 
 
-def exposed(tree: Pattern | Expression) -> set[Variable]:
+def exposed(tree: algebra.Pattern | algebra.Expression) -> set[Variable]:
     """Return the variables that the tree mentions, except those that are local to a subquery."""
     found: set[Variable] = set()
     pending = [tree]
     while pending:
         match tree := pending.pop():
-            case Project(_, variables):
+            case algebra.Project(_, variables):
                 found.update(variables)
-            case Bgp() | PathPattern() | Values() | Service() | Variable():
+            case algebra.Bgp() | algebra.PathPattern() | algebra.Values() | algebra.Service() | Variable():
                 found.update(mentioned(tree))
-            case Call():
-                pending += (part for part in subexpressions(tree) if isinstance(part, Variable | Exists))
-            case Exists(inner):
+            case algebra.Call():
+                pending += (part for part in subexpressions(tree) if isinstance(part, Variable | algebra.Exists))
+            case algebra.Exists(inner):
                 pending.append(inner)
-            case _ if isinstance(tree, Pattern):
+            case _ if isinstance(tree, algebra.Pattern):
                 pending += (*children(tree), *expressions(tree))
-                if isinstance(tree, Extend):
+                if isinstance(tree, algebra.Extend):
                     found.add(tree.variable)
-                elif isinstance(tree, Graph) and isinstance(tree.name, Variable):
+                elif isinstance(tree, algebra.Graph) and isinstance(tree.name, Variable):
                     found.add(tree.name)
-                elif isinstance(tree, Group):
+                elif isinstance(tree, algebra.Group):
                     found.update(tree.keys)
     return found
 
 
-def is_correlated(pattern: Pattern, outer: Set[Variable]) -> bool:
+def is_correlated(pattern: algebra.Pattern, outer: Set[Variable]) -> bool:
     """Return whether substituting values for the outer variables could differ from joining with those values."""
     if not outer:
         return False
     match pattern:
-        case Project(inner, variables) | Group(inner, variables):
+        case algebra.Project(inner, variables) | algebra.Group(inner, variables):
             return is_correlated(inner, outer & set(variables))
-        case Service(_, inner):
+        case algebra.Service(_, inner):
             return is_correlated(inner, outer)
-        case Slice(inner):
+        case algebra.Slice(inner):
             return not outer.isdisjoint(in_scope(inner))
-        case Filter(first) | Extend(first) | LeftJoin(first) | Minus(first):
+        case algebra.Filter(first) | algebra.Extend(first) | algebra.LeftJoin(first) | algebra.Minus(first):
             read = set().union(*map(exposed, (*children(pattern)[1:], *expressions(pattern)))) & outer
             if read and not read <= always_bound(first):
                 return True

@@ -9,46 +9,24 @@ from collections.abc import Callable, Sequence
 from typing import assert_never
 
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
-from sparql_obda.sparql.algebra import (
-    Bgp,
-    Call,
-    Distinct,
-    Exists,
-    Expression,
-    Extend,
-    Filter,
-    Graph,
-    Group,
-    Join,
-    LeftJoin,
-    Minus,
-    OrderBy,
-    PathPattern,
-    Pattern,
-    Project,
-    Reduced,
-    Service,
-    Slice,
-    Union,
-    Values,
-)
+from sparql_obda.sparql import algebra
 
-_Tree = Pattern | Expression
+_Tree = algebra.Pattern | algebra.Expression
 
 
-def in_scope(pattern: Pattern, *, anonymous: bool = False) -> tuple[Variable, ...]:
+def in_scope(pattern: algebra.Pattern, *, anonymous: bool = False) -> tuple[Variable, ...]:
     """Return the variables that a solution may bind, in order of first appearance, anonymous ones only on request."""
     return tuple(v for v in _variables(pattern, _binding_parts) if anonymous or not v.anonymous)
 
 
-def mentioned(tree: Pattern | Expression) -> tuple[Variable, ...]:
+def mentioned(tree: algebra.Pattern | algebra.Expression) -> tuple[Variable, ...]:
     """Return every variable in the tree, anonymous or not, including those in filters, EXISTS, MINUS and subqueries."""
     return _variables(tree, _all_parts)
 
 
-def operands(expression: Expression) -> tuple[Variable, ...]:
+def operands(expression: algebra.Expression) -> tuple[Variable, ...]:
     """Return the variables of an expression, except those in the patterns of its EXISTS."""
-    return _variables(expression, lambda tree: tree.arguments if isinstance(tree, Call) else ())
+    return _variables(expression, lambda tree: tree.arguments if isinstance(tree, algebra.Call) else ())
 
 
 def _variables(root: _Tree, parts: Callable[[_Tree], Sequence[_Tree | None]]) -> tuple[Variable, ...]:
@@ -65,15 +43,15 @@ def _variables(root: _Tree, parts: Callable[[_Tree], Sequence[_Tree | None]]) ->
 
 def _binding_parts(tree: _Tree) -> Sequence[_Tree | None]:
     match tree:
-        case Filter(pattern) | OrderBy(pattern) | Minus(pattern) | Service(_, pattern):
+        case algebra.Filter(pattern) | algebra.OrderBy(pattern) | algebra.Minus(pattern) | algebra.Service(_, pattern):
             return (pattern,)
-        case LeftJoin(left, right):
+        case algebra.LeftJoin(left, right):
             return left, right
-        case Extend(pattern, variable):
+        case algebra.Extend(pattern, variable):
             return pattern, variable
-        case Project(_, variables):
+        case algebra.Project(_, variables):
             return variables
-        case Group(_, keys, aggregates):
+        case algebra.Group(_, keys, aggregates):
             return *keys, *(variable for variable, _ in aggregates)
         case _:
             return _all_parts(tree)
@@ -81,33 +59,33 @@ def _binding_parts(tree: _Tree) -> Sequence[_Tree | None]:
 
 def _all_parts(tree: _Tree) -> Sequence[_Tree | None]:
     match tree:
-        case Bgp(triples):
+        case algebra.Bgp(triples):
             return [node for triple in triples for node in triple.nodes]
-        case Call(_, arguments):
+        case algebra.Call(_, arguments):
             return arguments
-        case Join(patterns) | Union(patterns):
+        case algebra.Join(patterns) | algebra.Union(patterns):
             return patterns
-        case PathPattern(subject, _, object_):
+        case algebra.PathPattern(subject, _, object_):
             return subject, object_
-        case LeftJoin(left, right, condition):
+        case algebra.LeftJoin(left, right, condition):
             return left, right, condition
-        case Minus(left, right):
+        case algebra.Minus(left, right):
             return left, right
-        case Filter(pattern, expression):
+        case algebra.Filter(pattern, expression):
             return pattern, expression
-        case Extend(pattern, variable, expression):
+        case algebra.Extend(pattern, variable, expression):
             return pattern, expression, variable
-        case Values(variables):
+        case algebra.Values(variables):
             return variables
-        case Graph(name, pattern) | Service(name, pattern):
+        case algebra.Graph(name, pattern) | algebra.Service(name, pattern):
             return name, pattern
-        case Group(pattern, keys, aggregates):
+        case algebra.Group(pattern, keys, aggregates):
             return pattern, *keys, *(part for result, call in aggregates for part in (call.argument, result))
-        case OrderBy(pattern, order):
+        case algebra.OrderBy(pattern, order):
             return pattern, *(key.expression for key in order)
-        case Project(pattern, variables):
+        case algebra.Project(pattern, variables):
             return pattern, *variables
-        case Distinct(pattern) | Reduced(pattern) | Slice(pattern) | Exists(pattern):
+        case algebra.Distinct(pattern) | algebra.Reduced(pattern) | algebra.Slice(pattern) | algebra.Exists(pattern):
             return (pattern,)
         case Iri() | BlankNode() | Literal() | Variable():
             return ()

@@ -1,1 +1,1 @@
-"""Algebra and JUCQs to SQL."""
+"""Scalar SQL: expression trees, the SPARQL functions built from them, and the dialects that spell them."""

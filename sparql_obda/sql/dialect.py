@@ -1,40 +1,312 @@
-"""What differs between the databases' SQL outside of functions: quoting and the names of types."""
+"""What a dialect has to say: its capabilities, its spellings, and the functions that databases compute differently.
+
+Each database has one subclass in `dialects/`. Other code asks for a capability, and never which database it is.
+"""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar
 
 from sparql_obda.errors import QueryError
+from sparql_obda.reasoning.optimiser.cost import Constants
+from sparql_obda.sql.expression import (
+    Argument,
+    Column,
+    Composite,
+    Expression,
+    Local,
+    Sql,
+    TableName,
+    call,
+    commas,
+    fill,
+    parsed_template,
+)
+from sparql_obda.sql.types import DOUBLE, Format, Raw
 
-IN_ORDER = "-- Join in the written order: SET LOCAL join_collapse_limit = 1\n"
-"""Starts a statement for which PostgreSQL's own search for an order would take longer, and find a worse one."""
+Cell = int | str | None
+State = Mapping[str, Sql]
+"""The variables of a loop, by name."""
+LoopStep = Callable[[Sql, State], State]
+LoopResult = Callable[[State], Sql]
+
+STANDARD_SPELLINGS = {
+    "text": "TEXT",
+    "float": "FLOAT4",
+    "double": "FLOAT8",
+    "try_cast": "TRY_CAST({0} AS {1})",
+    "by_code_point": "{0}",
+    "strpos": "strpos({0}, {1})",
+    "starts_with": "starts_with({0}, {1})",
+    "ltrim": "ltrim({0}, {1})",
+    "rtrim": "rtrim({0}, {1})",
+    "trim": "trim({0}, {1})",
+    "is_ascii": "(octet_length({0}) = length({0}))",
+    "ascii_lower": "lower({0})",
+    "ascii_upper": "upper({0})",
+    "is_negative": "atan2({0}, -1) < 0",
+    "md5": "md5({0})",
+    "array": "ARRAY[{0}]",
+    "element": "({0})[{1}]",
+    "row": "ROW({0})",
+    "random": "random()",
+    "row_key": "row_number() OVER ()",
+    "any_order": "",
+    "exact_sum": "sum({0})",
+    "string_agg": "string_agg({0}, {1})",
+    "ordered_string_agg": "string_agg({0}, {1} ORDER BY {2})",
+    "recursive_text": "CAST({0} AS TEXT)",
+    "materialised": "MATERIALIZED ",
+    "barrier": " OFFSET 0",
+}
+"""The calls that most databases write alike. Those that each must add are in docs/architecture.md."""
 
 
 @dataclass(frozen=True, slots=True)
-class Dialect:
-    name: Literal["duckdb", "postgresql", "spark"]
-    holds_nul: bool
-    fence: str
-    """Ends a subquery that the optimiser must not merge into the query around it."""
-    row_key: str = "row_number() OVER ()"
-    """A number that no other row has. Spark would send all rows to one worker to count them off."""
+class RegexSyntax:
+    """How a database's regular expressions differ from RE2's."""
+
+    multiline: str = "(?m)"
+    end_of_text: str = "$"
+    code_point: str = "\\x{:02x}"
+    whole_match: str = "\\0"
+    """What stands for the whole match in a replacement."""
+    largest_count: int = 1000
+    limits_nested_counts: bool = False
+    """Whether `largest_count` holds for the product of nested counts too."""
+    back_references: bool = True
+    prefers_longest: bool = False
+    """Whether it takes the longest match, where XPath takes the first alternative that succeeds."""
+    named_groups: bool = False
+    """Whether a replacement has to refer to groups by name."""
+    patterns_from_data: bool = True
+
+
+class Dialect(ABC):
+    title: ClassVar[str]
+    """The database's name in messages."""
+    spellings: ClassVar[Mapping[str, str]]
+    """A template for each `call`. A call that is missing here is refused by name, and never approximated."""
+    regex: ClassVar[RegexSyntax]
+    costs: ClassVar[Constants]
+    """The cost model's constants, until `calibrate` has fitted them."""
+    exact_type: ClassVar[str]
+    """The SQL type of integers and of scaled decimals."""
+    largest_exact: ClassVar[int] = 2**127
+
+    # What statements may contain.
+    holds_nul: ClassVar[bool] = True
+    largest_limit: ClassVar[int | None] = None
+    longest_in_list: ClassVar[int] = 2000
+    """A longer list of numbers is quicker as a constant table."""
+    recursion: ClassVar[bool] = True
+    """Whether WITH RECURSIVE ends on a cycle, and stops early when its reader has enough rows."""
+    materialises: ClassVar[bool] = True
+    """Whether a common table expression is computed once, however often it is read."""
+    arrays_of_rows: ClassVar[bool] = True
+    """Whether it has `unnest` of parallel arrays, and an ordered `array_agg`."""
+    subqueries_anywhere: ClassVar[bool] = False
+    """Whether an operand may hold a subquery or raise an error even inside `let` and `checked`."""
+    windows_over_expressions: ClassVar[bool] = True
+    arg_min: ClassVar[bool] = False
+    """Whether it can pick a struct by `arg_min`, which saves MIN and MAX a window."""
+    sum_raises_on_overflow: ClassVar[bool] = False
+    lowers_only_ascii: ClassVar[bool] = False
+    """Whether `ascii_lower` leaves all other letters alone."""
+
+    # How it plans and stores.
+    obeys_join_order: ClassVar[bool] = False
+    """Whether a session can make it join in the written order."""
+    needs_row_estimates: ClassVar[bool] = False
+    """Whether it so underestimates joins that it has to be told their sizes, by the spelling `no_rows`."""
+    indexes: ClassVar[bool] = False
+    """Whether rows are found by indexes, and not by the order in which they were written."""
+    term_hashes: ClassVar[bool] = False
+    """Whether a store needs the table `term_hashes` to find a term's id."""
+    mutable_tables: ClassVar[bool] = True
+    """Whether rows can be deleted without writing their table anew."""
+
+    # Users' own tables.
+    sqlglot_name: ClassVar[str | None] = None
+    """What sqlglot calls the dialect. With None, mappings are refused."""
+    ignores_case: ClassVar[bool] = False
+    """Whether names that differ only in case are the same, even in quotes."""
+    raw_types: ClassVar[Mapping[Raw, str]] = {}
+    """The SQL type that holds every value of each kind of number."""
+    largest_raw_integer: ClassVar[int] = 2**63
+    unbounded_decimals: ClassVar[bool] = False
+    """Whether decimals can have any size, and can be NaN or infinite."""
+    leading_zero: ClassVar[bool] = True
+    """Whether 0.5 is written with its zero even if its type has no digit before the point."""
+    records_hide_nulls: ClassVar[bool] = False
+    """Whether IS NOT NULL is false of a record that has a null field."""
+    before_christ: ClassVar[str] = "{day} {clock} BC"
+
+    def unsupported(self, feature: str) -> QueryError:
+        return QueryError(f"{feature} is not supported on {self.title}")
 
     def text(self, value: str) -> str:
-        """A string constant. PostgreSQL sessions are set to standard_conforming_strings, so only quotes are special."""
-        quoted = "'" + value.replace("'", "''") + "'"
+        """Write a string constant. Users' text enters SQL only through here, or as an `Argument`."""
         if "\0" not in value:
-            return quoted
+            return self.quoted(value)
         if not self.holds_nul:
-            raise QueryError("PostgreSQL's text cannot hold the character NUL (U+0000)")
-        return "(" + quoted.replace("\0", "' || chr(0) || '") + ")"
+            raise QueryError(f"{self.title}'s text cannot hold the character NUL (U+0000)")
+        return "(" + " || chr(0) || ".join(map(self.quoted, value.split("\0"))) + ")"
+
+    def quoted(self, value: str) -> str:
+        return "'" + value.replace("'", "''") + "'"
+
+    def write(self, sql: Sql, out: list[str], leaf: Callable[[Expression], None]) -> None:
+        """Append the expression's text to `out`. `leaf` does so for the leaves that only the caller knows."""
+        if isinstance(sql, str):
+            out.append(sql)
+        elif isinstance(sql, Column):
+            out.append(sql.text)
+        elif isinstance(sql, Composite):
+            for part in sql.parts if sql.name is None else self._spelled(sql.name, sql.parts):
+                if isinstance(part, str):
+                    out.append(part)
+                else:
+                    self.write(part, out, leaf)
+        elif isinstance(sql, Local):
+            out.append(sql.name)
+        else:
+            leaf(sql)
+
+    def render(self, sql: Sql, own: Callable[[Expression], str | None] | None = None) -> str:
+        """Return the text of SQL with no unbound parameter. `own` may write table names and arguments otherwise."""
+        if isinstance(sql, str):
+            return sql
+        out: list[str] = []
+
+        def leaf(expression: Expression) -> None:
+            if own is not None and (text := own(expression)) is not None:
+                out.append(text)
+            elif isinstance(expression, Argument):
+                value = expression.value
+                out.append(self.text(value) if isinstance(value, str) else str(value))
+            else:
+                assert isinstance(expression, TableName), f"{expression!r} is not bound"
+                out.append(expression.sql)
+
+        self.write(sql, out, leaf)
+        return "".join(out)
+
+    def _spelled(self, name: str, operands: Sequence[Sql]) -> list[Sql]:
+        if name not in self.spellings:
+            raise self.unsupported(f"the function {name}")
+        return [part if isinstance(part, str) else operands[part] for part in parsed_template(self.spellings[name])]
+
+    # Constant tables, local variables and loops.
+
+    @abstractmethod
+    def large_table(self, rows: Sequence[Sequence[Cell]], columns: Mapping[str, Sql]) -> Sql:
+        """Select constant rows from a few long strings, which a database reads far faster than VALUES."""
+
+    def is_among(self, sql: Sql, texts: Sequence[str], sql_type: Sql | None) -> Sql:
+        """Test for membership among constants, which are cast to `sql_type` unless they are strings."""
+        constants = (self.text(t) if sql_type is None else fill("CAST('{}' AS {})", t, sql_type) for t in texts)
+        return fill("({} IN ({}))", sql, commas(constants))
+
+    @abstractmethod
+    def let(self, local: Local, value: Sql, body: Sql) -> Sql:
+        """Evaluate `body` with the local variable bound to `value`."""
+
+    @abstractmethod
+    def loop(self, local: Local, count: Sql, start: State, step: LoopStep, result: LoopResult) -> Sql:
+        """Implement `primitives.iterate`, with the state in the fields of `local`."""
+
+    def map_matches(self, local: Local, text: Sql, pattern: str, change: Callable[[Sql], Sql]) -> Sql:
+        """Implement `primitives.map_tokens`, with each match in `local`."""
+        raise self.unsupported("rewriting each match of a pattern")
+
+    # Integers and decimals, as `values.exact` represents them. A result that does not fit is null.
+
+    @abstractmethod
+    def checked(self, sql: Sql) -> Sql:
+        """Give null where `sql` overflows."""
+
+    def operate_exact(self, operator: str, left: Sql, right: Sql) -> Sql:
+        """Add, subtract or multiply integers."""
+        return self.checked(fill("{} {} {}", left, operator, right))
+
+    def parse_integer(self, numeral: Sql) -> Sql:
+        return call("try_cast", numeral, self.exact_type)
+
+    @abstractmethod
+    def decimal_text(self, decimal: Sql) -> Sql:
+        """Write the canonical form of XSD 1.1, in which a whole number has no point."""
+
+    @abstractmethod
+    def whole_part(self, decimal: Sql) -> Sql:
+        """Give the integer that is left when the fraction is cut off."""
+
+    @abstractmethod
+    def multiply_decimals(self, left: Sql, right: Sql) -> Sql:
+        """Give the product, cut off after the last place."""
+
+    @abstractmethod
+    def divide_exact(self, dividend: Sql, divisor: Sql) -> Sql:
+        """Divide two integers, or two decimals. The quotient is a decimal, cut off after the last place."""
+
+    # Floating point, by IEEE 754. Nothing raises.
+
+    def parse_floating(self, numeral: Sql, format_: Format) -> Sql:
+        """Read a valid lexical form of any numeric type, as a double."""
+        return fill("CAST({} AS {})", call("try_cast", numeral, format_.sql_type), DOUBLE)
+
+    @abstractmethod
+    def operate_floating(self, operator: str, left: Sql, right: Sql, format_: Format) -> Sql:
+        """Apply + - * or / in double precision to numbers of the format."""
+
+    def round_floating(self, direction: str, double: Sql) -> Sql:
+        """Round to a whole double, in the direction floor, ceil or trunc."""
+        return fill("{}({})", direction, double)
+
+    @abstractmethod
+    def floating_to_integer(self, double: Sql) -> Sql:
+        """Cut off the fraction exactly. `double` may be repeated."""
+
+    @abstractmethod
+    def shortest_numeral(self, double: Sql, format_: Format) -> Sql:
+        """Write the shortest numeral that reads back as this finite number. `double` may be repeated."""
+
+    # Text.
+
+    @abstractmethod
+    def change_case(self, text: Sql, upper: bool) -> Sql:
+        """Apply Unicode's full case mapping."""
+
+    @abstractmethod
+    def encode_for_uri(self, text: Sql) -> Sql: ...
+
+    def digest(self, algorithm: str, text: Sql) -> Sql:
+        return call(algorithm, text)
+
+    def pattern(self, pattern: str) -> Sql:
+        """Write a regular expression, which is in this dialect's syntax, as a constant."""
+        return self.text(pattern)
+
+    def replacement(self, parts: Sequence[str | int]) -> Sql:
+        """Write a replacement of texts and the numbers of groups, where 0 is the whole match."""
+        written = (
+            p.replace("\\", "\\\\") if isinstance(p, str) else f"\\{p}" if p else self.regex.whole_match for p in parts
+        )
+        return self.text("".join(written))
+
+    def substitute(self, text: Sql, pattern: str, replacement: str) -> Sql:
+        """Replace each match of a pattern that all the databases read alike, and that has no bracket as a character."""
+        return call("substitute", text, self.text(pattern), self.text(replacement))
+
+    # Users' own tables.
+
+    def scaled_raw(self, kind: Raw, column: Sql) -> Sql:
+        """Give 10^18 times a number, or times a moment's seconds since 1970; null if that is no exact integer."""
+        raise self.unsupported("--mapping")
 
 
 def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
-
-
-DUCKDB = Dialect("duckdb", holds_nul=True, fence=" OFFSET 0")
-POSTGRESQL = Dialect("postgresql", holds_nul=False, fence=" OFFSET 0")
-SPARK = Dialect("spark", holds_nul=True, fence="", row_key="monotonically_increasing_id()")
-"""What is only spelled otherwise, as strings and the names of types are, is left to `backends.spark.spelling`."""

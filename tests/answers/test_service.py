@@ -10,7 +10,7 @@ import pytest
 
 import sparql_obda
 from sparql_obda import Error
-from sparql_obda.plan.lowering import sideways_bindings as partners
+from sparql_obda.plan.lowering import sideways_bindings
 from sparql_obda.runtime.fetching import is_allowed
 from tests.support import w3c_runner
 from tests.support.endpoint import endpoint_thread
@@ -123,7 +123,7 @@ def knowing_all_that_is_asked():
 @pytest.mark.parametrize("most_kept", [100, 5])
 @pytest.mark.parametrize("before", CHANCY)
 def test_rows_that_another_run_would_not_repeat_are_joined_as_they_were_sent(kb, before, most_kept, monkeypatch):
-    monkeypatch.setattr(partners, "MOST_KEPT", most_kept)
+    monkeypatch.setattr(sideways_bindings, "MOST_FETCHED", most_kept)
     load(kb, "".join(f":s{n} :p {n} . " for n in range(60)))
     with knowing_all_that_is_asked() as (url, queries):
         found = rows(kb, f"SELECT ?s ?n ?o {{ {{ {before} }} OPTIONAL {{ SERVICE <{url}> {{ ?s :q ?o }} }} }}")
@@ -153,7 +153,7 @@ def test_with_no_solution_before_it_no_endpoint_is_needed(kb, before, operator):
 
 
 def test_too_many_unrepeatable_rows_cannot_name_the_endpoints(kb, monkeypatch):
-    monkeypatch.setattr(partners, "MOST_KEPT", 1)
+    monkeypatch.setattr(sideways_bindings, "MOST_FETCHED", 1)
     with knowing_all_that_is_asked() as (url, queries):
         load(kb, f":s1 :at <{url}> . :s2 :at <{url}> .")
         query = "SELECT ?o {{ {{ SELECT * {{ ?s :at ?e }} LIMIT {} }} SERVICE ?e {{ ?s :q ?o }} }}"
@@ -164,7 +164,7 @@ def test_too_many_unrepeatable_rows_cannot_name_the_endpoints(kb, monkeypatch):
 
 
 def test_what_is_unrepeatable_elsewhere_holds_no_bindings_back(kb, monkeypatch):
-    monkeypatch.setattr(partners, "MOST_KEPT", 1)
+    monkeypatch.setattr(sideways_bindings, "MOST_FETCHED", 1)
     with knowing_all_that_is_asked() as (url, queries):
         load(kb, f":s1 :at <{url}> . :s2 :at <{url}> .")
         other = "{ SELECT (MAX(?x) AS ?o) { ?x :at ?y } }"

@@ -6,7 +6,8 @@ from contextlib import closing
 
 import pyarrow as pa
 
-from sparql_obda.engine.pipeline import Engine, Request
+from sparql_obda.engine.pipeline import Engine
+from sparql_obda.engine.requests import Request
 from sparql_obda.plan.relations.source import GraphScope
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.runtime.collector import collector_paused

@@ -10,9 +10,10 @@ import pytest
 
 import sparql_obda
 from sparql_obda.backends.targets import open_database
-from sparql_obda.reasoning.optimiser.cost import DEFAULT_CONSTANTS, Constants
+from sparql_obda.reasoning.optimiser.cost import Constants
 from sparql_obda.sources.store import calibration
 from sparql_obda.sources.store.store import Store
+from sparql_obda.sql.dialects.postgresql import POSTGRESQL
 from tests.server.inputs import TOKEN, query_path
 from tests.support.endpoint import endpoint_process
 
@@ -153,7 +154,7 @@ def test_costs_that_were_fitted_elsewhere_are_used(pair, url, monkeypatch):
 
     write(pair[0], "INSERT DATA { :ann :takes :logic . :logic :partOf :maths }")
     before = cost()
-    tenfold = Constants(**{name: 10 * value for name, value in asdict(DEFAULT_CONSTANTS["postgresql"]).items()})
+    tenfold = Constants(**{name: 10 * value for name, value in asdict(POSTGRESQL.costs).items()})
     monkeypatch.setattr(calibration, "_make_tables", lambda *_: None)
     monkeypatch.setattr(calibration, "_measured", lambda _: tenfold)
     with closing(Store(open_database(url))) as store:

@@ -16,7 +16,7 @@ from sparql_obda.backends.duckdb.session import DuckDBSession
 from sparql_obda.backends.source import MAY_HOLD_PASSWORD, file_of
 from sparql_obda.errors import StoreError, UnavailableError
 from sparql_obda.runtime.deadline import checkpoint
-from sparql_obda.sql.dialect import DUCKDB
+from sparql_obda.sql.dialects.duckdb import DUCKDB
 
 WAIT_SECONDS = 5.0
 """This is how long a query waits for a writer to release its lock on the file."""

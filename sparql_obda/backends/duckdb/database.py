@@ -15,7 +15,7 @@ from sparql_obda.backends.duckdb.file import MEMORY, File
 from sparql_obda.backends.duckdb.session import DuckDBSession
 from sparql_obda.errors import StoreError
 from sparql_obda.runtime.deadline import checkpoint
-from sparql_obda.sql.dialect import DUCKDB
+from sparql_obda.sql.dialects.duckdb import DUCKDB
 
 _files: dict[str, File] = {}
 _files_lock = threading.Lock()

@@ -15,7 +15,7 @@ import duckdb
 from sparql_obda.errors import Error, StoreError
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.runtime.deadline import checkpoint
-from sparql_obda.sql.dialect import DUCKDB
+from sparql_obda.sql.dialects.duckdb import DUCKDB
 
 MEMORY = ":memory:"
 # Small row groups let the minimum and maximum of a sorted column stand in for an index.

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
+import os
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import duckdb
@@ -15,7 +18,8 @@ from sparql_obda.backends.duckdb.file import Connection
 from sparql_obda.backends.duckdb.keyboard import interruptibly
 from sparql_obda.errors import LimitError, StoreError
 from sparql_obda.runtime.deadline import current_deadline
-from sparql_obda.sql.dialect import DUCKDB
+from sparql_obda.sql.dialects.duckdb import DUCKDB, RegisteredHash
+from sparql_obda.sql.expression import Expression, Sql, fill
 
 T = TypeVar("T")
 _BATCH_ROWS = 32_768
@@ -31,53 +35,82 @@ class DuckDBSession(Session):
         self._deadline = current_deadline()
         self.scratch_tables: set[str] = set()
 
-    def execute(self, sql: str) -> None:
-        self._run(lambda: self._connection.execute(sql))
+    def execute(self, sql: Sql) -> None:
+        with self._text(sql) as text:
+            self._run(lambda: self._connection.execute(text))
 
-    def change(self, sql: str) -> int:
+    def change(self, sql: Sql) -> int:
         return int(self.rows(sql)[0][0])
 
-    def rows(self, sql: str) -> list[tuple[Any, ...]]:
-        return self._run(lambda: self._connection.execute(sql).fetchall())
+    def rows(self, sql: Sql) -> list[tuple[Any, ...]]:
+        with self._text(sql) as text:
+            return self._run(lambda: self._connection.execute(text).fetchall())
 
-    def batches(self, sql: str, schema: pa.Schema) -> Generator[pa.RecordBatch, None, None]:
-        reader: Any = self._run(lambda: self._parsed(sql).to_arrow_reader(_BATCH_ROWS))
-        with reader:
+    def batches(self, sql: Sql, schema: pa.Schema, in_order: bool = False) -> Generator[pa.RecordBatch, None, None]:
+        with self._text(sql) as text, self._run(lambda: self._parsed(text).to_arrow_reader(_BATCH_ROWS)) as reader:
             while (batch := self._run(lambda: next(reader, None))) is not None:
                 yield batch
 
-    def columns(self, sql: str) -> list[tuple[str, str]]:
+    def columns(self, sql: Sql) -> list[tuple[str, str]]:
         try:
-            return [(name, type_) for name, type_, *_ in self.rows(f"DESCRIBE ({sql}\n)")]
+            return [(name, type_) for name, type_, *_ in self.rows(fill("DESCRIBE ({}\n)", sql))]
         except StoreError:
             if self.frozen is None:
                 self.execute("ROLLBACK; BEGIN TRANSACTION READ ONLY")
             raise
 
-    def append(self, table: str, rows: pa.Table) -> None:
+    def append(self, table: Sql, rows: pa.Table) -> None:
         # DuckDB holds what was registered until the transaction ends. A stream that has been read holds no rows.
         pending = deque(rows.to_batches())
         stream = pa.RecordBatchReader.from_batches(rows.schema, (pending.popleft() for _ in range(len(pending))))
         self._run(lambda: self._connection.register("incoming", stream))
-        self.execute(f"INSERT INTO {table} SELECT * FROM incoming")
+        self.execute(fill("INSERT INTO {} SELECT * FROM incoming", table))
         self._run(lambda: self._connection.unregister("incoming"))
 
-    def scratch(self, name: str, select: str) -> int:
+    def scratch(self, name: str, select: Sql) -> int:
         self.scratch_tables.add(name)
-        return self.change(f"CREATE OR REPLACE TEMPORARY TABLE {name} AS {select}")
+        return self.change(fill("CREATE OR REPLACE TEMPORARY TABLE {} AS {}", name, select))
 
     def tables(self) -> set[str]:
         return {name for (name,) in self.rows("SELECT table_name FROM duckdb_tables() WHERE NOT temporary")}
 
-    def estimated_cost(self, sql: str) -> float:
+    def estimated_cost(self, sql: Sql) -> float:
         """DuckDB shows no cost. Its optimiser minimises the rows that the operators give, so this is their sum."""
-        pending = json.loads(self.rows(f"EXPLAIN (FORMAT json) {sql}")[0][1])
+        pending = json.loads(self.rows(fill("EXPLAIN (FORMAT json) {}", sql))[0][1])
         total = 0.0
         while pending:
             operator = pending.pop()
             pending += operator.get("children", [])
             total += float(operator.get("extra_info", {}).get("Estimated Cardinality", 0))
         return total
+
+    def shown(self, sql: Sql, in_order: bool = False) -> str:
+        return self.dialect.render(sql, lambda leaf: leaf.algorithm if isinstance(leaf, RegisteredHash) else None)
+
+    @contextmanager
+    def _text(self, sql: Sql) -> Iterator[str]:
+        """Write the arguments as constants, since DuckDB plans each execution anew. Register the missing functions.
+
+        A function is visible to the whole instance, but dies with its connection. So each statement has its own.
+        """
+        names: dict[str, str] = {}
+
+        def registered(leaf: Expression) -> str | None:
+            if not isinstance(leaf, RegisteredHash):
+                return None
+            if (algorithm := leaf.algorithm) not in names:
+                name = names[algorithm] = f"{algorithm}_{os.urandom(8).hex()}"
+                digest = _hash_function(algorithm)
+                self._run(lambda: self._connection.create_function(name, digest, ["VARCHAR"], "VARCHAR"))
+            return names[algorithm]
+
+        try:
+            yield self.dialect.render(sql, registered)
+        finally:
+            for name in names.values():
+                # After an error the transaction is rolled back, and the function with it.
+                with suppress(duckdb.Error):
+                    self._connection.remove_function(name)
 
     def _run(self, call: Callable[[], T]) -> T:
         self._deadline.check()
@@ -90,3 +123,7 @@ class DuckDBSession(Session):
             if "Out of Memory" in message:
                 raise LimitError(f"DuckDB reached its memory limit, which --memory raises: {message}") from error
             raise StoreError(f"DuckDB: {message}") from error
+
+
+def _hash_function(algorithm: str) -> Callable[[str], str]:
+    return lambda text: hashlib.new(algorithm, text.encode()).hexdigest()

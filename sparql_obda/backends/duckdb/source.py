@@ -9,7 +9,7 @@ from functools import cached_property
 from sparql_obda.backends.schema import ColumnSchema, ForeignKey, TableSchema
 from sparql_obda.backends.source import SessionSource
 from sparql_obda.errors import StoreError
-from sparql_obda.sql.dialect import DUCKDB
+from sparql_obda.sql.dialects.duckdb import DUCKDB
 
 
 class DuckDBSource(SessionSource):

@@ -20,7 +20,8 @@ from sparql_obda.backends.postgresql.pool import Pool
 from sparql_obda.backends.postgresql.session import Connection, PostgresSession, failure_of
 from sparql_obda.errors import Error, StoreError, UnavailableError
 from sparql_obda.runtime.deadline import checkpoint
-from sparql_obda.sql.dialect import POSTGRESQL, identifier
+from sparql_obda.sql.dialect import identifier
+from sparql_obda.sql.dialects.postgresql import POSTGRESQL
 
 TEXT_FORMAT_SETTINGS = {
     "standard_conforming_strings": "on",

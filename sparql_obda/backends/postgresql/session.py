@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from codecs import BOM_UTF8
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -11,13 +11,17 @@ import psycopg
 import pyarrow as pa
 import pyarrow.csv
 
-from sparql_obda.backends.base import Session
+from sparql_obda.backends.base import ColumnType, Session
 from sparql_obda.errors import Error, LimitError, StoreError, UnavailableError
 from sparql_obda.runtime.deadline import current_deadline
-from sparql_obda.sql.dialect import IN_ORDER, POSTGRESQL
+from sparql_obda.sql.dialect import identifier
+from sparql_obda.sql.dialects.postgresql import POSTGRESQL
+from sparql_obda.sql.expression import Argument, Expression, Sql, TableName, fill
 
 _BATCH_BYTES = 4 * 2**20
 _COPY_ROWS = 100_000
+_MOST_PARAMETERS = 1000
+_IN_ORDER = "SET LOCAL join_collapse_limit = 1"
 
 Connection = psycopg.Connection[tuple[Any, ...]]
 
@@ -29,26 +33,38 @@ class PostgresSession(Session):
         self._connection = connection
         self._schema = schema
         self._label = label
+        self._has_schema = False
         self._deadline = current_deadline()
         self._scratch_tables: set[str] = set()
         self._type_names: dict[tuple[int, int], str] = {}
 
-    def execute(self, sql: str) -> None:
+    def execute(self, sql: Sql) -> None:
         self.change(sql)
 
-    def change(self, sql: str) -> int:
+    def change(self, sql: Sql) -> int:
         with self._running():
-            return self._connection.execute(sql.encode()).rowcount
+            return self._connection.execute(self._text(sql)).rowcount
 
-    def rows(self, sql: str) -> list[tuple[Any, ...]]:
+    def rows(self, sql: Sql) -> list[tuple[Any, ...]]:
+        numbers: dict[Argument, int] = {}
+
+        def marker(leaf: Expression) -> str | None:
+            if not isinstance(leaf, Argument) or len(numbers) >= _MOST_PARAMETERS:
+                return None
+            return f"${numbers.setdefault(leaf, len(numbers) + 1)}"
+
+        text = self.dialect.render(sql, marker).encode()
         with self._running():
-            return self._connection.execute(sql.encode()).fetchall()
+            if not numbers:
+                return self._connection.execute(text).fetchall()
+            # Unlike the usual cursor, this one leaves the % in a statement alone.
+            return psycopg.RawCursor(self._connection).execute(text, [given.value for given in numbers]).fetchall()
 
-    def batches(self, sql: str, schema: pa.Schema) -> Generator[pa.RecordBatch, None, None]:
-        # Unlike a cursor, COPY lets the server use a parallel plan.
-        if sql.startswith(IN_ORDER):
-            self.execute("SET LOCAL join_collapse_limit = 1")
-        statement = f"COPY ({sql}) TO STDOUT (FORMAT csv)".encode()
+    def batches(self, sql: Sql, schema: pa.Schema, in_order: bool = False) -> Generator[pa.RecordBatch, None, None]:
+        if in_order:
+            self.execute(_IN_ORDER)
+        # Unlike a cursor, COPY lets the server use a parallel plan. It takes no parameters.
+        statement = self._text(fill("COPY ({}) TO STDOUT (FORMAT csv)", sql))
         with self._running(), self._connection.cursor() as cursor, cursor.copy(statement) as copy:
             lines = bytearray()
             for line in copy:
@@ -60,41 +76,61 @@ class PostgresSession(Session):
         if lines:
             yield from _parse_csv(lines, schema)
 
-    def columns(self, sql: str) -> list[tuple[str, str]]:
+    def columns(self, sql: Sql) -> list[tuple[str, str]]:
         # Inside a transaction, psycopg's `transaction` is a savepoint.
         with self._running(), self._connection.transaction():
-            result = self._connection.execute(f"SELECT * FROM ({sql}\n) AS t LIMIT 0".encode()).pgresult
+            result = self._connection.execute(self._text(fill("SELECT * FROM ({}\n) AS t LIMIT 0", sql))).pgresult
         assert result is not None
         types = [(result.ftype(n), result.fmod(n)) for n in range(result.nfields)]
         for oid, modifier in set(types) - self._type_names.keys():
             self._type_names[oid, modifier] = self.rows(f"SELECT format_type({oid}, {modifier})")[0][0]
         return [((result.fname(n) or b"").decode(), self._type_names[type_]) for n, type_ in enumerate(types)]
 
-    def append(self, table: str, rows: pa.Table) -> None:
-        statement = f"COPY {table} FROM STDIN (FORMAT csv)".encode()
+    def append(self, table: Sql, rows: pa.Table) -> None:
+        statement = self._text(fill("COPY {} FROM STDIN (FORMAT csv)", table))
         with self._running(), self._connection.cursor() as cursor, cursor.copy(statement) as copy:
             for batch in rows.to_batches(_COPY_ROWS):
                 sink = pa.BufferOutputStream()
                 pyarrow.csv.write_csv(batch, sink, pyarrow.csv.WriteOptions(include_header=False))
                 copy.write(memoryview(sink.getvalue()))
 
-    def scratch(self, name: str, select: str) -> int:
+    def scratch(self, name: str, select: Sql) -> int:
         if name in self._scratch_tables:
             self.execute(f"DROP TABLE IF EXISTS pg_temp.{name}")
         self._scratch_tables.add(name)
-        count = self.change(f"CREATE TEMPORARY TABLE {name} ON COMMIT DROP AS {select}")
+        count = self.change(fill("CREATE TEMPORARY TABLE {} ON COMMIT DROP AS {}", name, select))
         self.execute(f"ANALYZE {name}")
         return count
 
     def tables(self) -> set[str]:
-        schema = self.dialect.text(self._schema)
-        return {name for (name,) in self.rows(f"SELECT tablename FROM pg_tables WHERE schemaname = {schema}")}
+        schema = Argument(self._schema)
+        return {name for (name,) in self.rows(fill("SELECT tablename FROM pg_tables WHERE schemaname = {}", schema))}
 
-    def estimated_cost(self, sql: str) -> float:
-        return float(self.rows(f"EXPLAIN (FORMAT json) {sql}")[0][0][0]["Plan"]["Total Cost"])
+    def estimated_cost(self, sql: Sql) -> float:
+        return float(
+            self.rows(self.dialect.render(fill("EXPLAIN (FORMAT json) {}", sql)))[0][0][0]["Plan"]["Total Cost"]
+        )
+
+    def shown(self, sql: Sql, in_order: bool = False) -> str:
+        return f"-- Join in the written order: {_IN_ORDER}\n" * in_order + self.dialect.render(sql)
+
+    def create(self, tables: Mapping[TableName, Sequence[ColumnType]]) -> None:
+        # CREATE SCHEMA IF NOT EXISTS would need the right to create one even where it exists.
+        if not self._has_schema and not self.rows(
+            fill("SELECT 1 FROM pg_namespace WHERE nspname = {}", Argument(self._schema))
+        ):
+            self.execute(f"CREATE SCHEMA {identifier(self._schema)}")
+        self._has_schema = True
+        super().create(tables)
+
+    def limit_join_memory(self) -> None:
+        self.execute("SET LOCAL work_mem = '32MB'")
 
     def disconnect(self) -> None:
         self._connection.close()
+
+    def _text(self, sql: Sql) -> bytes:
+        return self.dialect.render(sql).encode()
 
     @contextmanager
     def _running(self) -> Iterator[None]:

@@ -14,7 +14,8 @@ from sparql_obda.backends.postgresql.session import PostgresSession
 from sparql_obda.backends.schema import ForeignKey, TableSchema
 from sparql_obda.backends.source import SessionSource
 from sparql_obda.errors import StoreError
-from sparql_obda.sql.dialect import POSTGRESQL, identifier
+from sparql_obda.sql.dialect import identifier
+from sparql_obda.sql.dialects.postgresql import POSTGRESQL
 
 # When each kind of constraint is enforced. None binds the tables that inherit from its own, a unique index compares
 # by its own collation, and row security can hide a parent row.

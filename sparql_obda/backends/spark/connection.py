@@ -69,6 +69,7 @@ class Connection:
         self._root = root
         self._label = label
         self._views: OrderedDict[tuple[Table, bool], str] = OrderedDict()
+        self._named: dict[str, Table] = {}
         self._lock = threading.Lock()
         self._interrupting: set[str] = set()
         try:
@@ -151,7 +152,6 @@ class Connection:
 
     def view(self, table: Table, deadline: Deadline, verified: bool, for_lambdas: bool = False) -> str:
         """The name by which SQL reads the table. Unless it is `verified`, its rows are counted first."""
-        # Sail fails on a condition with a lambda once that reaches a file, and no condition passes a limit.
         key = table, for_lambdas and self._is_sail
         with self._lock:
             if key in self._views:
@@ -162,8 +162,8 @@ class Connection:
         if not verified and (found := self.count(rows, deadline)) != table.rows:
             where = table.parts[0].folder.rpartition("/")[0]
             raise StoreError(f"{self._label} is damaged: the files in {where} have {found} rows, not {table.rows}")
-        if key[1] and table.rows < 2**31:
-            rows = plan.Limit(rows, 2**31 - 1)
+        if for_lambdas:
+            rows = self._fit_for_lambdas(rows, table)
         name = f"view_{secrets.token_hex(8)}"
         with self._running(deadline):
             self._frame(rows).createOrReplaceTempView(name)
@@ -173,6 +173,19 @@ class Connection:
             if oldest is not None:
                 self._spark.catalog.dropTempView(oldest)
         return name
+
+    def name_scratch(self, name: str, table: Table, deadline: Deadline) -> None:
+        """Let SQL read a scratch table by its plain name. Only the one writer may do so, as views are shared."""
+        if self._named.get(name) != table:
+            self._named.pop(name, None)
+            rows = self.files([part.folder for part in table.parts], table.columns)
+            with self._running(deadline):
+                self._frame(self._fit_for_lambdas(rows, table)).createOrReplaceTempView(name)
+            self._named[name] = table
+
+    def _fit_for_lambdas(self, rows: Plan, table: Table) -> Plan:
+        """Sail fails on a condition with a lambda once that reaches a file, and no condition passes a limit."""
+        return plan.Limit(rows, 2**31 - 1) if self._is_sail and table.rows < 2**31 else rows
 
     @cached_property
     def _is_sail(self) -> bool:

@@ -18,7 +18,7 @@ from sparql_obda.backends.spark.session import KEPT_SECONDS, SparkSession
 from sparql_obda.backends.spark.tables import Table
 from sparql_obda.errors import StoreError, UnavailableError
 from sparql_obda.runtime.deadline import checkpoint, current_deadline
-from sparql_obda.sql.dialect import SPARK
+from sparql_obda.sql.dialects.spark import SPARK
 
 
 class SparkDatabase(Database):

@@ -13,7 +13,7 @@ from sparql_obda.engine.checking.denials import denial_clashes, same_individuals
 from sparql_obda.engine.checking.disjointness import concept_clashes, role_clashes
 from sparql_obda.engine.checking.findings import Case, Finding
 from sparql_obda.engine.checking.imports import missing_imports
-from sparql_obda.engine.checking.probe import GRAPH, CheckedSource, Probe
+from sparql_obda.engine.checking.probe import GRAPH, Probe
 from sparql_obda.engine.checking.report import KINDS, Clash, Example, Report, Unsatisfiable
 from sparql_obda.engine.checking.tracing import trace
 from sparql_obda.engine.checking.values import (
@@ -27,12 +27,13 @@ from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.reasoning.ontology.lineage import Lineage
 from sparql_obda.reasoning.ontology.model import Ontology
 from sparql_obda.reasoning.ontology.satisfiability import Satisfiability
+from sparql_obda.sources.base import OpenSource
 
 _LISTED_CAUSES = 1000
 """Of so many unsatisfiable classes the axioms are given. In a deep hierarchy each has as many as it is deep."""
 
 
-def check(source: CheckedSource, union_default_graph: bool, examples: int) -> Report:
+def check(source: OpenSource, union_default_graph: bool, examples: int) -> Report:
     ontology = source.knowledge.ontology
     satisfiability, lineage = source.knowledge.satisfiability, Lineage(ontology.inclusions)
     totals: dict[tuple[tuple[int, ...], str], int] = defaultdict(int)
@@ -70,7 +71,7 @@ def check(source: CheckedSource, union_default_graph: bool, examples: int) -> Re
     )
 
 
-def inconsistency(source: CheckedSource, union_default_graph: bool, changed: frozenset[str] | None) -> str | None:
+def inconsistency(source: OpenSource, union_default_graph: bool, changed: frozenset[str] | None) -> str | None:
     """One line on the first clash found. With `changed`, only where those classes and properties take part."""
     ontology, satisfiability = source.knowledge.ontology, source.knowledge.satisfiability
     ending = "Queries are answered from the positive axioms; `check` says more"

@@ -23,8 +23,9 @@ from sparql_obda.plan.forms.forms import columns_of
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.paths import closure
 from sparql_obda.plan.relations.joins import semi_join
-from sparql_obda.plan.relations.operators import Relation, distinct
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.relations.operators import distinct
+from sparql_obda.plan.relations.relation import Relation
+from sparql_obda.plan.relations.source import PlanBuilder
 from sparql_obda.plan.relations.tables import constant_table
 from sparql_obda.rdf.terms import Iri, Literal, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
@@ -33,6 +34,7 @@ from sparql_obda.reasoning.ontology.constraints import Denial, DifferentIndividu
 from sparql_obda.reasoning.ontology.inclusions import Fact, substituted
 from sparql_obda.reasoning.ontology.triples import SAME_AS
 from sparql_obda.sparql.algebra import Bgp, TriplePattern
+from sparql_obda.sql.expression import fill
 
 _MIDDLE = Variable("middle")
 
@@ -40,8 +42,8 @@ _MIDDLE = Variable("middle")
 def matches(body: Sequence[Fact], named: Sequence[Variable], context: Context) -> Relation:
     """The certain answers over the `named` variables."""
     hidden = frozenset(node for fact in body for node in fact if isinstance(node, Variable)).difference(named)
-    found = context.completed(context.compile(Bgp(tuple(TriplePattern(*fact) for fact in body), hidden)))
-    return distinct(found.project({*named, GRAPH}), context.statement)
+    found = context.completed(context.lower(Bgp(tuple(TriplePattern(*fact) for fact in body), hidden)))
+    return distinct(found.project({*named, GRAPH}), context.builder)
 
 
 def denial_clashes(probe: Probe) -> Iterator[Finding]:
@@ -54,11 +56,8 @@ def denial_clashes(probe: Probe) -> Iterator[Finding]:
     broken = defaultdict(list)
     for batch in in_batches(denials):
         context = probe.context()
-        if probe.source.dictionary is not None:
-            nodes = (node for denial in batch for fact in denial.body for node in fact)
-            context.statement.look_up([node for node in nodes if not isinstance(node, Variable)])
-        found = labelled(enumerate(matches(denial.body, (), context) for denial in batch), context.statement)
-        labels = probe.rows(distinct(found.project({LABEL}), context.statement), (LABEL,), context.statement)
+        found = labelled(enumerate(matches(denial.body, (), context) for denial in batch), context.builder)
+        labels = probe.rows(distinct(found.project({LABEL}), context.builder), (LABEL,), context.builder)
         for number in sorted(int(lexical(label)) for (label,) in labels):
             broken[batch[number].axiom].append(batch[number])
     for group in broken.values():
@@ -71,12 +70,12 @@ def _denied(probe: Probe, denials: Sequence[Denial]) -> Finding:
     variables = sorted({node for some in nodes for node in some if isinstance(node, Variable)}, key=str)
     for named in [*((variable,) for variable in variables), ()]:
         context = probe.context()
-        statement, keys = context.statement, (GRAPH, *named)
+        builder, keys = context.builder, (GRAPH, *named)
         branches = ((n, matches(d.body, named, context)) for n, d in enumerate(denials) if nodes[n].issuperset(named))
-        if (found := labelled(branches, statement)).empty:
+        if (found := labelled(branches, builder)).empty:
             continue
-        once = grouped(found, keys, f"min({columns_of(found.bindings[LABEL])[0]})", "count(*) > 0", statement)
-        if samples := probe.samples(once, keys, statement):
+        once = grouped(found, keys, fill("min({})", columns_of(found.bindings[LABEL])[0]), "count(*) > 0", builder)
+        if samples := probe.samples(once, keys, builder):
             cases = (_case(denials[int(n)], named, row) for n, (_, rows) in samples.items() for row in rows)
             total = sum(count for count, _ in samples.values())
             return Finding("denied" if named or not variables else "unnamed", (denials[0].axiom,), total, tuple(cases))
@@ -107,14 +106,14 @@ def same_individuals(probe: Probe) -> Iterator[Finding]:
     if not lists or not probe.present(same) or not probe.concerns(same):
         return
     places = places_of(lists)
-    statement = Statement(probe.source)
-    listed = constant_table([Y], [(individual,) for individual in places], statement)
-    first = semi_join(probe.edges(same, Y, _MIDDLE, statement), listed, statement)
-    steps = probe.edges(same, X, _MIDDLE, statement)
-    near = closure(first.project({_MIDDLE, GRAPH}), steps, X, _MIDDLE, statement).renamed({_MIDDLE: X})
-    edges = semi_join(probe.edges(same, X, Y, statement), near, statement)
+    builder = PlanBuilder(probe.source)
+    listed = constant_table([Y], [(individual,) for individual in places], builder)
+    first = semi_join(probe.edges(same, Y, _MIDDLE, builder), listed, builder)
+    steps = probe.edges(same, X, _MIDDLE, builder)
+    near = closure(first.project({_MIDDLE, GRAPH}), steps, X, _MIDDLE, builder).renamed({_MIDDLE: X})
+    edges = semi_join(probe.edges(same, X, Y, builder), near, builder)
     graphs: dict[Term | None, dict[Term, list[Term]]] = defaultdict(lambda: defaultdict(list))
-    for graph, one, other in probe.rows(edges, (GRAPH, X, Y), statement):
+    for graph, one, other in probe.rows(edges, (GRAPH, X, Y), builder):
         graphs[graph][bound(one)].append(bound(other))
     totals: dict[int, int] = defaultdict(int)
     cases: dict[int, list[Case]] = defaultdict(list)

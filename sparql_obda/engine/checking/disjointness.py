@@ -16,8 +16,9 @@ from sparql_obda.engine.checking.literals import KEY, with_value_key
 from sparql_obda.engine.checking.oppositions import Meeting, Opposition, Oppositions
 from sparql_obda.engine.checking.probe import GRAPH, LABEL, Probe, Row, X, Y, bound, grouped, labelled, lexical
 from sparql_obda.plan.forms.forms import columns_of
-from sparql_obda.plan.relations.operators import Relation, close, distinct
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.relations.operators import close, distinct
+from sparql_obda.plan.relations.relation import Relation
+from sparql_obda.plan.relations.source import PlanBuilder
 from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
@@ -26,6 +27,7 @@ from sparql_obda.reasoning.ontology.lineage import LOOP
 from sparql_obda.reasoning.ontology.model import Ontology
 from sparql_obda.reasoning.ontology.satisfiability import Satisfiability
 from sparql_obda.reasoning.optimiser.summary import FIRST_KIND
+from sparql_obda.sql.expression import call, equals
 
 _ONE_SPELLING = RESOURCE_TYPES | {TermType.STRING, TermType.LANG_STRING}
 """Among these, different terms never have one value."""
@@ -66,11 +68,11 @@ def concept_clashes(probe: Probe, satisfiability: Satisfiability) -> Iterator[Fi
         return
     # Classes come first, as they make the plainest reasons.
     concepts = sorted(suspects, key=lambda concept: (isinstance(concept, Role), concept == INDIVIDUAL, str(concept)))
-    statement = Statement(probe.source)
-    facts, positions = probe.members(concepts, X, statement)
+    builder = PlanBuilder(probe.source)
+    facts, positions = probe.members(concepts, X, builder)
     alone = satisfiability.inconsistent or not empty.isdisjoint(concepts)
     tally = _Tally(probe.examples)
-    for labels, total, rows in _profiles(probe, facts, (X, GRAPH), alone, statement):
+    for labels, total, rows in _profiles(probe, facts, (X, GRAPH), alone, builder):
         profile = [concepts[position] for position in sorted(positions[label] for label in labels)]
         for axiom, (_, meeting) in _by_axiom(oppositions, profile).items():
             tally.add("disjoint classes", (axiom,), total, (_member_case(row, meeting) for row in rows))
@@ -100,17 +102,17 @@ def role_clashes(probe: Probe) -> Iterator[Finding]:
     roles = sorted(role for role in suspects if isinstance(role, Role))
     if not probe.concerns(roles):
         return
-    statement = Statement(probe.source)
-    branches = [(number, probe.edges([role], X, Y, statement)) for number, role in enumerate(roles)]
-    if LOOP in suspects and not (loops := probe.edges(roles, X, X, statement)).empty:
+    builder = PlanBuilder(probe.source)
+    branches = [(number, probe.edges([role], X, Y, builder)) for number, role in enumerate(roles)]
+    if LOOP in suspects and not (loops := probe.edges(roles, X, X, builder)).empty:
         branches.append((len(roles), loops.binding(Y, loops.bindings[X])))
-    facts = labelled(branches, statement)
+    facts = labelled(branches, builder)
     by_value = not facts.empty and not facts.bindings[Y].types <= _ONE_SPELLING
-    facts = with_value_key(facts, Y, statement) if by_value else facts
+    facts = with_value_key(facts, Y, builder) if by_value else facts
     alone = any(oppositions.meetings([role]) for role in roles)
     stored: list[Concept] = [*roles, LOOP]
     tally = _Tally(probe.examples)
-    for labels, total, rows in _profiles(probe, facts, (X, KEY if by_value else Y, GRAPH), alone, statement):
+    for labels, total, rows in _profiles(probe, facts, (X, KEY if by_value else Y, GRAPH), alone, builder):
         profile = [stored[position] for position in sorted(map(int, labels))]
         for axiom, (kind, meeting) in _by_axiom(oppositions, profile).items():
             tally.add(kind, (axiom,), total, (_pair_case(probe, row, meeting, by_value) for row in rows))
@@ -162,15 +164,15 @@ def _gathered(keys: Iterable[Hashable], concepts: Iterable[Concept]) -> set[froz
 
 
 def _profiles(
-    probe: Probe, facts: Relation, keys: tuple[Variable, ...], alone: bool, statement: Statement
+    probe: Probe, facts: Relation, keys: tuple[Variable, ...], alone: bool, builder: PlanBuilder
 ) -> list[tuple[list[str], int, list[Row]]]:
     """Each set of labels, how many keys have it, and some of them. `alone` is whether a single label can clash."""
     if facts.empty:
         return []
-    facts = close(distinct(replace(facts.project({*keys, LABEL}), distinct=False), statement), statement)
+    facts = close(distinct(replace(facts.project({*keys, LABEL}), distinct=False), builder), builder)
     (label,) = columns_of(facts.bindings[LABEL])
-    listed = f"string_agg({label}, ' ' ORDER BY {label})"
-    found = probe.samples(grouped(facts, keys, listed, f"count(*) > {int(not alone)}", statement), keys, statement)
+    listed = call("ordered_string_agg", label, "' '", label)
+    found = probe.samples(grouped(facts, keys, listed, f"count(*) > {int(not alone)}", builder), keys, builder)
     return [(labels.split(), total, rows) for labels, (total, rows) in found.items()]
 
 
@@ -193,8 +195,8 @@ def _spelled(probe: Probe, subject: Term, role: Concept, key: str, graph: Term |
     """The term by which the subject has the value with this key."""
     if not isinstance(role, Role):
         return subject
-    statement = Statement(probe.source)
-    values = with_value_key(probe.edges([role], subject, Y, statement), Y, statement)
+    builder = PlanBuilder(probe.source)
+    values = with_value_key(probe.edges([role], subject, Y, builder), Y, builder)
     (column,) = columns_of(values.bindings[KEY])
-    rows = probe.rows(values.where(f"{column} = {statement.dialect.text(key)}"), (Y, GRAPH), statement)
+    rows = probe.rows(values.where(equals(column, builder.dialect.text(key))), (Y, GRAPH), builder)
     return bound({name: value for value, name in rows}[graph])

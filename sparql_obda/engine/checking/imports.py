@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from sparql_obda.engine.checking.probe import CheckedSource, Probe, X, Y, bound
-from sparql_obda.plan.relations.source import GraphScope
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.engine.checking.probe import Probe, X, Y, bound
+from sparql_obda.plan.relations.source import GraphScope, PlanBuilder
 from sparql_obda.rdf.terms import Iri, Term
 from sparql_obda.rdf.vocabulary import OWL
 from sparql_obda.reasoning.ontology.concepts import Role
+from sparql_obda.sources.base import OpenSource
 
 
-def missing_imports(source: CheckedSource) -> list[tuple[Term, Term]]:
+def missing_imports(source: OpenSource) -> list[tuple[Term, Term]]:
     """Each importer with what it imports."""
-    probe, statement = Probe(source, GraphScope(True, None)), Statement(source)
+    probe, builder = Probe(source, GraphScope(True, None)), PlanBuilder(source)
 
     def pairs(name: str) -> set[tuple[Term, Term]]:
-        edges = probe.edges([Role(OWL + name)], X, Y, statement)
-        return {(bound(first), bound(second)) for first, second in probe.rows(edges, (X, Y), statement)}
+        edges = probe.edges([Role(OWL + name)], X, Y, builder)
+        return {(bound(first), bound(second)) for first, second in probe.rows(edges, (X, Y), builder)}
 
     if not (imports := pairs("imports")):
         return []
-    ontologies, _ = probe.members([OWL + "Ontology"], X, statement)
-    loaded = {_comparable(name) for (name,) in probe.rows(ontologies, (X,), statement)}
+    ontologies, _ = probe.members([OWL + "Ontology"], X, builder)
+    loaded = {_comparable(name) for (name,) in probe.rows(ontologies, (X,), builder)}
     loaded.update(_comparable(version) for _, version in pairs("versionIRI"))
     return sorted((pair for pair in imports if _comparable(pair[1]) not in loaded), key=str)
 

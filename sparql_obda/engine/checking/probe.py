@@ -7,28 +7,32 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import pyarrow as pa
 
-from sparql_obda.backends.base import Session
 from sparql_obda.plan.forms.forms import Id, columns_of
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.output import term_select
 from sparql_obda.plan.lowering.queries import own_context
-from sparql_obda.plan.relations.operators import EMPTY, Outputs, Relation, close, decoded, keyed
-from sparql_obda.plan.relations.source import GraphScope, Source
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.nodes import Aggregate, Join, Subquery, Values
+from sparql_obda.plan.relations.operators import close, decoded, from_clause, keyed, sliced
+from sparql_obda.plan.relations.relation import EMPTY, Outputs, Relation
+from sparql_obda.plan.relations.source import GraphScope, PlanBuilder
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.encoding import TermType, decode_term
 from sparql_obda.rdf.terms import Literal, Node, Term, Variable
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
-from sparql_obda.reasoning.optimiser.knowledge import Knowledge
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.rule_reads import names_of
 from sparql_obda.reasoning.optimiser.summary import Summary
 from sparql_obda.reasoning.rewriting.cq import LabelAtom, RoleAtom
-from sparql_obda.sql.values.values import Value, native_value
+from sparql_obda.sources.base import OpenSource
+from sparql_obda.sql.expression import Column, Sql, equals, fill
+from sparql_obda.sql.primitives import as_text, row_number
+from sparql_obda.sql.types import TEXT
+from sparql_obda.sql.values.slots import Value
+from sparql_obda.sql.values.values import native_value
 
 C = TypeVar("C", bound=Concept)
 T = TypeVar("T")
@@ -39,17 +43,9 @@ Row = tuple[Term | None, ...]
 _BRANCHES_PER_STATEMENT = 100
 
 
-class CheckedSource(Source, Protocol):
-    @property
-    def knowledge(self) -> Knowledge: ...
-
-    @property
-    def session(self) -> Session: ...
-
-
 @dataclass(frozen=True)
 class Probe:
-    source: CheckedSource
+    source: OpenSource
     scope: GraphScope
     examples: int = 1
     """How many cases of each finding are wanted."""
@@ -73,30 +69,33 @@ class Probe:
             wanted &= {INDIVIDUAL, *self.summary.members(frozenset(wanted - {INDIVIDUAL})).concepts}
         return sorted(wanted, key=str)
 
-    def members(self, concepts: Sequence[Concept], node: Node, statement: Statement) -> tuple[Relation, dict[str, int]]:
+    def members(self, concepts: Sequence[Concept], node: Node, builder: PlanBuilder) -> tuple[Relation, dict[str, int]]:
         """The stored facts that put the node in the concepts, and the concept's position for each text of LABEL."""
         labels = [Literal(str(position)) for position in range(len(concepts))]
         rows = frozenset((concept, (label,)) for concept, label in zip(concepts, labels, strict=True))
-        found = self.source.scan(LabelAtom(rows, (node, LABEL)), self.scope, statement) if rows else EMPTY
+        found = self.source.scan(LabelAtom(rows, (node, LABEL)), self.scope, builder) if rows else EMPTY
         if found.empty:
             return EMPTY, {}
+        positions = {label.lexical: n for n, label in enumerate(labels)}
         if isinstance(form := found.bindings[LABEL], Id):
-            statement.look_up(labels)
-            positions = {str(statement.id_of(label)): position for position, label in enumerate(labels)}
-            return found.binding(LABEL, text(form.sql, statement)), positions
-        found, value = decoded(found, LABEL, statement)
-        return found.binding(LABEL, replace(value, term=None)), {label.lexical: n for n, label in enumerate(labels)}
+            # A table of their own leads from the labels' ids to their texts, which saves a join with the dictionary.
+            alias, cells = builder.fresh(), [(label, label.lexical) for label in labels]
+            texts = Subquery(Values(cells, {"id": "BIGINT", "lex": TEXT}, frozenset(labels)), alias)
+            tables = Join(from_clause(found, builder), texts, (equals(Column(alias, "id"), form.sql),))
+            return replace(found, tables=tables).binding(LABEL, text(Column(alias, "lex"), builder)), positions
+        found, value = decoded(found, LABEL, builder)
+        return found.binding(LABEL, replace(value, term=None)), positions
 
-    def edges(self, roles: Iterable[Role], first: Node, second: Node, statement: Statement) -> Relation:
+    def edges(self, roles: Iterable[Role], first: Node, second: Node, builder: PlanBuilder) -> Relation:
         """The stored facts of any of the roles."""
         present = frozenset(self.present(roles))
-        return self.source.scan(RoleAtom(present, (first, second)), self.scope, statement) if present else EMPTY
+        return self.source.scan(RoleAtom(present, (first, second)), self.scope, builder) if present else EMPTY
 
-    def rows(self, relation: Relation, variables: Sequence[Variable], statement: Statement) -> Iterator[Row]:
+    def rows(self, relation: Relation, variables: Sequence[Variable], builder: PlanBuilder) -> Iterator[Row]:
         """The database is busy until the last row is read."""
         if relation.empty:
             return
-        sql = statement.render(term_select(relation, variables, statement))
+        sql = self.source.select(term_select(relation, variables, builder))
         types = (pa.int16(), pa.string(), pa.string()) * len(variables) or (pa.int16(),)
         schema = pa.schema([(str(n), type_) for n, type_ in enumerate(types)])
         with closing(self.source.session.batches(sql, schema)) as batches:
@@ -105,34 +104,33 @@ class Probe:
                     cells = (row[n : n + 3] for n in range(0, 3 * len(variables), 3))
                     yield tuple(None if cell[0] is None else decode_term(*cell) for cell in cells)
 
-    def first(self, relation: Relation, variables: Sequence[Variable], statement: Statement, most: int) -> list[Row]:
-        limited = close(relation.project(variables), statement, f" LIMIT {most}")
-        return list(self.rows(limited, variables, statement))
+    def first(self, relation: Relation, variables: Sequence[Variable], builder: PlanBuilder, most: int) -> list[Row]:
+        limited = sliced(relation.project(variables), builder, most)
+        return list(self.rows(limited, variables, builder))
 
     def samples(
-        self, relation: Relation, variables: Sequence[Variable], statement: Statement
+        self, relation: Relation, variables: Sequence[Variable], builder: PlanBuilder
     ) -> dict[str, tuple[int, list[Row]]]:
         """For each text of LABEL, how many rows have it, and the first few."""
         if relation.empty:
             return {}
-        relation = close(relation.project({LABEL, *variables}), statement)
+        relation = close(relation.project({LABEL, *variables}), builder)
         (label,) = columns_of(relation.bindings[LABEL])
-        keys = [sql for form in keyed(relation.project(variables), statement).values() for sql in columns_of(form)]
-        outputs, alias = Outputs(relation.bindings), statement.fresh()
-        total = outputs.add(f"count(*) OVER (PARTITION BY {label})", "total")
-        place = outputs.add(f"row_number() OVER (PARTITION BY {label} ORDER BY {', '.join(keys) or label})", "place")
-        ranked = outputs.read(f"({relation.select(outputs.listed())})", alias)
-        ranked = ranked.binding(_TOTAL, text(f"{alias}.{total}", statement))
-        ranked = replace(ranked.where(f"{alias}.{place} <= {self.examples}"), order=((f"{alias}.{place}", False),))
+        keys = [sql for form in keyed(relation.project(variables), builder).values() for sql in columns_of(form)]
+        outputs, alias = Outputs(relation.bindings), builder.fresh()
+        total = Column(alias, outputs.add(fill("count(*) OVER (PARTITION BY {})", label), "total"))
+        place = Column(alias, outputs.add(row_number([label], keys or [label]), "place"))
+        ranked = outputs.read(relation.select(outputs.columns), alias).binding(_TOTAL, text(total, builder))
+        ranked = replace(ranked.where(fill("{} <= {}", place, self.examples)), order=((place, False),))
         totals, examples = {}, defaultdict(list)
-        for name, count, *row in self.rows(ranked, (LABEL, _TOTAL, *variables), statement):
+        for name, count, *row in self.rows(ranked, (LABEL, _TOTAL, *variables), builder):
             totals[lexical(name)] = int(lexical(count))
             examples[lexical(name)].append(tuple(row))
         return {name: (totals[name], examples[name]) for name in sorted(totals)}
 
 
-def text(sql: str, statement: Statement) -> Value:
-    return native_value(TermType.STRING, f"CAST({sql} AS TEXT)", False, statement.dialect)
+def text(sql: Sql, builder: PlanBuilder) -> Value:
+    return native_value(TermType.STRING, as_text(sql), False, builder.dialect)
 
 
 def lexical(term: Term | None) -> str:
@@ -145,18 +143,17 @@ def bound(term: Term | None) -> Term:
     return term
 
 
-def labelled(branches: Iterable[tuple[int, Relation]], statement: Statement) -> Relation:
+def labelled(branches: Iterable[tuple[int, Relation]], builder: PlanBuilder) -> Relation:
     """The union of the relations, each with its number as LABEL."""
-    return union([rows.binding(LABEL, text(str(n), statement)) for n, rows in branches if not rows.empty], statement)
+    return union([rows.binding(LABEL, text(str(n), builder)) for n, rows in branches if not rows.empty], builder)
 
 
-def grouped(relation: Relation, keys: Collection[Variable], label: str, having: str, statement: Statement) -> Relation:
+def grouped(relation: Relation, keys: Collection[Variable], label: Sql, having: Sql, builder: PlanBuilder) -> Relation:
     """One row for each group that passes `having`, with the aggregate `label` as LABEL."""
-    outputs, alias = Outputs(keyed(relation.project(keys), statement)), statement.fresh()
-    positions = ", ".join(str(n + 1) for n in range(len(outputs.columns)))
-    name = outputs.add(label, "label")
-    select = f"{relation.select(outputs.listed())}{f' GROUP BY {positions}' if positions else ''} HAVING {having}"
-    return outputs.read(f"({select})", alias, distinct=True).binding(LABEL, text(f"{alias}.{name}", statement))
+    outputs, alias = Outputs(keyed(relation.project(keys), builder)), builder.fresh()
+    grouping, name = outputs.columns, outputs.add(label, "label")
+    groups = outputs.read(Aggregate(relation.rows(), grouping, ((name, label),), having), alias, distinct=True)
+    return groups.binding(LABEL, text(Column(alias, name), builder))
 
 
 def in_batches(items: Sequence[T]) -> Iterator[Sequence[T]]:

@@ -9,8 +9,8 @@ from sparql_obda.engine.checking.denials import matches
 from sparql_obda.engine.checking.findings import Case, Claim, Link, Match, Membership
 from sparql_obda.engine.checking.probe import GRAPH, LABEL, Probe, Y, bound, labelled, lexical
 from sparql_obda.plan.relations.joins import join
-from sparql_obda.plan.relations.operators import Relation
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.relations.relation import Relation
+from sparql_obda.plan.relations.source import PlanBuilder
 from sparql_obda.plan.relations.tables import constant_table
 from sparql_obda.rdf.terms import Iri, Literal, Node, Term, Triple, Variable
 from sparql_obda.rdf.vocabulary import OWL_THING, RDF_TYPE
@@ -45,7 +45,7 @@ class _Tracer:
     def __init__(self, probe: Probe, lineage: Lineage, graph: Term | None) -> None:
         self._probe = probe
         self._asserted = replace(probe, scope=replace(probe.scope, entailed=False))
-        self._knowledge = probe.source.knowledge
+        self._boundness = probe.source.knowledge
         self._lineage = lineage
         self._graph = graph
         self._open: list[Triple] = []
@@ -69,18 +69,18 @@ class _Tracer:
 
     def _stored(self, fact: Fact, concept: Concept) -> Trace:
         """The fact is known to be stored, for some value of Y."""
-        derivable = (concept if isinstance(concept, str) else concept.property) in self._knowledge.rules_by_head
+        derivable = (concept if isinstance(concept, str) else concept.property) in self._boundness.rules_by_head
         if Y not in fact and not derivable:
             return Trace([_ground(fact)])
         for probe in self._asserted, self._probe:
-            statement = Statement(probe.source)
+            builder = PlanBuilder(probe.source)
             if isinstance(concept, str):
-                found, _ = probe.members([concept], fact[0], statement)
+                found, _ = probe.members([concept], fact[0], builder)
             elif concept.inverse and fact[0] == Y:
-                found = probe.edges([concept], fact[2], Y, statement)
+                found = probe.edges([concept], fact[2], Y, builder)
             else:
-                found = probe.edges([Role(concept.property)], fact[0], fact[2], statement)
-            for (value,) in self._first(found, (Y,), statement, 1):
+                found = probe.edges([Role(concept.property)], fact[0], fact[2], builder)
+            for (value,) in self._first(found, (Y,), builder, 1):
                 triple = _ground(substituted([fact], {} if value is None else {Y: value})[0])
                 return Trace([triple]) if probe is self._asserted else self._derived(triple)
         raise AssertionError(fact)
@@ -107,7 +107,7 @@ class _Tracer:
     def _rules_for(self, triple: Triple) -> Iterator[tuple[Rule, tuple[Fact, ...]]]:
         name = triple[2] if triple[1] == Iri(RDF_TYPE) else triple[1]
         assert not isinstance(name, Literal)
-        for rule in self._knowledge.rules_by_head[name_of(name)]:
+        for rule in self._boundness.rules_by_head[name_of(name)]:
             values = {node: term for node, term in zip(rule.head, triple, strict=True) if isinstance(node, Variable)}
             if substituted([rule.head], values) == (triple,):
                 yield rule, substituted(rule.body, values)
@@ -125,7 +125,7 @@ class _Tracer:
 
     def _matches(self, body: Sequence[Fact], named: Sequence[Variable]) -> list[tuple[Term | None, ...]]:
         context = self._probe.context()
-        return self._first(matches(body, named, context), named, context.statement, _MATCHES)
+        return self._first(matches(body, named, context), named, context.builder, _MATCHES)
 
     def _claims_of(self, body: Sequence[Fact]) -> Iterator[Claim]:
         """A variable stands for an individual with no name, which exists because of a named one."""
@@ -143,33 +143,33 @@ class _Tracer:
                 yield from self._link(subject, role, object_)
 
     def _membership(self, individual: Term, concept: Concept) -> Iterator[Membership]:
-        concepts = self._probe.present(self._knowledge.tbox.concepts_under(concept))
+        concepts = self._probe.present(self._boundness.tbox.concepts_under(concept))
         for probe in self._asserted, self._probe:
-            statement = Statement(probe.source)
-            found, positions = probe.members(concepts, individual, statement)
-            for (label,) in self._first(found, (LABEL,), statement, 1):
+            builder = PlanBuilder(probe.source)
+            found, positions = probe.members(concepts, individual, builder)
+            for (label,) in self._first(found, (LABEL,), builder, 1):
                 yield Membership(individual, concepts[positions[lexical(label)]], concept)
                 return
 
     def _link(self, first: Term, role: Role, second: Node) -> Iterator[Link]:
-        tbox = self._knowledge.tbox
+        tbox = self._boundness.tbox
         if first == second and role.property in tbox.reflexive:
             yield Link(first, second, LOOP, role)
             return
         roles = self._probe.present(tbox.roles_under(role))
         for probe in self._asserted, self._probe:
-            statement = Statement(probe.source)
-            found = labelled(enumerate(probe.edges([r], first, second, statement) for r in roles), statement)
-            for (label,) in self._first(found, (LABEL,), statement, 1):
+            builder = PlanBuilder(probe.source)
+            found = labelled(enumerate(probe.edges([r], first, second, builder) for r in roles), builder)
+            for (label,) in self._first(found, (LABEL,), builder, 1):
                 yield Link(first, second, roles[int(lexical(label))], role)
                 return
 
     def _first(
-        self, relation: Relation, variables: Sequence[Variable], statement: Statement, most: int
+        self, relation: Relation, variables: Sequence[Variable], builder: PlanBuilder, most: int
     ) -> list[tuple[Term | None, ...]]:
         if self._graph is not None:
-            relation = join(relation, constant_table([GRAPH], [(self._graph,)], statement), statement)
-        return self._probe.first(relation, variables, statement, most)
+            relation = join(relation, constant_table([GRAPH], [(self._graph,)], builder), builder)
+        return self._probe.first(relation, variables, builder, most)
 
 
 def _ground(fact: Fact) -> Triple:

@@ -27,8 +27,9 @@ from sparql_obda.plan.forms.forms import columns_of, has_type
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.scalars import evaluated
 from sparql_obda.plan.relations.joins import join, semi_join
-from sparql_obda.plan.relations.operators import EMPTY, Relation, close, distinct, share
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.relations.operators import close, distinct, share
+from sparql_obda.plan.relations.relation import EMPTY, Relation
+from sparql_obda.plan.relations.source import PlanBuilder
 from sparql_obda.plan.relations.tables import constant_table
 from sparql_obda.rdf.encoding import LITERAL_TYPES, RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import Iri, Literal, Node, Term, Variable
@@ -39,6 +40,7 @@ from sparql_obda.reasoning.ontology.dataranges import KNOWN_DATATYPES, contains
 from sparql_obda.reasoning.ontology.triples import DIFFERENT_FROM, RDFS_LITERAL
 from sparql_obda.reasoning.optimiser.value_spaces import outside
 from sparql_obda.sparql.algebra import Expression
+from sparql_obda.sql.expression import fill
 from sparql_obda.sql.functions.compiler import compile_condition
 
 _OTHER = Variable("other")
@@ -69,39 +71,39 @@ def range_breaches(probe: Probe, annotations: bool) -> Iterator[Finding]:
         doubtful = LITERAL_TYPES - {type_ for type_, widest in _WIDEST.items() if contains(datatype, widest)}
         for batch in in_batches(by_datatype[datatype]):
             context = probe.context()
-            values = _values(probe, batch, doubtful, context.statement)
+            values = _values(probe, batch, doubtful, context.builder)
             if not values.empty:
                 values = _filtered(values, outside(Y, datatype), context)
-                yield from _range_findings(probe, kind, batch, values, context.statement)
+                yield from _range_findings(probe, kind, batch, values, context.builder)
 
 
 def resources_as_values(probe: Probe) -> Iterator[Finding]:
     """An IRI might name a value of the range, so this is no inconsistency."""
     ranges = {constraint.axiom: constraint for constraint in _constraints(probe) if isinstance(constraint, DataRange)}
     for batch in in_batches([c for c in ranges.values() if c.datatype in KNOWN_DATATYPES | {RDFS_LITERAL}]):
-        statement = Statement(probe.source)
-        values = _values(probe, batch, RESOURCE_TYPES, statement)
-        yield from _range_findings(probe, "not a literal", batch, values, statement)
+        builder = PlanBuilder(probe.source)
+        values = _values(probe, batch, RESOURCE_TYPES, builder)
+        yield from _range_findings(probe, "not a literal", batch, values, builder)
 
 
 def functional_breaches(probe: Probe, literals_only: bool) -> Iterator[Finding]:
     """Two literals with different values clash. Two IRIs may name one individual."""
     constraints = [constraint for constraint in _constraints(probe) if isinstance(constraint, Functional)]
     for batch in in_batches(constraints):
-        statement = Statement(probe.source)
-        branches = [(n, _edges(probe, constraint.role, X, Y, statement)) for n, constraint in enumerate(batch)]
+        builder = PlanBuilder(probe.source)
+        branches = [(n, _edges(probe, constraint.role, X, Y, builder)) for n, constraint in enumerate(batch)]
         if literals_only:
             branches = [(n, _having(edges, LITERAL_TYPES)) for n, edges in branches]
-        edges = distinct(labelled(branches, statement), statement)
+        edges = distinct(labelled(branches, builder), builder)
         if edges.empty:
             continue
         # Terms are read only for the few subjects that have several.
-        rows = with_value_key(_of_several(edges, statement), Y, statement)
+        rows = with_value_key(_of_several(edges, builder), Y, builder)
         (label,), (key,) = columns_of(rows.bindings[LABEL]), columns_of(rows.bindings[KEY])
-        sure = f"count(DISTINCT CASE WHEN {key} NOT LIKE '{UNSURE}%' THEN {key} END) > 1"
-        verdict = f"min({label}) || CASE WHEN {sure} THEN ' functional' ELSE ' several values' END"
+        sure = fill("count(DISTINCT CASE WHEN {0} NOT LIKE '{1}%' THEN {0} END) > 1", key, UNSURE)
+        verdict = fill("min({}) || CASE WHEN {} THEN ' functional' ELSE ' several values' END", label, sure)
         found = probe.samples(
-            grouped(rows, _SUBJECT, verdict, f"count(DISTINCT {key}) > 1", statement), (X, GRAPH), statement
+            grouped(rows, _SUBJECT, verdict, fill("count(DISTINCT {}) > 1", key), builder), (X, GRAPH), builder
         )
         for name, (total, examples) in found.items():
             number, kind = name.split(" ", 1)
@@ -145,39 +147,39 @@ class _Pair(NamedTuple):
 
 
 def _stated_pairs(probe: Probe, roles: Sequence[Role], stated: Sequence[Role]) -> Iterator[_Pair]:
-    statement = Statement(probe.source)
+    builder = PlanBuilder(probe.source)
 
     def pairs(role: Role) -> Relation:
-        first = join(_edges(probe, role, X, Y, statement), probe.edges(stated, Y, _OTHER, statement), statement)
-        return join(first, _edges(probe, role, X, _OTHER, statement), statement)
+        first = join(_edges(probe, role, X, Y, builder), probe.edges(stated, Y, _OTHER, builder), builder)
+        return join(first, _edges(probe, role, X, _OTHER, builder), builder)
 
-    found = labelled(enumerate(map(pairs, roles)), statement)
-    for number, graph, x, y, other in probe.rows(found, (LABEL, GRAPH, X, Y, _OTHER), statement):
+    found = labelled(enumerate(map(pairs, roles)), builder)
+    for number, graph, x, y, other in probe.rows(found, (LABEL, GRAPH, X, Y, _OTHER), builder):
         yield _Pair(int(lexical(number)), graph, bound(x), (bound(y), bound(other)))
 
 
 def _listed_pairs(probe: Probe, roles: Sequence[Role], places: Mapping[Term, Set[int]]) -> Iterator[_Pair]:
     if not places:
         return
-    statement = Statement(probe.source)
-    edges = labelled(enumerate(_edges(probe, role, X, Y, statement) for role in roles), statement)
-    edges = semi_join(edges, constant_table([Y], [(individual,) for individual in places], statement), statement)
+    builder = PlanBuilder(probe.source)
+    edges = labelled(enumerate(_edges(probe, role, X, Y, builder) for role in roles), builder)
+    edges = semi_join(edges, constant_table([Y], [(individual,) for individual in places], builder), builder)
     if edges.empty:
         return
     first: dict[tuple[object, ...], Term] = {}
-    rows = probe.rows(_of_several(distinct(edges, statement), statement), (LABEL, GRAPH, X, Y), statement)
+    rows = probe.rows(_of_several(distinct(edges, builder), builder), (LABEL, GRAPH, X, Y), builder)
     for number, graph, x, y in sorted(rows, key=str):
         for axiom in places[value := bound(y)]:
             if (earlier := first.setdefault((number, graph, x, axiom), value)) != value:
                 yield _Pair(int(lexical(number)), graph, bound(x), (earlier, value), (axiom,))
 
 
-def _of_several(edges: Relation, statement: Statement) -> Relation:
+def _of_several(edges: Relation, builder: PlanBuilder) -> Relation:
     """The edges of the subjects that have more than one."""
-    shared = share(edges, statement)
-    rows = shared.read(statement)
-    several = grouped(rows, _SUBJECT, f"min({columns_of(rows.bindings[LABEL])[0]})", "count(*) > 1", statement)
-    return semi_join(shared.read(statement), several, statement)
+    shared = share(edges, builder)
+    rows = shared.read(builder)
+    several = grouped(rows, _SUBJECT, fill("min({})", columns_of(rows.bindings[LABEL])[0]), "count(*) > 1", builder)
+    return semi_join(shared.read(builder), several, builder)
 
 
 def _constraints(probe: Probe) -> list[DataRange | Functional]:
@@ -192,10 +194,10 @@ def _constraints(probe: Probe) -> list[DataRange | Functional]:
     return [constraint for constraint, roles in under if roles & present and probe.concerns(roles)]
 
 
-def _edges(probe: Probe, role: Role, first: Node, second: Node, statement: Statement) -> Relation:
+def _edges(probe: Probe, role: Role, first: Node, second: Node, builder: PlanBuilder) -> Relation:
     """Here an inverse role may put a literal first: keys are often declared as inverse functional data properties."""
     roles = probe.source.knowledge.tbox.roles_under(Role(role.property))
-    return probe.edges(roles, *((second, first) if role.inverse else (first, second)), statement)
+    return probe.edges(roles, *((second, first) if role.inverse else (first, second)), builder)
 
 
 def _having(edges: Relation, types: frozenset[TermType]) -> Relation:
@@ -209,16 +211,16 @@ def _filtered(relation: Relation, test: Expression, context: Context) -> Relatio
     return relation.where(sql)
 
 
-def _values(probe: Probe, ranges: Sequence[DataRange], types: frozenset[TermType], statement: Statement) -> Relation:
-    edges = (_having(_edges(probe, Role(constraint.property), X, Y, statement), types) for constraint in ranges)
-    return close(labelled(enumerate(edges), statement), statement)
+def _values(probe: Probe, ranges: Sequence[DataRange], types: frozenset[TermType], builder: PlanBuilder) -> Relation:
+    edges = (_having(_edges(probe, Role(constraint.property), X, Y, builder), types) for constraint in ranges)
+    return close(labelled(enumerate(edges), builder), builder)
 
 
 def _range_findings(
-    probe: Probe, kind: str, ranges: Sequence[DataRange], values: Relation, statement: Statement
+    probe: Probe, kind: str, ranges: Sequence[DataRange], values: Relation, builder: PlanBuilder
 ) -> Iterator[Finding]:
-    values = distinct(values.project({LABEL, X, Y, GRAPH}), statement)
-    for number, (total, rows) in probe.samples(values, (X, Y, GRAPH), statement).items():
+    values = distinct(values.project({LABEL, X, Y, GRAPH}), builder)
+    for number, (total, rows) in probe.samples(values, (X, Y, GRAPH), builder).items():
         constraint = ranges[int(number)]
         role = Role(constraint.property)
         cases = (Case(g, (bound(x),), (Match((role_fact(role, bound(x), bound(y)),)),)) for x, y, g in rows)
@@ -228,9 +230,9 @@ def _range_findings(
 def _functional_case(probe: Probe, role: Role, row: Row) -> Case:
     """With two of the values, and if it can with two that surely differ."""
     subject, graph = bound(row[0]), row[1]
-    statement = Statement(probe.source)
-    edges = with_value_key(_edges(probe, role, subject, Y, statement), Y, statement)
-    found = probe.rows(edges, (KEY, Y, GRAPH), statement)
+    builder = PlanBuilder(probe.source)
+    edges = with_value_key(_edges(probe, role, subject, Y, builder), Y, builder)
+    found = probe.rows(edges, (KEY, Y, GRAPH), builder)
     by_key = {lexical(key): bound(value) for key, value, name in found if name == graph}
     values = [by_key[key] for key in sorted(by_key, key=lambda key: (key.startswith(UNSURE), key))[:2]]
     individuals = tuple(term for term in (subject, *values) if not isinstance(term, Literal))

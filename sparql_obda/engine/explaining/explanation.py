@@ -31,6 +31,8 @@ class Explanation:
         lines += details["notes"]
         for number, pattern in enumerate(details["patterns"], 1):
             lines += ["", f"Pattern {number}", *_indented(_pattern(pattern))]
+        if details["plan"]:
+            lines += ["", "Relational plan", *_indented(details["plan"])]
         return "\n".join([*lines, "", "SQL", *_indented(self.sql.split("\n"))])
 
 

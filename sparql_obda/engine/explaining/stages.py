@@ -7,13 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sparql_obda.engine.explaining.axioms import fired_axioms
-from sparql_obda.plan.lowering.bgp import compile_bgp
-from sparql_obda.plan.relations.source import GraphScope, Source
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.relations.operators import counted
+from sparql_obda.plan.relations.source import Cover, GraphScope, PlanBuilder
 from sparql_obda.rdf.terms import Node, Term, Variable
 from sparql_obda.reasoning.optimiser.covers import CoverPlan, Group
 from sparql_obda.reasoning.optimiser.domains import Triangle
-from sparql_obda.reasoning.optimiser.knowledge import Knowledge
 from sparql_obda.reasoning.optimiser.patterns import Derivation, PatternPlan
 from sparql_obda.reasoning.optimiser.pruning import Removal
 from sparql_obda.reasoning.optimiser.sizes import members
@@ -21,6 +19,7 @@ from sparql_obda.reasoning.optimiser.summary import KindAtom
 from sparql_obda.reasoning.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, variables_of
 from sparql_obda.reasoning.rewriting.printing.names import Names
 from sparql_obda.reasoning.rewriting.printing.text import as_text
+from sparql_obda.sources.base import OpenSource
 
 Data = dict[str, Any]
 _SHOWN = 12
@@ -39,17 +38,19 @@ _REASONS = {
 class Stages:
     plan: PatternPlan
     scope: GraphScope
-    source: Source
-    knowledge: Knowledge
-    prefixes: Mapping[str, str]
+    source: OpenSource
     analyze: bool
 
     def data(self) -> Data:
-        plan, names = self.plan, Names(self.prefixes)
+        plan, names = self.plan, Names(self.source.prefixes)
         variables = {node for triple in plan.triples for node in triple.nodes if isinstance(node, Variable)}
         hidden = sorted(variables - set(plan.visible), key=str)
         existential = plan.answers is not None and plan.answers.existential
-        fired = fired_axioms(plan.triples, hidden if existential else (), self.knowledge) if self.scope.entailed else []
+        fired = (
+            fired_axioms(plan.triples, hidden if existential else (), self.source.knowledge)
+            if self.scope.entailed
+            else []
+        )
         derivations = (
             ("certain answers" if existential else "answers", plan.answers),
             ("matches among named terms", plan.matches),
@@ -58,7 +59,7 @@ class Stages:
             "triples": [" ".join(map(names.node, triple.nodes)) for triple in plan.triples],
             "visible": list(map(str, plan.visible)),
             "hidden": list(map(str, hidden)),
-            "axioms": [self.knowledge.ontology.axioms[position].text for position in fired[:_MOST_LISTED]],
+            "axioms": [self.source.knowledge.ontology.axioms[position].text for position in fired[:_MOST_LISTED]],
             "axiom_count": len(fired),
             "derivations": [{"gives": gives, **self._derivation(d)} for gives, d in derivations if d is not None],
         }
@@ -111,10 +112,9 @@ class Stages:
     def _sizes(self, derivation: Derivation, plan: CoverPlan, estimate: float) -> Data:
         if not self.analyze:
             return {"estimated_rows": round(estimate)}
-        statement = Statement(self.source)
-        part = replace(self.plan, answers=replace(derivation, plan=plan), matches=None)
-        select = compile_bgp(part, self.scope, statement).select(["count(*)"])
-        return {"estimated_rows": round(estimate), "actual_rows": self.source.rows(statement.render(select))[0][0]}
+        cover = Cover(plan, self.plan.parameters, derivation.combined)
+        rows = self.source.match(cover, self.scope, PlanBuilder(self.source), {})
+        return {"estimated_rows": round(estimate), "actual_rows": self.source.rows(counted(rows))[0][0]}
 
     def _removal(self, removal: Removal) -> Data:
         part = removal.part
@@ -133,7 +133,7 @@ class Stages:
             case None:
                 return ""
             case Triangle(nodes):
-                names = (Names(self.prefixes).node(self._node(node)) for node in nodes)
+                names = (Names(self.source.prefixes).node(self._node(node)) for node in nodes)
                 return f", where no triangle of the data fits {', '.join(names)}"
             case Fragment():
                 return ", where no branch of one of its unions fits the rest"
@@ -148,13 +148,15 @@ class Stages:
         atom = replace(atom, nodes=nodes)
         if not isinstance(atom, KindAtom):
             return self._body(atom)
-        kinds = f"{Names(self.prefixes).node(nodes[0])} is of one of {len(atom.kinds):,} kinds"
+        kinds = f"{Names(self.source.prefixes).node(nodes[0])} is of one of {len(atom.kinds):,} kinds"
         return f"({kinds} ∨ {self._body(ClassAtom(atom.concepts, nodes))})" if atom.concepts else kinds
 
     def _body(self, atom: Atom) -> str:
         if isinstance(atom, ClassAtom) and all(str(concept).startswith("_:") for concept in atom.concepts):
             return f"{atom.nodes[0]} is in a class expression"
-        return as_text(CQ(variables_of((atom,)), (atom,)), self.prefixes, _ALTERNATIVES).partition("←")[2].strip()
+        return (
+            as_text(CQ(variables_of((atom,)), (atom,)), self.source.prefixes, _ALTERNATIVES).partition("←")[2].strip()
+        )
 
     def _node(self, node: Node) -> Node:
         parameters: Mapping[Term, Term] = self.plan.parameters

@@ -9,8 +9,9 @@ from sparql_obda.plan.forms.template_terms import TemplateTerm
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Term
+from sparql_obda.sql.expression import Sql, fill, separated
 from sparql_obda.sql.values import slots, values
-from sparql_obda.sql.values.values import Value
+from sparql_obda.sql.values.slots import Value
 
 TYPE_SHIFT = 40
 """An id is its term's type, shifted by this many bits, plus a serial number. So a type is a range of ids."""
@@ -24,11 +25,11 @@ def first_id(type_: int) -> int:
 class Id:
     """A dictionary id. Two are equal exactly when their terms are the same."""
 
-    sql: str
+    sql: Sql
     types: frozenset[TermType]
     nullable: bool = False
-    local: bool = False
-    """It may be the id that this statement gave to a constant that the dictionary lacks."""
+    constants: frozenset[Term] = frozenset()
+    """The query's constants whose ids it may be. If the dictionary lacks one, decoding has to supply its term."""
     value: Value | None = None
     """The term itself, once something has needed it."""
 
@@ -49,7 +50,7 @@ class Constant:
 Form = Id | Constant | TemplateTerm | Value
 
 
-def columns_of(form: Form) -> tuple[str, ...]:
+def columns_of(form: Form) -> tuple[Sql, ...]:
     """What a subquery has to select to pass the variable on."""
     match form:
         case Id():
@@ -61,11 +62,11 @@ def columns_of(form: Form) -> tuple[str, ...]:
     return values.columns_of(form)
 
 
-def with_columns(form: Form, columns: Sequence[str]) -> Form:
+def with_columns(form: Form, columns: Sequence[Sql]) -> Form:
     match form:
         case Id():
             value = None if form.value is None else values.with_columns(form.value, columns[1:])
-            return Id(columns[0], form.types, form.nullable, form.local, value)
+            return Id(columns[0], form.types, form.nullable, form.constants, value)
         case Constant():
             return form
         case TemplateTerm():
@@ -73,16 +74,22 @@ def with_columns(form: Form, columns: Sequence[str]) -> Form:
     return values.with_columns(form, columns)
 
 
+def constants_in(forms: Iterable[Id]) -> frozenset[Term]:
+    """Return the constants of a column that may be any of these."""
+    sets = list({id(form.constants): form.constants for form in forms if form.constants}.values())
+    return sets[0] if len(sets) == 1 else frozenset().union(*sets)
+
+
 def bare(form: Form) -> Form:
     """Without what could be fetched again."""
     return replace(form, value=None) if isinstance(form, Id) and form.value is not None else form
 
 
-def is_bound(form: Form) -> str:
+def is_bound(form: Form) -> Sql:
     if not form.nullable:
         return "TRUE"
     assert not isinstance(form, Constant)
-    return values.is_bound(form) if isinstance(form, Value) else f"({columns_of(form)[0]} IS NOT NULL)"
+    return slots.is_bound(form) if isinstance(form, Value) else fill("({} IS NOT NULL)", columns_of(form)[0])
 
 
 def surely_bound(form: Form) -> Form:
@@ -90,7 +97,7 @@ def surely_bound(form: Form) -> Form:
     return form if isinstance(form, Constant) else replace(form, nullable=False)
 
 
-def has_type(form: Form, types: Set[TermType]) -> str:
+def has_type(form: Form, types: Set[TermType]) -> Sql:
     """The test is null where the variable is unbound. For a `TemplateTerm` it holds if the shape allows the type."""
     if isinstance(form, Value):
         return slots.has_type(form, types)
@@ -98,11 +105,13 @@ def has_type(form: Form, types: Set[TermType]) -> str:
         return "TRUE" if form.types <= types else "FALSE"
     if form.types <= types or form.types.isdisjoint(types):
         answer = "TRUE" if form.types <= types else "FALSE"
-        return f"CASE WHEN {columns_of(form)[0]} IS NOT NULL THEN {answer} END" if form.nullable else answer
+        return fill("CASE WHEN {} IS NOT NULL THEN {} END", columns_of(form)[0], answer) if form.nullable else answer
     if isinstance(form, TemplateTerm):
-        return f"({' OR '.join(test for test, shape, _ in form.cases() if shape.types & types)})"
-    ranges = (f"{form.sql} BETWEEN {first_id(low)} AND {first_id(high + 1) - 1}" for low, high in _runs(types))
-    return f"({' OR '.join(ranges)})"
+        return fill("({})", separated(" OR ", [test for test, shape, _ in form.cases() if shape.types & types]))
+    ranges = (
+        fill("{} BETWEEN {} AND {}", form.sql, first_id(low), first_id(high + 1) - 1) for low, high in _runs(types)
+    )
+    return fill("({})", separated(" OR ", ranges))
 
 
 def _runs(numbers: Iterable[int]) -> list[tuple[int, int]]:

@@ -12,7 +12,8 @@ from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.escaping import IUNRESERVED, from_blank_label, from_iri_safe
 from sparql_obda.rdf.terms import Term
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.values.raw import DECIMALS, MOMENTS, NUMBERS, TEXTS, Raw, cell, is_canonical
+from sparql_obda.sql.types import DECIMALS, MOMENTS, NUMBERS, TEXTS, Raw
+from sparql_obda.sql.values.raw import cell, is_canonical
 
 _ALPHABETS = {
     Raw.INTEGER: "[-0-9]",
@@ -52,6 +53,7 @@ class TermShape(NamedTuple):
         return frozenset({self.type, TermType.OTHER} if self.sole in _TYPED.get(self.type, ()) else {self.type})
 
     @property
+    @lru_cache(4096)  # noqa: B019
     def skeleton(self) -> TermShape:
         """What shapes have in common if `common` can make one of them."""
         parts = tuple(part if isinstance(part, str) or part is Raw.VERBATIM else Raw.TEXT for part in self.parts)

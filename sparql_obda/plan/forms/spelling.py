@@ -9,9 +9,10 @@ from sparql_obda.plan.forms.shapes import TermShape
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.escaping import IN_LABEL, IUNRESERVED
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.primitives import TRUE, bind, case, map_tokens, matches, substitute, when
-from sparql_obda.sql.values.floating import DOUBLE
-from sparql_obda.sql.values.raw import DECIMALS, MOMENTS, NUMBERS, Raw, is_ordinary, scaled, text_of
+from sparql_obda.sql.expression import Sql, fill, separated
+from sparql_obda.sql.primitives import TRUE, bind, case, matches, percent_encoded, when
+from sparql_obda.sql.types import DECIMALS, DOUBLE, MOMENTS, NUMBERS, Raw
+from sparql_obda.sql.values.raw import is_ordinary, text_of
 from sparql_obda.sql.values.slots import TIME_TYPES, USUAL_TAGS, Slot, Value
 from sparql_obda.sql.values.values import native_value
 from sparql_obda.sql.values.views import type_constant
@@ -19,29 +20,29 @@ from sparql_obda.sql.values.views import type_constant
 _NATIVE = {(TermType.INTEGER, Raw.INTEGER), (TermType.BOOLEAN, Raw.BOOLEAN)}
 
 
-def concatenated(shape: TermShape, columns: Sequence[str], dialect: Dialect) -> str:
+def concatenated(shape: TermShape, columns: Sequence[Sql], dialect: Dialect) -> Sql:
     """The IRI or the lexical form; for a blank node, the text that its label encodes."""
     values = iter(columns)
 
-    def piece(part: str | Raw) -> str:
+    def piece(part: str | Raw) -> Sql:
         if isinstance(part, str):
             return dialect.text(part)
-        text = text_of(part, next(values), dialect)
+        text = text_of(part, next(values))
         if shape.type is TermType.IRI and part is Raw.TEXT:
             return _iri_safe(text, dialect)
         has_colons = part in MOMENTS and part is not Raw.DATE
-        return f"replace({text}, ':', '%3A')" if shape.type is TermType.IRI and has_colons else text
+        return fill("replace({}, ':', '%3A')", text) if shape.type is TermType.IRI and has_colons else text
 
     pieces = list(map(piece, shape.parts))
-    return pieces[0] if len(pieces) == 1 else f"({' || '.join(pieces)})"
+    return pieces[0] if len(pieces) == 1 else fill("({})", separated(" || ", pieces))
 
 
-def written_value(shape: TermShape, columns: Sequence[str], nullable: bool, dialect: Dialect) -> Value:
+def written_value(shape: TermShape, columns: Sequence[Sql], nullable: bool, dialect: Dialect) -> Value:
     """The term as text alone."""
-    bound = f"{columns[0]} IS NOT NULL" if nullable else TRUE
+    bound = fill("{} IS NOT NULL", columns[0]) if nullable else TRUE
     lex = concatenated(shape, columns, dialect)
     if shape.type is TermType.BLANK and shape.among is None:
-        lex = f"('b' || {bind(dialect, lex, lambda text: _escaped(text, IN_LABEL, '_', dialect))})"
+        lex = fill("('b' || {})", bind(dialect, lex, lambda text: percent_encoded(dialect, text, IN_LABEL, "_")))
     ordinary = is_ordinary(shape.kinds[0], columns[0], dialect) if len(shape.types) > 1 else TRUE
     types = frozenset({shape.type}) if ordinary == TRUE else shape.types
     slots = {}
@@ -53,7 +54,7 @@ def written_value(shape: TermShape, columns: Sequence[str], nullable: bool, dial
     return Value(types, nullable, slots)
 
 
-def typed_value(shape: TermShape, columns: Sequence[str], nullable: bool, dialect: Dialect) -> Value:
+def typed_value(shape: TermShape, columns: Sequence[Sql], nullable: bool, dialect: Dialect) -> Value:
     """With the number or the instant taken from the column, and not read back from the text."""
     kind, column = shape.sole, columns[0]
     if (shape.type, kind) in _NATIVE and shape.tag == USUAL_TAGS[shape.type]:
@@ -62,32 +63,18 @@ def typed_value(shape: TermShape, columns: Sequence[str], nullable: bool, dialec
     parsed = {}
     if kind in NUMBERS and shape.type in (TermType.INTEGER, TermType.DECIMAL):
         assert kind is not None
-        parsed[Slot.DECIMAL] = scaled(kind, column, dialect) if kind in DECIMALS else None
-        parsed[Slot.DOUBLE] = None if kind is Raw.NUMERIC else f"CAST(CAST({column} AS TEXT) AS {DOUBLE})"
+        parsed[Slot.DECIMAL] = dialect.scaled_raw(kind, column) if kind in DECIMALS else None
+        parsed[Slot.DOUBLE] = None if kind is Raw.NUMERIC else fill("CAST(CAST({} AS TEXT) AS {})", column, DOUBLE)
     elif kind in MOMENTS and shape.type in TIME_TYPES:
         assert kind is not None
-        parsed[Slot.INSTANT] = scaled(kind, column, dialect)
+        parsed[Slot.INSTANT] = dialect.scaled_raw(kind, column)
     ordinary = is_ordinary(shape.kinds[0], column, dialect)
     return replace(value, slots={**value.slots, **{slot: when(ordinary, sql) for slot, sql in parsed.items() if sql}})
 
 
-def _iri_safe(text: str, dialect: Dialect) -> str:
-    def encoded(x: str) -> str:
+def _iri_safe(text: Sql, dialect: Dialect) -> Sql:
+    def encoded(x: Sql) -> Sql:
         usual = matches(dialect, x, "[-A-Za-z0-9._~ ]*")
-        return case((usual, f"replace({x}, ' ', '%20')"), otherwise=_escaped(x, IUNRESERVED, "%", dialect))
+        return case((usual, fill("replace({}, ' ', '%20')", x)), otherwise=percent_encoded(dialect, x, IUNRESERVED))
 
     return bind(dialect, text, encoded)
-
-
-def _escaped(text: str, safe: str, sign: str, dialect: Dialect) -> str:
-    """Each character outside the class becomes its UTF-8 octets, each after the sign."""
-
-    def octets(run: str) -> str:
-        if dialect.name == "duckdb":
-            return substitute(dialect, f"hex(encode({run}))", "..", sign + r"\0")
-        return substitute(dialect, f"upper(encode(convert_to({run}, 'UTF8'), 'hex'))", "..", sign + r"\&")
-
-    def token(run: str) -> str:
-        return case((matches(dialect, run, f"[{safe}]+"), run), otherwise=octets(run))
-
-    return map_tokens(dialect, text, f"[{safe}]+|[^{safe}]+", token)

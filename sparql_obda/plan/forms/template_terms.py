@@ -18,10 +18,12 @@ from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Term
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.primitives import FALSE, TRUE, all_of, any_of, null, when
+from sparql_obda.sql.expression import Sql, commas, equals, fill
+from sparql_obda.sql.primitives import FALSE, TRUE, all_of, any_of, as_text, null, when
+from sparql_obda.sql.types import TEXTS, Raw
 from sparql_obda.sql.values import values
-from sparql_obda.sql.values.raw import TEXTS, Raw, constant, filler, sql_type, widened
-from sparql_obda.sql.values.values import Value
+from sparql_obda.sql.values.raw import constant, filler, sql_type, widened
+from sparql_obda.sql.values.slots import Value
 
 Place = tuple[Raw, int]
 """The first, second or later column of a kind."""
@@ -34,7 +36,7 @@ class TemplateTerm:
     """No term has two of the shapes, so the columns are equal exactly when the terms are the same."""
 
     shapes: tuple[TermShape, ...]
-    columns: tuple[str, ...]
+    columns: tuple[Sql, ...]
     """All are null where the variable is unbound, and none elsewhere."""
     nullable: bool = False
     numbers: tuple[int, ...] = ()
@@ -50,13 +52,13 @@ class TemplateTerm:
             return self.shapes[0].kinds
         return (Raw.INTEGER, *(kind for kind, _ in layout(self.shapes)))
 
-    def cases(self) -> list[tuple[str, TermShape, Sequence[str]]]:
+    def cases(self) -> list[tuple[Sql, TermShape, Sequence[Sql]]]:
         """For each shape, the condition that a row has it, and its own columns."""
         if not self.numbers:
             return [(TRUE, self.shapes[0], self.columns)]
         columns = dict(zip(layout(self.shapes), self.columns[1:], strict=True))
         return [
-            (f"{self.columns[0]} = {number}", shape, [columns[place] for place in places(shape)])
+            (equals(self.columns[0], number), shape, [columns[place] for place in places(shape)])
             for number, shape in zip(self.numbers, self.shapes, strict=True)
         ]
 
@@ -82,24 +84,24 @@ def value_of(form: TemplateTerm, dialect: Dialect, *, typed: bool = True) -> Val
     return values.choose(cases, form.nullable, dialect)
 
 
-def is_term(form: TemplateTerm, term: Term, dialect: Dialect) -> str:
+def is_term(form: TemplateTerm, term: Term, dialect: Dialect) -> Sql:
     """The condition, on raw columns, that a bound variable is the term."""
     for test, shape, columns in form.cases():
         if (cells := cells_of(term, shape, dialect)) is not None:
             pairs = zip(columns, shape.kinds, cells, strict=True)
-            return all_of(test, *(f"{sql} = {constant(kind, value, dialect)}" for sql, kind, value in pairs))
+            return all_of(test, *(equals(sql, constant(kind, value, dialect)) for sql, kind, value in pairs))
     return FALSE
 
 
-def is_among(form: TemplateTerm, terms: Sequence[Term], dialect: Dialect) -> str:
+def is_among(form: TemplateTerm, terms: Sequence[Term], dialect: Dialect) -> Sql:
     tests = []
     for test, shape, columns in form.cases():
         found = (cells for term in terms if (cells := cells_of(term, shape, dialect)) is not None)
         rows = [[constant(*pair, dialect) for pair in zip(shape.kinds, cells, strict=True)] for cells in found]
         if rows and len(columns) == 1:
-            tests.append(all_of(test, f"{columns[0]} IN ({', '.join(row[0] for row in rows)})"))
+            tests.append(all_of(test, fill("{} IN ({})", columns[0], commas(row[0] for row in rows))))
         elif rows:
-            options = (all_of(*map("{} = {}".format, columns, row)) for row in rows)
+            options = (all_of(*map(equals, columns, row)) for row in rows)
             tests.append(all_of(test, any_of(*options)))
     return any_of(*tests)
 
@@ -108,7 +110,7 @@ def are_apart(a: TemplateTerm, b: TemplateTerm) -> bool:
     return not any(meet(x, y) for x in a.shapes for y in b.shapes)
 
 
-def in_shape(form: TemplateTerm, shape: TermShape, dialect: Dialect) -> tuple[str, ...]:
+def in_shape(form: TemplateTerm, shape: TermShape, dialect: Dialect) -> tuple[Sql, ...]:
     """The columns of a form of one shape, for a wider shape."""
     return tuple(widened(*column, dialect) for column in zip(form.columns, form.kinds, shape.kinds, strict=True))
 
@@ -130,7 +132,7 @@ def aligned(
     model = replace(model, nullable=None in forms or any(form.nullable for form in built))
     kinds, spots = model.kinds, layout(model.shapes)
 
-    def columns(form: TemplateTerm | Term | None) -> Sequence[str]:
+    def columns(form: TemplateTerm | Term | None) -> Sequence[Sql]:
         if form is None:
             return [null(sql_type(kind, dialect)) for kind in kinds]
         if isinstance(form, TemplateTerm) and form.numbers:
@@ -138,7 +140,7 @@ def aligned(
         else:
             if isinstance(form, TemplateTerm):
                 shape = shapes[form.shapes[0].skeleton]
-                given: Sequence[str] = in_shape(form, shape, dialect)
+                given: Sequence[Sql] = in_shape(form, shape, dialect)
             else:
                 shape, cells = terms[form]
                 given = [constant(*pair, dialect) for pair in zip(shape.kinds, cells, strict=True)]
@@ -150,7 +152,7 @@ def aligned(
 
     # PostgreSQL pushes conditions into the branches of a union only if their types are the very same.
     return [
-        replace(model, columns=tuple(_as_text(c) if k in TEXTS else c for c, k in zip(columns(f), kinds, strict=True)))
+        replace(model, columns=tuple(as_text(c) if k in TEXTS else c for c, k in zip(columns(f), kinds, strict=True)))
         for f in forms
     ]
 
@@ -195,9 +197,7 @@ def _common_shapes(shapes: Iterable[TermShape]) -> dict[TermShape, TermShape] | 
     return result
 
 
-def _where_bound(form: TemplateTerm | Term, sql: str) -> str:
-    return when(f"{form.columns[0]} IS NOT NULL", sql) if isinstance(form, TemplateTerm) and form.nullable else sql
-
-
-def _as_text(sql: str) -> str:
-    return sql if sql.startswith("CAST(") and sql.endswith(" AS TEXT)") else f"CAST({sql} AS TEXT)"
+def _where_bound(form: TemplateTerm | Term, sql: Sql) -> Sql:
+    return (
+        when(fill("{} IS NOT NULL", form.columns[0]), sql) if isinstance(form, TemplateTerm) and form.nullable else sql
+    )

@@ -7,7 +7,8 @@ from typing import TypeVar
 
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.relations.joins import join
-from sparql_obda.plan.relations.operators import Relation, distinct
+from sparql_obda.plan.relations.operators import distinct
+from sparql_obda.plan.relations.relation import Relation
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.terms import Iri, Node, Term, Variable
 from sparql_obda.reasoning.ontology.concepts import Concept, Role
@@ -38,7 +39,7 @@ def with_differences(pattern: Bgp, context: Context, plain: Plain) -> Relation:
     asked = [triple for triple in pattern.triples if triple.predicate == _DIFFERENT]
     if not asked or not context.scope.entailed or not context.job.differences:
         return plain(pattern, context)
-    statement = context.statement
+    builder = context.builder
     entailed = {triple: _entailed(triple.subject, triple.object, context) for triple in asked}
     entailed = {triple: rows for triple, rows in entailed.items() if not rows.empty}
     if not entailed:
@@ -47,18 +48,18 @@ def with_differences(pattern: Bgp, context: Context, plain: Plain) -> Relation:
     result = plain(Bgp(rest, pattern.hidden.difference(*(triple.nodes for triple in entailed))), context)
     for triple, rows in entailed.items():
         stated = context.completed(plain(Bgp((triple,)), context))
-        result = join(result, distinct(union([stated, context.completed(rows)], statement), statement), statement)
+        result = join(result, distinct(union([stated, context.completed(rows)], builder), builder), builder)
     return result.project(result.bindings.keys() - pattern.hidden)
 
 
 def _entailed(x: Node, y: Node, context: Context) -> Relation:
-    constraints = context.statement.source.knowledge.ontology.constraints
+    constraints = context.builder.source.knowledge.ontology.constraints
     ways = [way for c in constraints for ends in ((x, y), (y, x)) for way in _ways(c, *ends)]
     found: Pattern = Union(tuple(ways))
     # Inconsistent data must not make an individual differ from itself.
     for test in Call("SAMETERM", (x, y)), Call("ISLITERAL", (x,)), Call("ISLITERAL", (y,)):
         found = Filter(found, Call("!", (test,)))
-    rows = context.compile(found, as_set=True, seed=None, partner=None, around=None)
+    rows = context.lower(found, as_set=True, seed=None, sideways=None, around=None)
     return rows.project(rows.bindings.keys() & {x, y, context.scope.variable})
 
 

@@ -2,104 +2,114 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+from sparql_obda.plan import nodes
 from sparql_obda.plan.forms.forms import Form, Id, bare, columns_of
 from sparql_obda.plan.forms.template_terms import TemplateTerm
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.raw_filters import ordered_column
 from sparql_obda.plan.lowering.scalars import Evaluator, evaluated
+from sparql_obda.plan.printer import sort_keys
 from sparql_obda.plan.relations.joins import anti_join, join
-from sparql_obda.plan.relations.operators import EMPTY, UNIT, Outputs, Relation, close, keyed, sort_keys
+from sparql_obda.plan.relations.operators import close, keyed
+from sparql_obda.plan.relations.relation import EMPTY, UNIT, Outputs, Relation
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.sparql.algebra import Aggregate, Group
 from sparql_obda.sparql.scope import in_scope
 from sparql_obda.sparql.traversal import expressions, is_volatile
+from sparql_obda.sql.expression import Column, Sql, call, commas, fill
 from sparql_obda.sql.functions.aggregates import compile_aggregate
 from sparql_obda.sql.functions.compiler import compile_expression
-from sparql_obda.sql.values.values import Value, native_value
+from sparql_obda.sql.values.slots import Value
+from sparql_obda.sql.values.values import native_value
 
 # An aggregate's SQL by name, and how to make its form from the columns that hold them.
-Compiled = tuple[Mapping[str, str], Callable[[Mapping[str, str]], Form]]
+Compiled = tuple[Mapping[str, Sql], Callable[[Mapping[str, Sql]], Form]]
 _IGNORE_DUPLICATES = ("MIN", "MAX", "SAMPLE")
 
 
-def compile_group(pattern: Group, context: Context) -> Relation:
-    statement = context.statement
-    as_set = all(call.distinct or call.function in _IGNORE_DUPLICATES for _, call in pattern.aggregates)
+def lower_group(pattern: Group, context: Context) -> Relation:
+    builder = context.builder
+    as_set = all(aggregate.distinct or aggregate.function in _IGNORE_DUPLICATES for _, aggregate in pattern.aggregates)
     as_set = as_set and not any(map(is_volatile, expressions(pattern)))
-    rows = context.completed(context.compile(pattern.pattern, as_set=as_set, partner=None))
-    # Ties, the order of a concatenation and the rounding of a sum all depend on the order in which rows come.
-    statement.repeatable &= all(call.function == "COUNT" for _, call in pattern.aggregates)
+    rows = context.completed(context.lower(pattern.pattern, as_set=as_set, sideways=None))
     groups = _grouped(rows, pattern, (*pattern.keys, *context.partition), context)
     if pattern.keys or not context.partition:
         return groups
     # Without GROUP BY there is a group even where there is no row.
-    missing = anti_join(context.completed(UNIT).project(context.partition), rows.project(context.partition), statement)
-    return union([groups, join(missing, _grouped(EMPTY, pattern, (), context), statement)], statement)
+    missing = anti_join(context.completed(UNIT).project(context.partition), rows.project(context.partition), builder)
+    return union([groups, join(missing, _grouped(EMPTY, pattern, (), context), builder)], builder)
 
 
 def _grouped(rows: Relation, pattern: Group, keys: tuple[Variable, ...], context: Context) -> Relation:
-    statement = context.statement
+    builder = context.builder
     if rows.empty and keys:
         return EMPTY
-    if not any(call.function == "GROUP_CONCAT" for _, call in pattern.aggregates):
+    if not any(aggregate.function == "GROUP_CONCAT" for _, aggregate in pattern.aggregates):
         rows = replace(rows, order=())
     if any(isinstance(rows.bindings.get(key), Value | TemplateTerm) for key in keys):
-        rows = close(replace(rows, bindings={**rows.bindings, **keyed(rows.project(keys), statement)}), statement)
+        rows = close(replace(rows, bindings={**rows.bindings, **keyed(rows.project(keys), builder)}), builder)
 
     def aggregates(evaluator: Evaluator) -> list[Compiled]:
         columns = _key_columns(evaluator.relation, keys)
-        return [_aggregate(call, pattern, evaluator, columns, context) for _, call in pattern.aggregates]
+        return [_aggregate(aggregate, pattern, evaluator, columns, context) for _, aggregate in pattern.aggregates]
 
     rows, compiled = evaluated(rows, expressions(pattern), context, aggregates)
     outputs = Outputs({key: bare(rows.bindings[key]) for key in keys if key in rows.bindings})
-    positions = ", ".join(str(n + 1) for n in range(len(outputs.columns)))
+    grouping = outputs.columns
     names = [{name: outputs.add(sql, name) for name, sql in calls.items()} for calls, _ in compiled]
-    if not positions:
+    if not grouping:
         outputs.add("count(*)", "rows")
-    tail = f"\nGROUP BY {positions}" if positions else " HAVING count(*) > 0" if keys else ""
-    alias = statement.fresh()
-    groups = outputs.read(f"({rows.select(outputs.listed())}{tail})", alias, distinct=True)
+    having, alias = "count(*) > 0" if keys and not grouping else None, builder.fresh()
+    order_dependent = any(aggregate.function != "COUNT" for _, aggregate in pattern.aggregates)
+    query = nodes.Aggregate(rows.rows(), grouping, outputs.columns[len(grouping) :], having, order_dependent)
+    groups = outputs.read(query, alias, distinct=True)
     for (variable, _), (_, finish), columns in zip(pattern.aggregates, compiled, names, strict=True):
-        form = finish({name: f"{alias}.{column}" for name, column in columns.items()})
+        form = finish({name: Column(alias, column) for name, column in columns.items()})
         groups = groups.binding(variable, form) if form.types else groups
     simple = all(len(sql) < 80 for form in groups.bindings.values() for sql in columns_of(form))
-    return groups if simple else close(groups, statement, statement.dialect.fence)
+    return groups if simple else close(groups, builder, barrier=True)
 
 
-def _key_columns(rows: Relation, keys: tuple[Variable, ...]) -> list[str]:
+def _key_columns(rows: Relation, keys: tuple[Variable, ...]) -> list[Sql]:
     return [sql for key in keys if key in rows.bindings for sql in columns_of(bare(rows.bindings[key]))]
 
 
-def _aggregate(call: Aggregate, pattern: Group, evaluator: Evaluator, keys: list[str], context: Context) -> Compiled:
-    dialect, rows = context.statement.dialect, evaluator.relation
+def _aggregate(
+    aggregate: Aggregate, pattern: Group, evaluator: Evaluator, keys: list[Sql], context: Context
+) -> Compiled:
+    dialect, rows = context.builder.dialect, evaluator.relation
 
-    def count(sql: str) -> Compiled:
+    def count(sql: Sql) -> Compiled:
         return {"count": sql}, lambda columns: native_value(TermType.INTEGER, columns["count"], False, dialect)
 
-    if call.argument is None and call.distinct:
-        forms = keyed(rows.project(in_scope(pattern.pattern)), context.statement).values()
-        return count(f"count(DISTINCT ROW({', '.join(sql for form in forms for sql in columns_of(form)) or 1}))")
-    form = rows.bindings.get(call.argument) if isinstance(call.argument, Variable) else None
-    if isinstance(form, Id) and call.function == "COUNT":
-        return count(f"count({'DISTINCT ' if call.distinct else ''}{form.sql})")
-    if isinstance(form, Id) and call.function == "SAMPLE":
-        return {"id": f"min({form.sql})"}, lambda columns: Id(columns["id"], form.types, True, form.local)
-    if isinstance(form, TemplateTerm) and call.function == "COUNT":
-        if not call.distinct or len(form.columns) == 1:
-            return count(f"count({'DISTINCT ' if call.distinct else ''}{form.columns[0]})")
-        return count(f"count(DISTINCT ROW({', '.join(form.columns)})) FILTER (WHERE {form.columns[0]} IS NOT NULL)")
+    if aggregate.argument is None and aggregate.distinct:
+        forms = keyed(rows.project(in_scope(pattern.pattern)), context.builder).values()
+        return count(_count_distinct([sql for form in forms for sql in columns_of(form)] or ["1"]))
+    form = rows.bindings.get(aggregate.argument) if isinstance(aggregate.argument, Variable) else None
+    if isinstance(form, Id) and aggregate.function == "COUNT":
+        return count(fill("count({}{})", "DISTINCT " if aggregate.distinct else "", form.sql))
+    if isinstance(form, Id) and aggregate.function == "SAMPLE":
+        return {"id": fill("min({})", form.sql)}, lambda columns: Id(columns["id"], form.types, True, form.constants)
+    if isinstance(form, TemplateTerm) and aggregate.function == "COUNT":
+        if not aggregate.distinct or len(form.columns) == 1:
+            return count(fill("count({}{})", "DISTINCT " if aggregate.distinct else "", form.columns[0]))
+        return count(fill("{} FILTER (WHERE {} IS NOT NULL)", _count_distinct(form.columns), form.columns[0]))
     if (
         isinstance(form, TemplateTerm)
         and not form.nullable
-        and call.function in _IGNORE_DUPLICATES
+        and aggregate.function in _IGNORE_DUPLICATES
         and ordered_column(form)
     ):
-        extreme = f"{'max' if call.function == 'MAX' else 'min'}({form.columns[0]})"
+        extreme = fill("{}({})", "max" if aggregate.function == "MAX" else "min", form.columns[0])
         return {"raw": extreme}, lambda columns: TemplateTerm(form.shapes, (columns["raw"],), True)
-    argument = None if call.argument is None else compile_expression(call.argument, evaluator.expressions)
-    return compile_aggregate(call, argument, evaluator.expressions, keys, sort_keys(rows.order))
+    argument = None if aggregate.argument is None else compile_expression(aggregate.argument, evaluator.expressions)
+    return compile_aggregate(aggregate, argument, evaluator.expressions, keys, sort_keys(rows.order))
+
+
+def _count_distinct(columns: Sequence[Sql]) -> Sql:
+    return fill("count(DISTINCT {})", call("row", commas(columns)))

@@ -4,83 +4,84 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from sparql_obda.errors import not_on_spark
 from sparql_obda.plan.forms.forms import bare, columns_of
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.raw_filters import ordered_column
 from sparql_obda.plan.lowering.scalars import Evaluator, evaluated
-from sparql_obda.plan.relations import operators as relations
-from sparql_obda.plan.relations.operators import EMPTY, Order, Outputs, Relation, close, order_by, share
+from sparql_obda.plan.nodes import Order
+from sparql_obda.plan.printer import sort_keys
+from sparql_obda.plan.relations import operators
+from sparql_obda.plan.relations.operators import close, counted, scalar, share, sliced
+from sparql_obda.plan.relations.relation import EMPTY, Outputs, Relation
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.terms import Iri, Node, Variable
 from sparql_obda.rdf.vocabulary import OWL, RDF_TYPE, RDFS
 from sparql_obda.reasoning.rewriting.cq import TripleAtom, TypeAtom
 from sparql_obda.sparql import algebra
+from sparql_obda.sql.expression import VOLATILE, Column, Sql, equals, fill
 from sparql_obda.sql.functions import compiler
 from sparql_obda.sql.functions.ordering import order_keys
+from sparql_obda.sql.primitives import row_number
 
 _MOST_ROWS = 2**61
 """No result is longer, and the databases refuse much larger numbers."""
-_MOST_ROWS_ON_SPARK = 2**31 - 1
 
 
 def order(pattern: algebra.OrderBy, context: Context) -> Relation:
     def keys(evaluator: Evaluator) -> Order:
         return tuple((sql, key.descending) for key in pattern.keys for sql in columns(key.expression, evaluator))
 
-    def columns(key: algebra.Expression, evaluator: Evaluator) -> tuple[str, ...]:
+    def columns(key: algebra.Expression, evaluator: Evaluator) -> tuple[Sql, ...]:
         if isinstance(key, Variable) and (column := ordered_column(evaluator.relation.bindings.get(key))):
             return (column,)
-        return order_keys(compiler.compile_expression(key, evaluator.expressions), context.statement.dialect)
+        return order_keys(compiler.compile_expression(key, evaluator.expressions), context.builder.dialect)
 
-    relation = replace(context.compile(pattern.pattern, partner=None), order=())
+    relation = replace(context.lower(pattern.pattern, sideways=None), order=())
     if context.seed is not None:
         relation = context.completed(relation)
-    relation, sort_keys = evaluated(relation, [key.expression for key in pattern.keys], context, keys)
+    relation, order_ = evaluated(relation, [key.expression for key in pattern.keys], context, keys)
     # As columns of a subquery, keys that are constants cannot be taken for positions.
-    return close(replace(relation, order=sort_keys), context.statement)
+    return close(replace(relation, order=order_), context.builder)
 
 
 def project(pattern: algebra.Project, context: Context) -> Relation:
     seed = context.seed and replace(context.seed, variables=context.seed.variables.intersection(pattern.variables))
-    return context.compile(pattern.pattern, seed=seed, partner=None).project({*pattern.variables, *context.partition})
+    return context.lower(pattern.pattern, seed=seed, sideways=None).project({*pattern.variables, *context.partition})
 
 
 def distinct(pattern: algebra.Distinct | algebra.Reduced, context: Context) -> Relation:
-    relation = context.compile(pattern.pattern, as_set=True, partner=None)
-    return relations.distinct(relation, context.statement)
+    relation = context.lower(pattern.pattern, as_set=True, sideways=None)
+    return operators.distinct(relation, context.builder)
 
 
 def slice_(pattern: algebra.Slice, context: Context) -> Relation:
-    statement = context.statement
+    builder = context.builder
     offset = min(pattern.offset, _MOST_ROWS)
     limit = None if pattern.limit is None else min(pattern.limit, _MOST_ROWS)
     if limit is not None and _asserted_suffice(pattern.pattern, offset + limit, context):
         job = replace(context.job, options=replace(context.job.options, reasoning="none"))
         context = replace(context, job=job, scope=replace(context.scope, entailed=False))
-    relation = context.compile(pattern.pattern, as_set=False, partner=None)
+    relation = context.lower(pattern.pattern, as_set=False, sideways=None)
     if limit == 0 or relation.empty:
         return EMPTY
-    statement.repeatable = False
-    if statement.dialect.name == "spark" and offset + (limit or 0) > _MOST_ROWS_ON_SPARK:
-        if limit != _MOST_ROWS or offset > _MOST_ROWS_ON_SPARK:
-            raise not_on_spark(f"LIMIT or OFFSET past {_MOST_ROWS_ON_SPARK:,} rows")
+    if (largest := builder.dialect.largest_limit) is not None and offset + (limit or 0) > largest:
+        if limit != _MOST_ROWS or offset > largest:
+            raise builder.dialect.unsupported(f"LIMIT or OFFSET past {largest:,} rows")
         limit = None
     if not context.partition:
         relation = replace(relation, bindings={variable: bare(form) for variable, form in relation.bindings.items()})
-        window = ("" if limit is None else f" LIMIT {limit}") + (f" OFFSET {offset}" if offset else "")
-        sliced = close(relation, statement, f"\n{order_by(relation.order)}{window}")
-        return sliced if offset or limit is None else _unless_a_part_suffices(sliced, pattern.pattern, limit, context)
+        window = sliced(relation, builder, limit, offset)
+        return window if offset or limit is None else _unless_a_part_suffices(window, pattern.pattern, limit, context)
     relation = context.completed(relation)
     if relation.empty:
         return EMPTY
-    partition = ", ".join(
-        sql for variable in context.partition for sql in columns_of(bare(relation.bindings[variable]))
+    partition = [sql for variable in context.partition for sql in columns_of(bare(relation.bindings[variable]))]
+    outputs, alias = Outputs(relation.bindings), builder.fresh()
+    place = Column(alias, outputs.add(row_number(partition, sort_keys(relation.order), VOLATILE), "place"))
+    ranked = outputs.read(relation.select(outputs.columns), alias, relation.distinct)
+    return ranked.where(
+        fill("{} BETWEEN {} AND {}", place, offset + 1, offset + (_MOST_ROWS if limit is None else limit))
     )
-    outputs, alias = Outputs(relation.bindings), statement.fresh()
-    place = outputs.add(f"row_number() OVER (PARTITION BY {partition} {order_by(relation.order)})", "place")
-    ranked = outputs.read(f"({relation.select(outputs.listed())})", alias, relation.distinct)
-    return ranked.where(f"{alias}.{place} BETWEEN {offset + 1} AND {offset + (_MOST_ROWS if limit is None else limit)}")
 
 
 def _asserted_suffice(pattern: algebra.Pattern, needed: int, context: Context) -> bool:
@@ -89,21 +90,23 @@ def _asserted_suffice(pattern: algebra.Pattern, needed: int, context: Context) -
     if nodes is None or context.partition:
         return False
     named = nodes[1] if isinstance(nodes[1], Iri) else None
-    return context.statement.source.fewest_matches(named, context.scope) >= needed
+    return context.builder.source.statistics.fewest_matches(named, context.scope) >= needed
 
 
-def _unless_a_part_suffices(sliced: Relation, pattern: algebra.Pattern, limit: int, context: Context) -> Relation:
+def _unless_a_part_suffices(window: Relation, pattern: algebra.Pattern, limit: int, context: Context) -> Relation:
     """A first look at a mapped database must not wait until all its triples are rid of duplicates."""
-    statement, nodes = context.statement, _lone_triple(pattern)
-    if statement.unfolding is None or nodes is None or (isinstance(nodes[1], Iri) and nodes[1].value != RDF_TYPE):
-        return sliced
+    builder, nodes = context.builder, _lone_triple(pattern)
+    if nodes is None or (isinstance(nodes[1], Iri) and nodes[1].value != RDF_TYPE):
+        return window
     atom = TripleAtom(nodes) if isinstance(nodes[1], Variable) else TypeAtom(nodes[::2])
-    part = statement.unfolding.some_matches(atom, replace(context.scope, entailed=False), statement)
+    part = builder.source.some_matches(atom, replace(context.scope, entailed=False), builder)
     if part.empty:
-        return sliced
-    first = share(close(part.project(sliced.bindings), statement, f" LIMIT {limit}"), statement)
-    count = f"(SELECT count(*) FROM {first.name})"
-    return union([first.read(statement).where(f"{count} = {limit}"), sliced.where(f"{count} < {limit}")], statement)
+        return window
+    first = share(sliced(part.project(window.bindings), builder, limit), builder)
+    count = scalar(counted(first.read(builder)))
+    return union(
+        [first.read(builder).where(equals(count, limit)), window.where(fill("{} < {}", count, limit))], builder
+    )
 
 
 def _lone_triple(pattern: algebra.Pattern) -> tuple[Node, Node, Node] | None:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from sparql_obda.plan.forms.forms import columns_of
-from sparql_obda.plan.relations.operators import Relation, close
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.nodes import Aggregate
+from sparql_obda.plan.relations.operators import counted, drawn, sliced
+from sparql_obda.plan.relations.relation import Outputs, Relation
+from sparql_obda.plan.relations.source import PlanBuilder
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.reasoning.optimiser.sampling import Sample, adaptive_sample
 
@@ -19,20 +20,17 @@ class _TooManyError(Exception):
 
 
 def sample_reach(
-    starts: Relation, start: Variable, reached: Callable[[Relation], Relation], statement: Statement
+    starts: Relation, start: Variable, reached: Callable[[Relation], Relation], builder: PlanBuilder
 ) -> Sample | None:
     """Each start is a partition. None if a few of them reach too much to count."""
-    ((partitions,),) = statement.source.rows(statement.render(starts.select(["count(*)"])))
+    ((partitions,),) = builder.source.statistics.sample(counted(starts))
 
     def draw(count: int) -> list[int]:
-        with statement.trial():
-            pairs = reached(close(starts, statement, f" ORDER BY random() LIMIT {count}"))
-            sizes = []
-            if not pairs.empty:
-                key = next(iter(columns_of(pairs.bindings[start])), "1")
-                first = f"{pairs.select([f'{key} AS start'])} LIMIT {MOST_PAIRS}"
-                select = f"SELECT count(*) FROM ({first}) AS pairs GROUP BY start"
-                sizes = [size for (size,) in statement.source.rows(statement.render(select))]
+        pairs = sliced(reached(drawn(starts, builder, count)).project({start}), builder, MOST_PAIRS)
+        sizes = []
+        if not pairs.empty:
+            groups = Aggregate(pairs.rows(), Outputs(pairs.bindings).columns, (("n", "count(*)"),), "count(*) > 0")
+            sizes = [row[-1] for row in builder.source.statistics.sample(groups)]
         if sum(sizes) == MOST_PAIRS:
             raise _TooManyError
         return sizes + [0] * (min(count, partitions) - len(sizes))

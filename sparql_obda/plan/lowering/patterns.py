@@ -6,18 +6,19 @@ from dataclasses import replace
 
 from sparql_obda.plan.forms.forms import Constant, columns_of
 from sparql_obda.plan.lowering import modifiers
-from sparql_obda.plan.lowering.bgp import compile_bgp
-from sparql_obda.plan.lowering.context import Context, numbered
+from sparql_obda.plan.lowering.bgp import lower_bgp
+from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.differences import with_differences
-from sparql_obda.plan.lowering.grouping import compile_group
-from sparql_obda.plan.lowering.paths import compile_path, contested_end
+from sparql_obda.plan.lowering.grouping import lower_group
+from sparql_obda.plan.lowering.paths import contested_end, lower_path
 from sparql_obda.plan.lowering.raw_filters import raw_condition
 from sparql_obda.plan.lowering.scalars import ROW, Evaluator, evaluated, exists
-from sparql_obda.plan.lowering.services import compile_service
-from sparql_obda.plan.lowering.sideways_bindings import passed_on, wanted, with_partner
+from sparql_obda.plan.lowering.services import lower_service
+from sparql_obda.plan.lowering.sideways_bindings import passed_on, wanted, with_sideways_bindings
 from sparql_obda.plan.lowering.zero_length_paths import needs_seed
-from sparql_obda.plan.relations.joins import anti_join, bind, join, left_join, semi_join
-from sparql_obda.plan.relations.operators import EMPTY, UNIT, Relation, close, decoded
+from sparql_obda.plan.relations.joins import anti_join, bind, join, left_join
+from sparql_obda.plan.relations.operators import close, decoded, numbered
+from sparql_obda.plan.relations.relation import EMPTY, UNIT, Relation
 from sparql_obda.plan.relations.source import GraphScope
 from sparql_obda.plan.relations.tables import constant_table
 from sparql_obda.plan.relations.unions import union
@@ -28,18 +29,15 @@ from sparql_obda.sparql.algebra import Call, Exists, Expression, Pattern
 from sparql_obda.sparql.passes.filters import conjuncts
 from sparql_obda.sparql.scope import in_scope, operands
 from sparql_obda.sparql.traversal import has_exists, is_volatile
+from sparql_obda.sql.expression import Sql, fill
 from sparql_obda.sql.functions.compiler import compile_condition, compile_expression
 
 # A longer expression gets columns of its own, or each use of its variable would repeat it.
 _INLINED_LENGTH = 120
 
 
-def compile_pattern(pattern: Pattern, context: Context) -> Relation:
-    statement, before = context.statement, context.statement.repeatable
-    statement.repeatable = before or context.stands_firm
-    relation = _unlabelled(_labelled(pattern, context))
-    statement.repeatable &= before
-    return relation
+def lower_pattern(pattern: Pattern, context: Context) -> Relation:
+    return _unlabelled(_labelled(pattern, context))
 
 
 def _unlabelled(relation: Relation) -> Relation:
@@ -55,13 +53,13 @@ def _labelled(pattern: Pattern, context: Context) -> Relation:
         context = replace(context, around=None)
     match pattern:
         case algebra.Bgp():
-            return with_differences(pattern, context, _bgp)
+            return with_differences(pattern, context, lower_bgp)
         case algebra.PathPattern():
-            return compile_path(pattern, context)
+            return lower_path(pattern, context)
         case algebra.Values(variables, rows):
-            return constant_table(variables, rows, context.statement)
+            return constant_table(variables, rows, context.builder)
         case algebra.Service():
-            return compile_service(pattern, context)
+            return lower_service(pattern, context)
         case algebra.Join():
             return _join(pattern, context)
         case algebra.LeftJoin():
@@ -69,7 +67,7 @@ def _labelled(pattern: Pattern, context: Context) -> Relation:
         case algebra.Minus():
             return _minus(pattern, context)
         case algebra.Union(branches):
-            return union([context.completed(context.compile(branch)) for branch in branches], context.statement)
+            return union([context.completed(context.lower(branch)) for branch in branches], context.builder)
         case algebra.Filter(inner, condition):
             return _filtered(_operand(inner, condition, context), condition, context)
         case algebra.Extend():
@@ -77,7 +75,7 @@ def _labelled(pattern: Pattern, context: Context) -> Relation:
         case algebra.Graph():
             return _graph(pattern, context)
         case algebra.Group():
-            return compile_group(pattern, context)
+            return lower_group(pattern, context)
         case algebra.OrderBy():
             return modifiers.order(pattern, context)
         case algebra.Project():
@@ -88,94 +86,87 @@ def _labelled(pattern: Pattern, context: Context) -> Relation:
             return modifiers.slice_(pattern, context)
 
 
-def _bgp(pattern: algebra.Bgp, context: Context) -> Relation:
-    if not pattern.triples:
-        return UNIT
-    plan = context.statement.source.planner(context.scope, context.job.options).plan(pattern, context.as_set)
-    context.job.plans.append((plan, context.scope))
-    return compile_bgp(plan, context.scope, context.statement, context.around)
-
-
 def _join(pattern: algebra.Join, context: Context) -> Relation:
     """Parts that can use the others' bindings come last; each part then joins one that shares a variable, if any."""
-    statement = context.statement
+    builder = context.builder
     contested = {id(part): end for part in pattern.parts if (end := contested_end(part, context)) is not None}
     waiting = [part for part in pattern.parts if id(part) in contested] + list(filter(wanted, pattern.parts))
     done = [part for part in pattern.parts if not any(part is other for other in waiting)]
-    relations = _compiled_parts(done, context)
+    relations = _lowered_parts(done, context)
     result = UNIT
     while relations:
         linked = (n for n, other in enumerate(relations) if not result.bindings.keys().isdisjoint(other.bindings))
-        result = join(result, relations.pop(next(linked, 0)), statement)
+        result = join(result, relations.pop(next(linked, 0)), builder)
     while waiting:
         linked = (n for n, part in enumerate(waiting) if id(part) in contested or wanted(part) & result.bindings.keys())
         part = waiting.pop(next(linked, 0))
-        result, partner = with_partner(result, algebra.Join(tuple(done)), part, context, contested.get(id(part)))
+        result, sideways = with_sideways_bindings(
+            result, algebra.Join(tuple(done)), part, context, contested.get(id(part))
+        )
         if not result.empty:
-            result = join(result, context.compile(part, partner=partner or context.partner), statement)
+            result = join(result, context.lower(part, sideways=sideways or context.sideways), builder)
         done.append(part)
     return result
 
 
-def _compiled_parts(parts: list[Pattern], context: Context) -> list[Relation]:
-    """Over a mapping, each part is pruned by the forms of those before it, and triples have most to gain."""
+def _lowered_parts(parts: list[Pattern], context: Context) -> list[Relation]:
+    """Each part may be pruned by the forms of those before it, and basic graph patterns have most to gain."""
     relations, around = {}, dict(context.around or {})
-    last = algebra.Bgp if context.statement.unfolding else ()
-    for n in sorted(range(len(parts)), key=lambda n: isinstance(parts[n], last)):
-        relations[n] = context.compile(parts[n], around=around)
-        around = {**around, **(context.forms_in(relations[n]) or {})}
+    for n in sorted(range(len(parts)), key=lambda n: isinstance(parts[n], algebra.Bgp)):
+        relations[n] = context.lower(parts[n], around=around)
+        around = {**around, **context.forms_in(relations[n])}
     return [relations[n] for n in range(len(parts))]
 
 
 def _left_join(pattern: algebra.LeftJoin, context: Context) -> Relation:
-    statement, condition = context.statement, pattern.condition
+    builder, condition = context.builder, pattern.condition
     left = context.completed(_unlabelled(_operand(pattern.left, condition, context)))
-    left, partner = with_partner(left, pattern.left, pattern.right, context)
+    left, sideways = with_sideways_bindings(left, pattern.left, pattern.right, context)
     if left.empty:
         return EMPTY
-    right = context.compile(pattern.right, partner=partner, around=context.forms_in(left))
+    right = context.lower(pattern.right, sideways=sideways, around=context.forms_in(left))
     if condition is None:
-        return left_join(left, right, statement)
+        return left_join(left, right, builder)
     if not has_exists(condition) and not is_volatile(condition):
         simple = _left_join_on(left, right, condition, context)
         if simple is not None:
             return simple
     # The condition takes more than an ON clause can hold: filter the inner join, and add the rows that it lost.
-    rows, key = numbered(left, statement)
-    matches = _filtered(join(rows.read(statement), right, statement), condition, context)
+    rows, key = numbered(left, builder)
+    matches = _filtered(join(rows.read(builder), right, builder), condition, context)
     unsure = {v for v in right.bindings if v not in left.bindings or left.bindings[v].nullable}
-    copies = {variable: statement.variable("match") for variable in unsure & left.bindings.keys()}
-    result = left_join(rows.read(statement), matches.project({key, *unsure}).renamed(copies), statement)
+    copies = {variable: builder.variable("match") for variable in unsure & left.bindings.keys()}
+    result = left_join(rows.read(builder), matches.project({key, *unsure}).renamed(copies), builder)
     for variable, copy in copies.items():
         if copy in result.bindings:
-            result = bind(result, variable, result.bindings[copy], statement)
+            result = bind(result, variable, result.bindings[copy], builder)
     return replace(result.project({*left.bindings, *right.bindings}), distinct=False)
 
 
 def _left_join_on(left: Relation, right: Relation, condition: Expression, context: Context) -> Relation | None:
     """None if the condition needs columns of its own."""
-    statement = context.statement
+    builder = context.builder
     for variable in operands(condition):
-        left, _ = decoded(left, variable, statement)
-        right, _ = decoded(right, variable, statement)
+        left, _ = decoded(left, variable, builder)
+        right, _ = decoded(right, variable, builder)
     evaluators = []
 
-    def on(pair: Relation) -> str:
+    def on(pair: Relation) -> Sql:
         evaluators.append(Evaluator(pair, context, {}))
         return compile_condition(condition, evaluators[0].expressions)
 
-    result = left_join(left, right, statement, on)
+    result = left_join(left, right, builder, on)
     return None if any(evaluator.lets.layers or evaluator.relation.tables for evaluator in evaluators) else result
 
 
 def _minus(pattern: algebra.Minus, context: Context) -> Relation:
-    left = context.completed(context.compile(pattern.left))
-    left, partner = with_partner(left, pattern.left, pattern.right, context)
+    left = context.completed(context.lower(pattern.left))
+    left, sideways = with_sideways_bindings(left, pattern.left, pattern.right, context)
     if left.empty:
         return EMPTY
     shared = set(in_scope(pattern.left)).intersection(in_scope(pattern.right))
-    right = context.compile(pattern.right, as_set=True, partner=partner, around=context.forms_in(left))
-    return anti_join(left, right, context.statement, shared)
+    right = context.lower(pattern.right, as_set=True, sideways=sideways, around=context.forms_in(left))
+    return anti_join(left, right, context.builder, shared)
 
 
 def _operand(pattern: Pattern, expression: Expression | None, context: Context) -> Relation:
@@ -187,7 +178,7 @@ def _operand(pattern: Pattern, expression: Expression | None, context: Context) 
 
 def _filtered(relation: Relation, condition: Expression, context: Context) -> Relation:
     """An EXISTS stands alone in WHERE where it can, for only there does it become a semijoin."""
-    plain = []
+    plain: list[Expression] = []
     for part in conjuncts(condition):
         match part:
             case Exists():
@@ -195,8 +186,8 @@ def _filtered(relation: Relation, condition: Expression, context: Context) -> Re
                 relation = relation.where(test)
             case Call("!", (Exists() as negated,)):
                 relation, test = exists(relation, negated, context)
-                relation = relation if test == "FALSE" else relation.where(f"NOT {test}")
-            case _ if (raw := raw_condition(part, relation, context.statement.dialect)) is not None:
+                relation = relation if test == "FALSE" else relation.where(fill("NOT {}", test))
+            case _ if (raw := raw_condition(part, relation, context.builder.dialect)) is not None:
                 relation = relation.where(raw)
             case _:
                 plain.append(part)
@@ -207,42 +198,38 @@ def _filtered(relation: Relation, condition: Expression, context: Context) -> Re
 
 
 def _extend(pattern: algebra.Extend, context: Context) -> Relation:
-    statement, variable, expression = context.statement, pattern.variable, pattern.expression
+    builder, variable, expression = context.builder, pattern.variable, pattern.expression
     relation = _operand(pattern.pattern, expression, context)
     if isinstance(expression, Variable):
         form = relation.bindings.get(expression)
-        return relation if form is None else bind(relation, variable, form, statement)
+        return relation if form is None else bind(relation, variable, form, builder)
     if isinstance(expression, Iri | BlankNode | Literal):
-        return bind(relation, variable, Constant(expression), statement)
+        return bind(relation, variable, Constant(expression), builder)
     relation, value = evaluated(
         relation, [expression], context, lambda evaluator: compile_expression(expression, evaluator.expressions)
     )
     if not value.types:
         return relation
-    relation = bind(relation, variable, value if value.term is None else Constant(value.term), statement)
+    relation = bind(relation, variable, value if value.term is None else Constant(value.term), builder)
     if has_exists(expression) or sum(map(len, columns_of(value))) > _INLINED_LENGTH:
-        return close(relation, statement, statement.dialect.fence)
+        return close(relation, builder, barrier=True)
     return relation
 
 
 def _graph(pattern: algebra.Graph, context: Context) -> Relation:
-    statement, name, entailed = context.statement, pattern.name, context.scope.entailed
+    builder, name, entailed = context.builder, pattern.name, context.scope.entailed
     if isinstance(name, Iri):
-        inner = context.compile(
-            pattern.pattern, scope=GraphScope(False, frozenset({name}), None, entailed), partner=None
+        inner = context.lower(
+            pattern.pattern, scope=GraphScope(False, frozenset({name}), None, entailed), sideways=None
         )
         if context.named is not None and name not in context.named:
             return EMPTY
-        if statement.source.dictionary is not None:
-            return inner if statement.source.has_graph(name) else EMPTY
-        # A user's rows come and go without notice, so the statement itself must ask whether the graph is there.
-        there = statement.source.graphs(GraphScope(False, frozenset({name}), statement.variable("graph")), statement)
-        return semi_join(inner, there, statement)
+        return builder.source.if_graph_exists(name, inner, builder)
     # The pattern does not see ?g bound: it is evaluated in each graph, and the name is joined afterwards.
-    graph = statement.variable("graph")
-    inside = replace(context, scope=GraphScope(False, context.named, graph, entailed), partner=None)
-    relation = inside.completed(inside.compile(pattern.pattern))
+    graph = builder.variable("graph")
+    inside = replace(context, scope=GraphScope(False, context.named, graph, entailed), sideways=None)
+    relation = inside.completed(inside.lower(pattern.pattern))
     if relation.empty:
         return EMPTY
-    relation = bind(relation, name, relation.bindings[graph], statement)
+    relation = bind(relation, name, relation.bindings[graph], builder)
     return replace(relation.project(relation.bindings.keys() - {graph}), distinct=relation.distinct)

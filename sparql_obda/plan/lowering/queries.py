@@ -1,4 +1,4 @@
-"""The four query forms, each as one SELECT of terms."""
+"""The four query forms, each as one plan that selects terms."""
 
 from __future__ import annotations
 
@@ -9,40 +9,26 @@ from dataclasses import replace
 
 from sparql_obda.errors import LimitError
 from sparql_obda.plan.forms.forms import Constant, has_type, is_bound, surely_bound
-from sparql_obda.plan.lowering.context import Context, Job, Remote
+from sparql_obda.plan.lowering.context import Context, Job
 from sparql_obda.plan.lowering.output import Output, output
 from sparql_obda.plan.lowering.paths import closure
-from sparql_obda.plan.lowering.patterns import compile_pattern
-from sparql_obda.plan.lowering.templates import QUAD, Template, has_blank_nodes, instantiate, variables_of
+from sparql_obda.plan.lowering.patterns import lower_pattern
+from sparql_obda.plan.lowering.steps import StepResults
+from sparql_obda.plan.lowering.templates import QUAD, has_blank_nodes, instantiate, variables_of
+from sparql_obda.plan.nodes import Plan, Slice
 from sparql_obda.plan.relations.joins import join
-from sparql_obda.plan.relations.operators import EMPTY, Relation, distinct, share
-from sparql_obda.plan.relations.source import Around, GraphScope, Source
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.relations.operators import distinct, share
+from sparql_obda.plan.relations.relation import EMPTY, Relation
+from sparql_obda.plan.relations.source import GraphScope, PlanBuilder, Source
 from sparql_obda.plan.relations.tables import constant_table
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Iri, Variable
-from sparql_obda.reasoning.optimiser.covers import CoverPlan
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.rewriting.cq import TripleAtom
-from sparql_obda.sparql.algebra import (
-    AskQuery,
-    Bgp,
-    ConstructQuery,
-    Dataset,
-    DescribeQuery,
-    Distinct,
-    OrderBy,
-    Pattern,
-    Project,
-    Query,
-    Reduced,
-    SelectQuery,
-    Slice,
-)
+from sparql_obda.sparql import algebra
 from sparql_obda.sparql.passes import prepare
 from sparql_obda.sparql.traversal import calls, depth
-from sparql_obda.sql.dialect import IN_ORDER
 from sparql_obda.sql.functions.compiler import check_call
 from sparql_obda.sql.values.slots import written
 
@@ -52,9 +38,9 @@ _FRAMES_PER_LEVEL = 8
 
 
 def top_context(
-    source: Source, options: PlanOptions, dataset: Dataset | None, union_default_graph: bool, remote: Remote
+    source: Source, options: PlanOptions, dataset: algebra.Dataset | None, union_default_graph: bool, steps: StepResults
 ) -> Context:
-    job = Job(Statement(source), options, compile_pattern, remote, differences=True)
+    job = Job(PlanBuilder(source), options, lower_pattern, steps, differences=True)
     entailed = options.reasoning != "none"
     if dataset is None:
         return Context(job, GraphScope(True, None if union_default_graph else frozenset(), None, entailed), None)
@@ -63,99 +49,106 @@ def top_context(
 
 def own_context(source: Source, scope: GraphScope) -> Context:
     """For the patterns that we ask ourselves, to get their certain answers as a set."""
-    return Context(Job(Statement(source), PlanOptions(), compile_pattern), scope, None, as_set=True)
+    return Context(Job(PlanBuilder(source), PlanOptions(), lower_pattern), scope, None, as_set=True)
 
 
-def compile_query(query: Query, context: Context) -> Output | None:
-    """None if the query is sure to have no rows. ASK has a row if its answer is yes."""
-    statement = context.statement
-    variables: tuple[Variable, ...] = QUAD[:3]
+def prepare_query(query: algebra.Query) -> algebra.Query:
+    """Check the query's limits and functions, and run the algebra's passes."""
     match query:
-        case SelectQuery(pattern, variables):
-            relation = solutions(pattern, set(variables), context)
-        case AskQuery(pattern):
-            relation = solutions(pattern, set(), replace(context, as_set=True))
-            return None if relation.empty else Output(statement.render(f"{relation.select([])} LIMIT 1"))
-        case ConstructQuery(pattern, template):
-            relation = distinct(constructed([triple.nodes for triple in template], pattern, context), statement)
-        case DescribeQuery():
-            relation = _described(query, context)
-    if relation.empty:
-        return None
-    plans = _whole_plans(query.pattern, context) if isinstance(query, SelectQuery) else []
-    sql, places = output(relation, variables, statement, max((plan.rows for plan in plans), default=math.inf))
-    return Output(IN_ORDER * (bool(plans) and all(plan.sure for plan in plans)) + sql, places)
+        case algebra.SelectQuery(_, variables):
+            used = set(variables)
+        case algebra.ConstructQuery(_, template):
+            used = variables_of([triple.nodes for triple in template])
+        case algebra.DescribeQuery(_, resources):
+            if not (used := {resource for resource in resources if isinstance(resource, Variable)}):
+                return query
+        case algebra.AskQuery():
+            used = set()
+    return replace(query, pattern=prepare_pattern(query.pattern, used))
 
 
-def _whole_plans(pattern: Pattern, context: Context) -> list[CoverPlan]:
-    """The plans, if they have every join of the query. Only PostgreSQL gains from being held to them."""
-    while isinstance(pattern, Project | Distinct | Reduced | OrderBy | Slice):
-        pattern = pattern.pattern
-    if context.statement.dialect.name != "postgresql" or not isinstance(pattern, Bgp) or not context.job.plans:
-        return []
-    plan, scope = context.job.plans[0]
-    chosen = [derivation.plan for derivation in (plan.answers, plan.matches) if derivation is not None]
-    return [] if scope.names or None in chosen else list(filter(None, chosen))
-
-
-def solutions(pattern: Pattern, used: set[Variable], context: Context) -> Relation:
+def prepare_pattern(pattern: algebra.Pattern, used: set[Variable]) -> algebra.Pattern:
     levels = depth(pattern)
     if levels > MAX_CHAIN:
         raise LimitError(f"the query chains more than the limit of {MAX_CHAIN:,} operators, one upon the other")
     if (needed := 1000 + levels * _FRAMES_PER_LEVEL) > sys.getrecursionlimit() and levels > 50:
         sys.setrecursionlimit(needed)
-    # A part that has no rows is never compiled, and a refusal must not depend on the data.
+    # A part that has no rows is never lowered, and a refusal must not depend on the data.
     for call in calls(pattern):
         check_call(call)
-    return context.compile(prepare(pattern, used))
+    return prepare(pattern, used)
 
 
-def constructed(template: Template, pattern: Pattern, context: Context) -> Relation:
-    context = replace(context, as_set=not has_blank_nodes(template))
-    return instantiate(template, solutions(pattern, variables_of(template), context), context.statement)
+def lower_query(query: algebra.Query, context: Context) -> Output | None:
+    """Lower a prepared query, or return None if it is sure to have no rows. ASK has a row if its answer is yes."""
+    builder = context.builder
+    match query:
+        case algebra.SelectQuery(pattern, variables):
+            relation = context.lower(pattern)
+            return None if relation.empty else _with_estimates(output(relation, variables, builder), pattern, context)
+        case algebra.AskQuery(pattern):
+            relation = context.lower(pattern, as_set=True)
+            return None if relation.empty else Output(Plan(Slice(relation.select(), 1)))
+        case algebra.ConstructQuery(pattern, triples):
+            template = [triple.nodes for triple in triples]
+            solutions = context.lower(pattern, as_set=not has_blank_nodes(template))
+            relation = distinct(instantiate(template, solutions, builder), builder)
+        case algebra.DescribeQuery():
+            relation = _described(query, context)
+    return None if relation.empty else output(relation, QUAD[:3], builder)
 
 
-def _described(query: DescribeQuery, context: Context) -> Relation:
+def _with_estimates(result: Output, pattern: algebra.Pattern, context: Context) -> Output:
+    """Add what the optimiser knows of the plan, if its covers have every join of the query."""
+    while isinstance(pattern, algebra.Project | algebra.Distinct | algebra.Reduced | algebra.OrderBy | algebra.Slice):
+        pattern = pattern.pattern
+    if not isinstance(pattern, algebra.Bgp) or not context.job.plans:
+        return result
+    plan, scope = context.job.plans[0]
+    chosen = [derivation.plan for derivation in (plan.answers, plan.matches) if derivation is not None]
+    covers = list(filter(None, chosen))
+    if scope.names or len(covers) < len(chosen):
+        return result
+    facts = context.builder.source.statistics.fewest_matches(None, GraphScope())
+    in_order = context.builder.dialect.obeys_join_order and all(cover.sure for cover in covers)
+    selectivity = max(cover.rows for cover in covers) / facts if facts else math.inf
+    return result._replace(plan=Plan(result.plan.root, in_order, selectivity))
+
+
+def _described(query: algebra.DescribeQuery, context: Context) -> Relation:
     """Each resource's triples, and those of the blank nodes that they lead to."""
-    statement = context.statement
+    builder = context.builder
     subject, predicate, object_ = QUAD[:3]
     named = [(resource,) for resource in dict.fromkeys(query.resources) if isinstance(resource, Iri)]
-    parts = [constant_table([subject], named, statement)]
+    parts = [constant_table([subject], named, builder)]
     if variables := {resource for resource in query.resources if isinstance(resource, Variable)}:
-        found = solutions(query.pattern, variables, replace(context, as_set=True))
-        rows = share(replace(found.project(variables), order=()), statement)
+        found = context.lower(query.pattern, as_set=True)
+        rows = share(replace(found.project(variables), order=()), builder)
         for variable in variables.intersection(found.bindings):
-            part = rows.read(statement).project({variable}).renamed({variable: subject})
+            part = rows.read(builder).project({variable}).renamed({variable: subject})
             form = part.bindings[subject]
             parts.append(part.where(is_bound(form)).binding(subject, surely_bound(form)))
-    resources = distinct(union(parts, statement), statement)
+    resources = distinct(union(parts, builder), builder)
 
-    middle = statement.variable("middle")
+    middle = builder.variable("middle")
     links, asserted = TripleAtom((middle, predicate, subject)), replace(context.scope, entailed=False)
     blank = {subject: written(TermType.BLANK, "label", False)}
-    steps = _scan(links, asserted, statement, blank)
-    if statement.unfolding is not None and not resources.empty:
-        first_steps = _scan(links, asserted, statement, {**blank, middle: resources.bindings[subject]})
-        steps = EMPTY if first_steps.empty else steps
+    steps = EMPTY
+    if resources.empty or builder.source.may_match(links, asserted, {**blank, middle: resources.bindings[subject]}):
+        steps = builder.source.scan(links, asserted, builder, blank)
     if steps.empty or TermType.BLANK not in steps.bindings[subject].types:
         steps = EMPTY
     else:
         steps = steps.where(has_type(steps.bindings[subject], {TermType.BLANK})).project({middle, subject})
-    resources = distinct(closure(resources, steps, middle, subject, statement), statement)
+    resources = distinct(closure(resources, steps, middle, subject, builder), builder)
     only = resources.bindings.get(subject)
     node = only.term if isinstance(only, Constant) else subject
-    triples = _scan(TripleAtom((node, predicate, object_)), context.scope, statement, resources.bindings)
-    return distinct(join(resources, triples, statement), statement)
+    triples = builder.source.scan(TripleAtom((node, predicate, object_)), context.scope, builder, resources.bindings)
+    return distinct(join(resources, triples, builder), builder)
 
 
-def _scan(atom: TripleAtom, scope: GraphScope, statement: Statement, around: Around) -> Relation:
-    if statement.unfolding is None:
-        return statement.source.scan(atom, scope, statement)
-    return statement.unfolding.scan_around(atom, scope, statement, around)
-
-
-def compile_dump(statement: Statement, scopes: Sequence[GraphScope], width: int) -> Output | None:
+def lower_dump(builder: PlanBuilder, scopes: Sequence[GraphScope], width: int) -> Output | None:
     """All the triples of each view, as the first `width` terms of QUAD."""
-    scans = [statement.source.scan(TripleAtom(QUAD[:3]), scope, statement) for scope in scopes]
-    quads = union([distinct(scan, statement) for scan in scans], statement)
-    return None if quads.empty else output(quads, QUAD[:width], statement)
+    scans = [builder.source.scan(TripleAtom(QUAD[:3]), scope, builder) for scope in scopes]
+    quads = union([distinct(scan, builder) for scan in scans], builder)
+    return None if quads.empty else output(quads, QUAD[:width], builder)

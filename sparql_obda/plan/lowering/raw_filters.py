@@ -8,14 +8,16 @@ from __future__ import annotations
 from decimal import Decimal
 
 from sparql_obda.plan.forms.template_terms import TemplateTerm, is_among
-from sparql_obda.plan.relations.operators import Relation
+from sparql_obda.plan.relations.relation import Relation
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.sparql.algebra import Call, Expression
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql, fill
 from sparql_obda.sql.primitives import all_of, any_of
-from sparql_obda.sql.values.raw import MOMENTS, NUMBERS, Raw, cell, constant, is_canonical, is_ordinary
+from sparql_obda.sql.types import MOMENTS, NUMBERS, Raw
+from sparql_obda.sql.values.raw import cell, constant, is_canonical, is_ordinary
 from sparql_obda.sql.values.slots import EXACT_TYPES, TIME_TYPES
 
 _MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<=", "SAMETERM": "SAMETERM"}
@@ -25,7 +27,7 @@ _LONGEST_NUMERAL = 60
 _DEEPEST = 20
 
 
-def raw_condition(condition: Expression, relation: Relation, dialect: Dialect, depth: int = 0) -> str | None:
+def raw_condition(condition: Expression, relation: Relation, dialect: Dialect, depth: int = 0) -> Sql | None:
     """True for the same rows, but false where the condition may be an error. None if it is not of this kind."""
     if not isinstance(condition, Call) or len(condition.arguments) < 2 or depth > _DEEPEST:
         return None
@@ -50,7 +52,7 @@ def raw_condition(condition: Expression, relation: Relation, dialect: Dialect, d
     return None if None in tests else any_of(*filter(None, tests))
 
 
-def ordered_column(form: object) -> str | None:
+def ordered_column(form: object) -> Sql | None:
     """The raw column whose order is that of the terms, if there is one."""
     if not isinstance(form, TemplateTerm) or form.numbers:
         return None
@@ -58,7 +60,7 @@ def ordered_column(form: object) -> str | None:
     return form.columns[0] if shape.sole in _ORDERED.get(shape.type, ()) else None
 
 
-def _compared(form: TemplateTerm, operator: str, term: Term, dialect: Dialect) -> str | None:
+def _compared(form: TemplateTerm, operator: str, term: Term, dialect: Dialect) -> Sql | None:
     column, shape = ordered_column(form), form.shapes[0]
     type_, text, _ = encode_term(term)
     if column is None or (type_ != shape.type and not {type_, shape.type} <= EXACT_TYPES):
@@ -71,5 +73,5 @@ def _compared(form: TemplateTerm, operator: str, term: Term, dialect: Dialect) -
     value = cell(kind, text, dialect) if is_canonical(kind, text) else None
     if value is None:
         return None
-    test = f"{column} {'<>' if operator == '!=' else operator} {constant(kind, value, dialect)}"
+    test = fill("{} {} {}", column, "<>" if operator == "!=" else operator, constant(kind, value, dialect))
     return test if operator == "=" else all_of(test, is_ordinary(own, column, dialect))

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
-import secrets
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 from sparql_obda.plan.forms.forms import Constant, Id, has_type, is_bound
 from sparql_obda.plan.forms.template_terms import TemplateTerm
-from sparql_obda.plan.lowering.context import Context, Seed, numbered
-from sparql_obda.plan.lowering.sideways_bindings import with_partner
+from sparql_obda.plan.lowering.context import Context, Seed
+from sparql_obda.plan.lowering.sideways_bindings import with_sideways_bindings
 from sparql_obda.plan.lowering.zero_length_paths import can_start, needs_seed
+from sparql_obda.plan.nodes import Barrier, Project, Subquery
+from sparql_obda.plan.parameters import NOW, AmongIds, FreshLabel, TermId
 from sparql_obda.plan.relations.joins import has_match
-from sparql_obda.plan.relations.operators import Outputs, Relation, decoded
+from sparql_obda.plan.relations.operators import decoded, from_clause, numbered
+from sparql_obda.plan.relations.relation import Outputs, Relation
 from sparql_obda.rdf.encoding import LITERAL_TYPES, RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
 from sparql_obda.sparql.algebra import Call, Exists, Expression
 from sparql_obda.sparql.bindings import exposed
-from sparql_obda.sparql.traversal import is_volatile, subexpressions
-from sparql_obda.sql.functions import compiler
-from sparql_obda.sql.inline import one_of
-from sparql_obda.sql.values.values import Value, native_value
+from sparql_obda.sparql.traversal import subexpressions
+from sparql_obda.sql.expression import VOLATILE, Sql, fill
+from sparql_obda.sql.functions.context import ExpressionContext
+from sparql_obda.sql.functions.sharing import Lets
+from sparql_obda.sql.primitives import ROW_KEY, as_text
+from sparql_obda.sql.values.slots import Value
+from sparql_obda.sql.values.values import native_value
 
 T = TypeVar("T")
 
@@ -37,20 +42,17 @@ def evaluated(
     relation: Relation, expressions: Sequence[Expression], context: Context, build: Callable[[Evaluator], T]
 ) -> tuple[Relation, T]:
     """What `build` makes of the expressions, and the relation over whose columns that is written."""
-    statement = context.statement
-    statement.repeatable &= not any(map(is_volatile, expressions))
+    builder = context.builder
     tests: dict[int, Variable] = {}
     for part in (part for expression in expressions for part in subexpressions(expression)):
         if isinstance(part, Exists) and id(part) not in tests:
             relation, test = exists(relation, part, context)
-            tests[id(part)] = statement.variable("exists")
-            relation = relation.binding(tests[id(part)], native_value(TermType.BOOLEAN, test, False, statement.dialect))
-        elif isinstance(part, Call) and part.function in ("NOW", "BNODE"):
-            statement.reusable = False
-            if part.arguments and ROW not in relation.bindings:
-                label = f"'r{secrets.token_hex(8)}_' || CAST({statement.dialect.row_key} AS TEXT)"
-                relation = relation.binding(ROW, native_value(TermType.STRING, label, False, statement.dialect))
-                relation, _ = _closed(relation, context)
+            tests[id(part)] = builder.variable("exists")
+            relation = relation.binding(tests[id(part)], native_value(TermType.BOOLEAN, test, False, builder.dialect))
+        elif isinstance(part, Call) and part.function == "BNODE" and part.arguments and ROW not in relation.bindings:
+            label = fill("{} || {}", FreshLabel(builder.fresh("r")), as_text(ROW_KEY), traits=VOLATILE)
+            relation = relation.binding(ROW, native_value(TermType.STRING, label, False, builder.dialect))
+            relation, _ = _closed(relation, context)
     evaluator = Evaluator(relation, context, tests)
     result = build(evaluator)
     relation = evaluator.relation
@@ -58,37 +60,40 @@ def evaluated(
         relation, alias = _closed(relation, context)
         evaluator = Evaluator(relation, context, tests)
         result = build(evaluator)
-        relation = replace(relation, tables=evaluator.lets.over(relation.tables, alias, statement.dialect.fence))
+        tables = from_clause(relation, builder)
+        for layer in evaluator.lets.layers:
+            # All layers have one alias, so that the relation's columns keep their names.
+            tables = Subquery(Barrier(Project(tables, tuple(layer.items()), extends=True)), alias)
+        relation = replace(relation, tables=tables)
     helpers = set(tests.values())
     return replace(relation, bindings={v: form for v, form in relation.bindings.items() if v not in helpers}), result
 
 
 def _closed(relation: Relation, context: Context) -> tuple[Relation, str]:
-    outputs, alias = Outputs(relation.bindings, relation.order), context.statement.fresh()
-    select = relation.select(outputs.listed()) + context.statement.dialect.fence
-    return outputs.read(f"({select})", alias, relation.distinct), alias
+    outputs, alias = Outputs(relation.bindings, relation.order), context.builder.fresh()
+    return outputs.read(Barrier(relation.select(outputs.columns)), alias, relation.distinct), alias
 
 
-def exists(relation: Relation, test: Exists, context: Context) -> tuple[Relation, str]:
-    """The condition that the pattern matches, with the values of the relation's row put in."""
-    statement = context.statement
+def exists(relation: Relation, test: Exists, context: Context) -> tuple[Relation, Sql]:
+    """The condition that the pattern matches, with the values of the relation's row substituted."""
+    builder = context.builder
     relation = context.completed(relation)
     outer = frozenset(exposed(test.pattern) & relation.bindings.keys())
     starts = {variable for variable in outer if can_start(relation.bindings[variable], context)}
     if not needs_seed(test.pattern, outer, starts):
-        relation, partner = with_partner(relation, None, test.pattern, context)
+        relation, sideways = with_sideways_bindings(relation, None, test.pattern, context)
         if relation.empty:
             return relation, "FALSE"
-        # A value that is put in is a constant, and so has a path of length zero even if the graph lacks it.
-        partner = partner and replace(partner, nodes=outer)
-        inner = context.compile(
-            test.pattern, as_set=True, seed=None, partner=partner, around=context.forms_in(relation)
+        # A substituted value is a constant, and so has a path of length zero even if the graph lacks it.
+        sideways = sideways and replace(sideways, nodes=outer)
+        inner = context.lower(
+            test.pattern, as_set=True, seed=None, sideways=sideways, around=context.forms_in(relation)
         )
-        return has_match(relation, inner, statement)
-    rows, key = numbered(relation, statement)
-    seeded = replace(context, as_set=True, seed=Seed(rows, key, outer), partner=None, around=None)
-    inner = seeded.completed(seeded.compile(test.pattern))
-    return has_match(rows.read(statement), inner.project({key}), statement)
+        return has_match(relation, inner, builder)
+    rows, key = numbered(relation, builder)
+    seeded = replace(context, as_set=True, seed=Seed(rows, key, outer), sideways=None, around=None)
+    inner = seeded.completed(seeded.lower(test.pattern))
+    return has_match(rows.read(builder), inner.project({key}), builder)
 
 
 class Evaluator:
@@ -96,18 +101,18 @@ class Evaluator:
 
     def __init__(self, relation: Relation, context: Context, tests: dict[int, Variable]) -> None:
         self.relation = relation
-        self._statement = statement = context.statement
+        self._builder = builder = context.builder
         self._tests = tests
-        self.lets = compiler.Lets(lambda: statement.fresh("let"))
-        self.expressions = compiler.Context(
-            statement.dialect, self._lookup, self.lets, self._from_ids, context.job.now, self._row_key
+        self.lets = Lets(lambda: builder.fresh("let"))
+        self.expressions = ExpressionContext(
+            builder.dialect, self._lookup, self.lets, self._from_ids, NOW, self._row_key
         )
 
     def _lookup(self, variable: Variable) -> Value:
-        self.relation, value = decoded(self.relation, variable, self._statement)
+        self.relation, value = decoded(self.relation, variable, self._builder)
         return value
 
-    def _row_key(self) -> str:
+    def _row_key(self) -> Sql:
         return next(iter(self._lookup(ROW).slots.values()))
 
     def _from_ids(self, expression: Expression) -> Value | None:
@@ -133,9 +138,9 @@ class Evaluator:
         if function in ("=", "!=", "SAMETERM") and len(arguments) == 2:
             other = self._id(arguments[1]) or self._constant(arguments[1])
             if other is not None and (function == "SAMETERM" or _by_identity(form, other)):
-                sql = other.sql if isinstance(other, Id) else self._statement.id_of(other.term)
+                sql = other.sql if isinstance(other, Id) else TermId(other.term)
                 operator = "<>" if function == "!=" else "="
-                return self._boolean(f"{form.sql} {operator} {sql}", form.nullable or other.nullable)
+                return self._boolean(fill("{} {} {}", form.sql, operator, sql), form.nullable or other.nullable)
         if function == "IN" and len(arguments) > 1:
             return self._membership(form, map(self._constant, arguments[1:]))
         return None
@@ -146,9 +151,7 @@ class Evaluator:
             if member is None or not _by_identity(form, member):
                 return None
             terms.append(member.term)
-        self._statement.look_up(terms)
-        ids = {self._statement.id_of(term) for term in terms}
-        return self._boolean(one_of(form.sql, ids, self._statement.dialect), form.nullable)
+        return self._boolean(fill("{} {}", form.sql, AmongIds(tuple(terms))), form.nullable)
 
     def _id(self, expression: Expression) -> Id | None:
         form = self.relation.bindings.get(expression) if isinstance(expression, Variable) else None
@@ -160,8 +163,8 @@ class Evaluator:
         form = self.relation.bindings.get(expression) if isinstance(expression, Variable) else None
         return form if isinstance(form, Constant) else None
 
-    def _boolean(self, sql: str, nullable: bool) -> Value:
-        return native_value(TermType.BOOLEAN, sql, nullable, self._statement.dialect)
+    def _boolean(self, sql: Sql, nullable: bool) -> Value:
+        return native_value(TermType.BOOLEAN, sql, nullable, self._builder.dialect)
 
 
 def _by_identity(a: Id, b: Id | Constant) -> bool:

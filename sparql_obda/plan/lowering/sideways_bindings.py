@@ -1,11 +1,14 @@
-"""Passing bindings sideways, to the two kinds of pattern that the database cannot pass them to by itself."""
+"""Sideways information passing, to the two kinds of pattern that the database cannot pass bindings to by itself."""
 
 from __future__ import annotations
 
-from sparql_obda.plan.lowering.context import Context, Partner
-from sparql_obda.plan.lowering.output import fetched
-from sparql_obda.plan.relations.operators import Relation, share
+from sparql_obda.plan.lowering.context import Context, SidewaysBindings
+from sparql_obda.plan.lowering.output import fetch
+from sparql_obda.plan.lowering.steps import Rows
+from sparql_obda.plan.relations.operators import share
+from sparql_obda.plan.relations.relation import Outputs, Relation
 from sparql_obda.plan.relations.tables import constant_table
+from sparql_obda.plan.traversal import is_deterministic
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.sparql.algebra import (
     Bgp,
@@ -23,12 +26,12 @@ from sparql_obda.sparql.algebra import (
 from sparql_obda.sparql.bindings import exposed
 from sparql_obda.sparql.traversal import children
 
-MOST_KEPT = 10_000
+MOST_FETCHED = 10_000
 """The most rows that are fetched to be written into the statement."""
 
 
 def wanted(pattern: Pattern) -> set[Variable]:
-    """The variables whose values would spare the pattern work: the ends of a recursion, and those of a SERVICE."""
+    """Return the variables whose values would save work: the ends of a recursion, and those of a SERVICE."""
     match pattern:
         case PathPattern(Variable() as subject, RepeatedPath(), Variable() as object_):
             return {subject, object_}
@@ -38,34 +41,35 @@ def wanted(pattern: Pattern) -> set[Variable]:
 
 
 def passed_on(pattern: Pattern) -> tuple[Pattern, ...]:
-    """The operands for which the pattern's partner is a partner too."""
+    """Return the operands to which the pattern may pass on the bindings that it is given."""
     if isinstance(pattern, Join | Union):
         return children(pattern)
     return children(pattern)[:1] if isinstance(pattern, Filter | Extend | LeftJoin | Minus) else ()
 
 
-def with_partner(
+def with_sideways_bindings(
     relation: Relation, origin: Pattern | None, pattern: Pattern, context: Context, also: Variable | None = None
-) -> tuple[Relation, Partner | None]:
-    """The relation, which was compiled from `origin`, and itself as the pattern's partner if that is of use.
+) -> tuple[Relation, SidewaysBindings | None]:
+    """Return the relation, which was lowered from `origin`, and its bindings for the pattern if that can use them.
 
     `also` is one more variable whose values the pattern can use.
     """
     if relation.empty or {*wanted(pattern), also}.isdisjoint(relation.bindings):
         return relation, None
-    statement = context.statement
-    repeatable = statement.repeatable
-    if not repeatable and context.stands_firm and _has_service(pattern):
+    builder = context.builder
+    deterministic = not _has_service(pattern) or is_deterministic(relation.select(Outputs(relation.bindings).columns))
+    if not deterministic and context.has_deterministic_inputs:
         # What is sent to a SERVICE comes from a statement of its own, and must be what the answer is joined with.
-        statement.reusable = False
         variables = tuple(relation.bindings)
-        found = fetched(relation, variables, MOST_KEPT + 1, statement)
-        if repeatable := len(found) <= MOST_KEPT:
-            relation = constant_table(variables, found, statement, ordered=bool(relation.order))
+        found: Rows = context.job.steps.of(fetch(relation, variables, MOST_FETCHED + 1, builder), pattern)
+        if deterministic := len(found) <= MOST_FETCHED:
+            relation = constant_table(variables, found, builder, ordered=bool(relation.order))
         if not found:
             return relation, None
-    rows = share(relation, statement)
-    return rows.read(statement), Partner(rows, frozenset(() if origin is None else _nodes(origin)), repeatable)
+    rows = share(relation, builder)
+    return rows.read(builder), SidewaysBindings(
+        rows, frozenset(() if origin is None else _nodes(origin)), deterministic
+    )
 
 
 def _has_service(pattern: Pattern) -> bool:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import secrets
 from collections.abc import Sequence
 from dataclasses import replace
 
 from sparql_obda.plan.forms.forms import Constant, Form, Id, has_type, is_bound, surely_bound
-from sparql_obda.plan.lowering.context import numbered
-from sparql_obda.plan.relations.operators import EMPTY, Relation, share
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.parameters import FreshLabel
+from sparql_obda.plan.relations.operators import numbered, share
+from sparql_obda.plan.relations.relation import EMPTY, Relation
+from sparql_obda.plan.relations.source import PlanBuilder
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.encoding import ALL_TYPES, RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import BlankNode, Node, Variable
+from sparql_obda.sql.expression import fill
+from sparql_obda.sql.primitives import as_text
 from sparql_obda.sql.values import values
 
 QUAD = (Variable("_:subject"), Variable("_:predicate"), Variable("_:object"), Variable("_:graph"))
@@ -30,27 +32,25 @@ def has_blank_nodes(template: Template) -> bool:
     return any(isinstance(node, BlankNode) for row in template for node in row)
 
 
-def instantiate(template: Template, solutions: Relation, statement: Statement) -> Relation:
+def instantiate(template: Template, solutions: Relation, builder: PlanBuilder) -> Relation:
     """A row over QUAD for each solution and each row of the template that it makes legal RDF."""
     if solutions.empty:
         return EMPTY
     solutions = replace(solutions.project(variables_of(template)), order=())
     key, rows = None, None
     if has_blank_nodes(template):
-        statement.reusable = False
-        rows, key = numbered(solutions, statement)
+        rows, key = numbered(solutions, builder)
     elif len(template) > 1:
-        rows = share(solutions, statement)
-    token = secrets.token_hex(8)
-    labels: dict[BlankNode, int] = {}
+        rows = share(solutions, builder)
+    labels: dict[BlankNode, FreshLabel] = {}
     branches = []
     for row in template:
-        relation = solutions if rows is None else rows.read(statement)
+        relation = solutions if rows is None else rows.read(builder)
         forms: dict[Variable, Form] = {}
         for position, node, allowed in zip(QUAD, row, _ALLOWED, strict=False):
             if isinstance(node, BlankNode) and key is not None and isinstance(number := relation.bindings[key], Id):
-                label = f"'t{token}_{labels.setdefault(node, len(labels))}_' || CAST({number.sql} AS TEXT)"
-                form: Form | None = values.native_value(TermType.BLANK, label, False, statement.dialect)
+                label = fill("{} || {}", labels.setdefault(node, FreshLabel(builder.fresh("b"))), as_text(number.sql))
+                form: Form | None = values.native_value(TermType.BLANK, label, False, builder.dialect)
             elif node is None:
                 continue
             else:
@@ -61,4 +61,4 @@ def instantiate(template: Template, solutions: Relation, statement: Statement) -
             relation = relation.where(is_bound(form) if form.types <= allowed else has_type(form, allowed))
             forms[position] = surely_bound(form)
         branches.append(relation if relation.empty else replace(relation, bindings=forms, distinct=False))
-    return union(branches, statement)
+    return union(branches, builder)

@@ -5,167 +5,148 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
-from sparql_obda.plan.forms import template_terms as built
-from sparql_obda.plan.forms.forms import Constant, Form, Id, columns_of, is_bound, with_columns
+from sparql_obda.plan.forms import template_terms
+from sparql_obda.plan.forms.forms import Constant, Form, Id, is_bound
 from sparql_obda.plan.forms.template_terms import TemplateTerm
-from sparql_obda.plan.relations.nullable_joins import offered_twice
-from sparql_obda.plan.relations.operators import EMPTY, Relation, bounded, close, decoded, from_clause, share
-from sparql_obda.plan.relations.self_join_elimination import on_same_row
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.nodes import Join, Nested
+from sparql_obda.plan.passes.self_join_elimination import self_join
+from sparql_obda.plan.relations.nullable_joins import with_wildcard_rows
+from sparql_obda.plan.relations.operators import bounded, close, decoded, from_clause, share
+from sparql_obda.plan.relations.relation import EMPTY, UNIT, Relation
+from sparql_obda.plan.relations.source import PlanBuilder, as_id
 from sparql_obda.plan.relations.unions import aligned_columns
 from sparql_obda.rdf.terms import Variable
-from sparql_obda.sql.primitives import all_of, when
+from sparql_obda.sql.expression import Sql, equals, fill, separated
+from sparql_obda.sql.primitives import FALSE, TRUE, all_of, truth
 from sparql_obda.sql.values import values
-from sparql_obda.sql.values.values import Value
+from sparql_obda.sql.values.slots import Value
 
 Pairs = dict[Variable, tuple[Form, Form]]
-_LONGEST_COLUMN = 5000
 
 
-def join(left: Relation, right: Relation, statement: Statement) -> Relation:
+def join(left: Relation, right: Relation, builder: PlanBuilder) -> Relation:
     if left.empty or right.empty:
         return EMPTY
-    right = on_same_row(left, right, statement) or right
+    if left is UNIT:
+        return right
     if left.tables and right.tables:
-        left, right = bounded(left, statement), bounded(right, statement)
-    left, right, pairs = _comparable(left, right, statement)
-    hashed: dict[Variable, str] = {}
+        left, right = bounded(left, builder), bounded(right, builder)
+    left, right, pairs = _comparable(left, right, builder)
+    hashed: dict[Variable, Sql] = {}
     if left.tables and right.tables:
-        right, hashed = offered_twice(right, pairs, statement)
+        right, hashed = with_wildcard_rows(right, pairs, builder)
         if not hashed:
-            left, hashed = offered_twice(left, {variable: (b, a) for variable, (a, b) in pairs.items()}, statement)
+            left, hashed = with_wildcard_rows(left, {variable: (b, a) for variable, (a, b) in pairs.items()}, builder)
         if hashed:
-            left, right, pairs = _comparable(left, right, statement)
-    conditions = _compatibility(pairs, statement, hashed)
+            left, right, pairs = _comparable(left, right, builder)
+    conditions = _compatibility(pairs, builder, hashed)
     if "FALSE" in conditions:
         return EMPTY
     bindings = {**left.bindings, **right.bindings}
     for variable, pair in pairs.items():
-        bindings[variable] = _merged(left.bindings[variable], right.bindings[variable], pair, statement)
+        bindings[variable] = _merged(left.bindings[variable], right.bindings[variable], pair, builder)
+    tables, joins = left.tables or right.tables, left.joins + right.joins
     if left.tables and right.tables:
-        nested = f"({right.tables})" if right.joined else right.tables
-        link = f"JOIN {nested} ON {' AND '.join(conditions)}" if conditions else f"CROSS JOIN {nested}"
-        tables, conditions, joined = f"{left.tables}\n{link}", [], True
-    else:
-        tables, joined = left.tables or right.tables, left.joined or right.joined
+        tables, conditions = Join(left.tables, right.tables, tuple(conditions)), []
+        joins += self_join(tables) is None
     distinct = left.distinct and right.distinct and not any(a.nullable or b.nullable for a, b in pairs.values())
     order = left.order if left.tables else right.order
     conditions = [*left.conditions, *right.conditions, *conditions]
-    joins = left.joins + right.joins + bool(left.tables and right.tables)
-    return Relation(tables, tuple(conditions), bindings, distinct, order, joined, joins)
+    return Relation(tables, tuple(conditions), bindings, distinct, order, joins)
 
 
-def bind(relation: Relation, variable: Variable, form: Form, statement: Statement) -> Relation:
+def bind(relation: Relation, variable: Variable, form: Form, builder: PlanBuilder) -> Relation:
     """Give the variable a form made of the relation's own columns, or check it against the one that it has."""
     if variable not in relation.bindings:
         return relation.binding(variable, form)
-    helper = statement.variable("bound")
+    helper = builder.variable("bound")
     relation = relation.binding(helper, form)
     if {type(form), type(relation.bindings[variable])} == {Id, Value}:
-        relation, _ = decoded(relation, helper, statement)
+        relation, _ = decoded(relation, helper, builder)
     other = Relation(bindings={variable: relation.bindings[helper]}, distinct=True)
     kept = {name: form for name, form in relation.bindings.items() if name != helper}
-    return join(replace(relation, bindings=kept), other, statement)
+    return join(replace(relation, bindings=kept), other, builder)
 
 
 def left_join(
-    left: Relation, right: Relation, statement: Statement, condition: Callable[[Relation], str] | None = None
+    left: Relation, right: Relation, builder: PlanBuilder, condition: Callable[[Relation], Sql] | None = None
 ) -> Relation:
     """`condition` gets the bindings of a matching pair, and must not need more tables."""
     if left.empty or right.empty:
         return left
-    if (beside := on_same_row(left, right, statement)) is not None:
-        return _widened(left, beside, statement, condition)
-    left, right, pairs = _comparable(bounded(left, statement), bounded(right, statement), statement)
-    if "FALSE" in _compatibility(pairs, statement):
+    left, right, pairs = _comparable(bounded(left, builder), bounded(right, builder), builder)
+    if "FALSE" in _compatibility(pairs, builder):
         return left
-    right = close(replace(right, bindings=_with_columns(right, left, statement), order=()), statement)
-    left, right, pairs = _comparable(left, right, statement)
-    right, hashed = offered_twice(right, pairs, statement)
+    right = close(replace(right, bindings=_with_columns(right, left, builder), order=()), builder)
+    left, right, pairs = _comparable(left, right, builder)
+    right, hashed = with_wildcard_rows(right, pairs, builder)
     if hashed:
-        left, right, pairs = _comparable(left, right, statement)
-    conditions = [*_compatibility(pairs, statement, hashed), *_of_pair(left, right, pairs, statement, condition)]
-    nested = f"({right.tables})" if right.joined else right.tables
-    tables = f"{from_clause(left, statement)}\nLEFT JOIN {nested} ON {' AND '.join(conditions) or 'TRUE'}"
-    distinct = left.distinct and right.distinct and not any(a.nullable or b.nullable for a, b in pairs.values())
-    bindings = _outer_bindings(left, right, pairs, statement)
-    return Relation(tables, left.conditions, bindings, distinct, left.order, True, left.joins + right.joins + 1)
-
-
-def _widened(
-    left: Relation, right: Relation, statement: Statement, condition: Callable[[Relation], str] | None
-) -> Relation:
-    """The outer join with a relation over the left one's own columns."""
-    left, right, pairs = _comparable(left, replace(right, bindings=_with_columns(right, left, statement)), statement)
-    tests = [*right.conditions, *_compatibility(pairs, statement), *_of_pair(left, right, pairs, statement, condition)]
-    if "FALSE" in tests:
-        return left
-
-    def if_matched(form: Form) -> Form:
-        columns = columns_of(form)
-        needed = [test for test in tests if len(columns) > 1 or test not in [f"{c} IS NOT NULL" for c in columns]]
-        return with_columns(form, [when(all_of(*needed), column) for column in columns])
-
-    right = replace(right, bindings={variable: if_matched(form) for variable, form in right.bindings.items()})
-    bindings = _outer_bindings(left, right, {v: (a, if_matched(b)) for v, (a, b) in pairs.items()}, statement)
-    distinct = left.distinct and not any(a.nullable for a, _ in pairs.values())
-    result = replace(left, bindings=bindings, distinct=distinct)
-    # A column may now name earlier ones several times, which must not compound.
-    simple = all(len(sql) < _LONGEST_COLUMN for form in bindings.values() for sql in columns_of(form))
-    return result if simple else close(result, statement, statement.dialect.fence)
+        left, right, pairs = _comparable(left, right, builder)
+    conditions = [*_compatibility(pairs, builder, hashed), *_of_pair(left, right, pairs, builder, condition)]
+    assert right.tables is not None
+    tables = Join(from_clause(left, builder), right.tables, tuple(conditions), outer=True)
+    plain = not any(a.nullable or b.nullable for a, b in pairs.values())
+    # A join that a pass will eliminate matches at most one row. With a plain condition, the pass is sure to do so.
+    same_row = plain and self_join(tables) is not None
+    distinct = left.distinct and plain and (right.distinct or same_row)
+    joins = left.joins + right.joins + (not same_row or condition is not None)
+    return Relation(tables, left.conditions, _outer_bindings(left, right, pairs, builder), distinct, left.order, joins)
 
 
 def _of_pair(
-    left: Relation, right: Relation, pairs: Pairs, statement: Statement, condition: Callable[[Relation], str] | None
-) -> list[str]:
+    left: Relation, right: Relation, pairs: Pairs, builder: PlanBuilder, condition: Callable[[Relation], Sql] | None
+) -> list[Sql]:
     if condition is None:
         return []
     matched = {**left.bindings, **right.bindings}
     for variable, pair in pairs.items():
-        matched[variable] = _merged(left.bindings[variable], right.bindings[variable], pair, statement)
+        matched[variable] = _merged(left.bindings[variable], right.bindings[variable], pair, builder)
     return [condition(Relation(bindings=matched))]
 
 
-def _outer_bindings(left: Relation, right: Relation, pairs: Pairs, statement: Statement) -> dict[Variable, Form]:
+def _outer_bindings(left: Relation, right: Relation, pairs: Pairs, builder: PlanBuilder) -> dict[Variable, Form]:
     bindings = dict(left.bindings)
     for variable, form in right.bindings.items():
         if variable not in pairs:
             bindings[variable] = _optional(form)
         elif left.bindings[variable].nullable:
-            bindings[variable] = _coalesced(pairs[variable][0], _optional(pairs[variable][1]), statement)
+            bindings[variable] = _coalesced(pairs[variable][0], _optional(pairs[variable][1]), builder)
     return bindings
 
 
 def has_match(
-    left: Relation, right: Relation, statement: Statement, on: Variable | None = None
-) -> tuple[Relation, str]:
+    left: Relation, right: Relation, builder: PlanBuilder, on: Variable | None = None
+) -> tuple[Relation, Sql]:
     """The condition that `right` has a row compatible with `left`'s, and `left` with the tables that it takes.
 
     The two rows must both bind the variable `on`.
     """
     if left.empty or right.empty:
         return left, "FALSE"
-    left, right, pairs = _comparable(bounded(left, statement), bounded(right, statement), statement)
+    left, right, pairs = _comparable(bounded(left, builder), bounded(right, builder), builder)
     if on is None:
-        right, written = offered_twice(right, pairs, statement)
+        right, written = with_wildcard_rows(right, pairs, builder)
         if written:
-            left, right, pairs = _comparable(left, right, statement)
+            left, right, pairs = _comparable(left, right, builder)
     else:
-        written = {on: all_of(_same(*pairs[on], statement), *map(is_bound, pairs[on]))}
-    conditions = _compatibility(pairs, statement, written)
+        written = {on: all_of(*_same(*pairs[on], builder), *map(is_bound, pairs[on]))}
+    conditions = _compatibility(pairs, builder, written)
     if "FALSE" in conditions:
         return left, "FALSE"
-    return replace(left, joins=left.joins + right.joins + 1), f"EXISTS ({right.where(*conditions).select(['1'])})"
+    return replace(left, joins=left.joins + right.joins + 1), fill(
+        "EXISTS ({})", Nested(right.where(*conditions).select())
+    )
 
 
-def semi_join(left: Relation, right: Relation, statement: Statement) -> Relation:
-    left, condition = has_match(left, right, statement)
+def semi_join(left: Relation, right: Relation, builder: PlanBuilder) -> Relation:
+    left, condition = has_match(left, right, builder)
     return left.where(condition)
 
 
 def anti_join(
-    left: Relation, right: Relation, statement: Statement, overlap: Collection[Variable] | None = None
+    left: Relation, right: Relation, builder: PlanBuilder, overlap: Collection[Variable] | None = None
 ) -> Relation:
     """With `overlap`, only a row that binds one of those variables too can remove a row."""
     ways: Sequence[Variable | None] = [None]
@@ -174,14 +155,14 @@ def anti_join(
         if all(left.bindings[variable].nullable or right.bindings[variable].nullable for variable in shared):
             # One anti-join for each, since an OR of them could not be hashed.
             ways = shared
-    rows = share(right, statement) if len(ways) > 1 and not left.empty else None
+    rows = share(right, builder) if len(ways) > 1 and not left.empty else None
     for way in ways:
-        left, condition = has_match(left, right if rows is None else rows.read(statement), statement, way)
-        left = left if condition == "FALSE" else left.where(f"NOT {condition}")
+        left, condition = has_match(left, right if rows is None else rows.read(builder), builder, way)
+        left = left if condition == "FALSE" else left.where(fill("NOT {}", condition))
     return left
 
 
-def _comparable(left: Relation, right: Relation, statement: Statement) -> tuple[Relation, Relation, Pairs]:
+def _comparable(left: Relation, right: Relation, builder: PlanBuilder) -> tuple[Relation, Relation, Pairs]:
     """For each shared variable, two forms of one class. Ids are decoded only to meet a computed value."""
     pairs: Pairs = {}
     for variable in [variable for variable in right.bindings if variable in left.bindings]:
@@ -189,67 +170,67 @@ def _comparable(left: Relation, right: Relation, statement: Statement) -> tuple[
         if (
             isinstance(a, TemplateTerm)
             and isinstance(b, TemplateTerm)
-            and (a.shapes == b.shapes or built.are_apart(a, b))
+            and (a.shapes == b.shapes or template_terms.are_apart(a, b))
         ):
             pass
-        elif (
-            isinstance(a, TemplateTerm) and isinstance(b, TemplateTerm) and (raw := aligned_columns([a, b], statement))
-        ):
+        elif isinstance(a, TemplateTerm) and isinstance(b, TemplateTerm) and (raw := aligned_columns([a, b], builder)):
             a, b = replace(raw[0], nullable=a.nullable), replace(raw[1], nullable=b.nullable)
         elif {type(a), type(b)} == {TemplateTerm, Constant}:
             pass
         elif isinstance(a, Value | TemplateTerm) or isinstance(b, Value | TemplateTerm):
-            left, a = decoded(left, variable, statement)
-            right, b = decoded(right, variable, statement)
+            left, a = decoded(left, variable, builder)
+            right, b = decoded(right, variable, builder)
         elif isinstance(a, Id) and isinstance(b, Constant):
-            b = statement.as_id(b.term)
+            b = as_id(b.term)
         elif isinstance(a, Constant) and isinstance(b, Id):
-            a = statement.as_id(a.term)
+            a = as_id(a.term)
         pairs[variable] = a, b
     return left, right, pairs
 
 
-def _compatibility(pairs: Pairs, statement: Statement, written: Mapping[Variable, str] | None = None) -> list[str]:
+def _compatibility(pairs: Pairs, builder: PlanBuilder, written: Mapping[Variable, Sql] | None = None) -> list[Sql]:
     """`written` has the conditions of the variables that need no other."""
     conditions = []
     for variable, (a, b) in pairs.items():
         if written and variable in written:
             conditions.append(written[variable])
-        elif (same := _same(a, b, statement)) != "TRUE":
-            unbound = [f"NOT {is_bound(form)}" for form in (a, b) if form.nullable]
-            conditions.append(f"({' OR '.join([same, *unbound])})" if unbound else same)
+        elif (same := _same(a, b, builder)) and (a.nullable or b.nullable):
+            unbound = [fill("NOT {}", is_bound(form)) for form in (a, b) if form.nullable]
+            conditions.append(fill("({})", separated(" OR ", [separated(" AND ", same), *unbound])))
+        else:
+            conditions += same
     return conditions
 
 
-def _same(a: Form, b: Form, statement: Statement) -> str:
+def _same(a: Form, b: Form, builder: PlanBuilder) -> list[Sql]:
+    """Return the conditions under which two bound forms are the same term."""
+    if isinstance(b, TemplateTerm):
+        a, b = (a, b) if isinstance(a, TemplateTerm) else (b, a)
+    test: Sql = FALSE
     if a.types.isdisjoint(b.types):
-        return "FALSE"
-    if isinstance(a, Id) and isinstance(b, Id):
-        return f"{a.sql} = {b.sql}"
-    if isinstance(a, Value) and isinstance(b, Value):
-        return values.same_term(a, b, statement.dialect)
-    if isinstance(a, TemplateTerm) or isinstance(b, TemplateTerm):
-        return _same_columns(a, b, statement) if isinstance(a, TemplateTerm) else _same_columns(b, a, statement)
-    return "TRUE" if a == b else "FALSE"
+        pass
+    elif isinstance(a, Constant) and isinstance(b, Constant):
+        test = truth(a == b)
+    elif isinstance(a, Id) and isinstance(b, Id):
+        test = equals(a.sql, b.sql)
+    elif isinstance(a, Value) and isinstance(b, Value):
+        test = values.same_term(a, b, builder.dialect)
+    elif isinstance(a, TemplateTerm) and isinstance(b, Constant):
+        test = template_terms.is_term(a, b.term, builder.dialect)
+    elif isinstance(a, TemplateTerm) and isinstance(b, TemplateTerm) and a.shapes == b.shapes:
+        return [equals(x, y) for x, y in zip(a.columns, b.columns, strict=True) if x != y]
+    return [] if test == TRUE else [test]
 
 
-def _same_columns(a: Form, b: Form, statement: Statement) -> str:
-    assert isinstance(a, TemplateTerm)
-    if isinstance(b, Constant):
-        return built.is_term(a, b.term, statement.dialect)
-    assert isinstance(b, TemplateTerm)
-    if a.shapes != b.shapes:
-        return "FALSE"
-    return " AND ".join(f"{x} = {y}" for x, y in zip(a.columns, b.columns, strict=True) if x != y) or "TRUE"
-
-
-def _merged(left: Form, right: Form, pair: tuple[Form, Form], statement: Statement) -> Form:
+def _merged(left: Form, right: Form, pair: tuple[Form, Form], builder: PlanBuilder) -> Form:
     """The form of a variable in a pair of compatible rows."""
     if left.nullable and right.nullable:
-        return _coalesced(*pair, statement)
+        return _coalesced(*pair, builder)
     certain = [form for form in (left, right) if not form.nullable]
     if len(certain) == 2 and isinstance(left, Id) and isinstance(right, Id):
-        return Id(left.sql, left.types & right.types, False, left.local and right.local, left.value or right.value)
+        return Id(
+            left.sql, left.types & right.types, False, left.constants & right.constants, left.value or right.value
+        )
     return min(certain, key=_generality)
 
 
@@ -259,22 +240,24 @@ def _generality(form: Form) -> float:
     return math.inf if isinstance(form, Value) else isinstance(form, Id)
 
 
-def _coalesced(a: Form, b: Form, statement: Statement) -> Form:
+def _coalesced(a: Form, b: Form, builder: PlanBuilder) -> Form:
     if isinstance(a, Id) and isinstance(b, Id):
         both = [] if a.value is None or b.value is None else [a.value, b.value]
-        value = values.coalesce_values(both, statement.dialect) if both else None
-        return Id(f"coalesce({a.sql}, {b.sql})", a.types | b.types, True, a.local or b.local, value)
+        value = values.coalesce_values(both, builder.dialect) if both else None
+        return Id(fill("coalesce({}, {})", a.sql, b.sql), a.types | b.types, True, a.constants | b.constants, value)
     if isinstance(a, TemplateTerm) and isinstance(b, TemplateTerm):
-        if a.shapes != b.shapes and (raw := aligned_columns([a, b], statement)):
+        if a.shapes != b.shapes and (raw := aligned_columns([a, b], builder)):
             a, b = raw
         if a.shapes == b.shapes:
-            return replace(a, columns=tuple(map("coalesce({}, {})".format, a.columns, b.columns)), nullable=True)
-        a, b = built.value_of(a, statement.dialect), built.value_of(b, statement.dialect)
+            return replace(
+                a, columns=tuple(map(partial(fill, "coalesce({}, {})"), a.columns, b.columns)), nullable=True
+            )
+        a, b = template_terms.value_of(a, builder.dialect), template_terms.value_of(b, builder.dialect)
     assert isinstance(a, Value) and isinstance(b, Value)
-    return values.coalesce_values([a, b], statement.dialect)
+    return values.coalesce_values([a, b], builder.dialect)
 
 
-def _with_columns(right: Relation, left: Relation, statement: Statement) -> dict[Variable, Form]:
+def _with_columns(right: Relation, left: Relation, builder: PlanBuilder) -> dict[Variable, Form]:
     """A constant needs a column on the side of an outer join that may be missing."""
     bindings = dict(right.bindings)
     for variable, form in right.bindings.items():
@@ -282,8 +265,8 @@ def _with_columns(right: Relation, left: Relation, statement: Statement) -> dict
         if other is not None and not other.nullable:
             continue
         if isinstance(form, Constant):
-            value = replace(values.constant_value(form.term, statement.dialect), term=None)
-            bindings[variable] = replace(statement.as_id(form.term), value=value) if isinstance(other, Id) else value
+            value = replace(values.constant_value(form.term, builder.dialect), term=None)
+            bindings[variable] = replace(as_id(form.term), value=value) if isinstance(other, Id) else value
         elif isinstance(form, Value):
             bindings[variable] = replace(form, term=None)
     return bindings

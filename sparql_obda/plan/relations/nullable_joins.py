@@ -10,16 +10,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sparql_obda.plan.forms.forms import Form, Id, is_bound
-from sparql_obda.plan.relations.operators import Outputs, Relation
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.nodes import Barrier, Join, Subquery, Values
+from sparql_obda.plan.relations.operators import from_clause
+from sparql_obda.plan.relations.relation import Outputs, Relation
+from sparql_obda.plan.relations.source import PlanBuilder
 from sparql_obda.rdf.terms import Variable
+from sparql_obda.sql.expression import Column, Sql, equals, fill, separated
+from sparql_obda.sql.primitives import as_text
 from sparql_obda.sql.values import values
-from sparql_obda.sql.values.values import Value
+from sparql_obda.sql.values.slots import Value
 
 
-def offered_twice(
-    relation: Relation, pairs: Mapping[Variable, tuple[Form, Form]], statement: Statement
-) -> tuple[Relation, dict[Variable, str]]:
+def with_wildcard_rows(
+    relation: Relation, pairs: Mapping[Variable, tuple[Form, Form]], builder: PlanBuilder
+) -> tuple[Relation, dict[Variable, Sql]]:
     """The relation, which has the second form of each pair, and the condition that now joins one of the variables.
 
     Nothing changes if both sides always bind some variable, for that one can be hashed. Otherwise the relation's forms
@@ -27,34 +31,35 @@ def offered_twice(
     """
     if relation.tables and all(a.nullable or b.nullable for a, b in pairs.values()):
         for variable, (a, b) in pairs.items():
-            if not b.nullable and (keys := _keys(a, b, statement)):
-                doubled, condition = _doubled(relation, is_bound(a), keys, statement)
+            if not b.nullable and (keys := _keys(a, b, builder)):
+                doubled, condition = _doubled(relation, is_bound(a), keys, builder)
                 return doubled, {variable: condition}
     return relation, {}
 
 
 def _doubled(
-    relation: Relation, bound: str, keys: list[tuple[str, str, str]], statement: Statement
-) -> tuple[Relation, str]:
-    copies, alias = statement.fresh(), statement.fresh()
+    relation: Relation, bound: Sql, keys: list[tuple[Sql, Sql, Sql]], builder: PlanBuilder
+) -> tuple[Relation, Sql]:
+    copies, alias = builder.fresh(), builder.fresh()
     outputs = Outputs(relation.bindings, relation.order)
-    tests = [f"{bound} = {alias}.{outputs.add(f'{copies}.by_term', 'by_term')}"]
+    by_term = Column(copies, "by_term")
+    tests = [equals(bound, Column(alias, outputs.add(by_term, "by_term")))]
     for asked, offered, blank in keys:
-        column = outputs.add(f"CASE WHEN {copies}.by_term THEN {offered} ELSE {blank} END", "key")
-        tests.append(f"CASE WHEN {bound} THEN {asked} ELSE {blank} END = {alias}.{column}")
-    rows = replace(relation, tables=f"{relation.tables}\nCROSS JOIN (VALUES (TRUE), (FALSE)) AS {copies}(by_term)")
-    # Without the fence, DuckDB joins the two flags to the other side, and is left with a product.
-    select = rows.select(outputs.listed()) + statement.dialect.fence
-    return outputs.read(f"({select})", alias, relation.distinct), " AND ".join(tests)
+        column = Column(alias, outputs.add(fill("CASE WHEN {} THEN {} ELSE {} END", by_term, offered, blank), "key"))
+        tests.append(fill("CASE WHEN {} THEN {} ELSE {} END = {}", bound, asked, blank, column))
+    flags = Subquery(Values([(1,), (0,)], {"by_term": "BOOLEAN"}), copies)
+    rows = replace(relation, tables=Join(from_clause(relation, builder), flags))
+    # Without the barrier, DuckDB joins the two flags to the other side, and is left with a product.
+    return outputs.read(Barrier(rows.select(outputs.columns)), alias, relation.distinct), separated(" AND ", tests)
 
 
-def _keys(a: Form, b: Form, statement: Statement) -> list[tuple[str, str, str]]:
+def _keys(a: Form, b: Form, builder: PlanBuilder) -> list[tuple[Sql, Sql, Sql]]:
     """What has to be equal, each with a blank of its SQL type."""
     if a.types.isdisjoint(b.types):
         return []
     if isinstance(a, Id) and isinstance(b, Id):
         return [(a.sql, b.sql, "0")]
     if isinstance(a, Value) and isinstance(b, Value):
-        parts = values.identifying(a, b, statement.dialect)
-        return [(f"CAST({x} AS TEXT)", f"CAST({y} AS TEXT)", "''") for x, y in parts]
+        parts = values.identifying(a, b, builder.dialect)
+        return [(as_text(x), as_text(y), "''") for x, y in parts]
     return []

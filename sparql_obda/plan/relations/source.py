@@ -1,27 +1,30 @@
-"""The seam between the compiler and the data: what a source of facts has to answer."""
+"""The seam between lowering and the data: what a source of facts has to answer, and the state of one plan."""
 
 from __future__ import annotations
 
+import itertools
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol
 
-from sparql_obda.plan.forms.forms import Form
+from sparql_obda.plan.forms.forms import Form, Id
 from sparql_obda.plan.forms.shapes import TermShape
+from sparql_obda.plan.nodes import Node
+from sparql_obda.plan.parameters import TermId
+from sparql_obda.plan.relations.relation import EMPTY, Relation
+from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.terms import Iri, Term, Variable
 from sparql_obda.reasoning.optimiser.covers import CoverPlan
 from sparql_obda.reasoning.optimiser.knowledge import Knowledge
 from sparql_obda.reasoning.optimiser.options import PlanOptions
-from sparql_obda.reasoning.optimiser.patterns import PatternPlanner
+from sparql_obda.reasoning.optimiser.patterns import Combined, PatternPlanner
 from sparql_obda.reasoning.rewriting.cq import Atom
-from sparql_obda.sql.dialect import Dialect
-
-if TYPE_CHECKING:
-    from sparql_obda.plan.relations.operators import Relation
-    from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.sql.dialect import Cell, Dialect
+from sparql_obda.sql.expression import Sql, fill
 
 Around = Mapping[Variable, Form]
-"""Forms that the rows are about to be joined with: a row whose terms cannot have them may be left out."""
+"""The forms that some rows are about to be joined with. A row whose terms cannot have them may be left out."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,68 +36,121 @@ class GraphScope:
     names: frozenset[Iri] | None = frozenset()
     """The named graphs among them; None for all."""
     variable: Variable | None = None
-    """Binds the name of each graph in turn. Without it they are merged."""
+    """The variable that is bound to the name of each graph in turn. Without it they are merged."""
     entailed: bool = False
     """Whether to count what rules derive, and what the ontology says of variable classes and properties."""
 
 
-class Dictionary(Protocol):
-    """A table of terms, with the columns id, type, lex, tag and those of `dictionary_columns`."""
+class Cover(NamedTuple):
+    """A basic graph pattern as the optimiser has decided to join it."""
 
-    @property
-    def table(self) -> str: ...
+    plan: CoverPlan
+    parameters: Mapping[Term, Term]
+    """The query's constant for each placeholder in the plan."""
+    combined: Combined | None = None
 
-    def ids(self, terms: Collection[Term]) -> Mapping[Term, int]:
-        """Of those terms that it has."""
+
+class EncodedColumn(NamedTuple):
+    """One variable of a constant table."""
+
+    form: Form
+    types: Mapping[str, Sql]
+    cells: Sequence[Sequence[Cell | Term]]
+    """The values of each of the SQL columns that `types` names."""
 
 
-class Source(Protocol):
-    @property
-    def dialect(self) -> Dialect: ...
+class SourceStatistics(Protocol):
+    """All that lowering may ask about the data itself. The answers steer choices, and hold for one version."""
 
-    @property
-    def dictionary(self) -> Dictionary | None:
-        """Only a source that has one may give variables the form `Id`."""
-
-    @property
-    def knowledge(self) -> Knowledge: ...
-
-    def scan(self, atom: Atom, scope: GraphScope, statement: Statement) -> Relation:
-        """The atom's matches, maybe with duplicates. It binds the view's variable unless they hold in every graph."""
-
-    def graphs(self, scope: GraphScope, statement: Statement) -> Relation:
-        """One row for each of the view's named graphs that exists, binding the view's variable."""
-
-    def rows(self, sql: str) -> list[tuple[Any, ...]]:
-        """Run a small query at once, while another is being compiled."""
-
-    def has_graph(self, name: Iri) -> bool: ...
+    counts_are_exact: bool
+    """Whether the optimiser's cardinalities come from counts, and not from a catalog's guesses."""
 
     def planner(self, scope: GraphScope, options: PlanOptions) -> PatternPlanner: ...
 
     def fewest_matches(self, predicate: Iri | None, scope: GraphScope) -> int:
-        """A number of asserted triples, with this predicate or with any, that the view is sure to have."""
+        """Return a lower bound on the asserted triples in the scope, with this predicate or with any."""
+
+    def sample(self, query: Node) -> list[tuple[Any, ...]]:
+        """Run a small query that estimates a cardinality."""
 
 
-@runtime_checkable
-class Unfolding(Protocol):
-    """A source whose atoms are queries themselves, so that it can do better than to join their scans."""
+class Source(ABC):
+    """A store or a mapped database, as lowering sees it. The methods with a body are optional shortcuts."""
 
-    def shapes(self) -> Sequence[TermShape]:
-        """Those in which its columns give terms."""
+    dialect: Dialect
 
-    def unfold(
-        self, plan: CoverPlan, parameters: Mapping[Term, Term], scope: GraphScope, statement: Statement, around: Around
-    ) -> Relation:
-        """The plan's rows, without duplicates."""
+    @property
+    @abstractmethod
+    def statistics(self) -> SourceStatistics: ...
 
-    def scan_around(self, atom: Atom, scope: GraphScope, statement: Statement, around: Around) -> Relation: ...
+    @property
+    @abstractmethod
+    def knowledge(self) -> Knowledge: ...
+
+    @abstractmethod
+    def match(self, cover: Cover, scope: GraphScope, builder: PlanBuilder, around: Around) -> Relation:
+        """Lower a cover to its distinct rows."""
+
+    @abstractmethod
+    def scan(self, atom: Atom, scope: GraphScope, builder: PlanBuilder, around: Around | None = None) -> Relation:
+        """Lower an atom, maybe with duplicates. The scope's variable is bound unless the rows hold in every graph."""
+
+    @abstractmethod
+    def graphs(self, scope: GraphScope, builder: PlanBuilder) -> Relation:
+        """Return one row for each of the scope's named graphs that exists, binding the scope's variable."""
+
+    @abstractmethod
+    def if_graph_exists(self, name: Iri, relation: Relation, builder: PlanBuilder) -> Relation:
+        """Return the relation's rows, or none if there is no such graph."""
+
+    @abstractmethod
+    def encode(self, cells: Sequence[Term | None], alias: str, place: int, builder: PlanBuilder) -> EncodedColumn:
+        """Represent a column of constants so that it joins well with the source's own rows. None is unbound."""
+
+    def id_of(self, term: Term) -> Id | None:
+        """Represent a constant as an id, if the source's terms have ids."""
+        return None
+
+    def can_seek(self, form: Form) -> bool:
+        """Whether facts can be found from a term of this form without reading them all."""
+        return True
+
+    def may_match(self, atom: Atom, scope: GraphScope, around: Around) -> bool:
+        """Return False only if the atom has no match whose terms can have these forms."""
+        return True
+
+    def implies(self, cover: Cover, other: Cover, scope: GraphScope) -> bool:
+        """Return True only if each row of the cover is part of a row of the other, whatever the data."""
+        return False
 
     def fixed_edges(self, predicate: Iri, scope: GraphScope) -> Collection[tuple[Term, Term]] | None:
-        """All the pairs of a property that the ontology alone decides; None for any other."""
+        """Return all the pairs of a property, if the ontology alone decides them and they would prune scans."""
+        return None
 
-    def some_matches(self, atom: Atom, scope: GraphScope, statement: Statement) -> Relation:
-        """A part of the atom's matches that is likely to be large, has no duplicates, and is quick to start."""
+    def some_matches(self, atom: Atom, scope: GraphScope, builder: PlanBuilder) -> Relation:
+        """Return a part of the atom's matches that is likely to be large, has no duplicates, and is quick to start."""
+        return EMPTY
 
-    def implies(self, plan: CoverPlan, other: CoverPlan, parameters: Mapping[Term, Term], scope: GraphScope) -> bool:
-        """True only if each row of the plan is part of a row of the other, whatever the data."""
+
+class PlanBuilder:
+    """The source of one plan, and the names that are unique within it."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.dialect = source.dialect
+        self._shapes: dict[TermShape, int] = {}
+        self._counter = itertools.count(1)
+
+    def fresh(self, prefix: str = "t") -> str:
+        return f"{prefix}{next(self._counter)}"
+
+    def variable(self, hint: str) -> Variable:
+        """Return a variable that no query can have."""
+        return Variable(f"_:{hint} {next(self._counter)}")
+
+    def number(self, shape: TermShape) -> int:
+        return self._shapes.setdefault(shape.skeleton, len(self._shapes) + 1)
+
+
+def as_id(term: Term) -> Id:
+    return Id(fill("CAST({} AS BIGINT)", TermId(term)), frozenset({encode_term(term)[0]}), constants=frozenset({term}))

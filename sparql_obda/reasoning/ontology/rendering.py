@@ -7,21 +7,8 @@ from collections.abc import Sequence
 
 from sparql_obda.rdf.terms import Literal
 from sparql_obda.rdf.vocabulary import OWL, RDF, RDFS, XSD, XSD_STRING
+from sparql_obda.reasoning.ontology import expressions
 from sparql_obda.reasoning.ontology.concepts import Role
-from sparql_obda.reasoning.ontology.expressions import (
-    And,
-    Compound,
-    Count,
-    Faceted,
-    Form,
-    HasSelf,
-    HasValue,
-    Not,
-    OneOf,
-    Only,
-    Or,
-    Statement,
-)
 
 _PREFIXES = {RDF: "rdf:", RDFS: "rdfs:", OWL: "owl:", XSD: "xsd:"}
 _LOCAL_NAME = re.compile(r"[#/](\w[\w.-]*)\Z")
@@ -37,10 +24,10 @@ def short_name(name: str) -> str:
     return _PREFIXES.get(name[: found.start(1)], "") + found[1] if found else f"<{name}>"
 
 
-def render(statement: Statement) -> str:
+def render(statement: expressions.Statement) -> str:
     form, operands = statement
     texts = _Writer().listed(operands, nested=False)
-    separator = " o " if form is Form.CHAIN else ", "
+    separator = " o " if form is expressions.Form.CHAIN else ", "
     return form.value.format(*texts, all=separator.join(texts), rest=separator.join(texts[1:]))
 
 
@@ -61,36 +48,36 @@ class _Writer:
                 return f"inverse {short_name(property)}" if inverse else short_name(property)
             case Literal(lexical, datatype, "") if datatype != XSD_STRING:
                 return f"{Literal(lexical)}^^{short_name(datatype)}"
-            case Compound():
+            case expressions.Compound():
                 if self._parts > _MAX_PARTS:
                     return "…"
                 text = self._compound(item)
-                return f"({text})" if nested and not isinstance(item, OneOf | Faceted) else text
+                return f"({text})" if nested and not isinstance(item, expressions.OneOf | expressions.Faceted) else text
             case tuple():
                 return f"({' '.join(self.listed(item))})"
             case str():
                 return short_name(item)
         return str(item)
 
-    def _compound(self, expression: Compound) -> str:
+    def _compound(self, expression: expressions.Compound) -> str:
         match expression:
-            case And(operands):
+            case expressions.And(operands):
                 return " and ".join(self.listed(operands)) or "owl:Thing"
-            case Or(operands):
+            case expressions.Or(operands):
                 return " or ".join(self.listed(operands)) or "owl:Nothing"
-            case Not(operand):
+            case expressions.Not(operand):
                 return f"not {self._text(operand)}"
-            case OneOf(members):
+            case expressions.OneOf(members):
                 return f"{{{', '.join(self.listed(members))}}}"
-            case Count(role, filler, least, most):
+            case expressions.Count(role, filler, least, most):
                 return f"{self._text(role)} {_quantifier(least, most)} {self._text(filler)}"
-            case Only(role, filler):
+            case expressions.Only(role, filler):
                 return f"{self._text(role)} only {self._text(filler)}"
-            case HasValue(role, value):
+            case expressions.HasValue(role, value):
                 return f"{self._text(role)} value {self._text(value)}"
-            case HasSelf(role):
+            case expressions.HasSelf(role):
                 return f"{self._text(role)} Self"
-        assert isinstance(expression, Faceted)
+        assert isinstance(expression, expressions.Faceted)
         facets = (f"{self._text(facet)} {self._text(value)}" for facet, value in expression.facets[:_MAX_LISTED])
         return f"{self._text(expression.datatype)}[{', '.join(facets)}]"
 

@@ -13,6 +13,7 @@ from functools import cached_property
 
 from sparql_obda.rdf.terms import Iri, Term
 from sparql_obda.rdf.vocabulary import OWL_NOTHING, OWL_THING
+from sparql_obda.reasoning.ontology import triples
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.reasoning.ontology.constraints import DataRange, DisjointConcepts
 from sparql_obda.reasoning.ontology.dataranges import contains
@@ -22,19 +23,6 @@ from sparql_obda.reasoning.ontology.inclusions import Existential, Reflexive, Su
 from sparql_obda.reasoning.ontology.model import Ontology
 from sparql_obda.reasoning.ontology.satisfiability import Satisfiability
 from sparql_obda.reasoning.ontology.tbox import TBox
-from sparql_obda.reasoning.ontology.triples import (
-    CLASSIFIED_PROPERTIES,
-    DISJOINT_WITH,
-    DOMAIN,
-    EQUIVALENT_CLASS,
-    EQUIVALENT_PROPERTY,
-    INVERSE_OF,
-    RANGE,
-    RDFS_LITERAL,
-    SUB_CLASS_OF,
-    SUB_PROPERTY_OF,
-    is_reserved,
-)
 from sparql_obda.runtime.deadline import checkpoint
 
 _Partners = Callable[[str], Set[str]]
@@ -50,7 +38,7 @@ class Schema:
 
     def rows(self, property: str, subject: Term | None, object: Term | None) -> frozenset[tuple[Term, Term]] | None:
         """Return the matching asserted and entailed pairs, or None if this is not a schema property."""
-        if property not in CLASSIFIED_PROPERTIES:
+        if property not in triples.CLASSIFIED_PROPERTIES:
             return None
         start, end = (None if term is None else value_of(term) for term in (subject, object))
         pairs = [
@@ -67,7 +55,7 @@ class Schema:
     def _entailed(self, property: str, subject: str | None, object: str | None) -> Iterable[tuple[str, str]]:
         if not self._ontology.axioms:
             # Reasoning adds nothing to plain data. The W3C's tests need this much for a class that is only declared.
-            names = self._ontology.classes if property == SUB_CLASS_OF else _NONE
+            names = self._ontology.classes if property == triples.SUB_CLASS_OF else _NONE
             yield from ((name, name) for name in names if subject in (None, name) and object in (None, name))
             return
         subjects, forward, backward = self._relation(property)
@@ -82,14 +70,14 @@ class Schema:
         """Return the relation's possible subjects, and its lookup functions by subject and by object."""
         classes, properties = self._names
         return {
-            SUB_CLASS_OF: (classes, self._superclasses, self._subclasses),
-            EQUIVALENT_CLASS: (classes, self._equivalent_classes, self._equivalent_classes),
-            DISJOINT_WITH: (classes, self._disjoint_classes, self._disjoint_classes),
-            SUB_PROPERTY_OF: (properties, self._superproperties, self._subproperties),
-            EQUIVALENT_PROPERTY: (properties, self._equivalent_properties, self._equivalent_properties),
-            INVERSE_OF: (properties, self._inverses, self._inverses),
-            DOMAIN: (properties, self._domains, self._with_domain),
-            RANGE: (properties, self._ranges, self._with_range),
+            triples.SUB_CLASS_OF: (classes, self._superclasses, self._subclasses),
+            triples.EQUIVALENT_CLASS: (classes, self._equivalent_classes, self._equivalent_classes),
+            triples.DISJOINT_WITH: (classes, self._disjoint_classes, self._disjoint_classes),
+            triples.SUB_PROPERTY_OF: (properties, self._superproperties, self._subproperties),
+            triples.EQUIVALENT_PROPERTY: (properties, self._equivalent_properties, self._equivalent_properties),
+            triples.INVERSE_OF: (properties, self._inverses, self._inverses),
+            triples.DOMAIN: (properties, self._domains, self._with_domain),
+            triples.RANGE: (properties, self._ranges, self._with_range),
         }[property]
 
     def _superclasses(self, name: str) -> Set[str]:
@@ -154,7 +142,7 @@ class Schema:
         if name not in self._ontology.data_properties:
             return declared | self._classes_over(Role(name, True))
         wider = {outer for outer in self._datatypes if any(contains(outer, inner) for inner in declared)}
-        return wider | {RDFS_LITERAL}
+        return wider | {triples.RDFS_LITERAL}
 
     def _with_range(self, name: str) -> Set[str]:
         if name in self._datatypes:
@@ -193,7 +181,7 @@ class Schema:
                     used.update((sub, role, filler))
                 case Reflexive(name):
                     used.add(Role(name))
-        classes = ontology.classes.union(name for name in used if isinstance(name, str) and is_reserved(name))
+        classes = ontology.classes.union(name for name in used if isinstance(name, str) and triples.is_reserved(name))
         roles = (role.property for role in used if isinstance(role, Role) and not is_blank(role.property))
         return classes, ontology.object_properties.union(ontology.data_properties, roles)
 
@@ -249,4 +237,4 @@ class Schema:
     @cached_property
     def _datatypes(self) -> frozenset[str]:
         """The datatypes to which a range may be widened: only those that are the range of some property."""
-        return frozenset({RDFS_LITERAL}).union(*self._data_ranges.values())
+        return frozenset({triples.RDFS_LITERAL}).union(*self._data_ranges.values())

@@ -41,17 +41,6 @@ class Constants:
     """The database's cost of considering one connected subset of a join's tables while it chooses the join order."""
 
 
-DEFAULT_CONSTANTS = {
-    "duckdb": Constants(
-        500, 900, scan=0.002, join=0.006, unique=0.035, materialise=0.02, probe=30, decode=0.14, ordering=35
-    ),
-    "postgresql": Constants(
-        300, 200, scan=0.07, join=0.06, unique=0.35, materialise=0.2, probe=2.2, decode=1.5, ordering=2
-    ),
-    "spark": Constants(200_000, 20_000, scan=0.02, join=0.1, unique=0.3, materialise=0.2, probe=1000, decode=0.5),
-}
-
-
 class Operand(NamedTuple):
     """An input of a join: an atom, a fragment or a group of fragments."""
 

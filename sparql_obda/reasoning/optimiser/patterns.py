@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from typing import Protocol
 
 from sparql_obda.errors import LimitError
 from sparql_obda.rdf.terms import BlankNode, Iri, Term, Variable
@@ -23,8 +24,6 @@ from sparql_obda.reasoning.optimiser.statistics import Statistics
 from sparql_obda.reasoning.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, RoleAtom, TripleAtom, TypeAtom
 from sparql_obda.reasoning.rewriting.incremental import Rewriter
 from sparql_obda.runtime.cache import Cache
-from sparql_obda.sources.store.completion.matching import Combined, combine
-from sparql_obda.sources.store.completion.model import Completion
 from sparql_obda.sparql.algebra import Bgp, TriplePattern
 
 _TYPE = Iri(RDF_TYPE)
@@ -38,6 +37,29 @@ _PRICED_SECONDS = 0.5
 _SEARCH_SHARE = 0.03
 # Neither we nor the database know the completed data as well as the summarised.
 _COMPLETION_RISK = 3
+
+
+class Combined(Protocol):
+    """How a pattern is matched against a store's completed data, by the combined approach."""
+
+    @property
+    def jucq(self) -> JUCQ: ...
+
+    @property
+    def unnamed(self) -> frozenset[Variable]: ...
+
+    @property
+    def rewritten(self) -> Triples: ...
+
+    @property
+    def reads_completion(self) -> bool: ...
+
+    @property
+    def spurious_matches(self) -> float: ...
+
+
+Combine = Callable[[Triples, tuple[Variable, ...], bool, Rewriter], Combined]
+"""Takes the triples, the head, whether hidden variables are existential, and the rewriter for what it cannot serve."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,8 +121,8 @@ class PatternPlanner:
     constants: Constants
     options: PlanOptions
     cache: PlanCache
-    completion: Completion | None = None
-    """Only a fresh one, and only for a strategy that may use it."""
+    combine: Combine | None = None
+    """Set only if the store's completion is fresh, and the strategy may use it."""
     prober: Prober | None = None
     parameters: Mapping[Term, Term] = field(default_factory=dict)
     """Those of the query at hand."""
@@ -130,7 +152,7 @@ class PatternPlanner:
         try:
             return self._plan(triples, hidden, as_set, kinds)
         except LimitError:
-            if self.completion is not None and self.options.strategy == "auto":
+            if self.combine is not None and self.options.strategy == "auto":
                 with suppress(LimitError):
                     combined = replace(self, options=replace(self.options, strategy="combined"))
                     return combined._plan(triples, hidden, as_set, kinds)
@@ -158,7 +180,7 @@ class PatternPlanner:
     def _pruned(
         self, triples: Triples, head: tuple[Variable, ...], existential: bool, kinds: Mapping[Term, int]
     ) -> Derivation:
-        if self.options.strategy == "combined" and self.completion is not None:
+        if self.options.strategy == "combined" and self.combine is not None:
             return self._unless_empty(triples, self._combined(triples, head, existential), kinds)
         rewriting = self._rewritten(triples, head, existential)
         summary = self.statistics.summary if self.options.prunes else None
@@ -169,8 +191,8 @@ class PatternPlanner:
         return Derivation(existential, rewriting, prune(rewriting, summary, kinds), kinds=kinds)
 
     def _combined(self, triples: Triples, head: tuple[Variable, ...], existential: bool) -> Derivation:
-        assert self.completion is not None
-        combined = combine(triples, head, existential, self.completion, self.rewriter)
+        assert self.combine is not None
+        combined = self.combine(triples, head, existential, self.rewriter)
         return Derivation(existential, combined.jucq, Pruned(combined.jucq), combined=combined)
 
     def _unless_empty(self, triples: Triples, derivation: Derivation, kinds: Mapping[Term, int]) -> Derivation:
@@ -185,9 +207,7 @@ class PatternPlanner:
         named = (n for triple in served for n in triple.nodes if isinstance(n, Variable) and n not in unnamed)
         head = tuple(dict.fromkeys((*named, *(derivation.rewriting.head if rewritten else ()))))
         try:
-            pruned = (
-                replace(self, completion=None)._pruned(served + rewritten, head, derivation.existential, kinds).pruned
-            )
+            pruned = replace(self, combine=None)._pruned(served + rewritten, head, derivation.existential, kinds).pruned
         except LimitError:
             return derivation
         return replace(derivation, pruned=pruned) if is_empty(pruned.jucq) else derivation
@@ -195,7 +215,7 @@ class PatternPlanner:
     def _chosen(self, triples: Triples, derivation: Derivation) -> Derivation:
         """With its best cover; or, for `auto`, the same rows from the completed data if that costs less."""
         derivation = self._covered(derivation)
-        if self.options.strategy != "auto" or self.completion is None or derivation.plan is None:
+        if self.options.strategy != "auto" or self.combine is None or derivation.plan is None:
             return derivation
         try:
             rival = self._covered(self._combined(triples, derivation.rewriting.head, derivation.existential))
@@ -243,7 +263,7 @@ class PatternPlanner:
         if derivation.combined is not None:
             # The atoms of a fork also join on a variable that no head has, so they must stay in one block.
             plan = search.whole()
-            spurious = sum(filter_.collisions for filter_ in derivation.combined.filters)
+            spurious = derivation.combined.spurious_matches
             plan = replace(plan, cost=plan.cost + spurious * (self.constants.join + self.constants.unique))
             return replace(derivation, tried=(plan,), plan=plan)
         if strategy not in ("auto", "gdl", "edl"):

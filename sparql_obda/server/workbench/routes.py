@@ -9,7 +9,7 @@ from pathlib import Path
 
 from flask import Blueprint, Response, g, send_from_directory
 
-from sparql_obda.engine.pipeline import Request
+from sparql_obda.engine.requests import Request
 from sparql_obda.errors import QueryError
 from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.exchange import Endpoint, Exchange

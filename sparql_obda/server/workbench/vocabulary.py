@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from weakref import WeakKeyDictionary
 
-from sparql_obda.engine.pipeline import Engine, Request
+from sparql_obda.engine.pipeline import Engine
+from sparql_obda.engine.requests import Request
 from sparql_obda.formats.results.answers import Solutions, cells
 from sparql_obda.rdf.vocabulary import RDF_TYPE, STANDARD_PREFIXES
 from sparql_obda.reasoning.ontology.model import Ontology

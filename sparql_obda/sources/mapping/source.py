@@ -4,28 +4,26 @@ from __future__ import annotations
 
 import logging
 import os
-import re
 import threading
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
-from sparql_obda.backends.base import Database, Session
-from sparql_obda.backends.targets import open_database
+from sparql_obda.backends.base import Session
+from sparql_obda.backends.targets import open_mapped
 from sparql_obda.errors import InputError, QueryError, StoreError
 from sparql_obda.formats.reading.options import ReadLog
-from sparql_obda.plan.forms.shapes import TermShape
-from sparql_obda.plan.relations.operators import Relation, distinct
-from sparql_obda.plan.relations.source import Around, GraphScope
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.nodes import Slice
+from sparql_obda.plan.relations.joins import semi_join
+from sparql_obda.plan.relations.operators import distinct
+from sparql_obda.plan.relations.relation import Relation
+from sparql_obda.plan.relations.source import Around, Cover, EncodedColumn, GraphScope, PlanBuilder
 from sparql_obda.rdf.terms import Iri, Term, Variable
 from sparql_obda.reasoning.ontology.model import Use
 from sparql_obda.reasoning.ontology.tbox import is_helper
 from sparql_obda.reasoning.ontology.triples import CLASSIFIED_PROPERTIES
-from sparql_obda.reasoning.optimiser.cost import DEFAULT_CONSTANTS
-from sparql_obda.reasoning.optimiser.covers import CoverPlan
 from sparql_obda.reasoning.optimiser.knowledge import Knowledge
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.patterns import PatternPlanner, PlanCache, plan_cache
@@ -33,17 +31,19 @@ from sparql_obda.reasoning.optimiser.sampling import Sample
 from sparql_obda.reasoning.rewriting.cq import Atom
 from sparql_obda.reasoning.rewriting.incremental import Rewriter
 from sparql_obda.runtime.cache import Cache
+from sparql_obda.sources.base import OpenSource, Review
 from sparql_obda.sources.mapping.model import Assertion, MappingError
 from sparql_obda.sources.mapping.reading.files import read_leniently
 from sparql_obda.sources.mapping.unfolding.assertions import Translator
 from sparql_obda.sources.mapping.unfolding.atoms import Atoms
 from sparql_obda.sources.mapping.unfolding.branches import fitting
 from sparql_obda.sources.mapping.unfolding.catalog import MappedTables
+from sparql_obda.sources.mapping.unfolding.constants import encoded_column
 from sparql_obda.sources.mapping.unfolding.containment import is_unique
 from sparql_obda.sources.mapping.unfolding.feeds import Feeds
 from sparql_obda.sources.mapping.unfolding.ontology import read_files
 from sparql_obda.sources.mapping.unfolding.rendering import relation_of
-from sparql_obda.sources.mapping.unfolding.review import Review, unfed_terms, unknown_terms
+from sparql_obda.sources.mapping.unfolding.review import unfed_terms, unknown_terms
 from sparql_obda.sources.mapping.unfolding.statistics import MappingStatistics, estimated_rows
 from sparql_obda.sources.mapping.unfolding.terms import Failures
 from sparql_obda.sources.mapping.unfolding.unfolder import Unfolder
@@ -93,7 +93,7 @@ class VirtualGraph:
     """Safe to share between threads. The files and the catalog are read once, when it is first used."""
 
     def __init__(self, target: str, mappings: Files, ontologies: Files, memory: str | None) -> None:
-        self.database = _database(target, memory)
+        self.database = open_mapped(target, memory)
         self._mappings, self._ontologies = mappings, ontologies
         self._setup: Setup | None = None
         self._lock = threading.Lock()
@@ -104,26 +104,28 @@ class VirtualGraph:
         with self._lock:
             setup = self._setup = self._setup or self._start()
         if setup.problems and not lenient:
-            # The next use starts anew, as the files or the tables may have been mended.
+            # The next use starts anew, as the files or the tables may have been fixed.
             self._setup = None
             raise MappingError(setup.problems)
         try:
             with self.database.reading() as session:
-                if session.dialect.name == "postgresql":
-                    # It has no statistics for a union, and sets up hash tables for the billions of rows it then fears.
-                    session.execute("SET LOCAL work_mem = '32MB'")
+                # A database has no statistics for a union, and may set up hash tables for billions of rows.
+                session.limit_join_memory()
                 yield MappedSource(session, setup)
         except StoreError as error:
             if (explained := setup.failures.explained(error)) is None:
                 raise
             raise explained from None
 
+    def writable(self, verb: str) -> NoReturn:
+        raise QueryError(f"{verb} needs a store: with a mapping, the database is only read")
+
     def reviewed(self, check: Callable[[MappedSource], T]) -> tuple[T, Review]:
         """The result of a check of the data, and what is amiss in the mapping itself."""
         with self.reading(lenient=True) as source:
             setup, knowledge = source.setup, source.knowledge
             unknown, unfed = unknown_terms(setup.assertions, knowledge), unfed_terms(setup.atoms.feeds, knowledge)
-            return check(source), Review(tuple(setup.problems), tuple(unknown), tuple(unfed), setup.prefixes)
+            return check(source), Review(setup.prefixes, tuple(setup.problems), tuple(unknown), tuple(unfed))
 
     def figures(self) -> dict[str, Any]:
         with self.reading() as source:
@@ -131,7 +133,7 @@ class VirtualGraph:
             branches = feeds.mapped
             return {
                 "assertions": len(source.setup.assertions),
-                "tables": len({table.sql for branch in branches for table in branch.tables}),
+                "tables": len({table.source for branch in branches for table in branch.tables}),
                 "mapped_classes": len(feeds.mapped_members),
                 "mapped_properties": len(feeds.mapped_edges),
                 "estimated_triples": round(sum(map(estimated_rows, branches))),
@@ -163,80 +165,69 @@ class VirtualGraph:
         return Setup(mapping.assertions, tuple(dict.fromkeys(problems)), log.prefixes, atoms, translator.failures)
 
 
-class MappedSource:
+class MappedSource(OpenSource):
     """One snapshot of the database."""
 
-    dictionary = None
-    triples = None
-
     def __init__(self, session: Session, setup: Setup) -> None:
-        self.session = session
-        self.dialect = session.dialect
+        super().__init__(session)
         self.setup = setup
-        self.knowledge = setup.atoms.knowledge
-        self.prefixes = setup.prefixes
         self._atoms = setup.atoms
+
+    @property
+    def knowledge(self) -> Knowledge:
+        return self._atoms.knowledge
+
+    @property
+    def prefixes(self) -> Mapping[str, str]:
+        return self.setup.prefixes
 
     def cached(self, key: str, make: Callable[[], T]) -> T:
         kept = self.setup.cached
         return cast(T, kept[key] if key in kept else kept.setdefault(key, make()))
 
-    def shapes(self) -> Sequence[TermShape]:
-        return self._atoms.feeds.shapes
+    def match(self, cover: Cover, scope: GraphScope, builder: PlanBuilder, around: Around) -> Relation:
+        return Unfolder(self._atoms, cover.parameters, scope, builder).plan(cover.plan, around)
 
-    def unfold(
-        self, plan: CoverPlan, parameters: Mapping[Term, Term], scope: GraphScope, statement: Statement, around: Around
-    ) -> Relation:
-        return Unfolder(self._atoms, parameters, scope, statement).plan(plan, around)
+    def scan(self, atom: Atom, scope: GraphScope, builder: PlanBuilder, around: Around | None = None) -> Relation:
+        return relation_of(fitting(self._atoms.branches(atom, scope), around or {}, self.dialect), builder)
 
-    def scan_around(self, atom: Atom, scope: GraphScope, statement: Statement, around: Around) -> Relation:
-        return relation_of(fitting(self._atoms.branches(atom, scope), around, self.dialect), statement)
+    def may_match(self, atom: Atom, scope: GraphScope, around: Around) -> bool:
+        return bool(fitting(self._atoms.branches(atom, scope), around, self.dialect))
+
+    def encode(self, cells: Sequence[Term | None], alias: str, place: int, builder: PlanBuilder) -> EncodedColumn:
+        return encoded_column(cells, self._atoms.feeds.shapes, alias, place, builder)
 
     def fixed_edges(self, predicate: Iri, scope: GraphScope) -> Collection[tuple[Term, Term]] | None:
         return self.setup.schema_rows(predicate.value, None, None) if scope.entailed else None
 
-    def some_matches(self, atom: Atom, scope: GraphScope, statement: Statement) -> Relation:
+    def some_matches(self, atom: Atom, scope: GraphScope, builder: PlanBuilder) -> Relation:
         plain = [
             branch for branch in self._atoms.branches(atom, scope) if len(branch.tables) == 1 and is_unique(branch)
         ]
-        return relation_of(sorted(plain, key=estimated_rows)[-1:], statement)
+        return relation_of(sorted(plain, key=estimated_rows)[-1:], builder)
 
-    def implies(self, plan: CoverPlan, other: CoverPlan, parameters: Mapping[Term, Term], scope: GraphScope) -> bool:
-        return Unfolder(self._atoms, parameters, scope, Statement(self)).implies(plan, other)
+    def implies(self, cover: Cover, other: Cover, scope: GraphScope) -> bool:
+        return Unfolder(self._atoms, cover.parameters, scope, PlanBuilder(self)).implies(cover.plan, other.plan)
 
-    def scan(self, atom: Atom, scope: GraphScope, statement: Statement) -> Relation:
-        return relation_of(self._atoms.branches(atom, scope), statement)
+    def graphs(self, scope: GraphScope, builder: PlanBuilder) -> Relation:
+        return distinct(relation_of(self._atoms.graphs(scope), builder), builder)
 
-    def graphs(self, scope: GraphScope, statement: Statement) -> Relation:
-        return distinct(relation_of(self._atoms.graphs(scope), statement), statement)
-
-    def rows(self, sql: str) -> list[tuple[Any, ...]]:
-        return self.session.rows(sql)
+    def if_graph_exists(self, name: Iri, relation: Relation, builder: PlanBuilder) -> Relation:
+        # A user's rows come and go without notice, so the statement itself must ask whether the graph is there.
+        there = self.graphs(GraphScope(False, frozenset({name}), builder.variable("graph")), builder)
+        return semi_join(relation, there, builder)
 
     def has_graph(self, name: Iri) -> bool:
-        statement = Statement(self)
-        found = relation_of(self._atoms.graphs(GraphScope(False, frozenset({name}), Variable("graph"))), statement)
-        return not found.empty and bool(self.rows(statement.render(f"{found.select([])} LIMIT 1")))
+        found = relation_of(
+            self._atoms.graphs(GraphScope(False, frozenset({name}), Variable("graph"))), PlanBuilder(self)
+        )
+        return not found.empty and bool(self.rows(Slice(found.select(), 1)))
 
     def planner(self, scope: GraphScope, options: PlanOptions) -> PatternPlanner:
         if options.strategy == "combined":
             raise QueryError("strategy combined needs a store's completion; a mapped database is never written")
         graphs = replace(scope, variable=scope.variable and Variable(""))
         plans, samples = self.setup.plans.fetch(graphs, lambda _: (plan_cache(), Cache(_CACHED_SAMPLES, lambda _: 0)))
-        statistics, constants = MappingStatistics(self._atoms, scope), DEFAULT_CONSTANTS[self.dialect.name]
-        prober = SqlProber(self, scope, self.session.estimated_cost, samples)
+        statistics, constants = MappingStatistics(self._atoms, scope), self.dialect.costs
+        prober = SqlProber(self, scope, samples)
         return PatternPlanner(self.setup.rewriters[scope.entailed], statistics, constants, options, plans, None, prober)
-
-    def fewest_matches(self, predicate: Iri | None, scope: GraphScope) -> int:
-        return 0
-
-
-def _database(target: str, memory: str | None) -> Database:
-    if not re.match(r"(?i)(?!duckdb:|sqlite:)[a-z][a-z0-9+.-]+://", target):
-        from sparql_obda.backends.duckdb.borrowed_file import BorrowedFile
-
-        return BorrowedFile(target, memory)
-    database = open_database(target)
-    # No schema of ours is there.
-    database.label = database.label.removesuffix(f" (schema {database.schema})")
-    return database

@@ -9,11 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from sparql_obda.backends.base import Session
-from sparql_obda.errors import not_on_spark
-from sparql_obda.reasoning.optimiser.cost import DEFAULT_CONSTANTS, Constants
+from sparql_obda.reasoning.optimiser.cost import Constants
 from sparql_obda.sources.store.store import Store
-from sparql_obda.sql.dialect import IN_ORDER
+from sparql_obda.sql.expression import Sql, fill
 from sparql_obda.sql.inline import inline_table, union_all
+from sparql_obda.sql.types import TEXT
 
 _ROWS = 300_000
 _FEW = 40
@@ -24,20 +24,20 @@ _MOST_OFF_DEFAULT = 20
 
 
 def calibrate(store: Store) -> Constants:
-    if store.database.dialect.name == "spark":
-        raise not_on_spark("calibrate")
+    if not store.database.dialect.mutable_tables:
+        raise store.database.dialect.unsupported("calibrate")
     with store.reading():
         pass
     with store.changing() as change:
         session, table = change.session, change.layout["costs"]
-        _make_tables(session, change.layout.indexed)
-        defaults = asdict(DEFAULT_CONSTANTS[session.dialect.name])
+        _make_tables(session, change.layout.dialect.indexes)
+        defaults = asdict(session.dialect.costs)
         fitted = {
             name: min(max(value, defaults[name] / _MOST_OFF_DEFAULT), defaults[name] * _MOST_OFF_DEFAULT)
             for name, value in asdict(_measured(session)).items()
         }
         rows = [(name, repr(value)) for name, value in fitted.items()]
-        values = inline_table(rows, {"name": "TEXT", "microseconds": "DOUBLE PRECISION"}, session.dialect)
+        values = inline_table(rows, {"name": TEXT, "microseconds": "DOUBLE PRECISION"}, session.dialect)
         session.replace(table, values)
     return Constants(**fitted)
 
@@ -51,7 +51,7 @@ def _make_tables(session: Session, indexed: bool) -> None:
         "few": pa.table({"s": scattered[:_FEW], "o": scattered[:_FEW]}),
     }
     for name, rows in tables.items():
-        session.scratch(name, inline_table([], dict.fromkeys(rows.column_names, "BIGINT"), session.dialect))
+        session.empty_scratch(name, dict.fromkeys(rows.column_names, "BIGINT"))
         session.append(name, rows)
     session.scratch("words", "SELECT s, 'http://example.org/a/name/of/the/usual/length/' || s AS lex FROM facts")
     if indexed:
@@ -59,22 +59,22 @@ def _make_tables(session: Session, indexed: bool) -> None:
 
 
 def _measured(session: Session) -> Constants:
-    def timed(sql: str, schema: pa.Schema | None = None) -> float:
+    def timed(sql: Sql, schema: pa.Schema | None = None, in_order: bool = False) -> float:
         best = float("inf")
         for _ in range(_RUNS):
             start = time.perf_counter()
-            session.table(sql, schema or pa.schema([("n", pa.int64())]))
+            session.table(sql, schema or pa.schema([("n", pa.int64())]), in_order)
             best = min(best, time.perf_counter() - start)
         return best * 1e6
 
-    def counted(tables: str) -> float:
-        return timed(f"SELECT count(*) FROM {tables}")
+    def counted(tables: Sql) -> float:
+        return timed(fill("SELECT count(*) FROM {}", tables))
 
     one = counted("few")
 
     def linked(end: str) -> float:
         joins = " ".join(f"JOIN few AS t{n + 1} ON t{n + 1}.s = t{n}.{end}" for n in range(_TABLES - 1))
-        return timed(f"{IN_ORDER}SELECT count(*) FROM few AS t0 {joins}")
+        return timed(f"SELECT count(*) FROM few AS t0 {joins}", in_order=True)
 
     star, chain = linked("s"), linked("o")
     branch = (chain - one) / (_TABLES - 1)
@@ -83,7 +83,7 @@ def _measured(session: Session) -> Constants:
     scan = (counted("facts WHERE o + s > 1") - one) / _ROWS
     base = one + branch + _ROWS * scan
     # Timings cannot tell a join's passing rows from its stored ones reliably, so the two keep their proportion.
-    defaults = DEFAULT_CONSTANTS[session.dialect.name]
+    defaults = session.dialect.costs
     joining = counted("facts JOIN facts AS other ON other.s + 0 = facts.o + 0") - base - _ROWS * scan
     factor = joining / _ROWS / (3 * defaults.join + defaults.materialise)
     lookups = [f"SELECT o FROM facts WHERE s = {7 * _ROWS * n // _FEW}" for n in range(_FEW)]
@@ -96,7 +96,7 @@ def _measured(session: Session) -> Constants:
         join=defaults.join * factor,
         unique=(counted("(SELECT DISTINCT o + 0, s + 0 FROM facts) AS d") - base) / _ROWS,
         materialise=defaults.materialise * factor,
-        probe=(counted(f"({union_all(lookups)}) AS u") - counted(f"({union_all(misses)}) AS u")) / _FEW,
+        probe=(counted(fill("({}) AS u", union_all(lookups))) - counted(fill("({}) AS u", union_all(misses)))) / _FEW,
         decode=(decoding - base) / _ROWS,
         ordering=ordering,
     )

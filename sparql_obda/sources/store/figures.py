@@ -11,6 +11,7 @@ from sparql_obda.reasoning.optimiser.summary import EXISTENCE, FEATURE_TAGS, OBJ
 from sparql_obda.sources.store.layout.catalog import Facts
 from sparql_obda.sources.store.layout.tables import Zone
 from sparql_obda.sources.store.reading.snapshot import Snapshot
+from sparql_obda.sql.expression import fill
 
 _LARGEST = 10
 
@@ -26,7 +27,7 @@ def figures(snapshot: Snapshot) -> dict[str, Any]:
         "triples_in_named_graphs": catalog.size(Zone.NAMED),
         "named_graphs": catalog.named_graphs(session),
         "derived_facts": catalog.size() - asserted,
-        "terms": session.rows(f"SELECT count(*) FROM {catalog.layout['terms']}")[0][0],
+        "terms": session.rows(fill("SELECT count(*) FROM {}", catalog.layout["terms"]))[0][0],
         "axioms": snapshot.knowledge.ontology.counts(),
         "classes": _vocabulary(catalog.classes),
         "properties": _vocabulary(catalog.properties),

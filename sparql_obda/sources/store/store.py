@@ -5,10 +5,13 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any, TypeVar
 
 from sparql_obda.backends.base import Database, Session
 from sparql_obda.errors import StoreError
 from sparql_obda.runtime.cache import Cache
+from sparql_obda.sources.base import Review
+from sparql_obda.sources.store.figures import figures
 from sparql_obda.sources.store.layout.catalog import Catalog
 from sparql_obda.sources.store.layout.meta import read_meta
 from sparql_obda.sources.store.layout.tables import Layout
@@ -16,6 +19,7 @@ from sparql_obda.sources.store.reading.snapshot import Snapshot
 from sparql_obda.sources.store.rules.fixpoint import apply_rules
 from sparql_obda.sources.store.writing.changes import Change
 
+T = TypeVar("T")
 # Beside a busy writer, readers that began a moment apart see different versions.
 _RECENT_VERSIONS = 3
 
@@ -49,7 +53,18 @@ class Store:
             change.finish()
         self._keep(change.catalog)
         if change.rewritten:
-            self.database.tidy(change.rewritten)
+            self.database.tidy([table.sql for table in change.rewritten])
+
+    def writable(self, verb: str) -> Store:
+        return self
+
+    def reviewed(self, check: Callable[[Snapshot], T]) -> tuple[T, Review]:
+        with self.reading() as snapshot:
+            return check(snapshot), Review(snapshot.prefixes)
+
+    def figures(self) -> dict[str, Any]:
+        with self.reading() as snapshot:
+            return figures(snapshot)
 
     def close(self) -> None:
         self.database.close()

@@ -5,21 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from sparql_obda.rdf.terms import Variable
-from sparql_obda.sparql.algebra import (
-    Aggregate,
-    Distinct,
-    Expression,
-    Extend,
-    Filter,
-    Group,
-    OrderBy,
-    OrderKey,
-    Pattern,
-    Project,
-    Reduced,
-    Slice,
-    Values,
-)
+from sparql_obda.sparql import algebra
 from sparql_obda.sparql.scope import in_scope, operands
 from sparql_obda.sparql.syntax.expressions import CONSTRAINT_STARTS, Aggregates, connect
 from sparql_obda.sparql.syntax.patterns import PatternParser, join
@@ -36,7 +22,7 @@ class Column:
     """`?variable` or `(expression AS ?variable)`, and where it is written."""
 
     variable: Variable
-    expression: Expression | None
+    expression: algebra.Expression | None
     position: int
 
 
@@ -44,29 +30,31 @@ class Column:
 class Clauses:
     """One level of a query as written, apart from its pattern. `star` is the position of a `*` that selects all."""
 
-    duplicates: type[Distinct | Reduced] | None = None
+    duplicates: type[algebra.Distinct | algebra.Reduced] | None = None
     star: int | None = None
     columns: list[Column] = field(default_factory=list)
     aggregates: Aggregates = field(default_factory=dict)
     keys: list[Column] = field(default_factory=list)
-    having: list[Expression] = field(default_factory=list)
-    order: list[OrderKey] = field(default_factory=list)
+    having: list[algebra.Expression] = field(default_factory=list)
+    order: list[algebra.OrderKey] = field(default_factory=list)
     offset: int = 0
     limit: int | None = None
-    values: Values | None = None
+    values: algebra.Values | None = None
 
     @property
     def grouped(self) -> bool:
         return bool(self.keys or self.aggregates)
 
-    def slice(self, pattern: Pattern) -> Pattern:
-        return Slice(pattern, self.offset, self.limit) if self.offset or self.limit is not None else pattern
+    def slice(self, pattern: algebra.Pattern) -> algebra.Pattern:
+        return algebra.Slice(pattern, self.offset, self.limit) if self.offset or self.limit is not None else pattern
 
 
 class ModifierParser(PatternParser):
     def select_clause(self) -> Clauses:
         self.expect("SELECT")
-        clauses = Clauses(Distinct if self.accept("DISTINCT") else Reduced if self.accept("REDUCED") else None)
+        clauses = Clauses(
+            algebra.Distinct if self.accept("DISTINCT") else algebra.Reduced if self.accept("REDUCED") else None
+        )
         if self.kind == "*":
             clauses.star = self.start
             self.advance()
@@ -110,18 +98,18 @@ class ModifierParser(PatternParser):
         if self.accept("VALUES"):
             clauses.values = self.values()
 
-    def solutions(self, pattern: Pattern, clauses: Clauses) -> Pattern:
+    def solutions(self, pattern: algebra.Pattern, clauses: Clauses) -> algebra.Pattern:
         """Return the algebra for the ordered solutions, before projection."""
         if clauses.grouped:
             pattern = self._aggregation(pattern, clauses)
         if clauses.having:
-            pattern = Filter(pattern, connect("&&", clauses.having))
+            pattern = algebra.Filter(pattern, connect("&&", clauses.having))
         if clauses.values is not None:
             pattern = join([pattern, clauses.values])
         pattern = self._assign(pattern, clauses.columns, "SELECT")
-        return OrderBy(pattern, tuple(clauses.order)) if clauses.order else pattern
+        return algebra.OrderBy(pattern, tuple(clauses.order)) if clauses.order else pattern
 
-    def selection(self, pattern: Pattern, clauses: Clauses) -> tuple[Pattern, tuple[Variable, ...]]:
+    def selection(self, pattern: algebra.Pattern, clauses: Clauses) -> tuple[algebra.Pattern, tuple[Variable, ...]]:
         if clauses.grouped:
             self._check_grouped_columns(clauses)
         pattern = self.solutions(pattern, clauses)
@@ -129,7 +117,7 @@ class ModifierParser(PatternParser):
             variables = tuple(dict.fromkeys(column.variable for column in clauses.columns))
         else:
             variables = self.in_written_order(in_scope(pattern))
-        pattern = Project(pattern, variables)
+        pattern = algebra.Project(pattern, variables)
         return clauses.slice(clauses.duplicates(pattern) if clauses.duplicates else pattern), variables
 
     def _continues(self, starts: frozenset[str]) -> bool:
@@ -152,12 +140,12 @@ class ModifierParser(PatternParser):
             return Column(expression, None, start)
         return Column(variable or self.fresh_variable(), expression, start)
 
-    def _order_key(self) -> OrderKey:
+    def _order_key(self) -> algebra.OrderKey:
         if self.kind in ("ASC", "DESC"):
             descending = self.advance().upper() == "DESC"
-            return OrderKey(self.bracketed(), descending)
+            return algebra.OrderKey(self.bracketed(), descending)
         self._expect_key()
-        return OrderKey(self.variable() if self.kind == "variable" else self.constraint())
+        return algebra.OrderKey(self.variable() if self.kind == "variable" else self.constraint())
 
     def _expect_key(self) -> None:
         if not self._continues(_KEY_STARTS):
@@ -168,7 +156,7 @@ class ModifierParser(PatternParser):
             raise self.unexpected("a whole number with no sign")
         return min(int(self.advance().lstrip("0")[:20] or "0"), _MOST_ROWS)
 
-    def _assign(self, pattern: Pattern, columns: list[Column], clause: str) -> Pattern:
+    def _assign(self, pattern: algebra.Pattern, columns: list[Column], clause: str) -> algebra.Pattern:
         if all(column.expression is None for column in columns):
             return pattern
         taken = set(in_scope(pattern))
@@ -177,21 +165,23 @@ class ModifierParser(PatternParser):
                 if column.variable in taken:
                     message = f"{clause} cannot assign {column.variable}, which is already in scope"
                     raise self.error(message, column.position)
-                pattern = Extend(pattern, column.variable, column.expression)
+                pattern = algebra.Extend(pattern, column.variable, column.expression)
             taken.add(column.variable)
         return pattern
 
-    def _aggregation(self, pattern: Pattern, clauses: Clauses) -> Pattern:
+    def _aggregation(self, pattern: algebra.Pattern, clauses: Clauses) -> algebra.Pattern:
         keys = tuple(dict.fromkeys(key.variable for key in clauses.keys))
         # Section 18.2.4.1: in HAVING and ORDER BY, a variable that is neither a key nor aggregated is sampled.
         ungrouped = set(in_scope(pattern)).difference(keys, (column.variable for column in clauses.columns))
         expressions = *clauses.having, *(key.expression for key in clauses.order)
         used = dict.fromkeys(variable for expression in expressions for variable in operands(expression))
         samples = {variable: self.fresh_variable() for variable in used if variable in ungrouped}
-        sampled = ((sample, Aggregate("SAMPLE", variable)) for variable, sample in samples.items())
-        pattern = Group(self._assign(pattern, clauses.keys, "GROUP BY"), keys, (*clauses.aggregates.values(), *sampled))
+        sampled = ((sample, algebra.Aggregate("SAMPLE", variable)) for variable, sample in samples.items())
+        pattern = algebra.Group(
+            self._assign(pattern, clauses.keys, "GROUP BY"), keys, (*clauses.aggregates.values(), *sampled)
+        )
         for variable, sample in samples.items():
-            pattern = Extend(pattern, variable, sample)
+            pattern = algebra.Extend(pattern, variable, sample)
         return pattern
 
     def _check_grouped_columns(self, clauses: Clauses) -> None:

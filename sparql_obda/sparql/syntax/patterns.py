@@ -5,43 +5,30 @@ from __future__ import annotations
 from abc import abstractmethod
 
 from sparql_obda.rdf.terms import Term, Variable
-from sparql_obda.sparql.algebra import (
-    Bgp,
-    Expression,
-    Extend,
-    Filter,
-    Graph,
-    Join,
-    LeftJoin,
-    Minus,
-    Pattern,
-    Service,
-    Union,
-    Values,
-)
+from sparql_obda.sparql import algebra
 from sparql_obda.sparql.scope import in_scope
 from sparql_obda.sparql.syntax.expressions import ExpressionParser, connect
 from sparql_obda.sparql.syntax.text import QueryText
 from sparql_obda.sparql.syntax.triples import Block
 
 
-def join(parts: list[Pattern]) -> Pattern:
+def join(parts: list[algebra.Pattern]) -> algebra.Pattern:
     """Join the parts, dropping empty patterns, which are the unit of a join (section 18.2.2.8)."""
-    parts = [part for part in parts if not isinstance(part, Bgp) or part.triples]
+    parts = [part for part in parts if not isinstance(part, algebra.Bgp) or part.triples]
     if len(parts) > 1:
-        return Join(tuple(parts))
-    return parts[0] if parts else Bgp()
+        return algebra.Join(tuple(parts))
+    return parts[0] if parts else algebra.Bgp()
 
 
 class _Sequence:
     """The elements of a group so far. Each is searched for variables at most once, however many BINDs follow."""
 
     def __init__(self) -> None:
-        self._parts: list[Pattern] = []
-        self._unsearched: list[Pattern] = []
+        self._parts: list[algebra.Pattern] = []
+        self._unsearched: list[algebra.Pattern] = []
         self._scope: set[Variable] = set()
 
-    def pattern(self) -> Pattern:
+    def pattern(self) -> algebra.Pattern:
         return join(self._parts)
 
     def binds(self, variable: Variable) -> bool:
@@ -49,24 +36,24 @@ class _Sequence:
             self._scope.update(in_scope(self._unsearched.pop()))
         return variable in self._scope
 
-    def add(self, pattern: Pattern) -> None:
+    def add(self, pattern: algebra.Pattern) -> None:
         self._parts.append(pattern)
         self._unsearched.append(pattern)
 
     def add_block(self, block: Block) -> None:
-        self.add(Bgp(tuple(block.triples)))
+        self.add(algebra.Bgp(tuple(block.triples)))
         for path in block.paths:
             self.add(path)
 
-    def left_join(self, pattern: Pattern, condition: Expression | None) -> None:
-        self._parts = [LeftJoin(self.pattern(), pattern, condition)]
+    def left_join(self, pattern: algebra.Pattern, condition: algebra.Expression | None) -> None:
+        self._parts = [algebra.LeftJoin(self.pattern(), pattern, condition)]
         self._unsearched.append(pattern)
 
-    def subtract(self, pattern: Pattern) -> None:
-        self._parts = [Minus(self.pattern(), pattern)]
+    def subtract(self, pattern: algebra.Pattern) -> None:
+        self._parts = [algebra.Minus(self.pattern(), pattern)]
 
-    def extend(self, variable: Variable, expression: Expression) -> None:
-        self._parts = [Extend(self.pattern(), variable, expression)]
+    def extend(self, variable: Variable, expression: algebra.Expression) -> None:
+        self._parts = [algebra.Extend(self.pattern(), variable, expression)]
         self._scope.add(variable)
 
 
@@ -76,18 +63,18 @@ class PatternParser(ExpressionParser):
         self.pattern_labels: dict[str, Block] = {}
 
     @abstractmethod
-    def subquery(self) -> Pattern: ...
+    def subquery(self) -> algebra.Pattern: ...
 
-    def group(self) -> Pattern:
+    def group(self) -> algebra.Pattern:
         pattern, condition = self._group_and_condition()
-        return pattern if condition is None else Filter(pattern, condition)
+        return pattern if condition is None else algebra.Filter(pattern, condition)
 
-    def values(self) -> Values:
+    def values(self) -> algebra.Values:
         """Parse a VALUES block, starting after the keyword."""
         if self.kind == "variable":
             variable = self.variable()
             self.expect("{")
-            return Values((variable,), tuple((value,) for value in self._values_until("}")))
+            return algebra.Values((variable,), tuple((value,) for value in self._values_until("}")))
         self.expect("(", "a variable or '('")
         variables: dict[Variable, None] = {}
         while self.kind == "variable":
@@ -104,7 +91,7 @@ class PatternParser(ExpressionParser):
             rows.append(row := self._values_until(")"))
             if len(row) != len(variables):
                 raise self.error(f"expected one value for each variable: {len(variables)}, found {len(row)}", start)
-        return Values(tuple(variables), tuple(rows))
+        return algebra.Values(tuple(variables), tuple(rows))
 
     def _values_until(self, closer: str) -> tuple[Term | None, ...]:
         expected = f"an IRI, a literal, UNDEF or '{closer}'"
@@ -113,7 +100,7 @@ class PatternParser(ExpressionParser):
             values.append(None if self.accept("UNDEF") else self.constant(expected))
         return tuple(values)
 
-    def _group_and_condition(self) -> tuple[Pattern, Expression | None]:
+    def _group_and_condition(self) -> tuple[algebra.Pattern, algebra.Expression | None]:
         """Parse a group and return its filters separately: OPTIONAL takes those over, but not a nested group's."""
         self.expect("{")
         if self.kind == "SELECT":
@@ -142,13 +129,13 @@ class PatternParser(ExpressionParser):
             branches = [self.group()]
             while self.accept("UNION"):
                 branches.append(self.group())
-            sequence.add(branches[0] if len(branches) == 1 else Union(tuple(branches)))
+            sequence.add(branches[0] if len(branches) == 1 else algebra.Union(tuple(branches)))
         elif self.accept("OPTIONAL"):
             sequence.left_join(*self._group_and_condition())
         elif self.accept("MINUS"):
             sequence.subtract(self.group())
         elif self.accept("GRAPH"):
-            sequence.add(Graph(self.variable_or_iri(), self.group()))
+            sequence.add(algebra.Graph(self.variable_or_iri(), self.group()))
         elif self.accept("SERVICE"):
             sequence.add(self._service())
         elif self.accept("VALUES"):
@@ -170,9 +157,11 @@ class PatternParser(ExpressionParser):
         self.expect(")")
         sequence.extend(variable, expression)
 
-    def _service(self) -> Service:
+    def _service(self) -> algebra.Service:
         silent = self.accept("SILENT")
         endpoint = self.variable_or_iri()
         start = self.start
         pattern = self.group()
-        return Service(endpoint, pattern, silent, self.prologue_since(start), self.source.text[start : self.passed_end])
+        return algebra.Service(
+            endpoint, pattern, silent, self.prologue_since(start), self.source.text[start : self.passed_end]
+        )

@@ -3,17 +3,7 @@
 from __future__ import annotations
 
 from sparql_obda.rdf.terms import BlankNode, Iri, Node, Variable
-from sparql_obda.sparql.algebra import (
-    AskQuery,
-    Bgp,
-    ConstructQuery,
-    Dataset,
-    DescribeQuery,
-    Pattern,
-    Query,
-    SelectQuery,
-    TriplePattern,
-)
+from sparql_obda.sparql import algebra
 from sparql_obda.sparql.scope import in_scope
 from sparql_obda.sparql.syntax.modifiers import Clauses, ModifierParser
 from sparql_obda.sparql.syntax.terms import IRIS
@@ -24,15 +14,15 @@ _UPDATE_KEYWORDS = frozenset({"INSERT", "DELETE", "WITH", "LOAD", "CLEAR", "DROP
 
 
 class QueryParser(ModifierParser):
-    def query(self) -> Query:
+    def query(self) -> algebra.Query:
         self.prologue()
-        query: Query
+        query: algebra.Query
         if self.kind == "SELECT":
             clauses, dataset = self.select_clause(), self.dataset("FROM")
-            query = SelectQuery(*self._select(clauses, "end"), dataset)
+            query = algebra.SelectQuery(*self._select(clauses, "end"), dataset)
         elif self.accept("ASK"):
             dataset = self.dataset("FROM")
-            query = AskQuery(self._modified(self._where()), dataset)
+            query = algebra.AskQuery(self._modified(self._where()), dataset)
         elif self.accept("CONSTRUCT"):
             query = self._construct()
         elif self.accept("DESCRIBE"):
@@ -44,23 +34,23 @@ class QueryParser(ModifierParser):
         self.expect("end", _END)
         return query
 
-    def subquery(self) -> Pattern:
+    def subquery(self) -> algebra.Pattern:
         return self._select(self.select_clause(), "}")[0]
 
-    def dataset(self, keyword: str) -> Dataset | None:
+    def dataset(self, keyword: str) -> algebra.Dataset | None:
         default: dict[Iri, None] = {}
         named: dict[Iri, None] = {}
         while self.accept(keyword):
             graphs = named if self.accept("NAMED") else default
             graphs[self.iri()] = None
-        return Dataset(tuple(default), tuple(named)) if default or named else None
+        return algebra.Dataset(tuple(default), tuple(named)) if default or named else None
 
-    def _where(self) -> Pattern:
+    def _where(self) -> algebra.Pattern:
         if not self.accept("WHERE") and self.kind != "{":
             raise self.unexpected("WHERE or '{'")
         return self.group()
 
-    def _select(self, clauses: Clauses, closer: str) -> tuple[Pattern, tuple[Variable, ...]]:
+    def _select(self, clauses: Clauses, closer: str) -> tuple[algebra.Pattern, tuple[Variable, ...]]:
         pattern = self._where()
         self.modifiers(clauses)
         # Before the checks on scope, which would blame a misspelt GROUP BY on the columns.
@@ -68,29 +58,29 @@ class QueryParser(ModifierParser):
             raise self.unexpected(_END if closer == "end" else "'}'")
         return self.selection(pattern, clauses)
 
-    def _modified(self, pattern: Pattern) -> Pattern:
+    def _modified(self, pattern: algebra.Pattern) -> algebra.Pattern:
         clauses = Clauses()
         self.modifiers(clauses)
         return clauses.slice(self.solutions(pattern, clauses))
 
-    def _construct(self) -> ConstructQuery:
+    def _construct(self) -> algebra.ConstructQuery:
         if self.kind == "{":
             template, dataset = self._template(), self.dataset("FROM")
-            return ConstructQuery(self._modified(self._where()), template, dataset)
+            return algebra.ConstructQuery(self._modified(self._where()), template, dataset)
         dataset = self.dataset("FROM")
         self.expect("WHERE", "WHERE" if dataset else "'{' or WHERE")
         template = self._template()
-        triples = tuple(TriplePattern(*map(_as_pattern_node, triple.nodes)) for triple in template)
-        return ConstructQuery(self._modified(Bgp(triples)), template, dataset)
+        triples = tuple(algebra.TriplePattern(*map(_as_pattern_node, triple.nodes)) for triple in template)
+        return algebra.ConstructQuery(self._modified(algebra.Bgp(triples)), template, dataset)
 
-    def _template(self) -> tuple[TriplePattern, ...]:
+    def _template(self) -> tuple[algebra.TriplePattern, ...]:
         block = Block({}, "CONSTRUCT")
         self.expect("{")
         self.triples(block)
         self.expect("}", "a triple pattern or '}'")
         return tuple(block.triples)
 
-    def _describe(self) -> DescribeQuery:
+    def _describe(self) -> algebra.DescribeQuery:
         resources: dict[Iri | Variable, None] = {}
         if not self.accept("*"):
             while self.kind == "variable" or self.kind in IRIS:
@@ -98,8 +88,8 @@ class QueryParser(ModifierParser):
             if not resources:
                 raise self.unexpected("a variable, an IRI or *")
         dataset = self.dataset("FROM")
-        pattern = self._modified(self._where() if self.kind in ("WHERE", "{") else Bgp())
-        return DescribeQuery(pattern, tuple(resources) or self.in_written_order(in_scope(pattern)), dataset)
+        pattern = self._modified(self._where() if self.kind in ("WHERE", "{") else algebra.Bgp())
+        return algebra.DescribeQuery(pattern, tuple(resources) or self.in_written_order(in_scope(pattern)), dataset)
 
 
 def _as_pattern_node(node: Node) -> Node:

@@ -7,11 +7,12 @@ from collections.abc import Callable, Mapping, Sequence
 from sparql_obda.errors import QueryError
 from sparql_obda.rdf.encoding import ALL_TYPES, NUMERIC_TYPES, TermType
 from sparql_obda.sparql.algebra import Aggregate
+from sparql_obda.sql.expression import Composite, Sql, call, commas, fill
 from sparql_obda.sql.functions import arithmetic
 from sparql_obda.sql.functions.arithmetic import DECIMAL, DOUBLE, FLOAT, INTEGER
-from sparql_obda.sql.functions.context import Context
+from sparql_obda.sql.functions.context import ExpressionContext
 from sparql_obda.sql.functions.ordering import order_keys
-from sparql_obda.sql.primitives import TRUE, all_of, case, spell, struct, when
+from sparql_obda.sql.primitives import TRUE, all_of, as_text, case, row_number, struct, when
 from sparql_obda.sql.values import exact, floating
 from sparql_obda.sql.values.slots import (
     FLOATING_TYPES,
@@ -28,7 +29,7 @@ from sparql_obda.sql.values.slots import (
 from sparql_obda.sql.values.values import native_value, optional, with_columns
 from sparql_obda.sql.values.views import VIEWS, decimal_of, double_of, float_of, integer_of, lex_of
 
-Finish = Callable[[Mapping[str, str]], Value]
+Finish = Callable[[Mapping[str, Sql]], Value]
 
 _WITH_TEXT = ALL_TYPES - {TermType.BLANK}
 _IN_TEXT_ORDER = frozenset({TermType.IRI, TermType.BLANK, TermType.STRING})
@@ -36,12 +37,16 @@ _LONGEST_REPEATED = 200
 
 
 def compile_aggregate(
-    aggregate: Aggregate, argument: Value | None, context: Context, keys: Sequence[str], order: Sequence[str] = ()
-) -> tuple[dict[str, str], Finish]:
+    aggregate: Aggregate,
+    argument: Value | None,
+    context: ExpressionContext,
+    keys: Sequence[Sql],
+    order: Sequence[Sql] = (),
+) -> tuple[dict[str, Sql], Finish]:
     """The aggregates to select, by names that are local to this call, and how to make the value of their columns.
 
-    `argument` is None for COUNT(*). `keys` are the SQL expressions of GROUP BY: DISTINCT, and except on DuckDB MIN, MAX
-    and SAMPLE, may add a window over them to `context.lets`. `finish` takes the column that stands for each name.
+    `argument` is None for COUNT(*). `keys` are the SQL expressions of GROUP BY: DISTINCT, and without `arg_min` MIN,
+    MAX and SAMPLE, may add a window over them to `context.lets`. `finish` takes the column that stands for each name.
     GROUP_CONCAT follows `order`, the sort keys of a subquery.
     """
     dialect = context.dialect
@@ -66,33 +71,30 @@ def compile_aggregate(
 class _Group:
     """Collects the aggregates over one argument."""
 
-    def __init__(self, context: Context, keys: Sequence[str], value: Value) -> None:
+    def __init__(self, context: ExpressionContext, keys: Sequence[Sql], value: Value) -> None:
         self.dialect = context.dialect
         self.value = value
-        self.columns: dict[str, str] = {}
+        self.columns: dict[str, Sql] = {}
         self._lets = context.lets
         self._keys = keys
 
-    def add(self, name: str, call: str, condition: str = TRUE) -> None:
-        self.columns[name] = call if condition == TRUE else f"{call} FILTER (WHERE {condition})"
+    def add(self, name: str, aggregate: Sql, condition: Sql = TRUE) -> None:
+        self.columns[name] = aggregate if condition == TRUE else fill("{} FILTER (WHERE {})", aggregate, condition)
 
-    def require(self, condition: str) -> None:
+    def require(self, condition: Sql) -> None:
         """Fails the groups that have a row of which this is not true."""
         if condition != TRUE:
-            self.add("failures", "count(*)", f"{condition} IS NOT TRUE")
+            self.add("failures", "count(*)", fill("{} IS NOT TRUE", condition))
 
-    def is_first(self, partition: Sequence[str] = (), order: Sequence[str] = ()) -> str:
+    def is_first(self, partition: Sequence[Sql] = (), order: Sequence[Sql] = ()) -> Sql:
         """A condition that holds of one row in each part of each group."""
-        parts = [*self._keys, *map(self.sortable, partition)]
-        window = f"PARTITION BY {', '.join(parts)}" if parts else ""
-        window += f" ORDER BY {', '.join(order)}" if order else ""
-        return f"({self._lets.name(f'row_number() OVER ({window})')} = 1)"
+        return fill("({} = 1)", self._lets.name(row_number([*self._keys, *map(self.sortable, partition)], order)))
 
-    def sortable(self, sql: str) -> str:
-        """Sail cannot plan a window over an expression that it simplifies."""
-        return self._lets.name(sql) if self.dialect.name == "spark" and "(" in sql else sql
+    def sortable(self, sql: Sql) -> Sql:
+        """Return SQL that a window can be partitioned or ordered by."""
+        return sql if self.dialect.windows_over_expressions or not isinstance(sql, Composite) else self._lets.name(sql)
 
-    def identity(self) -> list[str]:
+    def identity(self) -> list[Sql]:
         """Columns that tell the argument's terms apart."""
         value = self.value
         if value.is_computed and not value.types & FLOATING_TYPES:
@@ -100,36 +102,36 @@ class _Group:
         slots = [Slot.LEX, *([Slot.TYPE] if len(value.types) > 1 else []), *({Slot.TAG} & value.slots.keys())]
         return [VIEWS[slot](value, self.dialect) for slot in slots]
 
-    def counted(self, distinct: bool, order: Sequence[str] = ()) -> str:
+    def counted(self, distinct: bool, order: Sequence[Sql] = ()) -> Sql:
         """The condition on the rows that take part."""
         if not distinct:
             return TRUE
         return self.is_first([] if self.value.term is not None else self.identity(), order)
 
 
-def _succeeded(columns: Mapping[str, str], group: _Group) -> str:
-    return f"({columns['failures']} = 0)" if "failures" in group.columns else TRUE
+def _succeeded(columns: Mapping[str, Sql], group: _Group) -> Sql:
+    return fill("({} = 0)", columns["failures"]) if "failures" in group.columns else TRUE
 
 
 def _count(group: _Group, distinct: bool) -> Finish:
     parts = group.identity()
     if distinct and parts:
-        term = f"CAST({parts[0]} AS TEXT)" if group.value.term is not None else f"({', '.join(parts)})"
-        group.add("count", f"count(DISTINCT {term})", is_bound(group.value))
+        term = as_text(parts[0]) if group.value.term is not None else fill("({})", commas(parts))
+        group.add("count", fill("count(DISTINCT {})", term), is_bound(group.value))
     else:
         group.add("count", "count(*)", is_bound(group.value))
     return lambda columns: native_value(INTEGER, columns["count"], False, group.dialect)
 
 
-def _concatenation(group: _Group, aggregate: Aggregate, order: Sequence[str]) -> Finish:
+def _concatenation(group: _Group, aggregate: Aggregate, order: Sequence[Sql]) -> Finish:
     dialect, value = group.dialect, group.value
     group.require(has_type(value, _WITH_TEXT))
-    ordered = f" ORDER BY {', '.join(order)}" if order else ""
-    joined = f"string_agg(CAST({lex_of(value, dialect)} AS TEXT), {dialect.text(aggregate.separator)}{ordered})"
+    operands = as_text(lex_of(value, dialect)), dialect.text(aggregate.separator)
+    joined = call("ordered_string_agg", *operands, commas(order)) if order else call("string_agg", *operands)
     group.add("text", joined, group.counted(aggregate.distinct, order))
 
-    def finish(columns: Mapping[str, str]) -> Value:
-        text = when(_succeeded(columns, group), f"COALESCE({columns['text']}, '')")
+    def finish(columns: Mapping[str, Sql]) -> Value:
+        text = when(_succeeded(columns, group), fill("COALESCE({}, '')", columns["text"]))
         return written(TermType.STRING, text, may_fail(value, _WITH_TEXT))
 
     return finish
@@ -147,28 +149,32 @@ def _pick(group: _Group, function: str) -> Finish:
     names = [slot.value for slot in value.slots]
     greatest = function == "MAX"
 
-    def extreme(sql: str, slot: Slot) -> str:
+    def extreme(sql: Sql, slot: Slot) -> Sql:
         if slot is Slot.BOOLEAN:
-            return f"{'bool_or' if greatest else 'bool_and'}({sql})"
+            return fill("{}({})", "bool_or" if greatest else "bool_and", sql)
         is_text = slot in (Slot.LEX, Slot.TAG, Slot.SORT_KEY)
-        return f"{'max' if greatest else 'min'}({spell(dialect, 'by_code_point', sql) if is_text else sql})"
+        return fill("{}({})", "max" if greatest else "min", call("by_code_point", sql) if is_text else sql)
 
     is_own_key = len(value.slots) == 1 and (value.is_computed or not keys or value.types <= _IN_TEXT_ORDER)
-    is_struct = dialect.name == "duckdb" and not is_own_key
+    is_struct = dialect.arg_min and not is_own_key
     if is_struct:
         row = struct(dict(zip(names, value.slots.values(), strict=True)))
-        call = f"arg_{function.lower()}({row}, row({', '.join(keys)}))" if keys else f"any_value({row})"
-        group.add("row", call, is_bound(group.value))
+        picked = (
+            fill("arg_{}({}, row({}))", function.lower(), row, commas(keys)) if keys else fill("any_value({})", row)
+        )
+        group.add("row", picked, is_bound(group.value))
     else:
-        order = [f"{group.sortable(key)} {'DESC' if greatest else 'ASC'}" for key in keys]
+        order = [fill("{} {}", group.sortable(key), "DESC" if greatest else "ASC") for key in keys]
         if function == "SAMPLE" and group.value.nullable:
-            order = [f"{group.sortable(is_bound(value))} DESC"]
+            order = [fill("{} DESC", group.sortable(is_bound(value)))]
         chosen = TRUE if is_own_key or group.value.term is not None else group.is_first(order=order)
         for slot, sql in value.slots.items():
             group.add(slot.value, extreme(sql, slot), chosen)
 
-    def finish(columns: Mapping[str, str]) -> Value:
-        parts = (f"struct_extract({columns['row']}, '{name}')" if is_struct else columns[name] for name in names)
+    def finish(columns: Mapping[str, Sql]) -> Value:
+        parts = (
+            fill("struct_extract({}, '{}')", columns["row"], name) if is_struct else columns[name] for name in names
+        )
         return with_columns(value, (when(_succeeded(columns, group), part) for part in parts))
 
     return finish
@@ -185,62 +191,66 @@ def _total(group: _Group, aggregate: Aggregate) -> Finish:
     for type_ in types:
         name, number = type_.name.lower(), views[type_](value, dialect)
         within = all_of(counted, has_type(value, {t for t in types if t <= type_}))
-        group.add(f"{name}_count", f"count({number})", within)
+        group.add(f"{name}_count", fill("count({})", number), within)
         if type_ is not types[0]:
             group.add(f"{name}_seen", "count(*)", has_type(value, {type_}))
         add = _floating_sum if type_ in FLOATING_TYPES else _exact_sum
         sums[type_] = add(group, name, number, within)
 
-    def finish(columns: Mapping[str, str]) -> Value:
+    def finish(columns: Mapping[str, Sql]) -> Value:
         count = columns["count"]
         totals = {}
         for type_ in types:
             name = type_.name.lower()
-            seen = TRUE if type_ is types[0] else f"({columns[f'{name}_seen']} > 0)"
+            seen = TRUE if type_ is types[0] else fill("({} > 0)", columns[f"{name}_seen"])
             total = sums[type_](columns)
             total = floating.to_single(dialect, total) if type_ is FLOAT else total
-            totals[type_] = when(all_of(f"({columns[f'{name}_count']} = {count})", seen), total)
+            totals[type_] = when(all_of(fill("({} = {})", columns[f"{name}_count"], count), seen), total)
         result = computed(totals)
         if aggregate.function == "AVG":
             result = arithmetic.operate(dialect, "/", result, native_value(INTEGER, count, False, dialect))
         by_type = {type_: arithmetic.own_number(result, type_, dialect) for type_ in NUMERIC_TYPES}
-        by_type[INTEGER] = case((f"{count} = 0", exact.exact_constant(dialect, 0)), otherwise=by_type[INTEGER])
+        by_type[INTEGER] = case((fill("{} = 0", count), exact.exact_constant(dialect, 0)), otherwise=by_type[INTEGER])
         return computed(by_type)
 
     return finish
 
 
-def _exact_sum(group: _Group, name: str, number: str, condition: str) -> Callable[[Mapping[str, str]], str]:
+def _exact_sum(group: _Group, name: str, number: Sql, condition: Sql) -> Callable[[Mapping[str, Sql]], Sql]:
     dialect = group.dialect
-    if dialect.name != "duckdb":
-        group.add(name, f"{'try_sum' if dialect.name == 'spark' else 'sum'}({number})", condition)
-        return lambda columns: exact.checked(dialect, columns[name])
-    # DuckDB raises when a sum overflows, which that of a half cannot.
+    if not dialect.sum_raises_on_overflow:
+        group.add(name, call("exact_sum", number), condition)
+        return lambda columns: dialect.checked(columns[name])
+    # The sum of the halves of the numbers cannot overflow.
     mask = 2**64 - 1
-    group.add(f"{name}_high", f"sum({number} >> 64)", condition)
-    group.add(f"{name}_low", f"sum({number} & {mask})", condition)
+    group.add(f"{name}_high", fill("sum({} >> 64)", number), condition)
+    group.add(f"{name}_low", fill("sum({} & {})", number, mask), condition)
 
-    def total(columns: Mapping[str, str]) -> str:
+    def total(columns: Mapping[str, Sql]) -> Sql:
         high, low = columns[f"{name}_high"], columns[f"{name}_low"]
-        return exact.checked(dialect, f"({high} + ({low} >> 64)) * {2**64} + ({low} & {mask})")
+        return dialect.checked(fill("({0} + ({1} >> 64)) * {2} + ({1} & {3})", high, low, 2**64, mask))
 
     return total
 
 
-def _floating_sum(group: _Group, name: str, number: str, condition: str) -> Callable[[Mapping[str, str]], str]:
+def _floating_sum(group: _Group, name: str, number: Sql, condition: Sql) -> Callable[[Mapping[str, Sql]], Sql]:
     """PostgreSQL raises when a sum overflows, so very large numbers are added up apart, scaled down."""
     factor, zero = floating.double_constant(2.0**64), floating.double_constant(0.0)
-    group.add(name, f"sum(CASE WHEN abs({number}) >= 1e280 THEN {zero} ELSE {number} END)", condition)
+    group.add(name, fill("sum(CASE WHEN abs({0}) >= 1e280 THEN {1} ELSE {0} END)", number, zero), condition)
     group.add(
-        f"{name}_large", f"sum(CASE WHEN abs({number}) >= 1e280 THEN {number} / {factor} ELSE {zero} END)", condition
+        f"{name}_large",
+        fill("sum(CASE WHEN abs({0}) >= 1e280 THEN {0} / {1} ELSE {2} END)", number, factor, zero),
+        condition,
     )
 
-    def total(columns: Mapping[str, str]) -> str:
+    def total(columns: Mapping[str, Sql]) -> Sql:
         small, large = columns[name], columns[f"{name}_large"]
-        scaled = f"({large} + {floating.whole(group.dialect, 'trunc', small)} / {factor})"
-        overflows = f"abs({scaled}) >= {floating.double_constant(2.0**960)}"
+        scaled = fill("({} + {} / {})", large, group.dialect.round_floating("trunc", small), factor)
+        overflows = fill("abs({}) >= {}", scaled, floating.double_constant(2.0**960))
         return case(
-            (f"{large} = 0", small), (overflows, f"{scaled} * {floating.INFINITY}"), otherwise=f"{scaled} * {factor}"
+            (fill("{} = 0", large), small),
+            (overflows, fill("{} * {}", scaled, floating.INFINITY)),
+            otherwise=fill("{} * {}", scaled, factor),
         )
 
     return total

@@ -6,29 +6,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
-from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.primitives import (
-    FALSE,
-    TRUE,
-    State,
-    all_of,
-    any_of,
-    bind,
-    case,
-    iterate,
-    when,
-)
+from sparql_obda.sql.dialect import Dialect, State
+from sparql_obda.sql.expression import Sql, call, commas, fill
+from sparql_obda.sql.primitives import FALSE, TRUE, all_of, any_of, as_text, bind, case, iterate, unchanged, when
+from sparql_obda.sql.types import BINARY32, BINARY64
 from sparql_obda.sql.values import exact, floating
-from sparql_obda.sql.values.slots import (
-    COMPUTED_SLOTS,
-    UNBOUND,
-    Slot,
-    Value,
-    computed,
-    has_type,
-    null_slot,
-    slot_type,
-)
+from sparql_obda.sql.values.slots import COMPUTED_SLOTS, UNBOUND, Slot, Value, computed, has_type, null_slot, slot_type
 from sparql_obda.sql.values.values import choose
 from sparql_obda.sql.values.views import VIEWS, decimal_of, double_of, float_of, integer_of
 
@@ -40,7 +23,7 @@ def promoted_types(a: Value, b: Value) -> set[TermType]:
     return {max(s, t) for s in a.types & NUMERIC_TYPES for t in b.types & NUMERIC_TYPES}
 
 
-def promotes_to(type_: TermType, a: Value, b: Value) -> str:
+def promotes_to(type_: TermType, a: Value, b: Value) -> Sql:
     """Whether two numbers meet in this type. It may also hold when one of them is no number."""
     possible = promoted_types(a, b)
     if type_ not in possible:
@@ -58,32 +41,32 @@ def operate(dialect: Dialect, operator: str, a: Value, b: Value) -> Value:
             results[DECIMAL] = _exact_quotient(dialect, a, b)
     else:
         if INTEGER in types:
-            results[INTEGER] = exact.operate(dialect, operator, integer_of(a, dialect), integer_of(b, dialect))
+            results[INTEGER] = dialect.operate_exact(operator, integer_of(a, dialect), integer_of(b, dialect))
         if DECIMAL in types:
             x, y = decimal_of(a, dialect), decimal_of(b, dialect)
-            result = (
-                exact.multiply_decimals(dialect, x, y) if operator == "*" else exact.operate(dialect, operator, x, y)
-            )
+            result = dialect.multiply_decimals(x, y) if operator == "*" else dialect.operate_exact(operator, x, y)
             results[DECIMAL] = when(promotes_to(DECIMAL, a, b) if INTEGER in types else TRUE, result)
     if FLOAT in types:
-        result = floating.operate_singles(dialect, operator, float_of(a, dialect), float_of(b, dialect))
+        result = floating.to_single(
+            dialect, dialect.operate_floating(operator, float_of(a, dialect), float_of(b, dialect), BINARY32)
+        )
         results[FLOAT] = when(promotes_to(FLOAT, a, b), result)
     if DOUBLE in types:
-        result = floating.operate(dialect, operator, double_of(a, dialect), double_of(b, dialect))
+        result = dialect.operate_floating(operator, double_of(a, dialect), double_of(b, dialect), BINARY64)
         results[DOUBLE] = when(promotes_to(DOUBLE, a, b), result)
     return computed(results)
 
 
-def _exact_quotient(dialect: Dialect, a: Value, b: Value) -> str:
+def _exact_quotient(dialect: Dialect, a: Value, b: Value) -> Sql:
     # Two integers are divided unscaled, as they may be too large for decimals.
     types = promoted_types(a, b)
     integers = promotes_to(INTEGER, a, b) if DECIMAL in types else TRUE
     x, y = (case((integers, integer_of(v, dialect)), otherwise=decimal_of(v, dialect)) for v in (a, b))
-    return exact.divide(dialect, x, y)
+    return dialect.divide_exact(x, y)
 
 
 def operate_in_loop(
-    dialect: Dialect, first: Value, steps: Sequence[tuple[str, Value]], share: Callable[[str], str]
+    dialect: Dialect, first: Value, steps: Sequence[tuple[str, Value]], share: Callable[[Sql], Sql]
 ) -> Value:
     """A long chain, from left to right, after a computed `first`. The operators' SQL is written once."""
     if not first.types or not all(operand.types & NUMERIC_TYPES for _, operand in steps):
@@ -95,38 +78,42 @@ def operate_in_loop(
     needed = [Slot.TYPE, Slot.INTEGER]
     needed += [Slot.DECIMAL] if DECIMAL in types else []
     needed += [Slot.DOUBLE] if max(types) >= FLOAT else []
-    arrays = [f"ARRAY[{', '.join(VIEWS[slot](operand, dialect) for _, operand in steps)}]" for slot in needed]
+    arrays = [call("array", commas(VIEWS[slot](operand, dialect) for _, operand in steps)) for slot in needed]
     written = dialect.text("".join(operator for operator, _ in steps))
 
     def typed(value: Value) -> State:
         return {
-            f"n_{slot.value}": f"CAST({value.slots.get(slot, 'NULL')} AS {slot_type(slot, dialect)})" for slot in slots
+            f"n_{slot.value}": fill("CAST({} AS {})", value.slots.get(slot, "NULL"), slot_type(slot, dialect))
+            for slot in slots
         }
 
-    def loop(names: Sequence[str]) -> str:
+    def loop(names: Sequence[Sql]) -> Sql:
         if len(names) < len(arrays):
             return bind(dialect, arrays[len(names)], lambda name: loop([*names, name]))
 
-        def step(index: str, state: State) -> State:
+        def step(index: Sql, state: State) -> State:
             elements = {slot: null_slot(slot, dialect) for slot in (Slot.LEX, Slot.DECIMAL, Slot.DOUBLE)}
-            elements |= {slot: f"(({name})[{index}])" for slot, name in zip(needed, names, strict=True)}
+            elements |= {slot: call("element", name, index) for slot, name in zip(needed, names, strict=True)}
             operand = Value(operand_types | {TermType.OTHER}, True, elements)
             total = computed(dict(zip(types, state.values(), strict=True)))
-            tests = [f"substr({written}, {index}, 1) = '{operator}'" for operator in operators[:-1]] + [TRUE]
+            tests = [fill("substr({}, {}, 1) = '{}'", written, index, operator) for operator in operators[:-1]] + [TRUE]
             results = [operate(dialect, operator, total, operand) for operator in operators]
             return typed(choose(list(zip(tests, results, strict=True)), True, dialect))
 
-        def as_texts(state: State) -> str:
-            return f"ARRAY[{', '.join(f'CAST({sql} AS TEXT)' for sql in state.values())}]"
+        def as_texts(state: State) -> Sql:
+            return call("array", commas(map(as_text, state.values())))
 
         return iterate(dialect, str(len(steps)), typed(first), step, as_texts)
 
     texts = share(loop([]))
-    casts = (f"CAST(({texts})[{index}] AS {slot_type(slot, dialect)})" for index, slot in enumerate(slots, 1))
+    casts = (
+        fill("CAST({} AS {})", call("element", texts, str(index)), slot_type(slot, dialect))
+        for index, slot in enumerate(slots, 1)
+    )
     return computed(dict(zip(types, casts, strict=True)))
 
 
-def own_number(value: Value, type_: TermType, dialect: Dialect) -> str:
+def own_number(value: Value, type_: TermType, dialect: Dialect) -> Sql:
     """The number, if it has just this type."""
     slot = COMPUTED_SLOTS[type_]
     if type_ not in value.types:
@@ -139,7 +126,7 @@ def own_number(value: Value, type_: TermType, dialect: Dialect) -> str:
     return when(has_type(value, {type_}) if value.types & others else TRUE, view(value, dialect))
 
 
-Change = Callable[[str], str]
+Change = Callable[[Sql], Sql]
 
 
 def _unary(dialect: Dialect, value: Value, integer: Change, decimal: Change, inexact: Change) -> Value:
@@ -148,42 +135,46 @@ def _unary(dialect: Dialect, value: Value, integer: Change, decimal: Change, ine
 
 
 def plus(dialect: Dialect, value: Value) -> Value:
-    return _unary(dialect, value, str, str, str)
+    return _unary(dialect, value, unchanged, unchanged, unchanged)
 
 
 def minus(dialect: Dialect, value: Value) -> Value:
-    def negated(x: str) -> str:
-        return exact.checked(dialect, f"0 - {x}")
+    def negated(x: Sql) -> Sql:
+        return dialect.checked(fill("0 - {}", x))
 
-    return _unary(dialect, value, negated, negated, "(-{})".format)
+    return _unary(dialect, value, negated, negated, partial(fill, "(-{})"))
 
 
 def absolute(dialect: Dialect, value: Value) -> Value:
-    def size(x: str) -> str:
-        return exact.checked(dialect, f"abs({x})")
+    def size(x: Sql) -> Sql:
+        return dialect.checked(fill("abs({})", x))
 
-    return _unary(dialect, value, size, size, "abs({})".format)
+    return _unary(dialect, value, size, size, partial(fill, "abs({})"))
 
 
 def _floor_after(dialect: Dialect, addend: int) -> Change:
-    return lambda x: exact.floor_decimal(dialect, exact.operate(dialect, "+", x, str(addend)))
+    return lambda x: exact.floor_decimal(dialect, dialect.operate_exact("+", x, str(addend)))
 
 
 def floor(dialect: Dialect, value: Value) -> Value:
     return _unary(
-        dialect, value, str, lambda x: exact.floor_decimal(dialect, x), partial(floating.whole, dialect, "floor")
+        dialect, value, unchanged, lambda x: exact.floor_decimal(dialect, x), partial(dialect.round_floating, "floor")
     )
 
 
 def ceiling(dialect: Dialect, value: Value) -> Value:
-    return _unary(dialect, value, str, _floor_after(dialect, exact.SCALE - 1), partial(floating.whole, dialect, "ceil"))
+    return _unary(
+        dialect, value, unchanged, _floor_after(dialect, exact.SCALE - 1), partial(dialect.round_floating, "ceil")
+    )
 
 
 def rounded(dialect: Dialect, value: Value) -> Value:
     """A half goes towards positive infinity."""
 
-    def nearest(x: str) -> str:
-        down, up = (floating.whole(dialect, direction, x) for direction in ("floor", "ceil"))
-        return f"CASE WHEN {x} - {down} >= 5e-1 THEN {up} ELSE {down} END"
+    def nearest(x: Sql) -> Sql:
+        down, up = (dialect.round_floating(direction, x) for direction in ("floor", "ceil"))
+        return fill("CASE WHEN {0} - {1} >= 5e-1 THEN {2} ELSE {1} END", x, down, up)
 
-    return _unary(dialect, value, str, _floor_after(dialect, exact.SCALE // 2), lambda x: bind(dialect, x, nearest))
+    return _unary(
+        dialect, value, unchanged, _floor_after(dialect, exact.SCALE // 2), lambda x: bind(dialect, x, nearest)
+    )

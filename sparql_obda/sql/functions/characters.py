@@ -119,4 +119,4 @@ def class_pattern(ranges: Characters, dialect: Dialect) -> str:
 def _escaped(code: int, dialect: Dialect) -> str:
     if code >= 0xA0 or chr(code).isalnum():
         return chr(code)
-    return f"\\u{code:04x}" if dialect.name == "postgresql" else f"\\x{code:02x}"
+    return dialect.regex.code_point.format(code)

@@ -9,6 +9,7 @@ from sparql_obda.rdf.datatypes import DATATYPES
 from sparql_obda.rdf.encoding import LITERAL_TYPES, NUMERIC_TYPES, TermType
 from sparql_obda.rdf.vocabulary import XSD
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql, call, equals, fill
 from sparql_obda.sql.functions.arithmetic import promoted_types, promotes_to
 from sparql_obda.sql.primitives import (
     FALSE,
@@ -20,10 +21,9 @@ from sparql_obda.sql.primitives import (
     coalesce,
     is_null_constant,
     matches,
-    spell,
     when,
 )
-from sparql_obda.sql.values import exact, instants
+from sparql_obda.sql.values import exact, instants, views
 from sparql_obda.sql.values.floating import NAN, nearest_single
 from sparql_obda.sql.values.numerals import ZERO_KEY
 from sparql_obda.sql.values.slots import (
@@ -37,18 +37,6 @@ from sparql_obda.sql.values.slots import (
     is_bound,
 )
 from sparql_obda.sql.values.values import same_term
-from sparql_obda.sql.values.views import (
-    boolean_of,
-    constant_double,
-    decimal_of,
-    double_of,
-    float_of,
-    instant_of,
-    integer_of,
-    lex_of,
-    sort_key_of,
-    tag_of,
-)
 
 WIDEST_OFFSET = 14 * 3600 * exact.SCALE
 
@@ -60,42 +48,42 @@ _FALSE_IF_ILL_TYPED = "{}(?:{})".format(
 )
 
 
-def less(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
+def less(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
     """`operator` is `<` or `<=`."""
     branches = _by_value(dialect, operator, a, b)
     if TermType.STRING in a.types & b.types:
-        texts = f"({spell(dialect, 'by_code_point', lex_of(a, dialect))} {operator} {lex_of(b, dialect)})"
+        texts = fill("({} {} {})", call("by_code_point", views.lex_of(a, dialect)), operator, views.lex_of(b, dialect))
         branches.append((_both(a, b, {TermType.STRING}), texts))
     if len(branches) == 1 and promoted_types(a, b):
         return branches[0][1]
     return case(*branches)
 
 
-def equal(dialect: Dialect, a: Value, b: Value) -> str:
+def equal(dialect: Dialect, a: Value, b: Value) -> Sql:
     """Equality in an open world: a literal that we cannot read is not known to differ from another."""
     unknown = any_of(
         all_of(has_type(a, {TermType.OTHER}), has_type(b, _TYPED)),
         all_of(has_type(b, {TermType.OTHER}), has_type(a, _TYPED)),
     )
     same = identical(dialect, a, b) if (a.types & b.types) - _BY_VALUE else _false_if_bound(a, b)
-    if_unknown = f"NULLIF({same}, FALSE)" if TermType.OTHER in a.types & b.types else UNKNOWN
+    if_unknown = fill("NULLIF({}, FALSE)", same) if TermType.OTHER in a.types & b.types else UNKNOWN
     return case(*_by_value(dialect, "=", a, b), (unknown, if_unknown), otherwise=same)
 
 
-def identical(dialect: Dialect, a: Value, b: Value) -> str:
+def identical(dialect: Dialect, a: Value, b: Value) -> Sql:
     return same_term(a, b, dialect) if a.types & b.types else _false_if_bound(a, b)
 
 
-def _false_if_bound(a: Value, b: Value) -> str:
+def _false_if_bound(a: Value, b: Value) -> Sql:
     return case((all_of(is_bound(a), is_bound(b)), FALSE))
 
 
-def _both(a: Value, b: Value, types: Set[TermType]) -> str:
+def _both(a: Value, b: Value, types: Set[TermType]) -> Sql:
     """Whether both have one of the types, leaving out what a comparison's own null says."""
     return all_of(*(has_type(value, types) for value in (a, b) if not value.types <= types))
 
 
-def _by_value(dialect: Dialect, operator: str, a: Value, b: Value) -> list[tuple[str, str]]:
+def _by_value(dialect: Dialect, operator: str, a: Value, b: Value) -> list[tuple[Sql, Sql]]:
     return [
         (_both(a, b, types), compare(dialect, operator, a, b))
         for types, compare in _COMPARISONS
@@ -103,7 +91,7 @@ def _by_value(dialect: Dialect, operator: str, a: Value, b: Value) -> list[tuple
     ]
 
 
-def _numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
+def _numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
     types = promoted_types(a, b)
     branches = []
     if types & EXACT_TYPES:
@@ -112,15 +100,15 @@ def _numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
             return exactly
         branches.append((_both(a, b, EXACT_TYPES), exactly))
     if TermType.FLOAT in types and not (_is_a_float(a) and _is_a_float(b)) and not _meets_floats_as_it_is(a, b):
-        singles = _floating(dialect, operator, (a, float_of(a, dialect)), (b, float_of(b, dialect)))
+        singles = _floating(dialect, operator, (a, views.float_of(a, dialect)), (b, views.float_of(b, dialect)))
         branches.append((promotes_to(TermType.FLOAT, a, b), singles))
-    doubles = _floating(dialect, operator, (a, double_of(a, dialect)), (b, double_of(b, dialect)))
+    doubles = _floating(dialect, operator, (a, views.double_of(a, dialect)), (b, views.double_of(b, dialect)))
     return case(*branches, otherwise=doubles)
 
 
 def _is_a_float(value: Value) -> bool:
     """Whether promotion to xsd:float leaves the number as it is."""
-    constant = constant_double(value)
+    constant = views.constant_double(value)
     return not value.types & EXACT_TYPES or (constant is not None and nearest_single(constant) == constant)
 
 
@@ -129,12 +117,12 @@ def _meets_floats_as_it_is(a: Value, b: Value) -> bool:
     return any(v.term is not None and v.types <= EXACT_TYPES and _is_a_float(v) for v in (a, b))
 
 
-def _exact_numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
-    def by(view: Callable[[Value, Dialect], str]) -> str:
-        return f"({view(a, dialect)} {operator} {view(b, dialect)})"
+def _exact_numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
+    def by(view: Callable[[Value, Dialect], Sql]) -> Sql:
+        return fill("({} {} {})", view(a, dialect), operator, view(b, dialect))
 
     integers = TermType.DECIMAL not in a.types | b.types
-    view, slot = (integer_of, Slot.INTEGER) if integers else (decimal_of, Slot.DECIMAL)
+    view, slot = (views.integer_of, Slot.INTEGER) if integers else (views.decimal_of, Slot.DECIMAL)
 
     def fits(value: Value) -> bool:
         if value.term is not None:
@@ -144,54 +132,56 @@ def _exact_numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
     if fits(a) and fits(b):
         return by(view)
     if integers and any(_is_small(value) for value in (a, b)):
-        return by(double_of)
-    keys = f"({spell(dialect, 'by_code_point', sort_key_of(a, dialect))} {operator} {sort_key_of(b, dialect)})"
+        return by(views.double_of)
+    keys = fill(
+        "({} {} {})", call("by_code_point", views.sort_key_of(a, dialect)), operator, views.sort_key_of(b, dialect)
+    )
     return keys if all(Slot.SORT_KEY in v.slots or v.term is not None for v in (a, b)) else coalesce(by(view), keys)
 
 
 def _is_small(value: Value) -> bool:
     """Whether this is a constant to which no other integer rounds."""
-    constant = constant_double(value)
+    constant = views.constant_double(value)
     return constant is not None and abs(constant) < 2**53
 
 
-def _floating(dialect: Dialect, operator: str, left: tuple[Value, str], right: tuple[Value, str]) -> str:
+def _floating(dialect: Dialect, operator: str, left: tuple[Value, Sql], right: tuple[Value, Sql]) -> Sql:
     """SQL takes NaN for the greatest number, so a comparison is wrong only if it holds and the right side is NaN."""
     if operator == "=" and not _may_be_nan(left[0]):
         left, right = right, left
     (a, x), (b, y) = left, right
     if not _may_be_nan(b):
-        return f"({x} {operator} {y})"
+        return fill("({} {} {})", x, operator, y)
     if a.term is not None:
-        return bind(dialect, y, lambda z: f"({x} {operator} {z} AND {z} <> {NAN})")
+        return bind(dialect, y, lambda z: fill("({0} {1} {2} AND {2} <> {3})", x, operator, z, NAN))
     # AND would turn an error on the left into false.
-    return bind(dialect, y, lambda z: f"(({x} {operator} {z}) > ({z} = {NAN}))")
+    return bind(dialect, y, lambda z: fill("(({0} {1} {2}) > ({2} = {3}))", x, operator, z, NAN))
 
 
 def _may_be_nan(value: Value) -> bool:
-    constant = constant_double(value)
+    constant = views.constant_double(value)
     return bool(value.types & FLOATING_TYPES) if constant is None else math.isnan(constant)
 
 
-def _booleans(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
-    return f"({boolean_of(a, dialect)} {operator} {boolean_of(b, dialect)})"
+def _booleans(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
+    return fill("({} {} {})", views.boolean_of(a, dialect), operator, views.boolean_of(b, dialect))
 
 
-def _date_times(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
-    return f"({instant_of(a, dialect)} {operator} {instant_of(b, dialect)})"
+def _date_times(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
+    return fill("({} {} {})", views.instant_of(a, dialect), operator, views.instant_of(b, dialect))
 
 
-def _dates(dialect: Dialect, operator: str, a: Value, b: Value) -> str:
+def _dates(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
     """By XSD's partial order: a date without a time zone may be in any."""
-    alike = f"{instants.is_zoned(lex_of(a, dialect))} = {instants.is_zoned(lex_of(b, dialect))}"
+    alike = equals(instants.is_zoned(views.lex_of(a, dialect)), instants.is_zoned(views.lex_of(b, dialect)))
 
-    def by_difference(difference: str) -> str:
-        return when(f"abs({difference}) > {WIDEST_OFFSET} OR {alike}", f"{difference} {operator} 0")
+    def by_difference(difference: Sql) -> Sql:
+        return when(fill("abs({}) > {} OR {}", difference, WIDEST_OFFSET, alike), fill("{} {} 0", difference, operator))
 
-    return bind(dialect, f"({instant_of(a, dialect)} - {instant_of(b, dialect)})", by_difference)
+    return bind(dialect, fill("({} - {})", views.instant_of(a, dialect), views.instant_of(b, dialect)), by_difference)
 
 
-_COMPARISONS: tuple[tuple[Set[TermType], Callable[[Dialect, str, Value, Value], str]], ...] = (
+_COMPARISONS: tuple[tuple[Set[TermType], Callable[[Dialect, str, Value, Value], Sql]], ...] = (
     (NUMERIC_TYPES, _numbers),
     ({TermType.BOOLEAN}, _booleans),
     ({TermType.DATE_TIME}, _date_times),
@@ -199,28 +189,30 @@ _COMPARISONS: tuple[tuple[Set[TermType], Callable[[Dialect, str, Value, Value], 
 )
 
 
-def is_nonzero(dialect: Dialect, value: Value) -> str:
+def is_nonzero(dialect: Dialect, value: Value) -> Sql:
     """Whether a number is neither zero nor NaN."""
     if value.is_computed:
-        tests = {Slot.INTEGER: "<> 0", Slot.DECIMAL: "<> 0"}
-        tests |= dict.fromkeys((Slot.FLOAT, Slot.DOUBLE), f"NOT IN (0, {NAN})")
-        return coalesce(UNKNOWN, *(f"({sql} {tests[slot]})" for slot, sql in value.slots.items() if slot in tests))
+        tests: dict[Slot, Sql] = {Slot.INTEGER: "<> 0", Slot.DECIMAL: "<> 0"}
+        tests |= dict.fromkeys((Slot.FLOAT, Slot.DOUBLE), fill("NOT IN (0, {})", NAN))
+        return coalesce(
+            UNKNOWN, *(fill("({} {})", sql, tests[slot]) for slot, sql in value.slots.items() if slot in tests)
+        )
     if Slot.SORT_KEY in value.slots and not value.types & FLOATING_TYPES:
-        return f"({value.slots[Slot.SORT_KEY]} <> '{ZERO_KEY}')"
+        return fill("({} <> '{}')", value.slots[Slot.SORT_KEY], ZERO_KEY)
     return case(
-        (has_type(value, EXACT_TYPES), f"(ltrim({lex_of(value, dialect)}, '+-0.') <> '')"),
-        (has_type(value, FLOATING_TYPES), f"({double_of(value, dialect)} NOT IN (0, {NAN}))"),
+        (has_type(value, EXACT_TYPES), fill("({} <> '')", call("ltrim", views.lex_of(value, dialect), "'+-0.'"))),
+        (has_type(value, FLOATING_TYPES), fill("({} NOT IN (0, {}))", views.double_of(value, dialect), NAN)),
     )
 
 
-def effective_boolean(dialect: Dialect, value: Value) -> str:
+def effective_boolean(dialect: Dialect, value: Value) -> Sql:
     if value.is_computed:
-        return coalesce(boolean_of(value, dialect), is_nonzero(dialect, value))
+        return coalesce(views.boolean_of(value, dialect), is_nonzero(dialect, value))
     branches = [
-        (has_type(value, {TermType.BOOLEAN}), boolean_of(value, dialect)),
-        (has_type(value, STRING_TYPES), f"({lex_of(value, dialect)} <> '')"),
+        (has_type(value, {TermType.BOOLEAN}), views.boolean_of(value, dialect)),
+        (has_type(value, STRING_TYPES), fill("({} <> '')", views.lex_of(value, dialect))),
         (has_type(value, NUMERIC_TYPES), is_nonzero(dialect, value)),
     ]
     if TermType.OTHER in value.types:
-        branches.append((matches(dialect, tag_of(value, dialect), _FALSE_IF_ILL_TYPED), FALSE))
+        branches.append((matches(dialect, views.tag_of(value, dialect), _FALSE_IF_ILL_TYPED), FALSE))
     return case(*branches)

@@ -3,60 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Sequence
-from datetime import UTC, datetime
 
 from sparql_obda.errors import QueryError
 from sparql_obda.rdf.encoding import TermType
-from sparql_obda.rdf.terms import Literal, Variable
-from sparql_obda.rdf.vocabulary import XSD_DATE_TIME
+from sparql_obda.rdf.terms import Variable
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sparql.algebra import Call, Exists, Expression
+from sparql_obda.sql.expression import VOLATILE, Sql, call, fill
 from sparql_obda.sql.functions import arithmetic
-from sparql_obda.sql.functions.aggregates import compile_aggregate
 from sparql_obda.sql.functions.comparison import effective_boolean
-from sparql_obda.sql.functions.context import Context
+from sparql_obda.sql.functions.context import ExpressionContext
 from sparql_obda.sql.functions.membership import with_sets
-from sparql_obda.sql.functions.ordering import order_keys
 from sparql_obda.sql.functions.regex import functions as regex
-from sparql_obda.sql.functions.sharing import Draft, Lets
+from sparql_obda.sql.functions.sharing import SharedOperands
 from sparql_obda.sql.functions.strings import SIMPLE
 from sparql_obda.sql.functions.table import FUNCTIONS
-from sparql_obda.sql.primitives import all_of, any_of, delimited, negation, spell
+from sparql_obda.sql.primitives import all_of, any_of, delimited, negation
 from sparql_obda.sql.values.slots import UNBOUND, Value, boolean_value, computed, map_slots, may_fail, written
 from sparql_obda.sql.values.values import columns_of, constant_value, with_columns
 from sparql_obda.sql.values.views import text_of
-
-__all__ = [
-    "Context",
-    "Lets",
-    "check_call",
-    "compile_aggregate",
-    "compile_condition",
-    "compile_expression",
-    "order_keys",
-]
 
 # A longer chain of operators is a loop in SQL: a subquery for each would pass the databases' limits.
 _LONGEST_UNROLLED_CHAIN = 24
 
 
-def compile_expression(expression: Expression, context: Context) -> Value:
+def compile_expression(expression: Expression, context: ExpressionContext) -> Value:
     """The value, in terms of the looked-up columns and of the names that this adds to `context.lets`."""
     compiler = _Compiler(context)
     value = compiler.run(expression)
     # Output reads a slot once for each of a term's three columns.
-    return with_columns(value, compiler.draft.finish(columns_of(value), repeats=3))
+    return with_columns(value, compiler.shared.finish(columns_of(value), repeats=3))
 
 
-def compile_condition(expression: Expression, context: Context) -> str:
+def compile_condition(expression: Expression, context: ExpressionContext) -> Sql:
     """The effective boolean value as an SQL boolean, which is null for an error."""
     compiler = _Compiler(context)
-    return compiler.draft.finish([effective_boolean(context.dialect, compiler.run(expression))])[0]
+    return compiler.shared.finish([effective_boolean(context.dialect, compiler.run(expression))])[0]
 
 
 class _Compiler:
-    def __init__(self, context: Context) -> None:
-        self.draft = Draft(context.lets)
+    def __init__(self, context: ExpressionContext) -> None:
+        self.shared = SharedOperands(context.lets)
         self._context = context
         self._dialect = context.dialect
 
@@ -73,9 +60,9 @@ class _Compiler:
                     stack.append(self._call(step))
                     step = next(stack[-1])
                 elif stack:
-                    step = stack[-1].send(self.draft.share_value(step))
+                    step = stack[-1].send(self.shared.share_value(step))
                 else:
-                    return self.draft.share_value(step)
+                    return self.shared.share_value(step)
             except StopIteration as done:
                 stack.pop()
                 step = done.value
@@ -91,13 +78,13 @@ class _Compiler:
             raise QueryError("EXISTS cannot be used here")
         return expression
 
-    def _call(self, call: Call) -> Generator[Expression, Value, Value]:
-        name = call.function
-        check_call(call)
+    def _call(self, node: Call) -> Generator[Expression, Value, Value]:
+        name = node.function
+        check_call(node)
         if name in arithmetic.OPERATORS:
-            return (yield from self._chain(call))
+            return (yield from self._chain(node))
         values = []
-        for argument in with_sets(call) if name in ("&&", "||") else call.arguments:
+        for argument in with_sets(node) if name in ("&&", "||") else node.arguments:
             values.append((yield argument))
         if name in ("&&", "||", "!"):
             tests = [effective_boolean(self._dialect, value) for value in values]
@@ -106,16 +93,16 @@ class _Compiler:
             return boolean_value(sql, nullable)
         if name == "IF":
             test = effective_boolean(self._dialect, values[0])
-            values[0] = self.draft.share_value(boolean_value(test, may_fail(values[0], {TermType.BOOLEAN})))
+            values[0] = self.shared.share_value(boolean_value(test, may_fail(values[0], {TermType.BOOLEAN})))
         values = [self._isolated(value) for value in values]
         function = FUNCTIONS.get(name)
         if (function is None or function.strict) and not all(value.types for value in values):
             return UNBOUND
         return self._in_context(name, values) if function is None else function.apply(self._dialect, *values)
 
-    def _chain(self, call: Call) -> Generator[Expression, Value, Value]:
+    def _chain(self, node: Call) -> Generator[Expression, Value, Value]:
         """The operators down the left side, where a long sum has all of its own."""
-        spine = [call]
+        spine = [node]
         total = None
         while total is None:
             left = spine[-1].arguments[0]
@@ -130,33 +117,35 @@ class _Compiler:
         unrolled = len(steps) if len(steps) <= _LONGEST_UNROLLED_CHAIN else 1
         total = self._isolated(total)
         for operator, operand in steps[:unrolled]:
-            total = self.draft.share_value(arithmetic.operate(self._dialect, operator, total, operand))
+            total = self.shared.share_value(arithmetic.operate(self._dialect, operator, total, operand))
         if steps[unrolled:]:
-            return arithmetic.operate_in_loop(self._dialect, total, steps[unrolled:], self.draft.share)
+            return arithmetic.operate_in_loop(self._dialect, total, steps[unrolled:], self.shared.share)
         return total
 
     def _isolated(self, value: Value) -> Value:
-        if self._dialect.name == "postgresql" or value.term is not None:
+        if self._dialect.subqueries_anywhere or value.term is not None:
             return value
-        return map_slots(value, self.draft.isolate)
+        return map_slots(value, self.shared.isolate)
 
     def _in_context(self, name: str, values: Sequence[Value]) -> Value:
         dialect, lets = self._dialect, self._context.lets
         match name:
             case "REGEX":
-                return regex.search(dialect, self.draft.column, *values)
+                return regex.search(dialect, self.shared.column, *values)
             case "REPLACE":
-                return regex.replace_matches(dialect, self.draft.column, *values)
+                return regex.replace_matches(dialect, self.shared.column, *values)
             case "NOW":
-                return constant_value(_date_time(self._context.now), dialect)
+                return self._context.now
             case "RAND":
-                return computed({TermType.DOUBLE: lets.new("random()")}, nullable=False)
+                return computed({TermType.DOUBLE: lets.new(call("random", traits=VOLATILE))}, nullable=False)
             case "BNODE" if values:
-                label = f"({delimited(self._context.row_key())} || '_' || md5({text_of(values[0], SIMPLE, dialect)}))"
+                label = fill(
+                    "({} || '_' || md5({}))", delimited(self._context.row_key()), text_of(values[0], SIMPLE, dialect)
+                )
                 return written(TermType.BLANK, label, may_fail(values[0], SIMPLE))
-        uuid = lets.new(spell(dialect, "uuid"))
+        uuid = lets.new(call("uuid", traits=VOLATILE))
         type_, prefix = _FROM_UUID[name]
-        return written(type_, f"('{prefix}' || {uuid})", nullable=False)
+        return written(type_, fill("('{}' || {})", prefix, uuid), nullable=False)
 
 
 _FROM_UUID = {"UUID": (TermType.IRI, "urn:uuid:"), "STRUUID": (TermType.STRING, ""), "BNODE": (TermType.BLANK, "u")}
@@ -173,17 +162,12 @@ _ARITIES: dict[str, tuple[int, int | None]] = {
 }
 
 
-def check_call(call: Call) -> None:
-    name = f"<{call.function}>" if ":" in call.function else call.function
-    if call.function not in _ARITIES:
+def check_call(node: Call) -> None:
+    name = f"<{node.function}>" if ":" in node.function else node.function
+    if node.function not in _ARITIES:
         raise QueryError(f"unknown function {name}")
-    fewest, most = _ARITIES[call.function]
-    count = len(call.arguments)
+    fewest, most = _ARITIES[node.function]
+    count = len(node.arguments)
     if count < fewest or (most is not None and count > most):
         wanted = str(fewest) if fewest == most else f"at least {fewest}" if most is None else f"{fewest} or {most}"
         raise QueryError(f"{name} takes {wanted} argument{'' if wanted == '1' else 's'}, not {count}")
-
-
-def _date_time(moment: datetime) -> Literal:
-    text = moment.astimezone(UTC).replace(tzinfo=None).isoformat(timespec="microseconds")
-    return Literal(text.rstrip("0").rstrip(".") + "Z", XSD_DATE_TIME)

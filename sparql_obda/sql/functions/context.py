@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
 
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.sparql.algebra import Expression
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql
 from sparql_obda.sql.functions.sharing import Lets
 from sparql_obda.sql.values.slots import Value
 
 
 @dataclass(frozen=True, slots=True)
-class Context:
+class ExpressionContext:
     dialect: Dialect
     lookup: Callable[[Variable], Value]
     """Gives UNBOUND for a variable that is not in scope."""
     lets: Lets
     special: Callable[[Expression], Value | None]
     """Is asked first about each Call and Exists, and must answer each Exists."""
-    now: datetime
-    row_key: Callable[[], str]
-    """SQL text that is unique to the solution, and fit for a blank node's label."""
+    now: Value
+    """The value of NOW()."""
+    row_key: Callable[[], Sql]
+    """Gives a string that is unique to the solution, and fit for a blank node's label."""

@@ -7,22 +7,14 @@ from collections.abc import Callable
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.vocabulary import XSD
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql, call, fill
 from sparql_obda.sql.primitives import bind, case, when
 from sparql_obda.sql.values import exact, instants
-from sparql_obda.sql.values.slots import (
-    TIME_TYPES,
-    UNBOUND,
-    Slot,
-    Value,
-    computed,
-    has_type,
-    may_fail,
-    written,
-)
+from sparql_obda.sql.values.slots import TIME_TYPES, UNBOUND, Slot, Value, computed, has_type, may_fail, written
 from sparql_obda.sql.values.values import native_value, only_if
 from sparql_obda.sql.values.views import lex_of, text_of
 
-Part = Callable[[Dialect, str], str]
+Part = Callable[[Dialect, Sql], Sql]
 _WITH_TIME = frozenset({TermType.DATE_TIME})
 
 
@@ -30,9 +22,9 @@ def day_part(part: Part, dialect: Dialect, value: Value) -> Value:
     if not value.types & TIME_TYPES:
         return UNBOUND
 
-    def read(lex: str) -> str:
+    def read(lex: Sql) -> Sql:
         rolled = bind(dialect, instants.rolled_over(dialect, lex), lambda text: part(dialect, text))
-        return case((f"strpos({lex}, 'T24') > 0", rolled), otherwise=part(dialect, lex))
+        return case((fill("{} > 0", call("strpos", lex, "'T24'")), rolled), otherwise=part(dialect, lex))
 
     number = bind(dialect, text_of(value, TIME_TYPES, dialect), read)
     return native_value(TermType.INTEGER, number, may_fail(value, TIME_TYPES), dialect)
@@ -41,7 +33,7 @@ def day_part(part: Part, dialect: Dialect, value: Value) -> Value:
 def time_part(part: Part, period: int, dialect: Dialect, value: Value) -> Value:
     if not value.types & _WITH_TIME:
         return UNBOUND
-    number = f"{part(dialect, text_of(value, _WITH_TIME, dialect))} % {period}"
+    number = fill("{} % {}", part(dialect, text_of(value, _WITH_TIME, dialect)), period)
     return native_value(TermType.INTEGER, number, may_fail(value, _WITH_TIME), dialect)
 
 
@@ -57,17 +49,21 @@ def zone_text(dialect: Dialect, value: Value) -> Value:
 
 
 def zone_duration(dialect: Dialect, value: Value) -> Value:
-    def duration(zone: str) -> str:
+    def duration(zone: Sql) -> Sql:
         hours, minutes = (
-            f"COALESCE(NULLIF(ltrim(substr({zone}, {start}, 2), '0'), '') || '{unit}', '')"
+            fill(
+                "COALESCE(NULLIF({}, '') || '{}', '')",
+                call("ltrim", fill("substr({}, {}, 2)", zone, start), "'0'"),
+                unit,
+            )
             for start, unit in ((2, "H"), (5, "M"))
         )
-        offset = f"{exact.sign_of(zone)} || 'PT' || {hours} || {minutes}"
-        return case((f"{zone} IN ('Z', '+00:00', '-00:00')", "'PT0S'"), otherwise=offset)
+        offset = fill("{} || 'PT' || {} || {}", exact.sign_of(zone), hours, minutes)
+        return case((fill("{} IN ('Z', '+00:00', '-00:00')", zone), "'PT0S'"), otherwise=offset)
 
     if not value.types & TIME_TYPES:
         return UNBOUND
     lex = lex_of(value, dialect)
     slots = {Slot.LEX: bind(dialect, instants.zone(lex), duration), Slot.TAG: dialect.text(XSD + "dayTimeDuration")}
-    zoned = f"({has_type(value, TIME_TYPES)} AND {instants.is_zoned(lex)})"
+    zoned = fill("({} AND {})", has_type(value, TIME_TYPES), instants.is_zoned(lex))
     return only_if(zoned, Value(frozenset({TermType.OTHER}), False, slots))

@@ -1,4 +1,4 @@
-"""IRI(): references resolved against a base, as section 5.2 of RFC 3986 says."""
+"""IRI(): references resolved against a base, by the same rules as `rdf.iris` has for constants."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ import re
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.names import SCHEME
 from sparql_obda.rdf.terms import Iri, Literal
-from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.dialect import Dialect, State
+from sparql_obda.sql.expression import Sql, call, equals, fill
 from sparql_obda.sql.functions.strings import SIMPLE, constant_text
-from sparql_obda.sql.primitives import State, bind, case, iterate, matches, spell, substitute, when
+from sparql_obda.sql.primitives import as_text, bind, case, iterate, matches, negation, when
 from sparql_obda.sql.values.slots import UNBOUND, Value, has_type, written
 from sparql_obda.sql.values.values import constant_value
 from sparql_obda.sql.values.views import lex_of
@@ -32,56 +33,51 @@ def to_iri(dialect: Dialect, value: Value, base: Value | None = None) -> Value:
     if isinstance(term, Iri | Literal) and (
         parts := _BASE.match(term.value if isinstance(term, Iri) else term.lexical)
     ):
-        relative = f"{matches(dialect, lex, _REFERENCE)} AND NOT {matches(dialect, lex, '[^/?#]*:.*')}"
+        relative = fill("{} AND NOT {}", matches(dialect, lex, _REFERENCE), matches(dialect, lex, "[^/?#]*:.*"))
         branches.append((relative, _resolved(dialect, lex, *parts.groups(""))))
     return written(
         TermType.IRI, case((has_type(value, {TermType.IRI}), lex), (has_type(value, SIMPLE), case(*branches)))
     )
 
 
-def _resolved(dialect: Dialect, reference: str, scheme: str, authority: str, path: str, query: str) -> str:
-    def start(pattern: str) -> str:
-        return spell(dialect, "extract", reference, dialect.text(f"^{pattern}"))
-
-    head, own_authority = start("[^?#]*"), start("//[^/?#]*")
+def _resolved(dialect: Dialect, reference: Sql, scheme: str, authority: str, path: str, query: str) -> Sql:
+    head, rooted = call("extract", reference, "'^[^?#]*'"), call("starts_with", reference, "'/'")
     folder = "/" if authority and not path else path[: path.rfind("/") + 1]
-    has_authority = f"starts_with({reference}, '//')"
-    root = case(
-        (has_authority, f"{dialect.text(scheme)} || {own_authority}"), otherwise=dialect.text(scheme + authority)
-    )
-    merged = case(
-        (f"starts_with({reference}, '/')", f"substr({head}, length({own_authority}) + 1)"),
-        otherwise=f"{dialect.text(folder)} || {head}",
-    )
-    cleaned = bind(dialect, merged, lambda text: _without_dots(dialect, text))
+    start = case((rooted, "'/'"), otherwise=dialect.text(folder))
+    steps = case((rooted, fill("substr({}, 2)", head)), otherwise=head)
+    merged = bind(dialect, steps, lambda text: _merged(dialect, start, text, bool(authority)))
+    if not authority:
+        merged = bind(dialect, merged, lambda text: when(negation(call("starts_with", text, "'//'")), text))
     before_rest = case(
-        (f"starts_with({reference}, '?')", dialect.text(scheme + authority + path)),
-        (f"{head} = ''", dialect.text(scheme + authority + path + query)),
-        otherwise=f"{root} || {cleaned}",
+        (call("starts_with", reference, "'//'"), fill("{} || {}", dialect.text(scheme), head)),
+        (call("starts_with", reference, "'?'"), dialect.text(scheme + authority + path)),
+        (fill("{} = ''", head), dialect.text(scheme + authority + path + query)),
+        otherwise=fill("{} || {}", dialect.text(scheme + authority), merged),
     )
-    return f"({before_rest} || substr({reference}, length({head}) + 1))"
+    return fill("({} || substr({}, length({}) + 1))", before_rest, reference, head)
 
 
-def _without_dots(dialect: Dialect, path: str) -> str:
-    rooted = f"starts_with({path}, '/')"
+def _merged(dialect: Dialect, folder: Sql, path: Sql, keeps_root: bool) -> Sql:
+    """Follow a relative path from a folder, which is empty or ends with a slash."""
 
-    def walk(segments: str) -> str:
-        count = spell(dialect, "size", segments)
+    def walk(segments: Sql) -> Sql:
+        count = call("size", segments)
 
-        def step(index: str, state: State) -> State:
-            segment, kept = f"({segments})[{index}]", state["kept"]
-            closing = case((f"{index} = {count}", "'/'"), otherwise="''")
-            shorter = substitute(dialect, kept, "/[^/]*$", "")
-            longer = case(
-                (f"{segment} = '..'", f"{shorter} || {closing}"),
-                (f"{segment} = '.'", f"{kept} || {closing}"),
-                otherwise=f"{kept} || '/' || {segment}",
+        def step(index: Sql, state: State) -> State:
+            segment, kept = call("element", segments, index), state["kept"]
+            parent = (
+                dialect.substitute(kept, "/[^/]*/$", "/") if keeps_root else dialect.substitute(kept, "[^/]*/$", "")
             )
-            return {"kept": spell(dialect, "by_code_point", longer)}
+            longer = case(
+                (fill("{} = '..'", segment), parent),
+                (fill("{} = '.'", segment), kept),
+                otherwise=fill("{} || {} || {}", kept, segment, case((equals(index, count), "''"), otherwise="'/'")),
+            )
+            return {"kept": call("by_code_point", longer)}
 
-        start = {"kept": spell(dialect, "by_code_point", "CAST('' AS TEXT)")}
-        return iterate(dialect, count, start, step, lambda state: f"substr({state['kept']}, 2)")
+        return iterate(
+            dialect, count, {"kept": call("by_code_point", as_text(folder))}, step, lambda state: state["kept"]
+        )
 
-    split = spell(dialect, "split", case((rooted, f"substr({path}, 2)"), otherwise=path), "'/'")
-    walked = f"COALESCE({when(rooted, dialect.text('/'))}, '') || {bind(dialect, split, walk)}"
-    return case((spell(dialect, "search", path, "'(?:^|/)[.][.]?(?:/|$)'"), walked), otherwise=path)
+    has_dots = call("search", path, "'(?:^|/)[.][.]?(?:/|$)'")
+    return case((has_dots, bind(dialect, call("split", path, "'/'"), walk)), otherwise=fill("{} || {}", folder, path))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -13,24 +12,17 @@ from sparql_obda.rdf.terms import Iri, Literal, Variable
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sparql.algebra import Call, Expression
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql, fill
 from sparql_obda.sql.functions.comparison import WIDEST_OFFSET, equal
 from sparql_obda.sql.primitives import FALSE, TRUE, all_of, any_of, case
+from sparql_obda.sql.types import DOUBLE
 from sparql_obda.sql.values import exact, instants, numerals
-from sparql_obda.sql.values.floating import DOUBLE, nearest_single
+from sparql_obda.sql.values.floating import nearest_single
 from sparql_obda.sql.values.slots import EXACT_TYPES, TIME_TYPES, Value, has_type
-from sparql_obda.sql.values.views import (
-    constant_double,
-    double_of,
-    float_of,
-    instant_of,
-    lex_of,
-    sort_key_of,
-    tag_of,
-)
+from sparql_obda.sql.values.views import constant_double, double_of, float_of, instant_of, lex_of, sort_key_of, tag_of
 
 _DAY = 86_400 * exact.SCALE
 _SHORTEST_SET = 4
-_LONGEST_LIST = 200
 
 
 def with_sets(connective: Call) -> list[Expression]:
@@ -53,7 +45,7 @@ def with_sets(connective: Call) -> list[Expression]:
     return operands
 
 
-def is_member(dialect: Dialect, value: Value, members: Sequence[Value]) -> str:
+def is_member(dialect: Dialect, value: Value, members: Sequence[Value]) -> Sql:
     kinds: defaultdict[tuple[TermType, str], list[Value]] = defaultdict(list)
     tests = []
     for member in members:
@@ -90,18 +82,18 @@ def _lexicals(members: Sequence[Value]) -> list[str]:
     return [encode_term(member.term)[1] for member in members if member.term is not None]
 
 
-def _matches_one(dialect: Dialect, value: Value, type_: TermType, tag: str, members: Sequence[Value]) -> str:
+def _matches_one(dialect: Dialect, value: Value, type_: TermType, tag: str, members: Sequence[Value]) -> Sql:
     if type_ in NUMERIC_TYPES:
         return _among_numbers(dialect, value, type_, members)
     if type_ not in value.types:
         return FALSE
     if type_ is TermType.DATE_TIME:
         return all_of(has_type(value, {type_}), _among_instants(dialect, instant_of(value, dialect), members))
-    same_tag = f"({tag_of(value, dialect)} = {dialect.text(tag)})" if tag else TRUE
+    same_tag = fill("({} = {})", tag_of(value, dialect), dialect.text(tag)) if tag else TRUE
     return all_of(has_type(value, {type_}), same_tag, _among(dialect, lex_of(value, dialect), _lexicals(members)))
 
 
-def _among_numbers(dialect: Dialect, value: Value, type_: TermType, members: Sequence[Value]) -> str:
+def _among_numbers(dialect: Dialect, value: Value, type_: TermType, members: Sequence[Value]) -> Sql:
     doubles = [d for member in members if (d := constant_double(member)) is not None and not math.isnan(d)]
     branches = []
     if type_ in EXACT_TYPES:
@@ -117,31 +109,24 @@ def _among_numbers(dialect: Dialect, value: Value, type_: TermType, members: Seq
     )
 
 
-def _among_dates(dialect: Dialect, value: Value, members: Sequence[Value], first: str) -> str:
+def _among_dates(dialect: Dialect, value: Value, members: Sequence[Value], first: Sql) -> Sql:
     """No member has a time zone, so a date with one cannot be told from those at the midnights near it."""
     if TermType.DATE not in value.types:
         return first
     instant = instant_of(value, dialect)
-    late = f"({instant} + {WIDEST_OFFSET})"
-    early = f"({instant} - {WIDEST_OFFSET} + {_DAY - 1})"
-    near = [_among_instants(dialect, f"({t} - ({t} % {_DAY} + {_DAY}) % {_DAY})", members) for t in (late, early)]
+    late = fill("({} + {})", instant, WIDEST_OFFSET)
+    early = fill("({} - {} + {})", instant, WIDEST_OFFSET, _DAY - 1)
+    near = [_among_instants(dialect, fill("({0} - ({0} % {1} + {1}) % {1})", t, _DAY), members) for t in (late, early)]
     zoned = instants.is_zoned(lex_of(value, dialect))
-    among = case((zoned, f"NULLIF({any_of(*near)}, TRUE)"), otherwise=_among_instants(dialect, instant, members))
+    among = case((zoned, fill("NULLIF({}, TRUE)", any_of(*near))), otherwise=_among_instants(dialect, instant, members))
     return case((has_type(value, {TermType.DATE}), among), otherwise=first)
 
 
-def _among_instants(dialect: Dialect, instant: str, members: Sequence[Value]) -> str:
+def _among_instants(dialect: Dialect, instant: Sql, members: Sequence[Value]) -> Sql:
     numbers = (str(instants.constant_instant(lex)) for lex in _lexicals(members))
-    return _among(dialect, instant, numbers, exact.exact_type(dialect))
+    return _among(dialect, instant, numbers, dialect.exact_type)
 
 
-def _among(dialect: Dialect, sql: str, texts: Iterable[str], sql_type: str = "TEXT") -> str:
+def _among(dialect: Dialect, sql: Sql, texts: Iterable[str], sql_type: Sql | None = None) -> Sql:
     distinct = list(dict.fromkeys(texts))
-    if not distinct:
-        return FALSE
-    if dialect.name == "duckdb" and len(distinct) > _LONGEST_LIST:
-        # DuckDB reads one long string far faster than many constants.
-        listed = f"from_json({dialect.text(json.dumps(distinct))}, '[\"VARCHAR\"]')"
-        return f"({sql} IN (SELECT CAST(unnest({listed}) AS {sql_type})))"
-    constants = [dialect.text(text) if sql_type == "TEXT" else f"CAST('{text}' AS {sql_type})" for text in distinct]
-    return f"({sql} IN ({', '.join(constants)}))"
+    return dialect.is_among(sql, distinct, sql_type) if distinct else FALSE

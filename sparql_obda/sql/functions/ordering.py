@@ -4,14 +4,9 @@ from __future__ import annotations
 
 from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.primitives import case, spell, when
-from sparql_obda.sql.values.slots import (
-    EXACT_TYPES,
-    STRING_TYPES,
-    TIME_TYPES,
-    Value,
-    has_type,
-)
+from sparql_obda.sql.expression import Sql, call
+from sparql_obda.sql.primitives import case, when
+from sparql_obda.sql.values.slots import EXACT_TYPES, STRING_TYPES, TIME_TYPES, Value, has_type
 from sparql_obda.sql.values.views import boolean_of, double_of, instant_of, sort_key_of, tag_of, text_of
 
 _RUNS = (
@@ -27,7 +22,7 @@ _BY_TEXT = STRING_TYPES | {TermType.BLANK, TermType.IRI, TermType.OTHER}
 _WITH_TAGS = frozenset({TermType.LANG_STRING, TermType.OTHER})
 
 
-def order_keys(value: Value, dialect: Dialect) -> tuple[str, ...]:
+def order_keys(value: Value, dialect: Dialect) -> tuple[Sql, ...]:
     """Keys that give SPARQL's order when each is ascending with NULLS FIRST. A constant has none.
 
     Terms of equal value, such as 1 and 1.0, tie, so that the next ORDER BY condition decides.
@@ -41,13 +36,13 @@ def order_keys(value: Value, dialect: Dialect) -> tuple[str, ...]:
     if value.types & NUMERIC_TYPES:
         keys.append(double_of(value, dialect))
     if value.types & EXACT_TYPES:
-        keys.append(spell(dialect, "by_code_point", sort_key_of(value, dialect)))
+        keys.append(call("by_code_point", sort_key_of(value, dialect)))
     if TermType.BOOLEAN in value.types:
         keys.append(boolean_of(value, dialect))
     if value.types & TIME_TYPES:
         keys.append(instant_of(value, dialect))
     if value.types & _BY_TEXT:
-        keys.append(spell(dialect, "by_code_point", text_of(value, _BY_TEXT, dialect)))
+        keys.append(call("by_code_point", text_of(value, _BY_TEXT, dialect)))
     if value.types & _WITH_TAGS:
-        keys.append(spell(dialect, "by_code_point", when(has_type(value, _WITH_TAGS), tag_of(value, dialect))))
+        keys.append(call("by_code_point", when(has_type(value, _WITH_TAGS), tag_of(value, dialect))))
     return tuple(keys)

@@ -4,35 +4,14 @@ from __future__ import annotations
 
 import string
 from collections.abc import Callable
+from functools import partial
 
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Literal
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.functions.casing import change_case
-from sparql_obda.sql.primitives import (
-    FALSE,
-    TRUE,
-    all_of,
-    any_of,
-    bind,
-    case,
-    chain,
-    map_tokens,
-    matches,
-    spell,
-    substitute,
-    when,
-)
-from sparql_obda.sql.values.slots import (
-    STRING_TYPES,
-    UNBOUND,
-    Slot,
-    Value,
-    boolean_value,
-    has_type,
-    may_fail,
-    written,
-)
+from sparql_obda.sql.expression import Sql, call, fill, separated
+from sparql_obda.sql.primitives import FALSE, TRUE, all_of, any_of, case, chain, when
+from sparql_obda.sql.values.slots import STRING_TYPES, UNBOUND, Slot, Value, boolean_value, has_type, may_fail, written
 from sparql_obda.sql.values.values import constant_value, native_value
 from sparql_obda.sql.values.views import constant_double, double_of, lex_of, tag_of, text_of, type_constant
 
@@ -44,7 +23,7 @@ def constant_text(value: Value, types: frozenset[TermType] = SIMPLE) -> str | No
     return value.term.lexical if isinstance(value.term, Literal) and value.types <= types else None
 
 
-def tagged(dialect: Dialect, valid: str, lex: str, language: str | None, surely: bool = False) -> Value:
+def tagged(dialect: Dialect, valid: Sql, lex: Sql, language: Sql | None, surely: bool = False) -> Value:
     """A string where `valid` holds. `language` is empty for a simple one, unless there `surely` is a language."""
     if valid == FALSE:
         return UNBOUND
@@ -53,13 +32,13 @@ def tagged(dialect: Dialect, valid: str, lex: str, language: str | None, surely:
     if language is not None:
         slots[Slot.TAG] = when(valid, language)
         types = STRING_TYPES - SIMPLE if surely else STRING_TYPES
-    if len(types) > 1:
+    if language is not None and not surely:
         plain, other = type_constant(TermType.STRING), type_constant(TermType.LANG_STRING)
-        slots[Slot.TYPE] = when(valid, case((f"{language} = ''", plain), otherwise=other))
+        slots[Slot.TYPE] = when(valid, case((fill("{} = ''", language), plain), otherwise=other))
     return Value(types, valid != TRUE, slots)
 
 
-def like(dialect: Dialect, model: Value, lex: str, valid: str = TRUE) -> Value:
+def like(dialect: Dialect, model: Value, lex: Sql, valid: Sql = TRUE) -> Value:
     """A string with the language of `model`, which must be a string."""
     language = tag_of(model, dialect) if TermType.LANG_STRING in model.types else None
     valid = all_of(has_type(model, STRING_TYPES), valid)
@@ -69,7 +48,7 @@ def like(dialect: Dialect, model: Value, lex: str, valid: str = TRUE) -> Value:
 def length(dialect: Dialect, text: Value) -> Value:
     if not text.types & STRING_TYPES:
         return UNBOUND
-    sql = f"length({text_of(text, STRING_TYPES, dialect)})"
+    sql = fill("length({})", text_of(text, STRING_TYPES, dialect))
     return native_value(TermType.INTEGER, sql, may_fail(text, STRING_TYPES), dialect)
 
 
@@ -78,17 +57,23 @@ def substring(dialect: Dialect, text: Value, start: Value, count: Value | None =
     numbers = [start] if count is None else [start, count]
     valid = all_of(*(has_type(number, {TermType.INTEGER}) for number in numbers))
 
-    def position(*addends: Value) -> str:
+    def position(*addends: Value) -> Sql:
         constants = [constant for addend in addends if (constant := constant_double(addend)) is not None]
         if len(constants) == len(addends):
             return str(int(min(max(sum(min(max(c, -1e300), 1e300) for c in constants), 1), _LONGEST)))
-        total = " + ".join(f"LEAST(GREATEST({double_of(addend, dialect)}, -1e300), 1e300)" for addend in addends)
-        return f"CAST(LEAST(GREATEST({total}, 1), {_LONGEST}) AS INTEGER)"
+        total = separated(
+            " + ", [fill("LEAST(GREATEST({}, -1e300), 1e300)", double_of(addend, dialect)) for addend in addends]
+        )
+        return fill("CAST(LEAST(GREATEST({}, 1), {}) AS INTEGER)", total, _LONGEST)
 
     if valid == FALSE:
         return UNBOUND
-    head = lex_of(text, dialect) if count is None else f"left({lex_of(text, dialect)}, {position(start, count)} - 1)"
-    return like(dialect, text, f"substr({head}, {position(start)})", valid)
+    head = (
+        lex_of(text, dialect)
+        if count is None
+        else fill("left({}, {} - 1)", lex_of(text, dialect), position(start, count))
+    )
+    return like(dialect, text, fill("substr({}, {})", head, position(start)), valid)
 
 
 def upper_case(dialect: Dialect, text: Value) -> Value:
@@ -103,48 +88,49 @@ def _in_case(dialect: Dialect, text: Value, upper: bool) -> Value:
     if isinstance(term := text.term, Literal) and text.types <= STRING_TYPES:
         changed = term.lexical.upper() if upper else term.lexical.lower()
         return constant_value(Literal(changed, term.datatype, term.language), dialect)
-    return like(dialect, text, change_case(dialect, lex_of(text, dialect), upper))
+    return like(dialect, text, dialect.change_case(lex_of(text, dialect), upper))
 
 
-def _compatible(dialect: Dialect, text: Value, part: Value) -> str:
+def _compatible(dialect: Dialect, text: Value, part: Value) -> Sql:
     same_language = all_of(
         has_type(text, {TermType.LANG_STRING}),
         has_type(part, {TermType.LANG_STRING}),
-        f"({tag_of(text, dialect)} = {tag_of(part, dialect)})",
+        fill("({} = {})", tag_of(text, dialect), tag_of(part, dialect)),
     )
     return any_of(all_of(has_type(text, STRING_TYPES), has_type(part, SIMPLE)), same_language)
 
 
-def _test(dialect: Dialect, text: Value, part: Value, test: Callable[[str, str], str]) -> Value:
+def _test(dialect: Dialect, text: Value, part: Value, test: Callable[[Sql, Sql], Sql]) -> Value:
     valid = _compatible(dialect, text, part)
     return boolean_value(when(valid, test(lex_of(text, dialect), lex_of(part, dialect))), nullable=valid != TRUE)
 
 
 def starts_with(dialect: Dialect, text: Value, part: Value) -> Value:
-    return _test(dialect, text, part, "starts_with({}, {})".format)
+    return _test(dialect, text, part, partial(call, "starts_with"))
 
 
 def ends_with(dialect: Dialect, text: Value, part: Value) -> Value:
-    return _test(dialect, text, part, lambda x, y: spell(dialect, "ends_with", x, y))
+    return _test(dialect, text, part, partial(call, "ends_with"))
 
 
 def contains(dialect: Dialect, text: Value, part: Value) -> Value:
-    return _test(dialect, text, part, "(strpos({}, {}) > 0)".format)
+    return _test(dialect, text, part, lambda x, y: fill("({} > 0)", call("strpos", x, y)))
 
 
 def before(dialect: Dialect, text: Value, part: Value) -> Value:
-    return _beside(dialect, text, part, "left({0}, strpos({0}, {1}) - 1)")
+    return _beside(dialect, text, part, "left({0}, {1} - 1)")
 
 
 def after(dialect: Dialect, text: Value, part: Value) -> Value:
-    return _beside(dialect, text, part, "substr({0}, strpos({0}, {1}) + length({1}))")
+    return _beside(dialect, text, part, "substr({0}, {1} + length({2}))")
 
 
 def _beside(dialect: Dialect, text: Value, part: Value, template: str) -> Value:
     x, y = lex_of(text, dialect), lex_of(part, dialect)
-    found = f"strpos({x}, {y}) > 0"
+    position = call("strpos", x, y)
+    found = fill("{} > 0", position)
     language = case((found, tag_of(text, dialect)), otherwise="''") if TermType.LANG_STRING in text.types else None
-    lex = case((found, template.format(x, y)), otherwise="''")
+    lex = case((found, fill(template, x, position, y)), otherwise="''")
     return tagged(dialect, _compatible(dialect, text, part), lex, language)
 
 
@@ -155,26 +141,15 @@ def concatenate(dialect: Dialect, *texts: Value) -> Value:
     language = None
     if all(TermType.LANG_STRING in text.types for text in texts):
         first, *others = (tag_of(text, dialect) for text in texts)
-        language = case((all_of(*(f"({first} = {other})" for other in others)), first), otherwise="''")
+        language = case((all_of(*(fill("({} = {})", first, other) for other in others)), first), otherwise="''")
     valid = all_of(*(has_type(text, STRING_TYPES) for text in texts))
     return tagged(dialect, valid, chain("||", [lex_of(text, dialect) for text in texts]), language)
 
 
 def encode_for_uri(dialect: Dialect, text: Value) -> Value:
-    def escaped(run: str) -> str:
-        octets = substitute(dialect, f"upper(encode(convert_to({run}, 'UTF8'), 'hex'))", "..", r"%\&")
-        return case((matches(dialect, run, "[A-Za-z0-9._~-]+"), run), otherwise=octets)
-
-    def by_runs(x: str) -> str:
-        return map_tokens(dialect, x, "[A-Za-z0-9._~-]+|[^A-Za-z0-9._~-]+", escaped)
-
     if not text.types & STRING_TYPES:
         return UNBOUND
-    lex = text_of(text, STRING_TYPES, dialect)
-    encoded = bind(dialect, lex, by_runs) if dialect.name == "postgresql" else f"url_encode({lex})"
-    if dialect.name == "spark":
-        # It encodes as HTML forms do.
-        encoded = f"replace(replace(replace({encoded}, '+', '%20'), '*', '%2A'), '%7E', '~')"
+    encoded = dialect.encode_for_uri(text_of(text, STRING_TYPES, dialect))
     return written(TermType.STRING, encoded, may_fail(text, STRING_TYPES))
 
 
@@ -183,16 +158,18 @@ def language_matches(dialect: Dialect, language: Value, range_: Value) -> Value:
     if not language.types & SIMPLE or not range_.types & SIMPLE:
         return UNBOUND
     tag, wanted = text_of(language, SIMPLE, dialect), text_of(range_, SIMPLE, dialect)
-    prefixed = f"starts_with({_ascii_lower(dialect, tag)} || '-', {_ascii_lower(dialect, wanted)} || '-')"
+    prefixed = call(
+        "starts_with", fill("{} || '-'", _ascii_lower(dialect, tag)), fill("{} || '-'", _ascii_lower(dialect, wanted))
+    )
     constant = constant_text(range_)
-    any_language = f"{wanted} = '*'" if constant is None else TRUE if constant == "*" else FALSE
-    return boolean_value(case((any_language, f"({tag} <> '')"), otherwise=prefixed))
+    any_language = fill("{} = '*'", wanted) if constant is None else TRUE if constant == "*" else FALSE
+    return boolean_value(case((any_language, fill("({} <> '')", tag)), otherwise=prefixed))
 
 
-def _ascii_lower(dialect: Dialect, text: str) -> str:
-    lowered = spell(dialect, "ascii_lower", text)
-    if dialect.name == "postgresql":
+def _ascii_lower(dialect: Dialect, text: Sql) -> Sql:
+    lowered = call("ascii_lower", text)
+    if dialect.lowers_only_ascii:
         return lowered
     # DuckDB's `lower` would change other letters too, and its `translate` is slow.
-    translated = f"translate({text}, '{string.ascii_uppercase}', '{string.ascii_lowercase}')"
-    return case((spell(dialect, "is_ascii", text), lowered), otherwise=translated)
+    translated = fill("translate({}, '{}', '{}')", text, string.ascii_uppercase, string.ascii_lowercase)
+    return case((call("is_ascii", text), lowered), otherwise=translated)

@@ -8,6 +8,7 @@ from functools import partial
 
 from sparql_obda.rdf.encoding import LITERAL_TYPES, NUMERIC_TYPES, TermType
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql
 from sparql_obda.sql.functions import arithmetic, comparison, dates, hashes, iris, strings, terms
 from sparql_obda.sql.functions.casts import CASTS
 from sparql_obda.sql.functions.membership import is_member
@@ -28,7 +29,7 @@ class Function:
     strict: bool = True
 
 
-def _relation(test: Callable[[Dialect, Value, Value], str]) -> Function:
+def _relation(test: Callable[[Dialect, Value, Value], Sql]) -> Function:
     return Function(lambda dialect, a, b: boolean_value(test(dialect, a, b)), 2, 2)
 
 

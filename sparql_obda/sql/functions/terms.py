@@ -10,19 +10,11 @@ from sparql_obda.rdf.encoding import LITERAL_TYPES, TermType
 from sparql_obda.rdf.terms import Iri, Literal
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, XSD_STRING
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql, call, commas, equals, fill
 from sparql_obda.sql.functions.strings import SIMPLE, constant_text, tagged
-from sparql_obda.sql.primitives import FALSE, TRUE, all_of, case, matches, spell, when
+from sparql_obda.sql.primitives import FALSE, TRUE, all_of, case, matches, when
 from sparql_obda.sql.values import exact
-from sparql_obda.sql.values.slots import (
-    UNBOUND,
-    Slot,
-    Value,
-    boolean_value,
-    has_type,
-    is_bound,
-    may_fail,
-    written,
-)
+from sparql_obda.sql.values.slots import UNBOUND, Slot, Value, boolean_value, has_type, is_bound, may_fail, written
 from sparql_obda.sql.values.values import constant_value, only_if
 from sparql_obda.sql.values.views import lex_of, tag_of, text_of, type_constant
 
@@ -65,7 +57,7 @@ def with_language(dialect: Dialect, text: Value, tag: Value) -> Value:
     if (constant := constant_text(tag)) is None:
         lex = lex_of(tag, dialect)
         well_formed = all_of(has_type(tag, SIMPLE), matches(dialect, lex, _LANGUAGE))
-        lowered = spell(dialect, "ascii_lower", lex)
+        lowered = call("ascii_lower", lex)
     elif not re.fullmatch(_LANGUAGE, constant):
         return UNBOUND
     elif (lexical := constant_text(text)) is not None:
@@ -85,34 +77,39 @@ def with_datatype(dialect: Dialect, text: Value, iri: Value) -> Value:
         return constant_value(Literal(lexical, known), dialect)
     if known == XSD_STRING:
         return only_if(valid, written(TermType.STRING, lex, text.nullable))
-    tests = {}
+    tests: dict[TermType, Sql] = {}
     if known is None:
-        valid = all_of(valid, f"({tag} <> {dialect.text(RDF_LANG_STRING)})")
-        tests[TermType.STRING] = f"{tag} = {dialect.text(XSD_STRING)}"
+        valid = all_of(valid, fill("({} <> {})", tag, dialect.text(RDF_LANG_STRING)))
+        tests[TermType.STRING] = equals(tag, dialect.text(XSD_STRING))
     for type_, space in LEXICAL_SPACES.items():
         names = [name for name in DATATYPES if DATATYPES[name] is type_ and known in (None, name)]
         if names:
-            named = TRUE if known else f"({tag} IN ({', '.join(map(dialect.text, names))}))"
+            named = TRUE if known else fill("({} IN ({}))", tag, commas(map(dialect.text, names)))
             fits = _within_bounds(dialect, lex, tag, names) if type_ is TermType.INTEGER else TRUE
             tests[type_] = all_of(named, matches(dialect, lex, space), fits)
-    slots = {Slot.LEX: lex, Slot.TAG: tag if known else f"COALESCE(NULLIF({tag}, {dialect.text(XSD_STRING)}), '')"}
+    slots = {
+        Slot.LEX: lex,
+        Slot.TAG: tag if known else fill("COALESCE(NULLIF({}, {}), '')", tag, dialect.text(XSD_STRING)),
+    }
     if tests:
         branches = [(test, type_constant(type_)) for type_, test in tests.items()]
         slots[Slot.TYPE] = case(*branches, otherwise=type_constant(TermType.OTHER))
     return only_if(valid, Value(frozenset({*tests, TermType.OTHER}), False, slots))
 
 
-def _within_bounds(dialect: Dialect, lex: str, tag: str, datatypes: list[str]) -> str:
+def _within_bounds(dialect: Dialect, lex: Sql, tag: Sql, datatypes: list[str]) -> Sql:
     """Thirty digits are past every bound."""
-    digits = f"'0' || left(ltrim({lex}, '+-0'), 30)"
-    numeral = when(matches(dialect, lex, LEXICAL_SPACES[TermType.INTEGER]), f"{exact.sign_of(lex)} || {digits}")
-    number = f"CAST({numeral} AS {exact.exact_type(dialect)})"
+    digits = fill("'0' || left({}, 30)", call("ltrim", lex, "'+-0'"))
+    numeral = when(
+        matches(dialect, lex, LEXICAL_SPACES[TermType.INTEGER]), fill("{} || {}", exact.sign_of(lex), digits)
+    )
+    number = fill("CAST({} AS {})", numeral, dialect.exact_type)
     ranges = {name: INTEGER_RANGES[name] for name in datatypes if INTEGER_RANGES[name] != (None, None)}
     if not ranges:
         return TRUE
 
-    def bound(side: int, widest: int) -> str:
+    def bound(side: int, widest: int) -> Sql:
         limits = [(name, pair[side]) for name, pair in ranges.items() if pair[side] is not None]
-        return case(*((f"{tag} = {dialect.text(name)}", str(limit)) for name, limit in limits), otherwise=str(widest))
+        return case(*((equals(tag, dialect.text(name)), str(limit)) for name, limit in limits), otherwise=str(widest))
 
-    return f"({number} BETWEEN {bound(0, -(10**30))} AND {bound(1, 10**30)})"
+    return fill("({} BETWEEN {} AND {})", number, bound(0, -(10**30)), bound(1, 10**30))

@@ -1,250 +1,130 @@
-"""IEEE 754 numbers. An xsd:float is held as the double of the same value.
-
-DuckDB follows the standard. PostgreSQL raises on overflow, underflow and division by zero, so those are foreseen,
-by scaling with powers of two, which is exact. Spark differs only in giving null for a division by zero.
-"""
+"""IEEE 754 numbers. An xsd:float is held as the double of the same value. A dialect supplies the arithmetic."""
 
 from __future__ import annotations
 
 import math
 import struct
-from dataclasses import dataclass
+from collections.abc import Callable
 from decimal import Decimal
 
-from sparql_obda.sql.dialect import POSTGRESQL, Dialect
-from sparql_obda.sql.primitives import bind, case, spell
-from sparql_obda.sql.values.exact import sign_of
+from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql, call, equals, fill
+from sparql_obda.sql.primitives import as_text, bind, case
+from sparql_obda.sql.types import BINARY32, BINARY64, DOUBLE, FLOAT, Format
 from sparql_obda.sql.values.numerals import scientific
 
-DOUBLE = "FLOAT8"
 
-
-@dataclass(frozen=True, slots=True)
-class Format:
-    sql_type: str
-    precision: int
-    overflow: int
-    """Every finite number is below 2^overflow."""
-    underflow: int
-    """Up to 2^-underflow, a number rounds to zero."""
-    lengths: tuple[int, ...]
-    """The numbers of digits to try for the shortest numeral: all that is shorter follows from the first."""
-
-
-BINARY32 = Format("FLOAT4", 24, 128, 150, (6, 7, 8, 9))
-BINARY64 = Format("FLOAT8", 53, 1024, 1075, (15, 16))
-
-
-def double_constant(value: float) -> str:
-    return f"CAST('{value!r}' AS {DOUBLE})"
+def double_constant(value: float) -> Sql:
+    return fill("CAST('{}' AS {})", repr(value), DOUBLE)
 
 
 INFINITY = double_constant(math.inf)
 NAN = double_constant(math.nan)
 
 
-def _power(exponent: int) -> str:
+def power(exponent: int) -> Sql:
     return double_constant(2.0**exponent)
 
 
-def is_finite(double: str) -> str:
+def is_finite(double: Sql) -> Sql:
     """All the databases put NaN above infinity."""
-    return f"(abs({double}) < {INFINITY})"
+    return fill("(abs({}) < {})", double, INFINITY)
 
 
-def _sign(dialect: Dialect, double: str) -> str:
-    """-1 or 1, for the two zeros too."""
-    negative = f"starts_with(CAST({double} AS TEXT), '-')" if dialect.name == "spark" else f"atan2({double}, -1) < 0"
-    return f"CASE WHEN {negative} THEN -1 ELSE 1 END"
+def sign(double: Sql) -> Sql:
+    """Give -1 or 1, for the two zeros too."""
+    return fill("CASE WHEN {} THEN -1 ELSE 1 END", call("is_negative", double))
 
 
-def parse(dialect: Dialect, numeral: str, format_: Format) -> str:
-    """The value of a valid lexical form of any numeric type."""
-
-    def convert(text: str) -> str:
-        return f"CAST({spell(dialect, 'cast', text, format_.sql_type)} AS {DOUBLE})"
-
-    def guarded(text: str) -> str:
-        ordinary = f"length({text}) < 24 AND {text} !~ '[eE][+-]?[0-9]{{2}}'"
-        return f"CASE WHEN {ordinary} THEN {convert(text)} ELSE {convert(_in_range(dialect, text, format_))} END"
-
-    return bind(dialect, numeral, guarded) if dialect.name == "postgresql" else convert(numeral)
-
-
-def _in_range(dialect: Dialect, numeral: str, format_: Format) -> str:
-    """The numeral, or that of the infinity or the zero that it rounds to."""
-    two = "CAST(2 AS NUMERIC)"
-
-    def rounded(size: str) -> str:
-        halfway = f"{two} ^ {format_.overflow} - {two} ^ {format_.overflow - format_.precision - 1}"
-        return case(
-            (f"{size} >= {halfway}", f"{sign_of(numeral)} || 'inf'"),
-            (f"{size} * {two} ^ {format_.underflow} <= 1", f"{sign_of(numeral)} || '0'"),
-            otherwise=numeral,
-        )
-
-    def size(digits: str, exponent: str) -> str:
-        # Neither bound has more than 800 digits, so one more can stand for all the rest.
-        kept = f"left({digits}, 800) || CASE WHEN length({digits}) > 800 THEN '1' ELSE '0' END"
-        return f"CAST('.' || {kept} || 'e' || CAST(LEAST(GREATEST({exponent} + 1, -400), 400) AS TEXT) AS NUMERIC)"
-
-    short_exponent = f"regexp_replace(translate({numeral}, 'E', 'e'), '(e[+-]?)0*([1-9][0-9]{{11}})[0-9]+', '\\1\\2')"
-    return bind(dialect, bind(dialect, short_exponent, lambda text: scientific(dialect, text, size)), rounded)
-
-
-def to_single(dialect: Dialect, double: str) -> str:
+def to_single(dialect: Dialect, double: Sql) -> Sql:
     """The nearest xsd:float. Rounding a double result of + - * / gives what single precision would have."""
     largest = 2.0**128 - 2.0**104
 
-    def rounded(x: str) -> str:
+    def rounded(x: Sql) -> Sql:
         return case(
-            (f"abs({x}) >= {double_constant(largest + 2.0**103)}", f"{x} * {INFINITY}"),
-            (f"abs({x}) <= {_power(-BINARY32.underflow)}", f"{x} * 0"),
-            otherwise=f"CAST(CAST({x} AS FLOAT4) AS {DOUBLE})",
+            (fill("abs({}) >= {}", x, double_constant(largest + 2.0**103)), fill("{} * {}", x, INFINITY)),
+            (fill("abs({}) <= {}", x, power(-BINARY32.underflow)), fill("{} * 0", x)),
+            otherwise=fill("CAST(CAST({} AS {}) AS {})", x, FLOAT, DOUBLE),
         )
 
     return bind(dialect, double, rounded)
 
 
-def whole(dialect: Dialect, direction: str, double: str) -> str:
-    """`direction` is floor, ceil or trunc. Spark's functions give a BIGINT, and so know no large number and no -0."""
-    if dialect.name != "spark":
-        return f"{direction}({double})"
-
-    def rounded(x: str) -> str:
-        size = f"abs(CAST({f'floor(abs({x}))' if direction == 'trunc' else f'{direction}({x})'} AS {DOUBLE}))"
-        return case((f"abs({x}) < {_power(52)}", f"{size} * {_sign(dialect, x)}"), otherwise=x)
-
-    return bind(dialect, double, rounded)
-
-
-def operate(dialect: Dialect, operator: str, left: str, right: str) -> str:
-    if dialect.name == "spark":
-        result = _with_zeros(dialect, left, right) if operator == "/" else _natively(operator, left, right)
-        # Sail takes a NaN whose sign bit is set for the least number.
-        return f"nanvl({result}, {NAN})"
-    if dialect.name == "duckdb":
-        return _natively(operator, left, right)
-    guarded = {"+": _add, "-": lambda a, b: _add(a, f"(-{b})"), "*": _multiply, "/": _divide}[operator]
-    return bind(dialect, left, lambda a: bind(dialect, right, lambda b: guarded(a, b)))
-
-
-def operate_singles(dialect: Dialect, operator: str, left: str, right: str) -> str:
-    """No result of two floats is out of a double's range."""
-    if dialect.name != "postgresql":
-        return to_single(dialect, operate(dialect, operator, left, right))
-    return to_single(
-        dialect, _with_zeros(dialect, left, right) if operator == "/" else _natively(operator, left, right)
-    )
-
-
-def _with_zeros(dialect: Dialect, left: str, right: str) -> str:
+def operate_with_zeros(dialect: Dialect, operator: str, left: Sql, right: Sql) -> Sql:
+    """Apply the operator on a database that follows IEEE 754 in all but a division by zero."""
+    if operator != "/":
+        return operate_natively(operator, left, right)
     return bind(
-        dialect, left, lambda a: bind(dialect, right, lambda b: case(_by_zero(dialect, a, b), otherwise=f"{a} / {b}"))
+        dialect, left, lambda a: bind(dialect, right, lambda b: case(by_zero(a, b), otherwise=fill("{} / {}", a, b)))
     )
 
 
-def _natively(operator: str, left: str, right: str) -> str:
+def operate_natively(operator: str, left: Sql, right: Sql) -> Sql:
     # DuckDB computes expressions once if they differ only in the sign of a zero constant.
     if double_constant(-0.0) in (left, right):
-        left, right = f"(-(-{left}))", f"(-(-{right}))"
-    return f"({left} {operator} {right})"
+        left, right = fill("(-(-{}))", left), fill("(-(-{}))", right)
+    return fill("({} {} {})", left, operator, right)
 
 
-def _add(a: str, b: str) -> str:
-    half = f"({a} / 2 + {b} / 2)"
-    return case(
-        (f"abs({a}) < 1 OR abs({b}) < 1", f"{a} + {b}"),
-        (f"abs({half}) < {_power(1023)}", f"{a} + {b}"),
-        otherwise=f"{half} * {INFINITY}",
+def by_zero(a: Sql, b: Sql) -> tuple[Sql, Sql]:
+    return fill("{} = 0", b), fill("{} * {} * {}", a, INFINITY, sign(b))
+
+
+def shortest_by_trial(double: Sql, format_: Format, numeral: Callable[[int], Sql]) -> Sql:
+    """Implement `Dialect.shortest_numeral` by trying `numeral(places)`, which has so many digits after its point."""
+    number = fill("CAST({} AS {})", double, format_.sql_type)
+    printed, candidates = as_text(number), [numeral(length - 1) for length in format_.lengths]
+    tried = case(
+        *((fill("CAST({} AS {}) = {}", text, format_.sql_type, number), text) for text in candidates), otherwise=printed
     )
-
-
-def _multiply(a: str, b: str) -> str:
-    overflows = f"abs({a} * {_power(-512)} * ({b} * {_power(-512)})) >= 1"
-    underflows = f"abs({a} * {_power(537)} * ({b} * {_power(538)})) <= 1"
-    tiny = f"abs({a}) < 1 AND abs({b}) < 1 AND LEAST(abs({a}), abs({b})) < 1e-150"
-    return case(
-        (f"abs({a}) > 1 AND abs({b}) > 1", case((overflows, f"{a} * {INFINITY} * {b}"), otherwise=f"{a} * {b}")),
-        (tiny, case((underflows, f"{a} * 0 * {b}"), otherwise=f"{a} * {b}")),
-        otherwise=f"{a} * {b}",
-    )
-
-
-def _divide(a: str, b: str) -> str:
-    overflows = f"abs({a}) >= abs({b}) * {_power(512)} * {_power(512)}"
-    underflows = f"abs({a}) * {_power(537)} * {_power(538)} <= abs({b})"
-    return case(
-        _by_zero(POSTGRESQL, a, b),
-        (f"abs({b}) < 1", case((overflows, f"{a} * {INFINITY} / {b}"), otherwise=f"{a} / {b}")),
-        (f"abs({a}) < {_power(-51)}", case((underflows, f"{a} * 0 / {b}"), otherwise=f"{a} / {b}")),
-        otherwise=f"{a} / {b}",
-    )
-
-
-def _by_zero(dialect: Dialect, a: str, b: str) -> tuple[str, str]:
-    return f"{b} = 0", f"{a} * {INFINITY} * {_sign(dialect, b)}"
-
-
-def shortest(dialect: Dialect, double: str, format_: Format) -> str:
-    """The shortest numeral that reads back as this finite number. `double` is repeated.
-
-    The databases' own numerals can be longer: DuckDB's of a float, and PostgreSQL's of a large integer whose shortest
-    numeral is halfway between two numbers, as 1e23 is.
-    """
-    number = f"CAST({double} AS {format_.sql_type})"
-    printed = f"CAST({number} AS TEXT)"
-    if dialect.name == "duckdb" and format_ is BINARY64:
-        return printed
-    if dialect.name == "spark":
-        # Before version 19, Java prints too many digits of some large numbers. Sail's formatting is not exact.
-        short = f"format_string('%.{format_.lengths[0] - 1}e', {double})"
-        fits = f"abs({double}) >= {_power(format_.precision)} AND TRY_CAST({short} AS {format_.sql_type}) = {number}"
-        return case((fits, short), otherwise=f"lower({printed})")
-    candidates = [
-        f"printf('%.{length - 1}e', {double})"
-        if dialect.name == "duckdb"
-        else f"ltrim(to_char({double}, '9.{'9' * (length - 1)}EEEE'))"
-        for length in format_.lengths
-    ]
-    tried = case(*((f"CAST({text} AS {format_.sql_type}) = {number}", text) for text in candidates), otherwise=printed)
     low, high = (53, 1023) if format_ is BINARY64 else (-126, 128)
-    return case((f"abs({double}) BETWEEN {_power(low)} AND {_power(high)}", tried), otherwise=printed)
+    return case((fill("abs({}) BETWEEN {} AND {}", double, power(low), power(high)), tried), otherwise=printed)
 
 
-def canonical_text(dialect: Dialect, double: str, format_: Format) -> str:
+def canonical_text(dialect: Dialect, double: Sql, format_: Format) -> Sql:
     """The canonical form of XSD, such as 1.5E3."""
     return _text(dialect, double, format_, plain=False)
 
 
-def xpath_text(dialect: Dialect, double: str, format_: Format) -> str:
+def xpath_text(dialect: Dialect, double: Sql, format_: Format) -> Sql:
     """What a cast to xsd:string gives: no exponent from a millionth up to a million."""
     return _text(dialect, double, format_, plain=True)
 
 
-def _text(dialect: Dialect, double: str, format_: Format, plain: bool) -> str:
-    def with_exponent(digits: str, exponent: str) -> str:
-        fraction = f"COALESCE(NULLIF(substr({digits}, 2), ''), '0')"
-        return f"(left({digits}, 1) || '.' || {fraction} || 'E' || CAST({exponent} AS TEXT))"
+def _text(dialect: Dialect, double: Sql, format_: Format, plain: bool) -> Sql:
+    def with_exponent(digits: Sql, exponent: Sql) -> Sql:
+        fraction = fill("COALESCE(NULLIF(substr({}, 2), ''), '0')", digits)
+        return fill("(left({}, 1) || '.' || {} || 'E' || {})", digits, fraction, as_text(exponent))
 
-    def as_fits(digits: str, exponent: str) -> str:
-        whole = f"rpad({digits}, {exponent} + 1, '0') || rtrim('.' || substr({digits}, {exponent} + 2), '.')"
+    def as_fits(digits: Sql, exponent: Sql) -> Sql:
+        whole = fill(
+            "rpad({}, {} + 1, '0') || {}",
+            digits,
+            exponent,
+            call("rtrim", fill("'.' || substr({}, {} + 2)", digits, exponent), "'.'"),
+        )
         return case(
-            (f"{exponent} BETWEEN 0 AND 5", whole),
-            (f"{exponent} BETWEEN -6 AND -1", f"'0.' || repeat('0', -1 - {exponent}) || {digits}"),
+            (fill("{} BETWEEN 0 AND 5", exponent), whole),
+            (fill("{} BETWEEN -6 AND -1", exponent), fill("'0.' || repeat('0', -1 - {}) || {}", exponent, digits)),
             otherwise=with_exponent(digits, exponent),
         )
 
-    def unsigned(digits: str, exponent: str) -> str:
+    def unsigned(digits: Sql, exponent: Sql) -> Sql:
         if plain:
-            return bind(dialect, f"CAST({exponent} AS INTEGER)", lambda e: as_fits(digits, e))
+            return bind(dialect, fill("CAST({} AS INTEGER)", exponent), lambda e: as_fits(digits, e))
         return with_exponent(digits, exponent)
 
-    def text(x: str) -> str:
-        finite = bind(dialect, shortest(dialect, x, format_), lambda numeral: scientific(dialect, numeral, unsigned))
-        size = case((f"{x} = 0", "'0'" if plain else "'0.0E0'"), (is_finite(x), finite), (f"{x} IS NOT NULL", "'INF'"))
+    def text(x: Sql) -> Sql:
+        finite = bind(
+            dialect, dialect.shortest_numeral(x, format_), lambda numeral: scientific(dialect, numeral, unsigned)
+        )
+        size = case(
+            (fill("{} = 0", x), "'0'" if plain else "'0.0E0'"),
+            (is_finite(x), finite),
+            (fill("{} IS NOT NULL", x), "'INF'"),
+        )
         return case(
-            (f"{x} = {NAN}", "'NaN'"), otherwise=f"CASE WHEN {_sign(dialect, x)} < 0 THEN '-' ELSE '' END || {size}"
+            (equals(x, NAN), "'NaN'"), otherwise=fill("CASE WHEN {} < 0 THEN '-' ELSE '' END || {}", sign(x), size)
         )
 
     return bind(dialect, double, text)

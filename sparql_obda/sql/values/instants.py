@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.primitives import bind, case, spell, substitute
+from sparql_obda.sql.expression import Sql, call, fill
+from sparql_obda.sql.primitives import as_text, bind, case
 from sparql_obda.sql.values import exact
 
 # Whole cycles of 400 years that make every year positive, and the days from there to 1970.
@@ -14,99 +15,112 @@ _EPOCH = _YEAR_SHIFT // 400 * 146_097 + 719_469
 _PARTS = re.compile(r"(-?\d+)-(\d\d)-(\d\d)(?:T(\d\d):(\d\d):([\d.]+))?(?:([+-])(\d\d):(\d\d)|Z)?")
 
 
-def _number(dialect: Dialect, text: str) -> str:
-    return spell(dialect, "cast", text, "BIGINT")
+def _number(dialect: Dialect, text: Sql) -> Sql:
+    return call("try_cast", text, "BIGINT")
 
 
-def year(dialect: Dialect, lex: str) -> str:
-    return _number(dialect, f"left({lex}, strpos(substr({lex}, 2), '-'))")
+def year(dialect: Dialect, lex: Sql) -> Sql:
+    return _number(dialect, fill("left({}, {})", lex, call("strpos", fill("substr({}, 2)", lex), "'-'")))
 
 
-def month(dialect: Dialect, lex: str) -> str:
-    return _number(dialect, f"split_part(substr({lex}, 2), '-', 2)")
+def month(dialect: Dialect, lex: Sql) -> Sql:
+    return _number(dialect, fill("split_part(substr({}, 2), '-', 2)", lex))
 
 
-def day(dialect: Dialect, lex: str) -> str:
-    return _number(dialect, f"left(split_part(substr({lex}, 2), '-', 3), 2)")
+def day(dialect: Dialect, lex: Sql) -> Sql:
+    return _number(dialect, fill("left(split_part(substr({}, 2), '-', 3), 2)", lex))
 
 
-def _time(lex: str) -> str:
+def _time(lex: Sql) -> Sql:
     """Null for a date."""
-    return f"NULLIF(split_part({lex}, 'T', 2), '')"
+    return fill("NULLIF(split_part({}, 'T', 2), '')", lex)
 
 
-def hour(dialect: Dialect, lex: str) -> str:
-    return _number(dialect, f"left({_time(lex)}, 2)")
+def hour(dialect: Dialect, lex: Sql) -> Sql:
+    return _number(dialect, fill("left({}, 2)", _time(lex)))
 
 
-def minute(dialect: Dialect, lex: str) -> str:
-    return _number(dialect, f"substr({_time(lex)}, 4, 2)")
+def minute(dialect: Dialect, lex: Sql) -> Sql:
+    return _number(dialect, fill("substr({}, 4, 2)", _time(lex)))
 
 
-def second(dialect: Dialect, lex: str) -> str:
+def second(dialect: Dialect, lex: Sql) -> Sql:
     """A decimal."""
-    return exact.parse_decimal(dialect, f"split_part(translate(substr({_time(lex)}, 7), 'Z+', '--'), '-', 1)")
+    return exact.parse_decimal(dialect, fill("split_part(translate(substr({}, 7), 'Z+', '--'), '-', 1)", _time(lex)))
 
 
-def _has_offset(lex: str) -> str:
-    return f"left(right({lex}, 6), 1) IN ('+', '-') AND left(right({lex}, 3), 1) = ':'"
+def _has_offset(lex: Sql) -> Sql:
+    return fill("left(right({0}, 6), 1) IN ('+', '-') AND left(right({0}, 3), 1) = ':'", lex)
 
 
-def zone(lex: str) -> str:
+def zone(lex: Sql) -> Sql:
     """As written; empty if there is none."""
-    return case((_has_offset(lex), f"right({lex}, 6)"), (f"right({lex}, 1) = 'Z'", "'Z'"), otherwise=f"left({lex}, 0)")
+    return case(
+        (_has_offset(lex), fill("right({}, 6)", lex)),
+        (fill("right({}, 1) = 'Z'", lex), "'Z'"),
+        otherwise=fill("left({}, 0)", lex),
+    )
 
 
-def is_zoned(lex: str) -> str:
-    return f"({_has_offset(lex)} OR right({lex}, 1) = 'Z')"
+def is_zoned(lex: Sql) -> Sql:
+    return fill("({} OR right({}, 1) = 'Z')", _has_offset(lex), lex)
 
 
-def rolled_over(dialect: Dialect, lex: str) -> str:
+def rolled_over(dialect: Dialect, lex: Sql) -> Sql:
     """The lexical form, with 24:00:00 written as the start of the next day. It is repeated."""
     y, m, d = year(dialect, lex), month(dialect, lex), day(dialect, lex)
-    leap = f"CAST({y} % 4 = 0 AND ({y} % 100 <> 0 OR {y} % 400 = 0) AS INTEGER)"
-    last = f"CASE WHEN {m} = 2 THEN 28 + {leap} WHEN {m} IN (4, 6, 9, 11) THEN 30 ELSE 31 END"
-    year_part = f"left({lex}, strpos(substr({lex}, 2), '-') + 1)"
+    leap = fill("CAST({0} % 4 = 0 AND ({0} % 100 <> 0 OR {0} % 400 = 0) AS INTEGER)", y)
+    last = fill("CASE WHEN {0} = 2 THEN 28 + {1} WHEN {0} IN (4, 6, 9, 11) THEN 30 ELSE 31 END", m, leap)
+    year_part = fill("left({}, {} + 1)", lex, call("strpos", fill("substr({}, 2)", lex), "'-'"))
 
-    def padded(number: str, width: int) -> str:
-        return f"repeat('0', {width} - length(CAST({number} AS TEXT))) || CAST({number} AS TEXT)"
+    def padded(number: Sql, width: int) -> Sql:
+        return fill("repeat('0', {0} - length({1})) || {1}", width, as_text(number))
 
     next_day = case(
-        (f"{d} < {last}", f"left({lex}, strpos({lex}, 'T') - 3) || {padded(f'{d} + 1', 2)}"),
-        (f"{m} < 12", f"{year_part} || {padded(f'{m} + 1', 2)} || '-01'"),
-        otherwise=f"CASE WHEN {y} < -1 THEN '-' ELSE '' END || {padded(f'abs({y} + 1)', 4)} || '-01-01'",
+        (
+            fill("{} < {}", d, last),
+            fill("left({}, {} - 3) || {}", lex, call("strpos", lex, "'T'"), padded(fill("{} + 1", d), 2)),
+        ),
+        (fill("{} < 12", m), fill("{} || {} || '-01'", year_part, padded(fill("{} + 1", m), 2))),
+        otherwise=fill(
+            "CASE WHEN {} < -1 THEN '-' ELSE '' END || {} || '-01-01'", y, padded(fill("abs({} + 1)", y), 4)
+        ),
     )
-    rolled = f"{next_day} || 'T00' || split_part({lex}, 'T24', 2)"
-    return case((f"strpos({lex}, 'T24') > 0", rolled), otherwise=lex)
+    rolled = fill("{} || 'T00' || split_part({}, 'T24', 2)", next_day, lex)
+    return case((fill("{} > 0", call("strpos", lex, "'T24'")), rolled), otherwise=lex)
 
 
-def canonical_text(dialect: Dialect, lexical: str) -> str:
+def canonical_text(dialect: Dialect, lexical: Sql) -> Sql:
     rolled = bind(dialect, lexical, lambda lex: rolled_over(dialect, lex))
-    short = substitute(dialect, rolled, "(?:[.]0+|([.][0-9]*[1-9])0+)([Z+-]|$)", r"\1\2")
-    return substitute(dialect, short, "[+-]00:00$", "Z")
+    short = dialect.substitute(rolled, "(?:[.]0+|([.][0-9]*[1-9])0+)([Z+-]|$)", r"\1\2")
+    return dialect.substitute(short, "[+-]00:00$", "Z")
 
 
-def instant(dialect: Dialect, lexical: str) -> str:
+def instant(dialect: Dialect, lexical: Sql) -> Sql:
     """The seconds since 1970 as a decimal, with UTC for a missing time zone."""
 
-    def days(shifted_year: str, lex: str) -> str:
+    def days(shifted_year: Sql, lex: Sql) -> Sql:
         # Years start in March here, so that a leap day is the last.
-        leaps = [spell(dialect, "quotient", shifted_year, str(period)) for period in (4, 100, 400)]
-        in_year = spell(dialect, "quotient", f"(153 * (({month(dialect, lex)} + 9) % 12) + 2)", "5")
-        whole_years = f"{shifted_year} * 365 + {leaps[0]} - {leaps[1]} + {leaps[2]}"
-        return f"({whole_years} + {in_year} + {day(dialect, lex)} - {_EPOCH})"
+        leaps = [call("quotient", shifted_year, str(period)) for period in (4, 100, 400)]
+        in_year = call("quotient", fill("(153 * (({} + 9) % 12) + 2)", month(dialect, lex)), "5")
+        whole_years = fill("{} * 365 + {} - {} + {}", shifted_year, leaps[0], leaps[1], leaps[2])
+        return fill("({} + {} + {} - {})", whole_years, in_year, day(dialect, lex), _EPOCH)
 
-    def seconds(lex: str) -> str:
-        shifted_year = f"({year(dialect, lex)} + {_YEAR_SHIFT} - CAST({month(dialect, lex)} < 3 AS INTEGER))"
-        offset = _number(dialect, f"left(right({lex}, 6), 3)") + " * 60 + "
-        offset += _number(dialect, f"left(right({lex}, 6), 1) || right({lex}, 2)")
-        minutes = (
-            f"{bind(dialect, shifted_year, lambda y: days(y, lex))} * 1440"
-            f" + COALESCE({hour(dialect, lex)} * 60 + {minute(dialect, lex)}, 0)"
-            f" - CASE WHEN {_has_offset(lex)} THEN {offset} ELSE 0 END"
+    def seconds(lex: Sql) -> Sql:
+        shifted_year = fill("({} + {} - CAST({} < 3 AS INTEGER))", year(dialect, lex), _YEAR_SHIFT, month(dialect, lex))
+        hours = _number(dialect, fill("left(right({}, 6), 3)", lex))
+        sign_and_minutes = fill("left(right({0}, 6), 1) || right({0}, 2)", lex)
+        offset = fill("{} * 60 + {}", hours, _number(dialect, sign_and_minutes))
+        minutes = fill(
+            "{0} * 1440 + COALESCE({1} * 60 + {2}, 0) - CASE WHEN {3} THEN {4} ELSE 0 END",
+            bind(dialect, shifted_year, lambda y: days(y, lex)),
+            hour(dialect, lex),
+            minute(dialect, lex),
+            _has_offset(lex),
+            offset,
         )
-        rest = f"CASE WHEN strpos({lex}, 'T') > 0 THEN {second(dialect, lex)} ELSE 0 END"
-        return f"(CAST(({minutes}) * 60 AS {exact.exact_type(dialect)}) * {exact.SCALE} + {rest})"
+        rest = fill("CASE WHEN {} > 0 THEN {} ELSE 0 END", call("strpos", lex, "'T'"), second(dialect, lex))
+        return fill("(CAST(({}) * 60 AS {}) * {} + {})", minutes, dialect.exact_type, exact.SCALE, rest)
 
     return bind(dialect, lexical, seconds)
 

@@ -5,39 +5,40 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.primitives import bind, spell
+from sparql_obda.sql.expression import Sql, call, fill
+from sparql_obda.sql.primitives import as_text, bind
 
 ZERO_KEY = "2"
 _BIAS = 500_000_000
 _DIGITS = "0123456789"
 
 
-def scientific(dialect: Dialect, numeral: str, body: Callable[[str, str], str]) -> str:
+def scientific(dialect: Dialect, numeral: Sql, body: Callable[[Sql, Sql], Sql]) -> Sql:
     """`body(digits, exponent)` for the numeral's d.ddd × 10^exponent. Zero has no digits.
 
     The numeral is repeated. Any exponent in it has a lower-case `e` and fits a BIGINT.
     """
-    mantissa = f"ltrim(split_part({numeral}, 'e', 1), '+-0')"
-    written = spell(dialect, "cast", f"NULLIF(split_part({numeral}, 'e', 2), '')", "BIGINT")
+    mantissa = call("ltrim", fill("split_part({}, 'e', 1)", numeral), "'+-0'")
+    written = call("try_cast", fill("NULLIF(split_part({}, 'e', 2), '')", numeral), "BIGINT")
 
-    def parts(m: str) -> str:
-        leading = f"CASE WHEN left({m}, 1) = '.' THEN length(ltrim({m}, '.0')) - length({m})"
-        exponent = f"(COALESCE({written}, 0) + {leading} ELSE length(split_part({m}, '.', 1)) - 1 END)"
-        return body(f"trim(replace({m}, '.', ''), '0')", exponent)
+    def parts(m: Sql) -> Sql:
+        leading = fill("CASE WHEN left({0}, 1) = '.' THEN length({1}) - length({0})", m, call("ltrim", m, "'.0'"))
+        exponent = fill("(COALESCE({}, 0) + {} ELSE length(split_part({}, '.', 1)) - 1 END)", written, leading, m)
+        return body(call("trim", fill("replace({}, '.', '')", m), "'0'"), exponent)
 
     return bind(dialect, mantissa, parts)
 
 
-def sort_key(dialect: Dialect, numeral: str) -> str:
+def sort_key(dialect: Dialect, numeral: Sql) -> Sql:
     """Text that compares, by code point, as the finite numbers do."""
 
-    def key(text: str, digits: str, exponent: str) -> str:
-        def signed(magnitude: str) -> str:
-            negative = f"'1' || translate({magnitude}, '{_DIGITS}', '{_DIGITS[::-1]}') || '~'"
-            return f"CASE WHEN left({text}, 1) = '-' THEN {negative} ELSE '3' || {magnitude} END"
+    def key(text: Sql, digits: Sql, exponent: Sql) -> Sql:
+        def signed(magnitude: Sql) -> Sql:
+            negative = fill("'1' || translate({}, '{}', '{}') || '~'", magnitude, _DIGITS, _DIGITS[::-1])
+            return fill("CASE WHEN left({}, 1) = '-' THEN {} ELSE '3' || {} END", text, negative, magnitude)
 
-        nonzero = bind(dialect, f"(CAST({exponent} + {_BIAS} AS TEXT) || {digits})", signed)
-        return f"CASE WHEN {digits} = '' THEN '{ZERO_KEY}' ELSE {nonzero} END"
+        nonzero = bind(dialect, fill("({} || {})", as_text(fill("{} + {}", exponent, _BIAS)), digits), signed)
+        return fill("CASE WHEN {} = '' THEN '{}' ELSE {} END", digits, ZERO_KEY, nonzero)
 
     return bind(dialect, numeral, lambda text: scientific(dialect, text, lambda d, e: key(text, d, e)))
 

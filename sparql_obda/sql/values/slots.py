@@ -10,9 +10,9 @@ from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
 from sparql_obda.rdf.terms import Term
 from sparql_obda.rdf.vocabulary import XSD
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql, commas, fill
 from sparql_obda.sql.primitives import FALSE, TRUE, any_of, is_null_constant, null
-from sparql_obda.sql.values.exact import exact_type
-from sparql_obda.sql.values.floating import DOUBLE
+from sparql_obda.sql.types import DOUBLE, TEXT
 
 EXACT_TYPES = frozenset({TermType.INTEGER, TermType.DECIMAL})
 FLOATING_TYPES = frozenset({TermType.FLOAT, TermType.DOUBLE})
@@ -78,7 +78,7 @@ class Value:
 
     types: frozenset[TermType]
     nullable: bool
-    slots: Mapping[Slot, str] = field(hash=False)
+    slots: Mapping[Slot, Sql] = field(hash=False)
     term: Term | None = None
     """Set if this is a constant."""
 
@@ -90,47 +90,47 @@ class Value:
 UNBOUND = Value(frozenset(), nullable=True, slots={})
 
 
-def computed(by_type: Mapping[TermType, str], nullable: bool = True) -> Value:
+def computed(by_type: Mapping[TermType, Sql], nullable: bool = True) -> Value:
     live = {type_: sql for type_, sql in sorted(by_type.items()) if not is_null_constant(sql)}
     return Value(frozenset(live), nullable, {COMPUTED_SLOTS[t]: sql for t, sql in live.items()}) if live else UNBOUND
 
 
-def boolean_value(condition: str, nullable: bool = True) -> Value:
+def boolean_value(condition: Sql, nullable: bool = True) -> Value:
     return computed({TermType.BOOLEAN: condition}, nullable)
 
 
-def written(type_: TermType, lex: str, nullable: bool = True) -> Value:
+def written(type_: TermType, lex: Sql, nullable: bool = True) -> Value:
     """A value of one type, with its usual tag."""
     return UNBOUND if is_null_constant(lex) else Value(frozenset({type_}), nullable, {Slot.LEX: lex})
 
 
-def map_slots(value: Value, change: Callable[[str], str]) -> Value:
+def map_slots(value: Value, change: Callable[[Sql], Sql]) -> Value:
     return Value(value.types, value.nullable, {slot: change(sql) for slot, sql in value.slots.items()}, value.term)
 
 
-def slot_type(slot: Slot, dialect: Dialect) -> str:
+def slot_type(slot: Slot, dialect: Dialect) -> Sql:
     match slot:
         case Slot.TYPE:
             return "SMALLINT"
         case Slot.BOOLEAN:
             return "BOOLEAN"
         case Slot.INTEGER | Slot.DECIMAL | Slot.INSTANT:
-            return exact_type(dialect)
+            return dialect.exact_type
         case Slot.FLOAT | Slot.DOUBLE:
             return DOUBLE
-    return "TEXT"
+    return TEXT
 
 
-def null_slot(slot: Slot, dialect: Dialect) -> str:
+def null_slot(slot: Slot, dialect: Dialect) -> Sql:
     return null(slot_type(slot, dialect))
 
 
-def is_bound(value: Value) -> str:
+def is_bound(value: Value) -> Sql:
     """An SQL condition that is never null."""
     return has_type(value, value.types)
 
 
-def has_type(value: Value, types: Set[TermType]) -> str:
+def has_type(value: Value, types: Set[TermType]) -> Sql:
     """An SQL condition. It is false or null for an unbound value."""
     possible = sorted(value.types & types)
     if not possible:
@@ -138,12 +138,12 @@ def has_type(value: Value, types: Set[TermType]) -> str:
     if value.types <= types and not value.nullable:
         return TRUE
     if value.is_computed:
-        return any_of(*(f"({value.slots[COMPUTED_SLOTS[type_]]} IS NOT NULL)" for type_ in possible))
+        return any_of(*(fill("({} IS NOT NULL)", value.slots[COMPUTED_SLOTS[type_]]) for type_ in possible))
     if value.types <= types:
-        return f"({value.slots.get(Slot.TYPE, value.slots[Slot.LEX])} IS NOT NULL)"
+        return fill("({} IS NOT NULL)", value.slots.get(Slot.TYPE, value.slots[Slot.LEX]))
     if len(possible) == 1:
-        return f"({value.slots[Slot.TYPE]} = {possible[0]})"
-    return f"({value.slots[Slot.TYPE]} IN ({', '.join(map(str, possible))}))"
+        return fill("({} = {})", value.slots[Slot.TYPE], possible[0])
+    return fill("({} IN ({}))", value.slots[Slot.TYPE], commas(map(str, possible)))
 
 
 def may_fail(value: Value, types: Set[TermType]) -> bool:

@@ -8,24 +8,16 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence, Set
 from dataclasses import replace
+from functools import lru_cache
 
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import ALL_TYPES, TermType
 from sparql_obda.rdf.terms import Term
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.primitives import (
-    FALSE,
-    TRUE,
-    UNKNOWN,
-    all_of,
-    case,
-    coalesce,
-    delimited,
-    truth,
-    when,
-)
+from sparql_obda.sql.expression import Column, Sql, fill
+from sparql_obda.sql.primitives import FALSE, TRUE, UNKNOWN, all_of, as_text, case, coalesce, delimited, truth, when
+from sparql_obda.sql.types import DOUBLE
 from sparql_obda.sql.values import exact
-from sparql_obda.sql.values.floating import DOUBLE
 from sparql_obda.sql.values.slots import (
     COMPUTED_SLOTS,
     EXACT_TYPES,
@@ -47,28 +39,6 @@ from sparql_obda.sql.values.slots import (
 )
 from sparql_obda.sql.values.views import VIEWS, lex_of, tag_of, type_of
 
-__all__ = [
-    "UNBOUND",
-    "Value",
-    "align",
-    "canonical",
-    "choose",
-    "coalesce_values",
-    "columns_of",
-    "constant_value",
-    "dictionary_columns",
-    "identifying",
-    "is_bound",
-    "native_value",
-    "only_if",
-    "optional",
-    "same_term",
-    "stored_value",
-    "term_columns",
-    "term_value",
-    "with_columns",
-]
-
 # Decimals and instants share a column, as no term is both.
 _STORED = {
     Slot.INTEGER: "as_integer",
@@ -89,7 +59,7 @@ def constant_value(term: Term, dialect: Dialect) -> Value:
             number = exact.scaled_value(lex, exact.PLACES if type_ is TermType.DECIMAL else 0)
             if number is not None:
                 return replace(computed({type_: exact.exact_constant(dialect, number)}, nullable=False), term=term)
-    slots = {Slot.LEX: dialect.text(lex)}
+    slots: dict[Slot, Sql] = {Slot.LEX: dialect.text(lex)}
     if tag != USUAL_TAGS.get(type_):
         slots[Slot.TAG] = dialect.text(tag)
     if type_ is TermType.INTEGER:
@@ -99,14 +69,15 @@ def constant_value(term: Term, dialect: Dialect) -> Value:
     return replace(value, slots=slots | parsed)
 
 
-def dictionary_columns(dialect: Dialect, types: Set[TermType] = ALL_TYPES) -> tuple[tuple[str, str, str], ...]:
+@lru_cache(256)
+def dictionary_columns(dialect: Dialect, types: frozenset[TermType] = ALL_TYPES) -> tuple[tuple[str, Sql, Sql], ...]:
     """The name, SQL type and expression of each column that the dictionary keeps beside `type`, `lex` and `tag`.
 
     `as_integer` is an integer that fits 128 bits. `as_scaled` is 10^18 times an integer, a decimal or an instant's
     seconds since 1970, if that is an integer that fits. `as_double` is any number, rounded. `sort_key` orders finite
     numbers of any size exactly. The expressions are for terms of `types`: the fewer, the quicker they are planned.
     """
-    row = term_value("type", "lex", "tag", types, False, dialect)
+    row = term_value(Column(None, "type"), Column(None, "lex"), Column(None, "tag"), types, False, dialect)
     columns = []
     for name in dict.fromkeys(_STORED.values()):
         slots = [slot for slot in _STORED if _STORED[slot] == name]
@@ -116,8 +87,10 @@ def dictionary_columns(dialect: Dialect, types: Set[TermType] = ALL_TYPES) -> tu
 
 def stored_value(alias: str, types: Set[TermType], nullable: bool, dialect: Dialect) -> Value:
     """The dictionary row of this alias, which has one of `types`, or is all nulls if `nullable`."""
-    value = term_value(f"{alias}.type", f"{alias}.lex", f"{alias}.tag", types, nullable, dialect)
-    parsed = {slot: f"{alias}.{name}" for slot, name in _STORED.items() if types & PARSED_SLOTS[slot]}
+    value = term_value(Column(alias, "type"), Column(alias, "lex"), Column(alias, "tag"), types, nullable, dialect)
+    parsed: dict[Slot, Sql] = {
+        slot: Column(alias, name) for slot, name in _STORED.items() if types & PARSED_SLOTS[slot]
+    }
     if types & EXACT_TYPES and types & TIME_TYPES:
         for slot in (Slot.DECIMAL, Slot.INSTANT):
             parsed[slot] = when(has_type(value, PARSED_SLOTS[slot]), parsed[slot])
@@ -125,7 +98,7 @@ def stored_value(alias: str, types: Set[TermType], nullable: bool, dialect: Dial
 
 
 def term_value(
-    type_sql: str, lex_sql: str, tag_sql: str, types: Set[TermType], nullable: bool, dialect: Dialect
+    type_sql: Sql, lex_sql: Sql, tag_sql: Sql, types: Set[TermType], nullable: bool, dialect: Dialect
 ) -> Value:
     """A term in the encoding of `rdf.encoding`. All three columns are null where it is unbound."""
     if not types:
@@ -137,7 +110,7 @@ def term_value(
     return Value(frozenset(types), nullable, slots)
 
 
-def native_value(term_type: TermType, sql: str, nullable: bool, dialect: Dialect) -> Value:
+def native_value(term_type: TermType, sql: Sql, nullable: bool, dialect: Dialect) -> Value:
     """From an SQL boolean or number of the matching kind; for other types, from the text of a valid lexical form.
 
     Not for LANG_STRING and OTHER, which need a tag.
@@ -146,20 +119,20 @@ def native_value(term_type: TermType, sql: str, nullable: bool, dialect: Dialect
         case TermType.BOOLEAN:
             return computed({term_type: delimited(sql)}, nullable)
         case TermType.INTEGER:
-            return computed({term_type: f"CAST({sql} AS {exact.exact_type(dialect)})"}, nullable)
+            return computed({term_type: fill("CAST({} AS {})", sql, dialect.exact_type)}, nullable)
         case TermType.DECIMAL:
-            return computed({term_type: exact.parse_decimal(dialect, f"CAST({sql} AS TEXT)")})
+            return computed({term_type: exact.parse_decimal(dialect, as_text(sql))})
         case TermType.FLOAT | TermType.DOUBLE:
-            return computed({term_type: f"CAST({sql} AS {DOUBLE})"}, nullable)
+            return computed({term_type: fill("CAST({} AS {})", sql, DOUBLE)}, nullable)
     return written(term_type, delimited(sql), nullable)
 
 
-def term_columns(value: Value, dialect: Dialect) -> tuple[str, str, str]:
+def term_columns(value: Value, dialect: Dialect) -> tuple[Sql, Sql, Sql]:
     """`type`, `lex` and `tag`, all null where the value is unbound."""
     return type_of(value, dialect), lex_of(value, dialect), tag_of(value, dialect)
 
 
-def columns_of(value: Value) -> tuple[str, ...]:
+def columns_of(value: Value) -> tuple[Sql, ...]:
     """What a subquery has to select to pass the value on; nothing for a constant or UNBOUND.
 
     Use `canonical` first for DISTINCT and GROUP BY, and `optional` first for the side of an outer join that may be
@@ -168,7 +141,7 @@ def columns_of(value: Value) -> tuple[str, ...]:
     return () if value.term is not None else tuple(value.slots.values())
 
 
-def with_columns(value: Value, columns: Iterable[str]) -> Value:
+def with_columns(value: Value, columns: Iterable[Sql]) -> Value:
     """The value as read from other columns, which stand for those of `columns_of`, in order."""
     if value.term is not None:
         return value
@@ -216,7 +189,7 @@ def _is_at_hand(slot: Slot, value: Value) -> bool:
     return slot in value.slots or value.term is not None or (value.is_computed and slot is not Slot.SORT_KEY)
 
 
-def choose(branches: Sequence[tuple[str, Value]], nullable: bool, dialect: Dialect) -> Value:
+def choose(branches: Sequence[tuple[Sql, Value]], nullable: bool, dialect: Dialect) -> Value:
     """The value of the first branch whose SQL condition holds. `nullable` is whether the result can be unbound."""
     live = []
     for condition, value in branches:
@@ -241,7 +214,7 @@ def coalesce_values(values: Sequence[Value], dialect: Dialect) -> Value:
     return choose(branches, all(value.nullable for value in values), dialect)
 
 
-def only_if(condition_sql: str, value: Value) -> Value:
+def only_if(condition_sql: Sql, value: Value) -> Value:
     """The value where the condition holds, and unbound elsewhere."""
     if condition_sql == TRUE:
         return value
@@ -250,16 +223,16 @@ def only_if(condition_sql: str, value: Value) -> Value:
     return map_slots(optional(value), lambda sql: when(condition_sql, sql))
 
 
-def same_term(a: Value, b: Value, dialect: Dialect) -> str:
+def same_term(a: Value, b: Value, dialect: Dialect) -> Sql:
     """A conjunction of equalities. It is null if either is unbound, unless the types alone make it FALSE."""
     if a.types.isdisjoint(b.types):
         return FALSE
     if a.term is not None and b.term is not None:
         return truth(a.term == b.term)
-    return all_of(*(f"({x} = {y})" for x, y in identifying(a, b, dialect)))
+    return all_of(*(fill("({} = {})", x, y) for x, y in identifying(a, b, dialect)))
 
 
-def identifying(a: Value, b: Value, dialect: Dialect) -> list[tuple[str, str]]:
+def identifying(a: Value, b: Value, dialect: Dialect) -> list[tuple[Sql, Sql]]:
     """Pairs of SQL values that are all equal exactly when the two terms are the same."""
     shared = a.types & b.types
     if a.is_computed and b.is_computed and len(a.types | b.types) == 1 and not shared & FLOATING_TYPES:

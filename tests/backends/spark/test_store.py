@@ -13,12 +13,15 @@ from contextlib import ExitStack, closing
 import pytest
 
 import sparql_obda
+from sparql_obda.backends.base import ColumnType
 from sparql_obda.backends.spark import log, session
 from sparql_obda.backends.spark.connection import Connection, SparkSession
-from sparql_obda.backends.spark.spelling import spelled
 from sparql_obda.backends.targets import open_database
 from sparql_obda.errors import CancelledError, StoreError, UnavailableError
+from sparql_obda.plan.nodes import ONE_ROW, Join, Materialise, Project, Read
+from sparql_obda.sql.expression import VOLATILE, Column, TableName, call, fill
 from sparql_obda.sql.inline import inline_table
+from sparql_obda.sql.types import TEXT
 from tests.support import lubm
 from tests.support.commands import run
 from tests.support.endpoint import endpoint_thread
@@ -26,6 +29,8 @@ from tests.support.kb import lines, load, update
 from tests.support.spark import Sail
 
 ALL = "SELECT ?s ?o { ?s :p ?o }"
+NUMBERS = TableName("numbers")
+ALL_NUMBERS = fill("SELECT n FROM {}", NUMBERS)
 
 
 @pytest.fixture
@@ -92,7 +97,7 @@ def test_a_load_shows_all_at_once_and_a_failed_one_never(connect, tmp_path):
 
 def numbers(database):
     with database.reading() as reading:
-        return sorted(n for (n,) in reading.rows("SELECT n FROM numbers"))
+        return sorted(n for (n,) in reading.rows(ALL_NUMBERS))
 
 
 @pytest.fixture
@@ -103,8 +108,8 @@ def databases(spark, tmp_path):
         closing(open_database(spark, location=str(tmp_path))) as other,
     ):
         with one.writing() as writing:
-            writing.create({"numbers": {"n": "BIGINT"}})
-            writing.insert("numbers", "SELECT 0")
+            writing.create({NUMBERS: [ColumnType("n", "BIGINT")]})
+            writing.insert(NUMBERS, "SELECT 0")
         yield one, other
 
 
@@ -113,7 +118,7 @@ def test_of_two_writers_exactly_one_commits(databases, monkeypatch, moment, winn
     """Both begin from one version. The second commits just before the first writes one of its three entries."""
     write, outcomes, transactions = Connection.write, {}, {1: ExitStack(), 2: ExitStack()}
     for number, database in enumerate(databases, 1):
-        transactions[number].enter_context(database.writing()).insert("numbers", f"SELECT {number}")
+        transactions[number].enter_context(database.writing()).insert(NUMBERS, f"SELECT {number}")
 
     def commit(number):
         try:
@@ -146,31 +151,34 @@ def test_a_commit_that_broke_off_is_finished_by_the_next_writer(databases, monke
     with monkeypatch.context() as patch, pytest.raises(StoreError, match="may yet take effect"):
         patch.setattr(Connection, "write", failing)
         with databases[0].writing() as writing:
-            writing.insert("numbers", "SELECT 1")
+            writing.insert(NUMBERS, "SELECT 1")
     assert numbers(databases[1]) == [0]
     with databases[1].writing() as writing:
-        writing.insert("numbers", "SELECT 2")
+        writing.insert(NUMBERS, "SELECT 2")
     assert numbers(databases[0]) == [0, 1, 2]
 
 
 def test_a_large_constant_table_keeps_its_cells(databases):
     rows = [(n * 2**40, n % 2 == 0, None if n % 3 else f'"{n}\\') for n in range(300)]
     with databases[0].reading() as reading:
-        select = inline_table(rows, {"a": "BIGINT", "b": "BIGINT", "c": "TEXT"}, reading.dialect)
+        select = inline_table(rows, {"a": "BIGINT", "b": "BIGINT", "c": TEXT}, reading.dialect)
         assert sorted(reading.rows(select)) == rows
 
 
-def test_a_reader_sees_the_same_rows_of_a_shared_table_each_time(databases):
-    shared = "drawn AS MATERIALIZED (SELECT random() AS r FROM numbers) SELECT r FROM drawn"
-    with databases[0].reading() as reading:
-        assert reading.rows(f"WITH {shared}") == reading.rows(f"WITH other AS (SELECT 1 AS one), {shared}")
+def test_a_reader_sees_the_same_rows_of_a_shared_table_each_time(small):
+    drawn = Materialise(Project(ONE_ROW, (("r", call("random", traits=VOLATILE)),)), "drawn")
+    other = Materialise(Project(ONE_ROW), "other")
+    columns = (("r", Column("d", "r")),)
+    with small._engine.reading() as source:
+        alone = source.rows(Project(Read(drawn, "d"), columns))
+        assert alone == source.rows(Project(Join(Read(other, "o"), Read(drawn, "d")), columns))
 
 
 def test_many_changes_leave_few_parts_and_a_new_client_finds_the_last(databases, monkeypatch, tmp_path):
     monkeypatch.setattr(session, "_MOST_PARTS", 3)
     for number in range(1, 8):
         with databases[0].writing() as writing:
-            writing.insert("numbers", f"SELECT {number}")
+            writing.insert(NUMBERS, f"SELECT {number}")
     assert len(writing.stored["numbers"].parts) <= 3
     assert numbers(databases[1]) == list(range(8))
 
@@ -179,14 +187,14 @@ def test_replaced_files_stay_for_their_readers_and_go_later(databases, monkeypat
     (first,) = tmp_path.glob("*/tables/numbers/*/*.parquet")
     with databases[1].reading() as reading:
         with databases[0].writing() as writing:
-            writing.replace("numbers", "SELECT 1")
-        assert reading.rows("SELECT n FROM numbers") == [(0,)]
+            writing.replace(NUMBERS, "SELECT 1")
+        assert reading.rows(ALL_NUMBERS) == [(0,)]
         later = time.time() + session.KEPT_SECONDS + 1
         monkeypatch.setattr(time, "time", lambda: later)
         with databases[0].writing() as writing:
-            writing.insert("numbers", "SELECT 2")
+            writing.insert(NUMBERS, "SELECT 2")
         with pytest.raises(sparql_obda.Error, match="at most 24 hours"):
-            reading.rows("SELECT n FROM numbers")
+            reading.rows(ALL_NUMBERS)
     assert not first.exists()
     assert numbers(databases[1]) == [1, 2]
 
@@ -205,9 +213,9 @@ def test_text_stays_text(small, text):
     assert [tuple(map(str, row)) for row in found] == [("Ann" + text, text + "nn")]
 
 
-def test_a_column_may_be_named_as_a_table_is():
-    sql = "SELECT t.edges_1 FROM (SELECT e.s AS edges_1 FROM edges_1 AS e) AS t"
-    assert spelled(sql, lambda word: "view" if word == "edges_1" else word) == sql.replace("FROM edges_1", "FROM view")
+def test_a_column_may_be_named_as_a_table_is(databases):
+    with databases[0].reading() as reading:
+        assert reading.rows(fill("SELECT t.numbers FROM (SELECT e.n AS numbers FROM {} AS e) AS t", NUMBERS)) == [(0,)]
 
 
 def test_a_path_ends_on_a_cycle(small):

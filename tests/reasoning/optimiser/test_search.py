@@ -10,15 +10,16 @@ import pytest
 
 import sparql_obda
 from sparql_obda import Error
-from sparql_obda.engine.pipeline import Request
-from sparql_obda.plan.lowering.bgp import compile_plan
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.engine.requests import Request
+from sparql_obda.plan.relations.operators import counted
+from sparql_obda.plan.relations.source import Cover, PlanBuilder
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.reasoning.optimiser import patterns
-from sparql_obda.reasoning.optimiser.cost import DEFAULT_CONSTANTS, CostModel, Operand, connected_subsets
+from sparql_obda.reasoning.optimiser.cost import CostModel, Operand, connected_subsets
 from sparql_obda.reasoning.optimiser.covers import CoverSearch
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.sizes import Size, Sizes
+from sparql_obda.sql.dialects.postgresql import POSTGRESQL
 from tests.support.commands import run
 from tests.support.kb import lines, load, update
 from tests.support.random_cases import PROLOGUE
@@ -45,7 +46,7 @@ def test_dynamic_programming_finds_the_cheapest_connected_order(seed):
     operands = [
         Operand(p.rows, frozenset(p.values), p.rows / 10, rng.randint(1, 4), True, rng.random() < 0.7) for p in parts
     ]
-    model, rows = CostModel(None, DEFAULT_CONSTANTS["postgresql"]), Sizes(parts, None).rows
+    model, rows = CostModel(None, POSTGRESQL.costs), Sizes(parts, None).rows
 
     def connected(order):
         return all(
@@ -76,14 +77,14 @@ def test_every_cover_gives_the_same_rows_and_postgresql_is_told_the_size_of_its_
         model = CostModel(planner.statistics, planner.constants)
         search, counts = CoverSearch(pattern.answers.pruned.jucq, model), set()
         for cover in search.covers():
-            plan, statement = search.plan(cover, model.best_order), Statement(source)
-            sql = statement.render(compile_plan(plan, view, statement, {}).select(["count(*)"]))
-            counts.add(source.rows(sql)[0][0])
+            plan, builder = search.plan(cover, model.best_order), PlanBuilder(source)
+            sql = source.session.shown(source.select(counted(source.match(Cover(plan, {}), view, builder, {}))))
+            counts.add(source.session.rows(sql)[0][0])
             for rows in re.findall(r"generate_series\(1, (\d+)\)", sql):
                 told += 1
                 assert int(rows) in map(round, plan.sizes)
-                assert re.search(rf"Result  \(cost=\S+ rows={rows} ", str(source.rows(f"EXPLAIN {sql}")))
-        assert bool(told) == (source.dialect.name == "postgresql")
+                assert re.search(rf"Result  \(cost=\S+ rows={rows} ", str(source.session.rows(f"EXPLAIN {sql}")))
+        assert bool(told) == (source.dialect is POSTGRESQL)
     assert counts == {len(lines(kb, chain(3), strategy="ucq"))}
 
 

@@ -4,22 +4,24 @@ import duckdb
 import psycopg
 import pytest
 
+from sparql_obda.backends.duckdb.file import Connection
+from sparql_obda.backends.duckdb.session import DuckDBSession
+from sparql_obda.backends.postgresql.session import PostgresSession
 from sparql_obda.backends.targets import open_database
-from sparql_obda.sql.dialect import DUCKDB, POSTGRESQL
-from tests.sql.functions.harness import Database, SparkTables
+from tests.sql.functions.harness import Database
 from tests.support.kb import DATABASES
 
 
 @pytest.fixture(scope="session")
 def on_duckdb():
     with duckdb.connect(config={"threads": 1}) as connection:
-        yield Database(DUCKDB, connection)
+        yield Database(DuckDBSession(Connection(connection)))
 
 
 @pytest.fixture(scope="session")
 def on_postgresql(postgres):
     with psycopg.connect(postgres.new_database(), autocommit=True, options="-c jit=off") as connection:
-        yield Database(POSTGRESQL, connection)
+        yield Database(PostgresSession(connection, "public", "the test's database"))
 
 
 @pytest.fixture(scope="session")
@@ -28,7 +30,7 @@ def on_spark(spark, tmp_path_factory):
         closing(open_database(spark, location=str(tmp_path_factory.mktemp("spark")))) as files,
         files.reading() as session,
     ):
-        yield SparkTables(session)
+        yield Database(session)
 
 
 @pytest.fixture(params=DATABASES)

@@ -1,23 +1,31 @@
 """Runs compiled expressions over tables of terms, with no store in between."""
 
 import itertools
-from datetime import UTC, datetime
 
+from sparql_obda.backends.base import ColumnType
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import ALL_TYPES, decode_term
-from sparql_obda.rdf.terms import BlankNode, Variable
+from sparql_obda.rdf.terms import BlankNode, Literal, Variable
+from sparql_obda.rdf.vocabulary import XSD_DATE_TIME
 from sparql_obda.sparql.algebra import Extend
 from sparql_obda.sparql.syntax import parse_query
+from sparql_obda.sql.expression import Column, TableName, commas, fill
 from sparql_obda.sql.functions.aggregates import compile_aggregate
-from sparql_obda.sql.functions.compiler import Context, Lets, compile_condition, compile_expression
+from sparql_obda.sql.functions.compiler import compile_condition, compile_expression
+from sparql_obda.sql.functions.context import ExpressionContext
 from sparql_obda.sql.functions.ordering import order_keys
+from sparql_obda.sql.functions.sharing import Lets
+from sparql_obda.sql.primitives import as_text
+from sparql_obda.sql.types import TEXT
 from sparql_obda.sql.values import values
+from sparql_obda.sql.values.slots import UNBOUND
 
 PROLOGUE = (
     "PREFIX xsd: <http://www.w3.org/2001/XMLSchema#> PREFIX : <http://example.org/> "
     "PREFIX rdf: <http://www.w3.org/1999/02/22-rdf-syntax-ns#> "
 )
-NOW = datetime(2024, 2, 29, 12, 30, 1, 250_000, tzinfo=UTC)
+NOW = Literal("2024-02-29T12:30:01.25Z", XSD_DATE_TIME)
+TERMS = TableName("terms")
 VARIABLES = (Variable("a"), Variable("b"), Variable("c"))
 
 # How a variable reaches the compiler: as a dictionary row with just its own types or with all, or as bare text.
@@ -41,22 +49,19 @@ def term(text):
 
 
 class Database:
-    def __init__(self, dialect, connection):
-        self.dialect = dialect
-        self._connection = connection
+    def __init__(self, session):
+        self.dialect = session.dialect
+        self._session = session
         self._ids = {}
-        self._columns = values.dictionary_columns(dialect)
-        declared = {name: sql_type for name, sql_type, _ in self._columns}
-        self.create({"id": "INTEGER", "type": "SMALLINT", "lex": "TEXT", "tag": "TEXT", **declared})
-
-    def create(self, columns):
-        self._connection.execute(f"CREATE TEMP TABLE terms ({', '.join(map(' '.join, columns.items()))})")
-
-    def insert(self, select):
-        self._connection.execute(f"INSERT INTO terms {select}")
+        self._columns = values.dictionary_columns(self.dialect)
+        declared = {"id": "INTEGER", "type": "SMALLINT", "lex": TEXT, "tag": TEXT} | {n: t for n, t, _ in self._columns}
+        session.create({TERMS: list(itertools.starmap(ColumnType, declared.items()))})
 
     def run(self, sql):
-        return self._connection.execute(sql).fetchall()
+        return self._session.rows(sql)
+
+    def select(self, columns, rest, *operands):
+        return self.run(fill("SELECT {} FROM " + rest, commas(columns), *operands))
 
     def store(self, terms):
         new = [t for t in dict.fromkeys(terms) if t is not None and t not in self._ids]
@@ -66,9 +71,9 @@ class Database:
             type_, lex, tag = encode_term(t)
             rows.append(f"({self._ids[t]}, {type_}, {self.dialect.text(lex)}, {self.dialect.text(tag)})")
         if rows:
-            computed = ", ".join(sql for _, _, sql in self._columns)
+            computed = commas(sql for _, _, sql in self._columns)
             listed = f"(VALUES {', '.join(rows)}) AS new(id, type, lex, tag)"
-            self.insert(f"SELECT *, {computed} FROM {listed}")
+            self._session.insert(TERMS, fill("SELECT *, {} FROM {}", computed, listed))
 
     def scope(self, rows, shape, variables=VARIABLES):
         return Scope(self, rows, shape, variables)
@@ -80,20 +85,20 @@ class Database:
         """The term for each row; None for an error."""
         scope = self.scope(rows, shape, variables)
         columns = values.term_columns(compile_expression(tree, scope.context), self.dialect)
-        return decoded(self.run(f"SELECT {', '.join(columns)} FROM {scope.table()} ORDER BY n"))
+        return decoded(self.select(columns, "{} ORDER BY n", scope.table()))
 
     def kept(self, tree, rows, shape):
         """The numbers of the rows that pass the filter."""
         scope = self.scope(rows, shape)
         condition = compile_condition(tree, scope.context)
-        return [n for (n,) in self.run(f"SELECT n FROM {scope.table()} WHERE {condition} ORDER BY n")]
+        return [n for (n,) in self.select(["n"], "{} WHERE {} ORDER BY n", scope.table(), condition)]
 
     def ordered(self, tree, rows, shape):
         """The numbers of the rows in order; ties stay as they were."""
         scope = self.scope(rows, shape)
         keys = order_keys(compile_expression(tree, scope.context), self.dialect)
-        order = ", ".join([*(f"{scope.lets.name(key)} NULLS FIRST" for key in keys), "n"])
-        return [n for (n,) in self.run(f"SELECT n FROM {scope.table()} ORDER BY {order}")]
+        order = commas([*(fill("{} NULLS FIRST", scope.lets.name(key)) for key in keys), "n"])
+        return [n for (n,) in self.select(["n"], "{} ORDER BY {}", scope.table(), order)]
 
     def aggregated(self, aggregate, groups, shape):
         """The aggregate of ?a for each group of terms. One group alone has no GROUP BY, and may be empty."""
@@ -102,24 +107,14 @@ class Database:
         keys = ["b_id"] if len(groups) > 1 else []
         argument = aggregate.argument and compile_expression(aggregate.argument, scope.context)
         calls, finish = compile_aggregate(aggregate, argument, scope.context, keys)
-        listed = ", ".join(["min(n) AS n", *(f"{sql} AS of_{name}" for name, sql in calls.items())])
-        grouped = f"SELECT {listed} FROM {scope.table()} WHERE {bool(rows)}" + (" GROUP BY b_id" if keys else "")
-        columns = values.term_columns(finish({name: f"of_{name}" for name in calls}), self.dialect)
-        return decoded(self.run(f"SELECT {', '.join(columns)} FROM ({grouped}) AS g ORDER BY n"))
+        listed = named({"n": "min(n)", **{f"of_{name}": sql for name, sql in calls.items()}})
+        grouped = fill("SELECT {} FROM {} WHERE {}{}", listed, scope.table(), bool(rows), " GROUP BY b_id" * len(keys))
+        columns = values.term_columns(finish({name: Column(None, f"of_{name}") for name in calls}), self.dialect)
+        return decoded(self.select(columns, "({}) AS g ORDER BY n", grouped))
 
 
-class SparkTables(Database):
-    def __init__(self, session):
-        super().__init__(session.dialect, session)
-
-    def create(self, columns):
-        self._connection.create({"terms": columns})
-
-    def insert(self, select):
-        self._connection.insert("terms", select)
-
-    def run(self, sql):
-        return self._connection.rows(sql)
+def named(columns):
+    return commas(fill("{} AS {}", sql, name) for name, sql in columns.items())
 
 
 def decoded(rows):
@@ -138,31 +133,34 @@ class Scope:
         tables = f"(VALUES {listed}) AS r({', '.join(['n', *(f'{name}_id' for name in names)])})"
         columns, bound = ["r.*"], {}
         for name, terms in zip(names, zip(*rows, strict=True), strict=True):
-            tables += f" LEFT JOIN terms AS {name} ON {name}.id = r.{name}_id"
+            tables = fill("{0} LEFT JOIN {1} AS {2} ON {2}.id = r.{2}_id", tables, TERMS, name)
             types = {encode_term(t)[0] for t in terms if t is not None} if shape == "narrow" else ALL_TYPES
             nullable = shape != "narrow" or None in terms
             if shape == "text":
-                value = values.term_value(f"{name}.type", f"{name}.lex", f"{name}.tag", types, nullable, dialect)
+                value = values.term_value(
+                    *(Column(name, part) for part in ("type", "lex", "tag")), types, nullable, dialect
+                )
             else:
                 value = values.stored_value(name, types, nullable, dialect)
             aliases = [f"{name}_{index}" for index in range(len(values.columns_of(value)))]
-            columns += [f"{sql} AS {alias}" for sql, alias in zip(values.columns_of(value), aliases, strict=True)]
-            bound[Variable(name)] = values.with_columns(value, aliases)
-        self._select = f"SELECT {', '.join(columns)} FROM {tables}"
+            columns += [
+                fill("{} AS {}", sql, alias) for sql, alias in zip(values.columns_of(value), aliases, strict=True)
+            ]
+            bound[Variable(name)] = values.with_columns(value, [Column(None, alias) for alias in aliases])
+        self._select = fill("SELECT {} FROM {}", commas(columns), tables)
         numbers = itertools.count()
         self.lets = Lets(lambda: f"let{next(numbers)}")
-        self.context = Context(
+        self.context = ExpressionContext(
             dialect,
-            lookup=lambda variable: bound.get(variable, values.UNBOUND),
+            lookup=lambda variable: bound.get(variable, UNBOUND),
             lets=self.lets,
             special=lambda _: None,
-            now=NOW,
-            row_key=lambda: "'r' || CAST(n AS TEXT)",
+            now=values.constant_value(NOW, dialect),
+            row_key=lambda: fill("'r' || {}", as_text("n")),
         )
 
     def table(self):
         select = self._select
         for layer in self.lets.layers:
-            named = ", ".join(f"{sql} AS {name}" for name, sql in layer.items())
-            select = f"SELECT *, {named} FROM ({select} OFFSET 0) AS t"
-        return f"({select} OFFSET 0) AS t"
+            select = fill("SELECT *, {} FROM ({} OFFSET 0) AS t", named(layer), select)
+        return fill("({} OFFSET 0) AS t", select)

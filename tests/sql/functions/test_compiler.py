@@ -11,6 +11,7 @@ from sparql_obda.errors import QueryError
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Literal
 from sparql_obda.sparql.algebra import Call, Exists
+from sparql_obda.sql.expression import SUBQUERY, commas, fill, separated
 from sparql_obda.sql.functions.compiler import compile_condition, compile_expression
 from sparql_obda.sql.values import values
 from tests.sql.functions.harness import VARIABLES, decoded, expression, term
@@ -28,7 +29,7 @@ def nested(template, depth):
 
 def test_known_types_give_a_plain_comparison(database):
     condition = compile_condition(expression("?a > 30"), database.scope([(term("1"),)], "narrow").context)
-    assert re.fullmatch(r"\(CAST\('30.0' AS FLOAT8\) < a_[0-9]\)", condition)
+    assert re.fullmatch(r"\(CAST\('30.0' AS FLOAT8\) < a_[0-9]\)", database.dialect.render(condition))
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,11 @@ def test_ordinary_filters_need_no_subquery(database, text):
 def test_sql_grows_linearly_with_depth(database, template):
     def size(depth):
         scope = database.scope([(term("1"), term("1"))], "wide")
-        return len(compile_condition(expression(nested(template, depth)), scope.context)) + len(scope.table())
+        return len(
+            database.dialect.render(
+                fill("{}{}", compile_condition(expression(nested(template, depth)), scope.context), scope.table())
+            )
+        )
 
     assert size(90) < 3.5 * size(30)
 
@@ -109,11 +114,11 @@ def test_each_call_gets_a_new_value(database):
 
 def test_a_subquery_can_be_an_operand(database):
     scope = database.scope([(term("1.5"),)], "wide")
-    found = values.native_value(TermType.BOOLEAN, "EXISTS (SELECT 1)", False, database.dialect)
+    found = values.native_value(TermType.BOOLEAN, fill("EXISTS (SELECT 1)", traits=SUBQUERY), False, database.dialect)
     context = replace(scope.context, special=lambda part: found if isinstance(part, Exists) else None)
     value = compile_expression(expression("?a * IF(EXISTS {}, 3, 4)"), context)
-    columns = ", ".join(values.term_columns(value, database.dialect))
-    assert decoded(database.run(f"SELECT {columns} FROM {scope.table()}")) == [term("4.5")]
+    columns = values.term_columns(value, database.dialect)
+    assert decoded(database.select(columns, "{}", scope.table())) == [term("4.5")]
 
 
 def test_aligned_values_pass_through_a_distinct_union(database):
@@ -126,9 +131,11 @@ def test_aligned_values_pass_through_a_distinct_union(database):
         aligned = values.align([compile_expression(expression(text), scope.context) for text in texts], dialect)
         branches = [values.canonical(value, dialect) for value in aligned]
         names = [f"c{index}" for index in range(len(values.columns_of(branches[0])))]
-        union = " UNION ".join(f"SELECT {', '.join(values.columns_of(v))} FROM {scope.table()}" for v in branches)
-        columns = ", ".join(values.term_columns(values.with_columns(branches[0], names), dialect))
-        answers = decoded(database.run(f"SELECT {columns} FROM ({union}) AS u({', '.join(names)})"))
+        union = separated(
+            " UNION ", [fill("SELECT {} FROM {}", commas(values.columns_of(v)), scope.table()) for v in branches]
+        )
+        columns = values.term_columns(values.with_columns(branches[0], names), dialect)
+        answers = decoded(database.select(columns, "({}) AS u({})", union, commas(names)))
         assert sorted(answers, key=str) == sorted(map(term, expected.split()), key=str)
 
 

@@ -41,7 +41,7 @@ def test_exact_arithmetic(database, symbol, places):
             return None
         result = int(OPERATORS[symbol](Fraction(a.lexical), Fraction(b.lexical)) * scale)
         return (
-            Fraction(result, scale) if abs(result) < (10**38 if database.dialect.name == "spark" else 2**127) else None
+            Fraction(result, scale) if abs(result) < (10**38 if database.dialect.title == "Spark" else 2**127) else None
         )
 
     answers = database.evaluate(expression(f"?a {symbol} ?b"), rows)

@@ -8,8 +8,9 @@ from urllib.parse import urljoin
 import psycopg
 import pytest
 
+from sparql_obda.backends.postgresql.session import PostgresSession
+from sparql_obda.rdf.iris import resolve
 from sparql_obda.rdf.terms import Iri, Literal
-from sparql_obda.sql.dialect import POSTGRESQL
 from sparql_obda.sql.functions.hashes import ALGORITHMS
 from tests.sql.functions.harness import VARIABLES, Database, expression
 
@@ -39,6 +40,19 @@ def test_references_are_resolved(database, base):
     assert answers == [Iri(urljoin(base, text)) for text in references]
 
 
+@pytest.mark.parametrize("base", ["http://a/b/../c/d", "http://a", "tag:/b/c", "urn:b/c", "urn:b"])
+def test_references_are_resolved_as_in_files_and_queries(database, base):
+    def expected(reference):
+        try:
+            return Iri(resolve(reference, base))
+        except ValueError:
+            return None
+
+    paths = ["/".join(path) for n in (1, 2, 3, 4) for path in itertools.product(["", ".", "..", "x"], repeat=n)]
+    answers = database.evaluate(expression("IRI(?a)", base), [(Literal(path),) for path in paths])
+    assert dict(zip(paths, answers, strict=True)) == {path: expected(path) for path in paths}
+
+
 def test_the_collation_changes_nothing(postgres):
     with psycopg.connect(postgres.url()) as connection:
         if not connection.execute("SELECT 1 FROM pg_collation WHERE collprovider = 'i'").fetchone():
@@ -46,7 +60,7 @@ def test_the_collation_changes_nothing(postgres):
         else:
             locale = "LOCALE_PROVIDER icu ICU_LOCALE 'tr'"
     with psycopg.connect(postgres.new_database(f"TEMPLATE template0 {locale}"), autocommit=True) as connection:
-        database = Database(POSTGRESQL, connection)
+        database = Database(PostgresSession(connection, "public", "the test's database"))
         rows = [(Literal(text),) for text in ("i", "J", "é", "z")]
         assert database.ordered(VARIABLES[0], rows, "wide") == [1, 0, 3, 2]
         assert database.kept(expression('?a < "a"'), rows, "wide") == [1]

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from sparql_obda.rdf.terms import Iri, Literal, Variable
 from sparql_obda.rdf.vocabulary import OWL_NOTHING, OWL_THING
+from sparql_obda.reasoning.ontology import expressions
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.reasoning.ontology.constraints import (
     DataRange,
@@ -20,19 +21,6 @@ from sparql_obda.reasoning.ontology.constraints import (
     Irreflexive,
     class_fact,
     role_fact,
-)
-from sparql_obda.reasoning.ontology.expressions import (
-    And,
-    Compound,
-    Count,
-    Expression,
-    HasSelf,
-    HasValue,
-    Not,
-    OneOf,
-    Only,
-    Or,
-    Value,
 )
 from sparql_obda.reasoning.ontology.graph import as_term
 from sparql_obda.reasoning.ontology.inclusions import Existential, Fact, Reflexive, Rule, SubConcept
@@ -59,38 +47,38 @@ class Conclusions:
         self._out = out
         self._ranges = ranges
         self._premises = Premises(out, ranges)
-        self._useful: set[Compound] = set()
+        self._useful: set[expressions.Compound] = set()
 
     def finish(self) -> None:
         """Emit the pending helper definitions. Call this at the end of each axiom."""
         self._premises.finish()
 
-    def conclude(self, sub: Concept, sup: Expression) -> None:
+    def conclude(self, sub: Concept, sup: expressions.Expression) -> None:
         self._out.step()
         if isinstance(sup, str) or self._out.first_time((sub, sup)):
             self._conclude(sub, sup)
 
-    def conclude_all(self, subs: Sequence[Concept], sup: Expression) -> None:
+    def conclude_all(self, subs: Sequence[Concept], sup: expressions.Expression) -> None:
         if len(subs) <= _MAX_REPEATS:
             for sub in subs:
                 self.conclude(sub, sup)
         elif sup != OWL_THING and (name := self._named(sup)) is not None:
             self._out.inclusions.extend(SubConcept(sub, name, self._out.axiom) for sub in subs if sub != name)
 
-    def include(self, sub: Expression, sup: Expression) -> None:
+    def include(self, sub: expressions.Expression, sup: expressions.Expression) -> None:
         if sup in (OWL_THING, sub):
             return
         concepts, bodies, individuals = self._premises.split(sub)
         self.conclude_all(concepts, sup)
-        if sup == OWL_NOTHING or isinstance(sup, Not):
+        if sup == OWL_NOTHING or isinstance(sup, expressions.Not):
             for body in bodies:
-                for clash in self._premises.conjoin(body, sup.operand) if isinstance(sup, Not) else [body]:
+                for clash in self._premises.conjoin(body, sup.operand) if isinstance(sup, expressions.Not) else [body]:
                     self._deny(clash)
             bodies = []
         if (bodies or individuals) and (head := self._named(sup)) is not None:
             self._premises.derive(bodies, individuals, head)
 
-    def disjoint(self, members: Sequence[Expression]) -> None:
+    def disjoint(self, members: Sequence[expressions.Expression]) -> None:
         if len(members) == 2:
             for body in self._as_bodies(members[0]):
                 for clash in self._premises.conjoin(body, members[1]):
@@ -101,12 +89,12 @@ class Conclusions:
             found, bodies, individuals = self._premises.split(member)
             if len(found) == 1 and not bodies and not individuals:
                 concepts.append(found[0])
-            elif isinstance(member, Compound) and (found or bodies or individuals):
+            elif isinstance(member, expressions.Compound) and (found or bodies or individuals):
                 concepts.append(self._premises.helper(member))
         if len(concepts) > 1:
             self._out.constraints.append(DisjointConcepts(tuple(concepts), self._out.axiom))
 
-    def only(self, sub: Concept, role: Role, filler: Expression) -> None:
+    def only(self, sub: Concept, role: Role, filler: expressions.Expression) -> None:
         out = self._out
         if filler == OWL_THING or not out.accepts_role(role):
             return
@@ -128,13 +116,13 @@ class Conclusions:
         elif not self._ranges.always_within(role, filler):
             out.note_unused("a data range is checked only as the range of a property, not for the members of one class")
 
-    def _as_bodies(self, expression: Expression) -> list[Body]:
+    def _as_bodies(self, expression: expressions.Expression) -> list[Body]:
         concepts, bodies, individuals = self._premises.split(expression)
-        if isinstance(expression, Compound) and individuals:
+        if isinstance(expression, expressions.Compound) and individuals:
             return [as_body(self._premises.helper(expression))]
         return [*map(as_body, concepts), *bodies]
 
-    def _conclude(self, sub: Concept, sup: Expression) -> None:
+    def _conclude(self, sub: Concept, sup: expressions.Expression) -> None:
         out = self._out
         if self._ranges.is_data(sup):
             out.note_unused(NOT_A_CLASS)
@@ -143,48 +131,48 @@ class Conclusions:
             case str():
                 if sup != OWL_THING and sub != sup and self._named(sup) is not None:
                     out.inclusions.append(SubConcept(sub, sup, out.axiom))
-            case And(operands):
+            case expressions.And(operands):
                 for operand in operands:
                     self.conclude(sub, operand)
-            case Or(operands):
+            case expressions.Or(operands):
                 possible = [operand for operand in operands if operand != OWL_NOTHING]
                 if len(possible) <= 1:
                     self.conclude(sub, possible[0] if possible else OWL_NOTHING)
                 elif OWL_THING not in possible:
                     out.note_unused(UNION)
-            case Not(Not(operand)):
+            case expressions.Not(expressions.Not(operand)):
                 self.conclude(sub, operand)
-            case Not(operand):
+            case expressions.Not(operand):
                 for body in self._premises.conjoin(as_body(sub), operand):
                     self._deny(body)
-            case OneOf(()):
+            case expressions.OneOf(()):
                 self.conclude(sub, OWL_NOTHING)
-            case OneOf():
+            case expressions.OneOf():
                 out.note_unused("a list of individuals is not used as a conclusion, as no individuals are merged")
-            case Only(role, filler):
+            case expressions.Only(role, filler):
                 self.only(sub, role, filler)
-            case Count(role, filler, least, most):
+            case expressions.Count(role, filler, least, most):
                 if least:
                     self._some(sub, role, filler)
                 if least > 1:
                     out.note_unused("a minimum above 1 is used as `some`")
                 if most is not None:
                     self._at_most(sub, role, filler, most)
-            case HasValue(role, value) if out.accepts_role(role):
+            case expressions.HasValue(role, value) if out.accepts_role(role):
                 self._value(sub, role, value)
-            case HasSelf(role) if out.accepts_role(role):
+            case expressions.HasSelf(role) if out.accepts_role(role):
                 if sub == INDIVIDUAL:
                     out.inclusions.append(Reflexive(role.property, out.axiom))
                 else:
                     out.rules.append(Rule(role_fact(role, X, X), as_body(sub), out.axiom))
                     out.inclusions.extend(Existential(sub, end, axiom=out.axiom) for end in (role, role.inverted()))
 
-    def _named(self, sup: Expression) -> str | None:
+    def _named(self, sup: expressions.Expression) -> str | None:
         """Return a class that is subsumed by the expression, or None if no consequence would follow from it."""
         if self._ranges.is_data(sup):
             self._out.note_unused(NOT_A_CLASS)
             return None
-        if isinstance(sup, Compound):
+        if isinstance(sup, expressions.Compound):
             before = len(self._out)
             self.conclude(sup.helper, sup)
             if len(self._out) > before:
@@ -192,7 +180,7 @@ class Conclusions:
             return sup.helper if sup in self._useful else None
         return sup if sup == OWL_NOTHING or self._out.accepts_class(sup, superclass=True) else None
 
-    def _some(self, sub: Concept, role: Role, filler: Expression) -> None:
+    def _some(self, sub: Concept, role: Role, filler: expressions.Expression) -> None:
         out = self._out
         if role.property in TOP_PROPERTIES:
             if filler in (OWL_THING, RDFS_LITERAL):
@@ -200,7 +188,7 @@ class Conclusions:
             role = _SOMEWHERE
         elif not out.accepts_role(role):
             return
-        if isinstance(filler, OneOf) and len(filler.members) == 1 and role != _SOMEWHERE:
+        if isinstance(filler, expressions.OneOf) and len(filler.members) == 1 and role != _SOMEWHERE:
             self._value(sub, role, filler.members[0])
         elif filler == OWL_NOTHING:
             self.conclude(sub, OWL_NOTHING)
@@ -219,7 +207,7 @@ class Conclusions:
             elif not bound.exact or len(bound.datatypes) > 1:
                 out.note_unused(INEXACT_RANGE)
 
-    def _value(self, sub: Concept, role: Role, value: Value) -> None:
+    def _value(self, sub: Concept, role: Role, value: expressions.Value) -> None:
         """Normalise `hasValue` into a rule for the named members of `sub` and an existential for anonymous ones."""
         out = self._out
         if isinstance(value, Literal) and role.inverse:
@@ -230,7 +218,7 @@ class Conclusions:
         out.rules.append(Rule(role_fact(role, X, as_term(value)), body, out.axiom))
         out.inclusions.append(Existential(sub, role, datatype=datatype, axiom=out.axiom))
 
-    def _at_most(self, sub: Concept, role: Role, filler: Expression, most: int) -> None:
+    def _at_most(self, sub: Concept, role: Role, filler: expressions.Expression, most: int) -> None:
         out = self._out
         if most == 0:
             for body in self._premises.conjoin(as_body(sub), filler, role):

@@ -9,21 +9,8 @@ from typing import Any
 
 from sparql_obda.rdf.terms import Literal
 from sparql_obda.rdf.vocabulary import OWL, OWL_THING, RDFS
+from sparql_obda.reasoning.ontology import expressions
 from sparql_obda.reasoning.ontology.concepts import Role
-from sparql_obda.reasoning.ontology.expressions import (
-    And,
-    Compound,
-    Count,
-    Expression,
-    Faceted,
-    HasSelf,
-    HasValue,
-    Not,
-    OneOf,
-    Only,
-    Or,
-    Value,
-)
 from sparql_obda.reasoning.ontology.graph import Graph, MalformedError, is_blank
 from sparql_obda.reasoning.ontology.parsing.signature import Signature
 from sparql_obda.reasoning.ontology.rendering import short_name
@@ -44,10 +31,10 @@ class ExpressionParser:
     def __init__(self, graph: Graph, signature: Signature) -> None:
         self.signature = signature
         self._graph = graph
-        self._parsed: dict[str, Expression] = {}
-        self._interned: dict[Hashable, Compound] = {}
+        self._parsed: dict[str, expressions.Expression] = {}
+        self._interned: dict[Hashable, expressions.Compound] = {}
         self._open: set[str] = set()
-        self.constructors: dict[str, list[tuple[str, Value]]] = {}
+        self.constructors: dict[str, list[tuple[str, expressions.Value]]] = {}
         for constructor in sorted(CONSTRUCTORS):
             for node, value in graph.pairs(constructor):
                 self.constructors.setdefault(node, []).append((constructor.removeprefix(OWL), value))
@@ -55,7 +42,7 @@ class ExpressionParser:
             graph.objects(OWL + "onProperty"), graph.objects(OWL + "onProperties")
         )
 
-    def expression(self, node: Value) -> Expression:
+    def expression(self, node: expressions.Value) -> expressions.Expression:
         if isinstance(node, Literal):
             raise MalformedError(f"the literal {node} stands in place of a class")
         if not node.startswith("_:"):
@@ -73,12 +60,12 @@ class ExpressionParser:
                 self._open.remove(node)
         return self._parsed[node]
 
-    def filler(self, role: Role, node: Value) -> Expression:
+    def filler(self, role: Role, node: expressions.Value) -> expressions.Expression:
         if node in (OWL_THING, RDFS + "Resource") and role.property in self.signature.data_properties:
             return RDFS_LITERAL
         return self.expression(node)
 
-    def role(self, node: Value) -> Role:
+    def role(self, node: expressions.Value) -> Role:
         inverse = False
         for _ in range(MAX_NESTING):
             if isinstance(node, Literal):
@@ -92,27 +79,27 @@ class ExpressionParser:
             node, inverse = inverses[0], not inverse
         raise MalformedError(f"an inverse property is cyclic, or nested more than {MAX_NESTING} levels deep")
 
-    def definition(self, node: str, constructor: str, value: Value) -> Compound:
+    def definition(self, node: str, constructor: str, value: expressions.Value) -> expressions.Compound:
         """Parse the expression that one constructor of the node describes."""
         match constructor:
             case "intersectionOf" | "unionOf":
                 operands = tuple(dict.fromkeys(map(self.expression, self._graph.members(value))))
-                kind = And if constructor == "intersectionOf" else Or
+                kind = expressions.And if constructor == "intersectionOf" else expressions.Or
                 return self._make(node, kind, operands, parts=operands, data=any(map(self.signature.is_data, operands)))
             case "complementOf" | "datatypeComplementOf":
                 operand = self.expression(value)
                 data = constructor == "datatypeComplementOf" or self.signature.is_data(operand)
-                return self._make(node, Not, operand, parts=(operand,), data=data)
+                return self._make(node, expressions.Not, operand, parts=(operand,), data=data)
             case "oneOf":
                 members = tuple(dict.fromkeys(self._graph.members(value)))
                 data = any(isinstance(member, Literal) for member in members)
-                return self._make(node, OneOf, members, parts=members, data=data)
+                return self._make(node, expressions.OneOf, members, parts=members, data=data)
             case "onDatatype":
                 base = self.expression(value)
-                return self._make(node, Faceted, base, self._facets(node), parts=(base,), data=True)
+                return self._make(node, expressions.Faceted, base, self._facets(node), parts=(base,), data=True)
         return self._restriction(node, constructor, value)
 
-    def described(self, node: str) -> Expression:
+    def described(self, node: str) -> expressions.Expression:
         """Parse the expression that the node's own triples describe, or return its name if they describe none."""
         constructors = self.constructors.get(node, [])
         if len(constructors) == 1:
@@ -129,30 +116,30 @@ class ExpressionParser:
             raise MalformedError("a restriction is on several properties, which no OWL 2 datatype allows")
         return self.role(self._graph.one(node, OWL + "onProperty", "a restriction"))
 
-    def _restriction(self, node: str, constructor: str, value: Value) -> Compound:
+    def _restriction(self, node: str, constructor: str, value: expressions.Value) -> expressions.Compound:
         role = self._restricted(node)
         match constructor:
             case "hasValue":
-                return self._make(node, HasValue, role, value)
+                return self._make(node, expressions.HasValue, role, value)
             case "hasSelf":
                 if not isinstance(value, Literal) or value.lexical.strip() not in ("true", "1"):
                     raise MalformedError("the value of owl:hasSelf is not true")
-                return self._make(node, HasSelf, role)
+                return self._make(node, expressions.HasSelf, role)
             case "allValuesFrom":
                 filler = self.filler(role, value)
-                return self._make(node, Only, role, filler, parts=(filler,))
+                return self._make(node, expressions.Only, role, filler, parts=(filler,))
             case "someValuesFrom":
                 filler = self.filler(role, value)
-                return self._make(node, Count, role, filler, 1, None, parts=(filler,))
+                return self._make(node, expressions.Count, role, filler, 1, None, parts=(filler,))
         found = _NUMBER.fullmatch(value.lexical) if isinstance(value, Literal) else None
         if found is None:
             raise MalformedError(f"the value of owl:{constructor} is no whole number of at most 18 digits")
         least = 0 if constructor.startswith("max") else int(found[1])
         most = None if constructor.startswith("min") else int(found[1])
         filler = self.filler(role, self._qualification(node, required="ualified" in constructor))
-        return self._make(node, Count, role, filler, least, most, parts=(filler,))
+        return self._make(node, expressions.Count, role, filler, least, most, parts=(filler,))
 
-    def _qualification(self, node: str, required: bool) -> Value:
+    def _qualification(self, node: str, required: bool) -> expressions.Value:
         """Return the filler. As in drafts of OWL 2, an unqualified cardinality may have an owl:onClass too."""
         found = [
             value for name in ("onClass", "onDataRange") for value in self._graph.objects(OWL + name).get(node, ())
@@ -161,7 +148,7 @@ class ExpressionParser:
             raise MalformedError("a qualified cardinality needs exactly one owl:onClass or owl:onDataRange")
         return found[0] if found else OWL_THING
 
-    def _facets(self, node: str) -> tuple[tuple[str, Value], ...]:
+    def _facets(self, node: str) -> tuple[tuple[str, expressions.Value], ...]:
         cells = self._graph.members(self._graph.one(node, OWL + "withRestrictions", "a restricted datatype"))
         return tuple(
             (facet, value)
@@ -174,14 +161,18 @@ class ExpressionParser:
     def _make(
         self,
         node: str,
-        kind: type[Compound],
+        kind: type[expressions.Compound],
         *fields: Any,
-        parts: tuple[Expression | Value, ...] = (),
+        parts: tuple[expressions.Expression | expressions.Value, ...] = (),
         data: bool = False,
-    ) -> Compound:
-        key = (kind, data, frozenset(parts)) if kind in (And, Or, OneOf) else (kind, data, *fields)
+    ) -> expressions.Compound:
+        key = (
+            (kind, data, frozenset(parts))
+            if kind in (expressions.And, expressions.Or, expressions.OneOf)
+            else (kind, data, *fields)
+        )
         if key not in self._interned:
-            compounds = [part for part in parts if isinstance(part, Compound)]
+            compounds = [part for part in parts if isinstance(part, expressions.Compound)]
             depth = 1 + max((part.depth for part in compounds), default=0)
             if depth > MAX_NESTING:
                 raise MalformedError(_TOO_DEEP)

@@ -6,32 +6,22 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from sparql_obda.rdf.vocabulary import OWL, RDF_TYPE
+from sparql_obda.reasoning.ontology import triples
 from sparql_obda.reasoning.ontology.expressions import Form, Statement, Value
 from sparql_obda.reasoning.ontology.graph import Graph, MalformedError, is_blank
 from sparql_obda.reasoning.ontology.parsing.parser import ExpressionParser
-from sparql_obda.reasoning.ontology.triples import (
-    DISJOINT_WITH,
-    DOMAIN,
-    EQUIVALENT_CLASS,
-    EQUIVALENT_PROPERTY,
-    INVERSE_OF,
-    RANGE,
-    SUB_CLASS_OF,
-    SUB_PROPERTY_OF,
-    SWRL,
-)
 from sparql_obda.runtime.deadline import checkpoint
 
 _BY_PREDICATE = {
-    RANGE: Form.RANGE,
-    DOMAIN: Form.DOMAIN,
-    SUB_CLASS_OF: Form.SUB_CLASS,
-    EQUIVALENT_CLASS: Form.EQUIVALENT_CLASSES,
-    DISJOINT_WITH: Form.DISJOINT_CLASSES,
+    triples.RANGE: Form.RANGE,
+    triples.DOMAIN: Form.DOMAIN,
+    triples.SUB_CLASS_OF: Form.SUB_CLASS,
+    triples.EQUIVALENT_CLASS: Form.EQUIVALENT_CLASSES,
+    triples.DISJOINT_WITH: Form.DISJOINT_CLASSES,
     OWL + "disjointUnionOf": Form.DISJOINT_UNION,
-    SUB_PROPERTY_OF: Form.SUB_PROPERTY,
-    EQUIVALENT_PROPERTY: Form.EQUIVALENT_PROPERTIES,
-    INVERSE_OF: Form.INVERSE,
+    triples.SUB_PROPERTY_OF: Form.SUB_PROPERTY,
+    triples.EQUIVALENT_PROPERTY: Form.EQUIVALENT_PROPERTIES,
+    triples.INVERSE_OF: Form.INVERSE,
     OWL + "propertyDisjointWith": Form.DISJOINT_PROPERTIES,
     OWL + "propertyChainAxiom": Form.CHAIN,
     OWL + "hasKey": Form.KEY,
@@ -49,7 +39,7 @@ _BY_CLASS = {
     OWL + "AllDisjointProperties": Form.DISJOINT_PROPERTIES,
     OWL + "AllDifferent": Form.DIFFERENT_INDIVIDUALS,
     OWL + "NegativePropertyAssertion": Form.NEGATIVE_ASSERTION,
-    SWRL + "Imp": Form.SWRL_RULE,
+    triples.SWRL + "Imp": Form.SWRL_RULE,
 }
 
 
@@ -65,7 +55,7 @@ def read_statements(
 ) -> Iterator[Statement | Broken]:
     """Yield the graph's axioms. Of the rdfs:subClassOf triples, only `subclasses` are read."""
     for predicate, form in _BY_PREDICATE.items():
-        for subject, object in subclasses if predicate == SUB_CLASS_OF else graph.pairs(predicate):
+        for subject, object in subclasses if predicate == triples.SUB_CLASS_OF else graph.pairs(predicate):
             if form is Form.INVERSE and is_blank(subject) and object == graph.objects(predicate)[subject][0]:
                 continue  # This triple is a property expression.
             yield _attempt(_from_triple, graph, parser, form, (subject, predicate, object))

@@ -8,6 +8,8 @@ from dataclasses import replace
 from sparql_obda.errors import StoreError, UnavailableError
 from sparql_obda.plan.forms.forms import Constant, Form
 from sparql_obda.plan.forms.template_terms import TemplateTerm, is_term
+from sparql_obda.plan.nodes import Node, Plan
+from sparql_obda.plan.printer import print_plan
 from sparql_obda.rdf.terms import Iri, Variable
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sources.mapping import model
@@ -26,6 +28,7 @@ from sparql_obda.sources.mapping.unfolding.logical import Logical, whole
 from sparql_obda.sources.mapping.unfolding.rendering import joined_tables
 from sparql_obda.sources.mapping.unfolding.tables import SqlColumn, SqlTable
 from sparql_obda.sources.mapping.unfolding.terms import Failures, TermMaker
+from sparql_obda.sql.expression import call, described, fill
 from sparql_obda.sql.primitives import all_of
 
 S, P, O, G = map(Variable, ("_:s", "_:p", "_:o", "_:g"))  # noqa: E741
@@ -88,7 +91,7 @@ class Translator:
 
     def _resolver(self, table: LogicalTable, logical: Logical) -> Resolver:
         def resolve(name: Identifier) -> SqlColumn:
-            found = resolve_column(name, logical.names, table, ignore_case=self._dialect.name == "duckdb")
+            found = resolve_column(name, logical.names, table, ignore_case=self._dialect.ignores_case)
             return logical.columns[logical.names.index(found)]
 
         return resolve
@@ -99,7 +102,7 @@ class Translator:
         used = [(v, term_map, resolve) for v, term_map, resolve in (*maps, (G, assertion.graph, own)) if term_map]
         present = [[resolve(name).presence] for _, term_map, resolve in used for name in model.columns_of(term_map)]
         groups = [*body.groups, *(frozenset(column) for column in present if not body.is_null_free(*column))]
-        guard = all_of(*tests_of(body, groups), *sorted(body.conditions))
+        guard = all_of(*tests_of(body, groups), *sorted(body.conditions, key=described))
         maker = TermMaker(assertion.origin, guard, self.failures, self._dialect)
         bindings: dict[Variable, Form] = {
             v: Constant(term_map.term) if isinstance(term_map, model.Constant) else maker.form(term_map, resolve)
@@ -120,7 +123,7 @@ class Translator:
         theirs = self._resolver(assertion.parent.table, parent)
         pairs = [(own(ours), theirs(other)) for ours, other in assertion.parent.joins]
         links = {frozenset({a.raw, b.raw}) for a, b in pairs if are_alike(a, b)}
-        tests = {f"({a.raw} = {b.raw})" for a, b in pairs if not are_alike(a, b)}
+        tests = {fill("({} = {})", a.raw, b.raw) for a, b in pairs if not are_alike(a, b)}
         groups, conditions = child.body.groups | parent.body.groups, child.body.conditions | parent.body.conditions
         body = Branch(parent.body.tables, groups | links, conditions | tests)
         if tests:
@@ -130,7 +133,8 @@ class Translator:
     def _try(self, body: Branch) -> None:
         """The columns of a join condition may exist, and yet not be comparable."""
         try:
-            self._catalog.session.columns(joined_tables(body, [f"t{n}" for n in range(len(body.tables))]).select([]))
+            rows = joined_tables(body, [f"t{n}" for n in range(len(body.tables))])
+            self._catalog.session.columns(print_plan(Plan(rows.select()), self._dialect).sql)
         except UnavailableError:
             raise
         except StoreError as error:
@@ -138,8 +142,10 @@ class Translator:
 
     def _fence(self, table: SqlTable) -> SqlTable:
         """A row that the user's query leaves out must raise no data error, so no test of ours may be moved into it."""
-        if table.opaque and table not in self._fenced:
-            self._fenced[table] = replace(table, sql=f"(SELECT * FROM {table.sql} AS t{self._dialect.fence})")
+        if table.opaque and not isinstance(table.source, Node) and table not in self._fenced:
+            self._fenced[table] = replace(
+                table, source=fill("(SELECT * FROM {} AS t{})", table.source, call("barrier"))
+            )
         return self._fenced.get(table, table)
 
     def _by_graph(self, branch: Branch) -> Iterator[Branch]:
@@ -151,4 +157,6 @@ class Translator:
             return
         yield unnamed
         if isinstance(graph, TemplateTerm):
-            yield replace(branch, conditions=branch.conditions | {f"(NOT {is_term(graph, default, self._dialect)})"})
+            yield replace(
+                branch, conditions=branch.conditions | {fill("(NOT {})", is_term(graph, default, self._dialect))}
+            )

@@ -26,8 +26,9 @@ from sparql_obda.sources.mapping.unfolding.constants import constant_branches
 from sparql_obda.sources.mapping.unfolding.containment import collapsed, minimal
 from sparql_obda.sources.mapping.unfolding.datatypes import with_object_in
 from sparql_obda.sources.mapping.unfolding.feeds import TYPE, Feeds
+from sparql_obda.sql.expression import fill
 from sparql_obda.sql.primitives import all_of, any_of, negation
-from sparql_obda.sql.values.raw import Raw
+from sparql_obda.sql.types import Raw
 from sparql_obda.sql.values.views import lex_of
 
 Union = Sequence[Branch]
@@ -243,7 +244,7 @@ class _Graphs:
         assert isinstance(form, TemplateTerm)
         text, (shape,) = lex_of(value_of(form, dialect), dialect), form.shapes
         spaces = [iri for iri in (RDF, RDFS, OWL) if meet(shape, TermShape(shape.type, "", (iri, Raw.VERBATIM)))]
-        built_in = any_of(*(f"starts_with({text}, {dialect.text(iri)})" for iri in spaces))
+        built_in = any_of(*(fill("starts_with({}, {})", text, dialect.text(iri)) for iri in spaces))
         annotations = sorted(self._knowledge.tbox.annotations)
         barred = is_among(form, [Iri(name) for name in annotations if not holds(concept_of(name))], dialect)
         allowed = is_among(form, [Iri(OWL_THING), Iri(OWL + "NamedIndividual")], dialect)

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from sparql_obda.plan.forms.forms import Constant, Form, columns_of, with_columns
 from sparql_obda.plan.forms.shapes import TermShape, cells_of, common, meet
 from sparql_obda.plan.forms.template_terms import TemplateTerm, in_shape, value_of
 from sparql_obda.rdf.terms import Node, Variable
-from sparql_obda.sources.mapping.unfolding.tables import FIRST_MARK, SqlTable, at, scans_in
+from sparql_obda.sources.mapping.unfolding.tables import SqlTable, at, scans_in
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql, with_tables
+from sparql_obda.sql.primitives import unchanged
 from sparql_obda.sql.values.raw import constant
-from sparql_obda.sql.values.values import Value, constant_value, same_term
+from sparql_obda.sql.values.slots import Value
+from sparql_obda.sql.values.values import constant_value, same_term
 
-Group = frozenset[str]
+Group = frozenset[Sql]
 """Columns, and at most one constant, that are equal and not null. A group of one says only the latter."""
 
 
@@ -23,23 +26,23 @@ Group = frozenset[str]
 class Branch:
     tables: tuple[SqlTable, ...] = ()
     groups: frozenset[Group] = frozenset()
-    conditions: frozenset[str] = frozenset()
+    conditions: frozenset[Sql] = frozenset()
     bindings: Mapping[Variable, Form] = field(default_factory=dict)
     """None is nullable. Unless a table is `derived`, each that is `TemplateTerm` has one shape."""
-    checks: frozenset[str] = frozenset()
+    checks: frozenset[Sql] = frozenset()
     """Conditions that hold of every row, or else raise a data error."""
 
     @cached_property
-    def group_of(self) -> Mapping[str, Group]:
+    def group_of(self) -> Mapping[Sql, Group]:
         return {sql: group for group in self.groups for sql in group}
 
-    def are_equal(self, a: str, b: str) -> bool:
+    def are_equal(self, a: Sql, b: Sql) -> bool:
         return a == b or b in self.group_of.get(a, ())
 
-    def is_null_free(self, sql: str) -> bool:
+    def is_null_free(self, sql: Sql) -> bool:
         if sql in self.group_of or not (scans := scans_in(sql)):
             return True
-        return any(sql.replace(chr(FIRST_MARK + n), chr(FIRST_MARK)) in self.tables[n].not_null for n in scans)
+        return any(moved(sql, ((n, 0),)) in self.tables[n].not_null for n in scans)
 
     def binding(self, bindings: Mapping[Variable, Form]) -> Branch:
         return Branch(self.tables, self.groups, self.conditions, bindings, self.checks)
@@ -48,7 +51,7 @@ class Branch:
         kept = {variable: form for variable, form in self.bindings.items() if variable in variables}
         return self if len(kept) == len(self.bindings) else self.binding(kept)
 
-    def rewritten(self, change: Callable[[str], str], tables: tuple[SqlTable, ...]) -> Branch:
+    def rewritten(self, change: Callable[[Sql], Sql], tables: tuple[SqlTable, ...]) -> Branch:
         """Groups that come to share a member are left for `restricted` to unite."""
         return Branch(
             tables,
@@ -59,16 +62,22 @@ class Branch:
         )
 
 
-def changed(form: Form, change: Callable[[str], str]) -> Form:
+def changed(form: Form, change: Callable[[Sql], Sql]) -> Form:
     return with_columns(form, [change(sql) for sql in columns_of(form)])
 
 
-def moving(scans: Mapping[int, int]) -> Callable[[str], str]:
-    table = {FIRST_MARK + old: FIRST_MARK + new for old, new in scans.items() if old != new}
-    return (lambda sql: sql.translate(table)) if table else str
+def moving(scans: Mapping[int, int]) -> Callable[[Sql], Sql]:
+    pairs = tuple((old, new) for old, new in scans.items() if old != new)
+    return (lambda sql: moved(sql, pairs)) if pairs else unchanged
 
 
-def restricted(branch: Branch, groups: Iterable[Iterable[str]] = (), conditions: Iterable[str] = ()) -> Branch | None:
+@lru_cache(65_536)
+def moved(sql: Sql, scans: tuple[tuple[int, int], ...]) -> Sql:
+    """Renumber scans. Unfolding does so to the same few columns again and again."""
+    return with_tables(sql, dict(scans))
+
+
+def restricted(branch: Branch, groups: Iterable[Iterable[Sql]] = (), conditions: Iterable[Sql] = ()) -> Branch | None:
     """With more equalities and conditions, and one scan for any two that meet on a key. None if there are no rows."""
     tests = branch.conditions.union(conditions) - {"TRUE"}
     united = _united([*branch.groups, *map(frozenset, groups)])
@@ -99,7 +108,7 @@ def joined(left: Branch, right: Branch, dialect: Dialect) -> Branch | None:
     shift = moving({n: n + len(left.tables) for n in range(len(right.tables))})
     right = right.rewritten(shift, left.tables + right.tables)
     bindings = {**left.bindings, **right.bindings}
-    groups: list[Iterable[str]] = list(right.groups)
+    groups: list[Iterable[Sql]] = list(right.groups)
     conditions = list(right.conditions)
     for variable in shared:
         bindings[variable] = _equated(left.bindings[variable], right.bindings[variable], groups, conditions, dialect)
@@ -110,8 +119,8 @@ def joined(left: Branch, right: Branch, dialect: Dialect) -> Branch | None:
 def matched(branch: Branch, nodes: Mapping[Variable, Node], dialect: Dialect) -> Branch | None:
     """Put a node in the place of each of these variables, and drop the others."""
     bindings: dict[Variable, Form] = {}
-    groups: list[Iterable[str]] = []
-    conditions: list[str] = []
+    groups: list[Iterable[Sql]] = []
+    conditions: list[Sql] = []
     for variable, node in nodes.items():
         form = branch.bindings[variable]
         if (other := bindings.get(node) if isinstance(node, Variable) else Constant(node)) is not None:
@@ -142,7 +151,7 @@ def may_meet(a: Form, b: Form, dialect: Dialect) -> bool:
     return a == b if isinstance(a, Constant) and isinstance(b, Constant) else not a.types.isdisjoint(b.types)
 
 
-def _equated(a: Form, b: Form, groups: list[Iterable[str]], conditions: list[str], dialect: Dialect) -> Form:
+def _equated(a: Form, b: Form, groups: list[Iterable[Sql]], conditions: list[Sql], dialect: Dialect) -> Form:
     """Adds what makes two forms that may meet the same term, and gives the better of them."""
     if isinstance(b, Constant):
         a, b = b, a
@@ -175,7 +184,7 @@ def value_in(form: Form, dialect: Dialect, *, typed: bool = False) -> Value:
 
 def _united(groups: Iterable[Group]) -> set[Group] | None:
     """None if two constants would be equal."""
-    group_of: dict[str, Group] = {}
+    group_of: dict[Sql, Group] = {}
     for group in groups:
         group = group.union(*(group_of[sql] for sql in group if sql in group_of))
         group_of.update(dict.fromkeys(group, group))

@@ -10,6 +10,7 @@ from sparql_obda.backends.schema import TableSchema
 from sparql_obda.backends.targets import source_of
 from sparql_obda.sources.mapping.model import Table
 from sparql_obda.sources.mapping.unfolding.tables import ForeignKey, SqlColumn, SqlTable, has_text_equality, sql_column
+from sparql_obda.sql.expression import Sql
 
 
 class MappedTables:
@@ -82,5 +83,5 @@ def _columns(table: SqlTable, names: Iterable[str]) -> list[SqlColumn]:
     return [by_name.get(name) or by_name[name.lower()] for name in names]
 
 
-def _exact(columns: Sequence[SqlColumn]) -> tuple[str, ...]:
+def _exact(columns: Sequence[SqlColumn]) -> tuple[Sql, ...]:
     return tuple(column.exact for column in columns)

@@ -4,16 +4,23 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
+from sparql_obda.plan.forms import template_terms
 from sparql_obda.plan.forms.forms import Constant, Form
 from sparql_obda.plan.forms.shapes import TermShape
-from sparql_obda.plan.forms.template_terms import TemplateTerm, placed
+from sparql_obda.plan.forms.template_terms import TemplateTerm, layout, mixed, placed
+from sparql_obda.plan.nodes import Values
+from sparql_obda.plan.relations.source import EncodedColumn, PlanBuilder
+from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.sources.mapping.unfolding.branches import Branch
-from sparql_obda.sources.mapping.unfolding.tables import SqlTable, mark
-from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.inline import inline_table
-from sparql_obda.sql.values.raw import TEXTS, sql_type
+from sparql_obda.sources.mapping.unfolding.tables import SqlTable
+from sparql_obda.sql.dialect import Cell, Dialect
+from sparql_obda.sql.expression import Column, Sql, fill
+from sparql_obda.sql.types import TEXT, TEXTS, Raw
+from sparql_obda.sql.values.raw import filler, sql_type
+from sparql_obda.sql.values.values import term_value
 
 
 def constant_branches(
@@ -28,21 +35,48 @@ def constant_branches(
     for row_shapes, group in alike.items():
         bindings: dict[Variable, Form] = {}
         cells: list[tuple[str, ...]] = []
-        key: list[str] = []
+        key: list[Sql] = []
         for variable, place, shape, terms in zip(variables, places, row_shapes, zip(*group, strict=True), strict=True):
             if len(set(terms)) == 1:
                 bindings[variable] = Constant(terms[0])
                 continue
-            columns = tuple(
-                f"{mark(0)}.c{n}" if kind in TEXTS else f"CAST({mark(0)}.c{n} AS {sql_type(kind, dialect)})"
-                for n, kind in enumerate(shape.kinds, len(cells))
-            )
+            columns = tuple(_typed(Column(0, f"c{n}"), kind, dialect) for n, kind in enumerate(shape.kinds, len(cells)))
             cells += zip(*(place[term][1] for term in terms), strict=True)
             bindings[variable] = TemplateTerm((shape,), columns)
             key += columns
         tables = []
         if cells:
-            sql = inline_table(list(zip(*cells, strict=True)), {f"c{n}": "TEXT" for n in range(len(cells))}, dialect)
-            tables.append(SqlTable(f"({sql})", keys=(tuple(key),), not_null=frozenset(key), rows=len(group)))
+            values = Values(list(zip(*cells, strict=True)), {f"c{n}": TEXT for n in range(len(cells))})
+            tables.append(SqlTable(values, keys=(tuple(key),), not_null=frozenset(key), rows=len(group)))
         branches.append(Branch(tuple(tables), bindings=bindings))
     return branches
+
+
+def encoded_column(
+    cells: Sequence[Term | None], shapes: Sequence[TermShape], alias: str, place: int, builder: PlanBuilder
+) -> EncodedColumn:
+    """Represent terms as raw columns in the mapping's shapes or, if two of those could give one term, as text."""
+    dialect, nullable = builder.dialect, None in cells
+    terms = placed(dict.fromkeys(filter(None, cells)), shapes, dialect)
+    used = list(dict.fromkeys(shape for shape, _ in terms.values()))
+    form = mixed(used, builder.number)
+    rows: dict[Term | None, Sequence[Cell]]
+    if form is None or len({shape.skeleton for shape in used}) < len(used):
+        types: dict[str, Sql] = {f"type{place}": "SMALLINT", f"lex{place}": TEXT, f"tag{place}": TEXT}
+        type_, lex, tag = (Column(alias, name) for name in types)
+        rows = {None: (None, None, None), **{term: encode_term(term) for term in terms}}
+        value = term_value(type_, lex, tag, {encode_term(term)[0] for term in terms}, nullable, dialect)
+        return EncodedColumn(value, types, list(zip(*(rows[cell] for cell in cells), strict=True)))
+    fillers = {spot: filler(spot[0]) for spot in layout(used)}
+    rows = {None: [None] * len(form.kinds)}
+    for term, (shape, own) in terms.items():
+        spread = fillers | dict(zip(template_terms.places(shape), own, strict=True))
+        rows[term] = (str(builder.number(shape)), *spread.values()) if form.numbers else own
+    types = {f"raw{place}_{n}": TEXT for n in range(len(form.kinds))}
+    columns = tuple(_typed(Column(alias, name), kind, dialect) for name, kind in zip(types, form.kinds, strict=True))
+    form = replace(form, columns=columns, nullable=nullable)
+    return EncodedColumn(form, types, list(zip(*(rows[cell] for cell in cells), strict=True)))
+
+
+def _typed(text: Sql, kind: Raw, dialect: Dialect) -> Sql:
+    return text if kind in TEXTS else fill("CAST({} AS {})", text, sql_type(kind, dialect))

@@ -13,7 +13,8 @@ from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sources.mapping.unfolding.branches import Branch, changed, may_meet, moving, restricted, without_scan
 from sparql_obda.sources.mapping.unfolding.tables import at, scans_in
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.primitives import all_of, any_of
+from sparql_obda.sql.expression import Sql, described, equals
+from sparql_obda.sql.primitives import all_of, any_of, is_not_null
 
 _MOST_HOMOMORPHISMS = 64
 _MOST_CHASED = 24
@@ -78,16 +79,16 @@ def collapsed(branches: Sequence[Branch]) -> list[Branch]:
     return [same[0] if len(same) == 1 else _either(same) for same in alike.values()]
 
 
-def tests_of(branch: Branch, groups: Iterable[frozenset[str]]) -> list[str]:
+def tests_of(branch: Branch, groups: Iterable[frozenset[Sql]]) -> list[Sql]:
     """The groups as conditions."""
     tests = []
     for group in groups:
-        first, *others = sorted(group, key=lambda sql: (sorted(scans_in(sql)), sql))
-        tests += [f"{other} = {first}" for other in others] or [f"{first} IS NOT NULL"]
+        first, *others = sorted(group, key=lambda sql: (sorted(scans_in(sql)), described(sql)))
+        tests += [equals(other, first) for other in others] or [is_not_null(first)]
         if not scans_in(first):
             raw = {at(a, n): at(b, n) for n, table in enumerate(branch.tables) for a, b in table.indexed.items()}
-            tests += [f"{raw[other]} = {first}" for other in others if other in raw]
-    return sorted(tests)
+            tests += [equals(raw[other], first) for other in others if other in raw]
+    return sorted(tests, key=described)
 
 
 def is_unique(branch: Branch) -> bool:
@@ -96,7 +97,7 @@ def is_unique(branch: Branch) -> bool:
     known.update(sql for sql in branch.group_of if not scans_in(sql))
     decided: set[int] = set()
 
-    def is_known(sql: str) -> bool:
+    def is_known(sql: Sql) -> bool:
         equals = branch.group_of.get(sql, ())
         return sql in known or any(other in known or scans_in(other) <= decided for other in equals)
 
@@ -128,7 +129,7 @@ def _outline(branch: Branch) -> Hashable:
     return branch.tables, frozenset((v, form, columns_of(form)) for v, form in branch.bindings.items())
 
 
-def _holds(group: Sequence[str], branch: Branch) -> bool:
+def _holds(group: Sequence[Sql], branch: Branch) -> bool:
     return branch.is_null_free(group[0]) and all(branch.are_equal(group[0], sql) for sql in group[1:])
 
 
@@ -156,12 +157,16 @@ def _chased(branch: Branch) -> Branch:
 def _dropping(branch: Branch, scan: int) -> Branch | None:
     """Without the scan and all that is said of it; None if a term needs it."""
 
-    def elsewhere(sql: str) -> str:
+    def elsewhere(sql: Sql) -> Sql:
         if scan not in scans_in(sql):
             return sql
-        return min((s for s in branch.group_of.get(sql, ()) if scans_in(s) and scan not in scans_in(s)), default=sql)
+        return min(
+            (s for s in branch.group_of.get(sql, ()) if scans_in(s) and scan not in scans_in(s)),
+            default=sql,
+            key=described,
+        )
 
-    def others(texts: Iterable[str]) -> frozenset[str]:
+    def others(texts: Iterable[Sql]) -> frozenset[Sql]:
         return frozenset(sql for sql in texts if scan not in scans_in(sql))
 
     bindings = {variable: changed(form, elsewhere) for variable, form in branch.bindings.items()}
@@ -176,6 +181,10 @@ def _either(branches: Sequence[Branch]) -> Branch:
     first = branches[0]
     groups = frozenset.intersection(*(branch.groups for branch in branches))
     conditions = frozenset.intersection(*(branch.conditions for branch in branches))
-    options = {all_of(*tests_of(b, b.groups - groups), *sorted(b.conditions - conditions)) for b in branches}
+    options = {
+        all_of(*tests_of(b, b.groups - groups), *sorted(b.conditions - conditions, key=described)) for b in branches
+    }
     checks = frozenset().union(*(branch.checks for branch in branches))
-    return Branch(first.tables, groups, conditions | {any_of(*sorted(options))} - {"TRUE"}, first.bindings, checks)
+    return Branch(
+        first.tables, groups, conditions | {any_of(*sorted(options, key=described))} - {"TRUE"}, first.bindings, checks
+    )

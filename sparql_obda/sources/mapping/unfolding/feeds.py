@@ -19,7 +19,8 @@ from sparql_obda.sources.mapping.unfolding.assertions import G, O, P, S
 from sparql_obda.sources.mapping.unfolding.branches import Branch, matched, may_meet
 from sparql_obda.sources.mapping.unfolding.constants import constant_branches
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.values.raw import Raw
+from sparql_obda.sql.expression import fill
+from sparql_obda.sql.types import Raw
 
 TYPE = Iri(RDF_TYPE)
 
@@ -108,7 +109,7 @@ class Feeds:
             nodes = {variable: TYPE if variable == P else variable for variable in branch.bindings}
             if typed := matched(branch, nodes, self.dialect):
                 self._add(typed.binding({**typed.bindings, P: Constant(TYPE)}))
-                other = f"(NOT {is_term(predicate, TYPE, self.dialect)})"
+                other = fill("(NOT {})", is_term(predicate, TYPE, self.dialect))
                 branch = replace(branch, conditions=branch.conditions | {other})
             self.open_edges.append(branch)
             return

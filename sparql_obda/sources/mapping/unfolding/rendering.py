@@ -5,50 +5,46 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
-from sparql_obda.plan.relations.operators import Outputs, Relation
-from sparql_obda.plan.relations.statement import Scan, Statement
+from sparql_obda.plan.nodes import Join, Node, Scan, Subquery
+from sparql_obda.plan.relations.relation import Outputs, Relation
+from sparql_obda.plan.relations.source import PlanBuilder
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.sources.mapping.unfolding.branches import Branch, changed
 from sparql_obda.sources.mapping.unfolding.containment import is_set, tests_of
-from sparql_obda.sources.mapping.unfolding.tables import FIRST_MARK, SqlTable, at, mark, scans_in
+from sparql_obda.sources.mapping.unfolding.tables import SqlTable, scans_in
+from sparql_obda.sql.expression import Sql, described, with_tables
 
 
-def relation_of(branches: Sequence[Branch], statement: Statement) -> Relation:
-    rows = union([_scanned(branch, statement) for branch in branches], statement)
-    return replace(rows, distinct=is_set(branches, statement.dialect))
+def relation_of(branches: Sequence[Branch], builder: PlanBuilder) -> Relation:
+    rows = union([joined_tables(branch, [builder.fresh() for _ in branch.tables]) for branch in branches], builder)
+    return replace(rows, distinct=is_set(branches, builder.dialect))
 
 
 def branch_of(relation: Relation) -> Branch:
     outputs = Outputs(relation.bindings)
-    table = SqlTable(f"({relation.select(outputs.listed())})", derived=True)
-    return Branch((table,), bindings=outputs.read(table.sql, mark(0)).bindings)
+    table = SqlTable(relation.select(outputs.columns), derived=True)
+    return Branch((table,), bindings=outputs.of_table(None, 0).bindings)
 
 
 def joined_tables(branch: Branch, aliases: Sequence[str]) -> Relation:
-    names = {FIRST_MARK + n: alias for n, alias in enumerate(aliases)}
-    links: dict[int, list[str]] = defaultdict(list)
-    conditions: list[str] = []
-    for test in (*tests_of(branch, branch.groups), *sorted(branch.conditions)):
+    named = partial(with_tables, aliases=dict(enumerate(aliases)))
+    links: dict[int, list[Sql]] = defaultdict(list)
+    conditions: list[Sql] = []
+    for test in (*tests_of(branch, branch.groups), *sorted(branch.conditions, key=described)):
         scans = scans_in(test)
-        (links[max(scans)] if len(scans) > 1 else conditions).append(test.translate(names))
-    tables = []
+        (links[max(scans)] if len(scans) > 1 else conditions).append(named(test))
+    tables: Node | None = None
     for n, (table, alias) in enumerate(zip(branch.tables, aliases, strict=True)):
-        item = f"{table.sql} AS {alias}"
-        tables.append(f"JOIN {item} ON {' AND '.join(links[n])}" if links[n] else f"CROSS JOIN {item}" if n else item)
-    conditions += [check.translate(names) for check in sorted(branch.checks)]
-    bindings = {v: changed(form, lambda sql: sql.translate(names)) for v, form in branch.bindings.items()}
-    return Relation("\n".join(tables), tuple(conditions), bindings, joined=len(tables) > 1, joins=len(tables[1:]))
+        scan = table_node(table, alias)
+        tables = scan if tables is None else Join(tables, scan, tuple(links[n]))
+    conditions += map(named, sorted(branch.checks, key=described))
+    bindings = {variable: changed(form, named) for variable, form in branch.bindings.items()}
+    return Relation(tables, tuple(conditions), bindings, joins=len(aliases[1:]))
 
 
-def _scanned(branch: Branch, statement: Statement) -> Relation:
-    aliases = [statement.fresh() for _ in branch.tables]
-    names = {FIRST_MARK + n: alias for n, alias in enumerate(aliases)}
-    for n, (table, alias) in enumerate(zip(branch.tables, aliases, strict=True)):
-        if table.keys:
-            keys = tuple(tuple(at(sql, n).translate(names) for sql in key) for key in table.keys)
-            statement.scans[alias] = Scan(table.sql, alias, keys)
-    for group in branch.groups:
-        columns = [sql.translate(names) for sql in group if scans_in(sql)]
-        statement.equal_columns.update(dict.fromkeys(columns, columns))
-    return joined_tables(branch, aliases)
+def table_node(table: SqlTable, alias: str) -> Node:
+    if isinstance(table.source, Node):
+        return Subquery(table.source, alias)
+    return Scan(table.source, alias, table.keys, table.not_null)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Sequence
 
 from sparql_obda.rdf.terms import Iri
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
@@ -14,13 +13,6 @@ from sparql_obda.sources.mapping.model import Assertion, Constant
 from sparql_obda.sources.mapping.unfolding.feeds import TYPE, Feeds
 
 _MOST_SUGGESTIONS = 200
-
-
-class Review(NamedTuple):
-    problems: tuple[str, ...]
-    unknown: tuple[str, ...]
-    unfed: tuple[str, ...]
-    prefixes: Mapping[str, str]
 
 
 def unknown_terms(assertions: Sequence[Assertion], knowledge: Knowledge) -> list[str]:

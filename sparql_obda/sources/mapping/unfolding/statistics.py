@@ -11,9 +11,10 @@ from sparql_obda.rdf.terms import Term
 from sparql_obda.reasoning.optimiser.statistics import Extent
 from sparql_obda.reasoning.rewriting.cq import Atom
 from sparql_obda.sources.mapping.unfolding.atoms import Atoms
-from sparql_obda.sources.mapping.unfolding.branches import Branch
+from sparql_obda.sources.mapping.unfolding.branches import Branch, moved
 from sparql_obda.sources.mapping.unfolding.containment import is_unique
-from sparql_obda.sources.mapping.unfolding.tables import mark, scans_in
+from sparql_obda.sources.mapping.unfolding.tables import scans_in
+from sparql_obda.sql.expression import Sql
 
 # For what the catalog does not say: the share of rows that pass a condition, and the rows for each value.
 _PASSING = 0.5
@@ -50,8 +51,8 @@ def estimated_rows(branch: Branch) -> float:
     return max(rows, 1)
 
 
-def _values(branch: Branch, sql: str) -> float:
+def _values(branch: Branch, sql: Sql) -> float:
     if not scans_in(sql):
         return 1
     table = branch.tables[scan := min(scans_in(sql))]
-    return max(table.values.get(sql.replace(mark(scan), mark(0)), table.rows / _ROWS_PER_VALUE), 1)
+    return max(table.values.get(moved(sql, ((scan, 0),)), table.rows / _ROWS_PER_VALUE), 1)

@@ -21,9 +21,10 @@ from sparql_obda.sources.mapping.natural import XSD_HEX_BINARY, XSD_TIME, forbid
 from sparql_obda.sources.mapping.templates import STRAY_IN_URL, DataError, data_error, is_valid_iri
 from sparql_obda.sources.mapping.unfolding.tables import SqlColumn
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.primitives import TRUE, all_of, bind, case, matches, spell
-from sparql_obda.sql.values.exact import parse_integer
-from sparql_obda.sql.values.raw import DECIMALS, Raw, is_ordinary, text_of
+from sparql_obda.sql.expression import RAISES, Sql, call, fill
+from sparql_obda.sql.primitives import TRUE, all_of, bind, case, matches
+from sparql_obda.sql.types import DECIMALS, Raw
+from sparql_obda.sql.values.raw import is_ordinary, text_of
 from sparql_obda.sql.values.values import native_value
 
 _SIGN = "data error in term map"
@@ -37,10 +38,7 @@ _AUTHORITY = rf"(?:(?:{_NAME}|:)*@)?(?:\[[0-9A-Za-z:.]+\]|{_NAME}*)(?::[0-9]*)?"
 _QUERY = f"[?](?:{_NAME}|[:@/?\ue000-\uf8ff\U000f0000-\U000ffffd\U00100000-\U0010fffd])*"
 _IRI = f"{SCHEME}(?://{_AUTHORITY}(?:/{_PATH})?|/?(?:(?:{_NAME}|[:@]){_PATH})?)(?:{_QUERY})?(?:#(?:{_NAME}|[:@/?])*)?"
 _PLAIN_IRI = "https?://[-A-Za-z0-9.]+/[-A-Za-z0-9._~/:=&?]*"
-_OTHER_SPACES = {
-    XSD_HEX_BINARY: "(?:[0-9A-Fa-f]{2})*",
-    XSD_TIME: LEXICAL_SPACES[TermType.DATE_TIME].partition("T")[2],
-}
+_OTHER_SPACES = {XSD_HEX_BINARY: "(?:[0-9A-Fa-f]{2})*", XSD_TIME: LEXICAL_SPACES[TermType.DATE_TIME].partition("T")[2]}
 _INTEGER_BITS = {"smallint": 16, "integer": 32, "bigint": 64}
 _FITTING = {
     Raw.INTEGER: {TermType.DECIMAL, TermType.FLOAT, TermType.DOUBLE},
@@ -55,13 +53,11 @@ class Failures:
 
     sources: list[tuple[Origin, Column | Template]] = field(default_factory=list)
 
-    def raising(self, origin: Origin, term_map: Column | Template, text: str, dialect: Dialect) -> str:
+    def raising(self, origin: Origin, term_map: Column | Template, text: Sql) -> Sql:
         """SQL of type text that raises, unless `text` is null."""
         self.sources.append((origin, term_map))
-        start, shown = f"'{_SIGN} {len(self.sources) - 1}: '", f"left({text}, {_SHOWN})"
-        if dialect.name == "duckdb":
-            return f"CAST(error({start} || hex(encode({shown}))) AS TEXT)"
-        return f"CAST(CAST({start} || encode(convert_to({shown}, 'UTF8'), 'hex') AS INTEGER) AS TEXT)"
+        octets = call("utf8_hex", fill("left({}, {})", text, _SHOWN))
+        return call("raise", fill("'{} {}: ' || {}", _SIGN, len(self.sources) - 1, octets), traits=RAISES)
 
     def explained(self, error: Error) -> DataError | None:
         found = _RAISED.search(str(error))
@@ -77,11 +73,11 @@ class TermMaker:
     """For one assertion."""
 
     origin: Origin
-    guard: str
+    guard: Sql
     """What a row must meet to give a quad. The database may well test a value before it has tested this."""
     failures: Failures
     dialect: Dialect
-    checks: list[str] = field(default_factory=list)
+    checks: list[Sql] = field(default_factory=list)
     can_raise: bool = False
 
     def form(self, term_map: Column | Template, resolve: Callable[[Identifier], SqlColumn]) -> Form:
@@ -91,7 +87,7 @@ class TermMaker:
         if term_map.kind is Kind.BLANK:
             return self._built(TermType.BLANK, "", term_map, columns)
         if isinstance(term_map, Column):
-            text = text_of(columns[0].kind, columns[0].exact, self.dialect)
+            text = text_of(columns[0].kind, columns[0].exact)
             return self._checked_iri(term_map, text)
         form = self._built(TermType.IRI, "", term_map, columns)
         samples = ("".join(p if isinstance(p, str) else value for p in term_map.parts) for value in ("", "x", "%20"))
@@ -113,25 +109,27 @@ class TermMaker:
         kind = Raw.VERBATIM if type_ is TermType.IRI else Raw.TEXT
         return TemplateTerm((shape._replace(parts=(*shape.parts[:first], kind, *shape.parts[last + 1 :])),), (middle,))
 
-    def _checked_iri(self, term_map: Column | Template, text: str) -> TemplateTerm:
+    def _checked_iri(self, term_map: Column | Template, text: Sql) -> TemplateTerm:
         dialect = self.dialect
 
-        def checked(iri: str) -> str:
+        def checked(iri: Sql) -> Sql:
             whole = iri
             if term_map.base is not None:
-                whole = case((self._starts(iri, SCHEME), iri), otherwise=f"{dialect.text(term_map.base)} || {iri}")
+                whole = case(
+                    (self._starts(iri, SCHEME), iri), otherwise=fill("{} || {}", dialect.text(term_map.base), iri)
+                )
             return self._valid(term_map, matches(dialect, whole, _IRI), whole, iri)
 
-        mended = text
+        fixed = text
         if isinstance(term_map, Column):
             for character in STRAY_IN_URL:
-                mended = f"replace({mended}, {dialect.text(character)}, '%{ord(character):02X}')"
-            mended = case((self._starts(text, SCHEME + "//"), mended), otherwise=text)
-        sql = case((matches(dialect, text, _PLAIN_IRI), text), otherwise=bind(dialect, mended, checked))
+                fixed = fill("replace({}, {}, '%{}')", fixed, dialect.text(character), f"{ord(character):02X}")
+            fixed = case((self._starts(text, SCHEME + "//"), fixed), otherwise=text)
+        sql = case((matches(dialect, text, _PLAIN_IRI), text), otherwise=bind(dialect, fixed, checked))
         return TemplateTerm((TermShape(TermType.IRI, "", (Raw.VERBATIM,)),), (sql,))
 
-    def _starts(self, text: str, pattern: str) -> str:
-        return spell(self.dialect, "search", text, self.dialect.text("^" + pattern))
+    def _starts(self, text: Sql, pattern: str) -> Sql:
+        return call("search", text, self.dialect.text("^" + pattern))
 
     def _literal(self, term_map: Column | Template, columns: Sequence[SqlColumn]) -> Form:
         if term_map.language:
@@ -150,7 +148,7 @@ class TermMaker:
         if column is not None and _fits(column, datatype):
             ordinary = is_ordinary(column.kind, column.exact, self.dialect) if term_map.datatype else TRUE
             if ordinary != TRUE:
-                self._check(ordinary, self.failures.raising(self.origin, term_map, text, self.dialect))
+                self._check(ordinary, self.failures.raising(self.origin, term_map, text))
             return form
         space = LEXICAL_SPACES.get(type_) or _OTHER_SPACES.get(datatype)
         if space is None:
@@ -160,32 +158,32 @@ class TermMaker:
             valid = case((valid, self._in_range(text, *INTEGER_RANGES[datatype])))
         return TemplateTerm((TermShape(type_, datatype, (Raw.TEXT,)),), (self._valid(term_map, valid, text, text),))
 
-    def _in_range(self, numeral: str, low: int | None, high: int | None) -> str:
-        beyond = f"CASE WHEN left({numeral}, 1) = '-' THEN -1 ELSE 1 END * {10**30}"
-        number = f"coalesce({parse_integer(self.dialect, numeral)}, {beyond})"
-        return all_of(*(f"{number} {sign} {end}" for sign, end in ((">=", low), ("<=", high)) if end is not None))
+    def _in_range(self, numeral: Sql, low: int | None, high: int | None) -> Sql:
+        beyond = fill("CASE WHEN left({}, 1) = '-' THEN -1 ELSE 1 END * {}", numeral, 10**30)
+        number = fill("coalesce({}, {})", self.dialect.parse_integer(numeral), beyond)
+        return all_of(
+            *(fill("{} {} {}", number, sign, end) for sign, end in ((">=", low), ("<=", high)) if end is not None)
+        )
 
-    def _valid(self, term_map: Column | Template, valid: str, result: str, text: str) -> str:
+    def _valid(self, term_map: Column | Template, valid: Sql, result: Sql, text: Sql) -> Sql:
         self.can_raise = True
-        return case((valid, result), (self.guard, self.failures.raising(self.origin, term_map, text, self.dialect)))
+        return case((valid, result), (self.guard, self.failures.raising(self.origin, term_map, text)))
 
-    def _check(self, valid: str, raising: str) -> None:
-        failure = f"{case((self.guard, raising))} IS NULL"
-        # PostgreSQL takes a CASE to halve the rows, and DuckDB may evaluate both sides of an OR.
-        duckdb = self.dialect.name == "duckdb"
-        self.checks.append(case((valid, TRUE), otherwise=failure) if duckdb else f"({valid} OR {failure})")
+    def _check(self, valid: Sql, raising: Sql) -> None:
+        failure = fill("{} IS NULL", case((self.guard, raising)))
+        self.checks.append(call("or_else", valid, failure))
 
 
-def _without_exponent(double: str) -> str:
+def _without_exponent(double: Sql) -> Sql:
     """`natural.without_exponent` in SQL."""
-    digits = f"replace(ltrim(split_part({double}, 'E', 1), '-'), '.', '')"
-    exponent = f"CAST(NULLIF(split_part({double}, 'E', 2), '') AS INTEGER)"
-    padded = f"repeat('0', greatest(-{exponent}, 0)) || {digits} || repeat('0', greatest({exponent}, 0))"
-    whole = f"greatest({exponent}, 0) + 1"
-    numeral = f"rtrim(rtrim(left({padded}, {whole}) || '.' || substr({padded}, {whole} + 1), '0'), '.')"
+    digits = fill("replace(ltrim(split_part({}, 'E', 1), '-'), '.', '')", double)
+    exponent = fill("CAST(NULLIF(split_part({}, 'E', 2), '') AS INTEGER)", double)
+    padded = fill("repeat('0', greatest(-{0}, 0)) || {1} || repeat('0', greatest({0}, 0))", exponent, digits)
+    whole = fill("greatest({}, 0) + 1", exponent)
+    numeral = fill("rtrim(rtrim(left({0}, {1}) || '.' || substr({0}, {1} + 1), '0'), '.')", padded, whole)
     return case(
-        (f"{double} IN ('NaN', 'INF', '-INF')", double),
-        (f"left({double}, 1) = '-' AND {double} <> '-0.0E0'", f"'-' || {numeral}"),
+        (fill("{} IN ('NaN', 'INF', '-INF')", double), double),
+        (fill("left({0}, 1) = '-' AND {0} <> '-0.0E0'", double), fill("'-' || {}", numeral)),
         otherwise=numeral,
     )
 

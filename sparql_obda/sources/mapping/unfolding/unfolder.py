@@ -15,10 +15,10 @@ from dataclasses import dataclass
 
 from sparql_obda.plan.forms.forms import Constant, Form
 from sparql_obda.plan.forms.template_terms import TemplateTerm
-from sparql_obda.plan.lowering.bgp import conjunction, with_parameters
-from sparql_obda.plan.relations.operators import EMPTY, Relation, distinct
-from sparql_obda.plan.relations.source import Around, GraphScope
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.lowering.covers import conjunction, with_parameters
+from sparql_obda.plan.relations.operators import distinct
+from sparql_obda.plan.relations.relation import EMPTY, Relation
+from sparql_obda.plan.relations.source import Around, GraphScope, PlanBuilder
 from sparql_obda.rdf.terms import Node, Term, Variable
 from sparql_obda.reasoning.optimiser.covers import CoverPlan
 from sparql_obda.reasoning.rewriting.cq import CQ, Fragment
@@ -53,12 +53,12 @@ class _NoRowsError(Exception):
 
 
 class Unfolder:
-    def __init__(self, atoms: Atoms, parameters: Mapping[Term, Term], scope: GraphScope, statement: Statement) -> None:
+    def __init__(self, atoms: Atoms, parameters: Mapping[Term, Term], scope: GraphScope, builder: PlanBuilder) -> None:
         self._atoms = atoms
         self._parameters = parameters
         self._scope = scope
-        self._statement = statement
-        self._dialect = statement.dialect
+        self._builder = builder
+        self._dialect = builder.dialect
         self._graph = set() if scope.variable is None else {scope.variable}
 
     def plan(self, plan: CoverPlan, around: Around) -> Relation:
@@ -87,8 +87,8 @@ class Unfolder:
         for number in sorted({factor.block for factor in factors}):
             inside = [factor for factor in factors if factor.block == number]
             needed = head.union(*(factor.variables for factor in factors if factor.block != number))
-            blocks.append(distinct(self._joined(self._as_sets(inside, needed), needed), self._statement))
-        return distinct(conjunction(_linked(blocks), head, self._statement), self._statement)
+            blocks.append(distinct(self._joined(self._as_sets(inside, needed), needed), self._builder))
+        return distinct(conjunction(_linked(blocks), head, self._builder), self._builder)
 
     def _factors(self, plan: CoverPlan, around: Around) -> list[Factor]:
         """Unions of single atoms come first, so that their shapes can prune those that take more work."""
@@ -231,8 +231,8 @@ class Unfolder:
         return [*self._merged(sets, set(head).union(*(factor.variables for factor in others)), slack=1), *others]
 
     def _joined(self, factors: Sequence[Factor], head: Collection[Variable]) -> Relation:
-        parts = [relation_of(factor.branches, self._statement) for factor in factors]
-        return conjunction(_linked(parts), head, self._statement)
+        parts = [relation_of(factor.branches, self._builder) for factor in factors]
+        return conjunction(_linked(parts), head, self._builder)
 
 
 def _factor(branches: Sequence[Branch], block: int = 0) -> Factor:

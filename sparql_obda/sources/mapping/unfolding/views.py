@@ -20,9 +20,10 @@ from sparql_obda.sources.mapping.unfolding.branches import Branch
 from sparql_obda.sources.mapping.unfolding.catalog import MappedTables, are_alike
 from sparql_obda.sources.mapping.unfolding.logical import Logical, whole
 from sparql_obda.sources.mapping.unfolding.tables import SqlColumn, SqlTable
-from sparql_obda.sql.values.raw import Raw, is_canonical
+from sparql_obda.sql.expression import Sql, separated
+from sparql_obda.sql.types import Raw
+from sparql_obda.sql.values.raw import is_canonical
 
-_DIALECTS = {"duckdb": "duckdb", "postgresql": "postgres"}
 _CLAUSES = {"expressions", "from_", "joins", "where", "distinct", "order"}
 # sqlglot writes these back with the meaning that they were read with.
 _PLAIN = {
@@ -59,13 +60,13 @@ def _parsed(sql: str, catalog: MappedTables) -> exp.Select | None:
     if not re.match(r"(?i)select\b", sql):
         return None
     try:
-        select = sqlglot.parse_one(sql, read=_DIALECTS[catalog.dialect.name])
+        select = sqlglot.parse_one(sql, read=catalog.dialect.sqlglot_name)
     except (sqlglot.errors.SqlglotError, RecursionError):
         return None
     return select if isinstance(select, exp.Select) and _given(select) <= _CLAUSES else None
 
 
-def _given(node: exp.Expr) -> set[str]:
+def _given(node: exp.Expr) -> set[Sql]:
     return {name for name, value in node.args.items() if value}
 
 
@@ -74,7 +75,7 @@ class _Reader:
         self._select = select
         self._catalog = catalog
         self._tables: list[SqlTable] = []
-        self._aliases: list[str] = []
+        self._aliases: list[Sql] = []
         joins = select.args.get("joins") or []
         if not select.args.get("from_") or any(
             not _given(join) <= {"this", "on", "kind"} or join.kind not in ("", "INNER", "CROSS") for join in joins
@@ -149,7 +150,7 @@ class _Reader:
     def _column(self, node: exp.Expr) -> SqlColumn:
         if not isinstance(node.this, exp.Identifier) or not _given(node) <= {"this", "table"}:
             raise _OpaqueError
-        name, any_case = self._folded(node.this), self._catalog.dialect.name == "duckdb"
+        name, any_case = self._folded(node.this), self._catalog.dialect.ignores_case
         found = [
             column.at(n)
             for n in self._scans(node)
@@ -160,10 +161,10 @@ class _Reader:
             raise _OpaqueError
         return found[0]
 
-    def _folded(self, name: exp.Identifier) -> str:
-        return name.name if name.quoted and self._catalog.dialect.name != "duckdb" else name.name.lower()
+    def _folded(self, name: exp.Identifier) -> Sql:
+        return name.name if name.quoted and not self._catalog.dialect.ignores_case else name.name.lower()
 
-    def _group(self, test: exp.Expr) -> frozenset[str] | None:
+    def _group(self, test: exp.Expr) -> frozenset[Sql] | None:
         negated = isinstance(test, exp.Not)
         inner = test.this if negated else test
         if isinstance(inner, exp.Is) and isinstance(inner.this, exp.Column) and isinstance(inner.expression, exp.Null):
@@ -181,11 +182,20 @@ class _Reader:
             return frozenset({column.raw, second.name})
         return None
 
-    def _condition(self, test: exp.Expr) -> str:
+    def _condition(self, test: exp.Expr) -> Sql:
         if not all(type(node) in _PLAIN for node in test.walk()):
             raise _OpaqueError
-        marked = test.transform(lambda n: exp.Var(this=self._column(n).raw) if isinstance(n, exp.Column) else n)
-        return f"({marked.sql(_DIALECTS[self._catalog.dialect.name], copy=False, comments=False)})"
+        columns: list[Sql] = []
+
+        def hole(node: exp.Expr) -> exp.Expr:
+            if not isinstance(node, exp.Column):
+                return node
+            columns.append(self._column(node).raw)
+            return exp.Var(this=f"\0{len(columns) - 1}\0")
+
+        # The user's condition becomes a template. A mapping's SQL cannot hold NUL, which here sets off each hole.
+        pieces = test.transform(hole).sql(self._catalog.dialect.sqlglot_name, copy=False, comments=False).split("\0")
+        return separated("", ["(", *(columns[int(p)] if n % 2 else p for n, p in enumerate(pieces)), ")"])
 
 
 def _conjuncts(test: exp.Expr) -> list[exp.Expr]:

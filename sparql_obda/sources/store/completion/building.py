@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from sparql_obda.errors import not_on_spark
 from sparql_obda.plan.forms.forms import TYPE_SHIFT
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Role
 from sparql_obda.reasoning.optimiser.summary import CLASS, ENTERING, FEATURE_TAGS, LEAVING
@@ -26,14 +25,16 @@ from sparql_obda.sources.store.reading.window import Extents, Window
 from sparql_obda.sources.store.store import Store
 from sparql_obda.sources.store.writing import changes
 from sparql_obda.sources.store.writing.changes import Change
+from sparql_obda.sql.expression import Sql, fill
 from sparql_obda.sql.inline import inline_table, one_of, union_all
+from sparql_obda.sql.types import TEXT
 
 _GRAPH = f"CASE WHEN g = {UNION_DERIVED} THEN {UNION_GRAPH} WHEN g < 0 THEN -1 - g ELSE g END"
 
 
 def complete(store: Store, drop: bool) -> CompletionReport:
-    if store.database.dialect.name == "spark":
-        raise not_on_spark("complete, which strategy combined needs,")
+    if not store.database.dialect.mutable_tables:
+        raise store.database.dialect.unsupported("complete, which strategy combined needs,")
     with store.reading():
         pass  # This refuses a missing store, which a change would create.
     with store.changing() as change:
@@ -46,10 +47,10 @@ def complete(store: Store, drop: bool) -> CompletionReport:
 
 def _clear(change: Change) -> None:
     """In PostgreSQL, DROP and TRUNCATE would wait for readers, and take the rows from those that began earlier."""
-    verb = "DELETE FROM" if change.layout.indexed else "DROP TABLE"
+    verb = "DELETE FROM" if change.layout.dialect.indexes else "DROP TABLE"
     for table in sorted(change.session.tables()):
         if table.startswith(PREFIX):
-            change.session.execute(f"{verb} {change.layout[table]}")
+            change.session.execute(fill("{} {}", verb, change.layout[table]))
 
 
 def _build(change: Change) -> None:
@@ -62,42 +63,49 @@ def _build(change: Change) -> None:
 
     sizes = session.rows("SELECT p, count(*) FROM all_edges GROUP BY p ORDER BY 2 DESC, p")
     # PostgreSQL has statistics for whole tables only. DuckDB needs no more than the order of the rows.
-    large = [p for p, n in sizes if change.layout.indexed and n >= changes.LARGE_PROPERTY][: changes.MAX_TABLES]
+    large = [p for p, n in sizes if change.layout.dialect.indexes and n >= changes.LARGE_PROPERTY][: changes.MAX_TABLES]
     if large:
         session.execute("CREATE INDEX ON all_edges USING brin (p) WITH (pages_per_range = 16)")
     places = {p: place for place, p in enumerate(large, 1)}
     _fill(change, MEMBERS, "SELECT p, s, g FROM all_members ORDER BY p, s", "(p, s, g)")
     for place, keys in enumerate([[p for p, _ in sizes if p not in places], *([p] for p in large)]):
-        select = f"SELECT p, s, o, g FROM all_edges WHERE {one_of('p', keys, session.dialect)} ORDER BY p, s, o"
+        select = fill("SELECT p, s, o, g FROM all_edges WHERE {} ORDER BY p, s, o", one_of("p", keys, session.dialect))
         _fill(change, edges_table(place), select, "(p, s, o, g)", "(p, o, s, g)")
 
     names = [
         (key, concept.property, places.get(key, 0)) if isinstance(concept, Role) else (key, concept, None)
         for concept, key in entailments.keys.items()
     ]
-    _fill(change, NAMES, inline_table(names, {"p": "BIGINT", "name": "TEXT", "place": "BIGINT"}, session.dialect))
+    _fill(change, NAMES, inline_table(names, {"p": "BIGINT", "name": TEXT, "place": "BIGINT"}, session.dialect))
     _describe(change)
 
 
 def _derive(change: Change, individual: int) -> None:
     """Leaves the completed data in `all_members` and `all_edges`."""
     session = change.session
-    facts = f"(SELECT s, p, o, {_GRAPH} AS g FROM ({change.stored('TRUE')}) AS stored) AS f"
+    facts = fill("(SELECT s, p, o, {} AS g FROM ({}) AS stored) AS f", _GRAPH, change.stored("TRUE"))
     # Each edge as its two ends see it.
-    ends = (
-        f"SELECT p * {FEATURE_TAGS} + {LEAVING} AS feature, s, o, g FROM {facts} UNION ALL "
-        f"SELECT p * {FEATURE_TAGS} + {ENTERING}, o, s, g FROM {facts} WHERE o < {FIRST_LITERAL}"
+    ends = fill(
+        f"SELECT p * {FEATURE_TAGS} + {LEAVING} AS feature, s, o, g FROM {{0}} "
+        f"UNION ALL SELECT p * {FEATURE_TAGS} + {ENTERING}, o, s, g FROM {{0}} WHERE o < {FIRST_LITERAL}",
+        facts,
     )
-    features = f"{ends} UNION ALL SELECT o * {FEATURE_TAGS} + {CLASS}, s, o, g FROM {facts} WHERE p = {TYPE_ID}"
+    features = fill(
+        "{0} UNION ALL SELECT o * {1} + {2}, s, o, g FROM {3} WHERE p = {4}", ends, FEATURE_TAGS, CLASS, facts, TYPE_ID
+    )
     session.scratch(
-        "named_members", f"SELECT DISTINCT p, s, g FROM ({features}) AS e JOIN implied_members USING (feature)"
+        "named_members", fill("SELECT DISTINCT p, s, g FROM ({}) AS e JOIN implied_members USING (feature)", features)
     )
-    edges = f"SELECT witness, s, g FROM ({ends}) AS e JOIN met_by AS m USING (feature)"
+    edges = fill("SELECT witness, s, g FROM ({}) AS e JOIN met_by AS m USING (feature)", ends)
     in_filler = "SELECT 1 FROM named_members AS n WHERE n.p = m.filler AND n.s = e.o AND n.g = e.g"
     session.scratch(
         "named_parents",
-        "SELECT p AS witness, s, g FROM named_members WHERE p < 0 "
-        f"EXCEPT ({edges} WHERE m.filler = 0 UNION ALL {edges} WHERE EXISTS ({in_filler}))",
+        fill(
+            "SELECT p AS witness, s, g FROM named_members WHERE p < 0 EXCEPT ({0} WHERE m.filler = 0 "
+            "UNION ALL {0} WHERE EXISTS ({1}))",
+            edges,
+            in_filler,
+        ),
     )
     session.scratch(
         "generated",
@@ -111,13 +119,17 @@ def _derive(change: Change, individual: int) -> None:
     )
     entries = "FROM named_parents JOIN witness_entries USING (witness) WHERE direction"
     branches = [
-        f"(SELECT p, s, o, g FROM ({ends}) AS e JOIN implied_edges USING (feature) UNION "
-        f"SELECT l.p, s, s, g FROM named_members AS n CROSS JOIN implied_loops AS l WHERE n.p = {individual})",
+        fill(
+            "(SELECT p, s, o, g FROM ({}) AS e JOIN implied_edges USING (feature) UNION SELECT l.p, s, s, g "
+            "FROM named_members AS n CROSS JOIN implied_loops AS l WHERE n.p = {})",
+            ends,
+            individual,
+        ),
         f"SELECT p, s, witness, g {entries} = {Direction.DOWN}",
         f"SELECT p, witness, s, g {entries} = {Direction.UP}",
         "SELECT p, s, o, g FROM generated JOIN witness_edges USING (witness)",
     ]
-    session.scratch("all_edges", union_all(branches) + (" ORDER BY p" if change.layout.indexed else ""))
+    session.scratch("all_edges", fill("{}{}", union_all(branches), " ORDER BY p" * change.layout.dialect.indexes))
 
 
 def _describe(change: Change) -> None:
@@ -136,13 +148,13 @@ def _describe(change: Change) -> None:
     _fill(change, LINKS, f"SELECT p, s, o, {direction}, n FROM ({links}) AS l LEFT JOIN witness_edges USING (p, s, o)")
 
 
-def _fill(change: Change, name: str, select: str, *indexes: str) -> None:
+def _fill(change: Change, name: str, select: Sql, *indexes: str) -> None:
     session, table = change.session, change.layout[name]
     if name in session.tables():
-        session.execute(f"INSERT INTO {table} {select}")
+        session.execute(fill("INSERT INTO {} {}", table, select))
     else:
-        session.execute(f"CREATE TABLE {table} AS {select}")
-        for columns in indexes if change.layout.indexed else ():
-            session.execute(f"CREATE INDEX ON {table} {columns}")
-    if change.layout.indexed:
-        session.execute(f"ANALYZE {table}")
+        session.execute(fill("CREATE TABLE {} AS {}", table, select))
+        for columns in indexes if change.layout.dialect.indexes else ():
+            session.execute(fill("CREATE INDEX ON {} {}", table, columns))
+    if change.layout.dialect.indexes:
+        session.execute(fill("ANALYZE {}", table))

@@ -30,7 +30,7 @@ Written = ClassAtom | RoleAtom
 
 
 @dataclass(frozen=True, slots=True)
-class Combined:
+class CombinedMatch:
     """How a pattern is matched against the completed data."""
 
     jucq: JUCQ
@@ -42,21 +42,25 @@ class Combined:
     """Those that the completion cannot serve, and that are rewritten against the stored facts instead."""
 
     @property
+    def spurious_matches(self) -> float:
+        return sum(filter_.collisions for filter_ in self.filters)
+
+    @property
     def reads_completion(self) -> bool:
         cqs = (cq for fragment in self.jucq.fragments for cq in fragment.cqs)
         return any(isinstance(atom, CompletedAtom) for cq in cqs for atom in cq.atoms)
 
 
 def combine(
-    triples: Triples, head: tuple[Variable, ...], existential: bool, completion: Completion, rewriter: Rewriter
-) -> Combined:
+    completion: Completion, triples: Triples, head: tuple[Variable, ...], existential: bool, rewriter: Rewriter
+) -> CombinedMatch:
     written = {triple: _written(triple) for triple in triples}
     hidden = set(variables_of(tuple(written.values()))).difference(head) if existential else set()
     rewritten = _unserved(written, hidden)
     served = [a for triple, a in written.items() if isinstance(a, Written) and triple not in rewritten]
     domains, links = _possible(served, hidden, completion)
     if not all(domains.values()):
-        return Combined(JUCQ(head, (Fragment(head, ()),)), frozenset(), (), ())
+        return CombinedMatch(JUCQ(head, (Fragment(head, ()),)), frozenset(), (), ())
     unnamed = frozenset(variable for variable in hidden if domains.get(variable, {NAMED}) != {NAMED})
 
     bodies: list[tuple[Atom, ...]] = []
@@ -78,7 +82,7 @@ def combine(
     if rewritten:
         shared = tuple(variable for variable in rest if uses[variable] > 1)
         fragments += rewriter.root_cover(rewritten, shared, existential=existential).fragments
-    return Combined(JUCQ(head, tuple(fragments)), unnamed, tuple(filters), rewritten)
+    return CombinedMatch(JUCQ(head, tuple(fragments)), unnamed, tuple(filters), rewritten)
 
 
 def _written(triple: TriplePattern) -> Atom:

@@ -13,9 +13,10 @@ from typing import NamedTuple
 from sparql_obda.backends.base import Session
 from sparql_obda.errors import QueryError
 from sparql_obda.plan.forms.forms import Form, Id
-from sparql_obda.plan.relations.operators import EMPTY, Relation
-from sparql_obda.plan.relations.source import GraphScope
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.nodes import Scan
+from sparql_obda.plan.parameters import TermId
+from sparql_obda.plan.relations.relation import EMPTY, Relation
+from sparql_obda.plan.relations.source import GraphScope, PlanBuilder
 from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.reasoning.ontology.concepts import Concept, Role
@@ -33,8 +34,9 @@ from sparql_obda.sources.store.completion.model import (
 from sparql_obda.sources.store.layout.catalog import Catalog
 from sparql_obda.sources.store.layout.meta import CompletionState
 from sparql_obda.sources.store.layout.tables import Zone
+from sparql_obda.sources.store.reading.graph_ids import in_graphs
 from sparql_obda.sources.store.reading.window import Extents
-from sparql_obda.sql.inline import one_of
+from sparql_obda.sql.expression import Column, Sql, equals, fill
 
 PREFIX = "completed_"
 MEMBERS, NAMES, FIGURES, LINKS = (PREFIX + name for name in ("members", "names", "figures", "links"))
@@ -116,55 +118,55 @@ def fresh_completion(session: Session, catalog: Catalog, extents: Extents) -> Co
 
 
 def scan_completed(
-    atom: CompletedAtom, scope: GraphScope, extents: Extents, statement: Statement, session: Session, catalog: Catalog
+    atom: CompletedAtom, scope: GraphScope, extents: Extents, builder: PlanBuilder, session: Session, catalog: Catalog
 ) -> Relation:
     stored = _stored(session, catalog)[predicate_of(atom)]
-    zones, alias = stored.within(extents), statement.fresh()
+    zones, alias = stored.within(extents), builder.fresh()
     if not zones:
         return EMPTY
-    conditions = [f"{alias}.p = {stored.key}", _in_graphs(f"{alias}.g", scope, extents, set(stored.figures), statement)]
-    columns = (f"{alias}.s", f"{alias}.o")
+    p, g, *columns = (Column(alias, name) for name in "pgso")
+    conditions = [equals(p, stored.key), _in_graphs(g, scope, extents, set(stored.figures))]
     bindings: dict[Variable, Form] = {}
     for n, node in enumerate(atom.nodes):
         masks = [figures.object_types if n else figures.subject_types for figures in zones.values()]
         types = frozenset(type_ for type_ in TermType if any(mask >> type_ & 1 for mask in masks))
         if not isinstance(node, Variable):
-            conditions.append("FALSE" if statement.is_local(node) else f"{columns[n]} = {statement.id_of(node)}")
+            conditions.append(equals(columns[n], TermId(node)))
         elif node in bindings:
-            conditions.append(f"{columns[0]} = {columns[1]}")
+            conditions.append(equals(columns[0], columns[1]))
         elif node in atom.unnamed:
             # A witness is never decoded. It passes for a blank node, so that two columns that hold some can be joined.
             bindings[node] = Id(columns[n], types | {TermType.BLANK})
         else:
             bindings[node] = Id(columns[n], types)
             witnessed = any(link.ends[n] != NAMED for link in stored.links)
-            conditions.append("FALSE" if not types else f"{columns[n]} > 0" if witnessed else "TRUE")
+            conditions.append("FALSE" if not types else fill("{} > 0", columns[n]) if witnessed else "TRUE")
     for n, parent in enumerate(atom.parents if isinstance(atom, CompletedRole) else ()):
         if parent is not None:
-            bindings[parent] = Id(f"CASE WHEN {columns[n]} < 0 THEN {columns[1 - n]} ELSE {NAMED} END", RESOURCE_TYPES)
+            bindings[parent] = Id(
+                fill("CASE WHEN {} < 0 THEN {} ELSE {} END", columns[n], columns[1 - n], NAMED), RESOURCE_TYPES
+            )
     if scope.variable is not None:
-        bindings[scope.variable] = Id(f"{alias}.g", RESOURCE_TYPES)
-    return Relation(f"{catalog.layout[stored.table]} AS {alias}", (), bindings, atom.extent.unique).where(*conditions)
+        bindings[scope.variable] = Id(g, RESOURCE_TYPES)
+    return Relation(Scan(catalog.layout[stored.table], alias), (), bindings, atom.extent.unique).where(*conditions)
 
 
-def _in_graphs(g: str, scope: GraphScope, extents: Extents, zones: set[Zone], statement: Statement) -> str:
+def _in_graphs(g: Sql, scope: GraphScope, extents: Extents, zones: set[Zone]) -> Sql:
     if scope.names is None:
-        return "TRUE" if scope.default or zones == {Zone.NAMED} else f"{g} > 0"
+        return "TRUE" if scope.default or zones == {Zone.NAMED} else fill("{} > 0", g)
     if scope.default and zones == {Zone.DEFAULT}:
         return "TRUE"
-    statement.look_up(scope.names)
-    ids = [*map(statement.id_of, scope.names), *([0] if scope.default else [])]
-    return one_of(g, [*ids, UNION_GRAPH] if Zone.DERIVED_UNION in extents.zones else ids, statement.dialect)
+    return in_graphs(g, scope, others=(UNION_GRAPH,) * (Zone.DERIVED_UNION in extents.zones))
 
 
 def _stored(session: Session, catalog: Catalog) -> dict[Concept, _Stored]:
     def read() -> dict[Concept, _Stored]:
         layout = catalog.layout
-        names = session.rows(f"SELECT p, name, place FROM {layout[NAMES]}")
+        names = session.rows(fill("SELECT p, name, place FROM {}", layout[NAMES]))
         by_key = {key: _Stored(key, MEMBERS if place is None else edges_table(place)) for key, _, place in names}
-        for key, zone, *figures in session.rows(f"SELECT * FROM {layout[FIGURES]}"):
+        for key, zone, *figures in session.rows(fill("SELECT * FROM {}", layout[FIGURES])):
             by_key[key].figures[Zone(zone)] = _Figures(*figures)
-        for key, s, o, direction, rows in session.rows(f"SELECT * FROM {layout[LINKS]} ORDER BY p, s, o"):
+        for key, s, o, direction, rows in session.rows(fill("SELECT * FROM {} ORDER BY p, s, o", layout[LINKS])):
             by_key[key].links.append(Link((s, o), Direction(direction), rows))
         return {name if place is None else Role(name): by_key[key] for key, name, place in names}
 

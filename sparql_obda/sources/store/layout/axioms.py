@@ -23,6 +23,7 @@ from sparql_obda.reasoning.ontology.triples import (
 from sparql_obda.sources.store.layout.catalog import Catalog
 from sparql_obda.sources.store.layout.dictionary import TERM_SCHEMA
 from sparql_obda.sources.store.layout.tables import TYPE_ID, Zone
+from sparql_obda.sql.expression import Sql, fill
 from sparql_obda.sql.inline import one_of, union_all
 
 _SAMPLES = 3
@@ -44,19 +45,21 @@ def fetch_ontology(session: Session, catalog: Catalog) -> Ontology:
     selects = asserted_triples(catalog, SCHEMA_PROPERTIES)
     if classes := [catalog.classes[name].id for name in SCHEMA_CLASSES if name in catalog.classes]:
         wanted = one_of("o", classes, session.dialect)
-        selects.append(f"SELECT s, {TYPE_ID} AS p, o FROM {catalog.table_of(TYPE_ID).name} WHERE {wanted} AND g >= 0")
+        selects.append(
+            fill("SELECT s, {} AS p, o FROM {} WHERE {} AND g >= 0", TYPE_ID, catalog.table_of(TYPE_ID).name, wanted)
+        )
     heads, cells = asserted_triples(catalog, LIST_PROPERTIES), asserted_triples(catalog, (RDF_FIRST, RDF_REST))
     if heads and cells:
-        rests = union_all(asserted_triples(catalog, [RDF_REST]) or [f"{cells[0]} AND FALSE"])
-        selects.append(
-            f"SELECT s, p, o FROM ({union_all(cells)}) AS c WHERE s IN (WITH RECURSIVE cell(id) AS ("
-            f"SELECT o FROM ({union_all(heads)}) AS h UNION SELECT r.o FROM cell JOIN ({rests}) AS r ON r.s = cell.id"
-            ") SELECT id FROM cell)"
+        rests = union_all(asserted_triples(catalog, [RDF_REST]) or [fill("{} AND FALSE", cells[0])])
+        listed = session.recursive(
+            fill("SELECT o AS id FROM ({}) AS h", union_all(heads)),
+            lambda newest: fill("SELECT r.o FROM {} AS cell JOIN ({}) AS r ON r.s = cell.id", newest, rests),
         )
+        selects.append(fill("SELECT s, p, o FROM ({}) AS c WHERE s IN ({})", union_all(cells), listed))
     tallies = {}
     for name in ASSERTION_PROPERTIES:
         for select in asserted_triples(catalog, [name]):
-            samples = fetch_triples(session, catalog, f"{select} ORDER BY s, o LIMIT {_SAMPLES}")
+            samples = fetch_triples(session, catalog, fill("{} ORDER BY s, o LIMIT {}", select, _SAMPLES))
             count = sum(n for zone, n in catalog.properties[name].rows.items() if zone <= Zone.NAMED)
             tallies[name] = Tally(count, tuple((s, o) for s, _, o in samples))
     expressions = [
@@ -68,25 +71,30 @@ def fetch_ontology(session: Session, catalog: Catalog) -> Ontology:
     return read_ontology(triples, expressions, tallies, filter(meant_by, (*catalog.properties, *catalog.classes)))
 
 
-def asserted_triples(catalog: Catalog, properties: Iterable[str]) -> list[str]:
+def asserted_triples(catalog: Catalog, properties: Iterable[str]) -> list[Sql]:
     """SELECTs of s, p and o, one for each table that holds some of the properties."""
     ids = [catalog.properties[name].id for name in properties if name in catalog.properties]
     selects = [
-        f"SELECT s, CAST({id_} AS BIGINT) AS p, o FROM {catalog.table_of(id_).name} WHERE g >= 0"
+        fill("SELECT s, CAST({} AS BIGINT) AS p, o FROM {} WHERE g >= 0", id_, catalog.table_of(id_).name)
         for id_ in sorted(ids)
         if id_ in catalog.partitions
     ]
     if shared := [id_ for id_ in ids if id_ not in catalog.partitions]:
         wanted = one_of("p", shared, catalog.layout.dialect)
-        selects.append(f"SELECT s, p, o FROM {catalog.layout.shared.name} WHERE {wanted} AND g >= 0")
+        selects.append(fill("SELECT s, p, o FROM {} WHERE {} AND g >= 0", catalog.layout.shared.name, wanted))
     return selects
 
 
-def fetch_triples(session: Session, catalog: Catalog, select: str) -> list[Triple]:
-    ids = session.table(f"SELECT DISTINCT s, p, o FROM ({select}) AS wanted", _IDS)
+def fetch_triples(session: Session, catalog: Catalog, select: Sql) -> list[Triple]:
+    ids = session.table(fill("SELECT DISTINCT s, p, o FROM ({}) AS wanted", select), _IDS)
     used = " UNION ".join(f"SELECT {column} FROM wanted" for column in "spo")
     rows = session.table(
-        f"WITH wanted AS ({select}) SELECT id, type, lex, tag FROM {catalog.layout['terms']} WHERE id IN ({used})",
+        fill(
+            "WITH wanted AS ({}) SELECT id, type, lex, tag FROM {} WHERE id IN ({})",
+            select,
+            catalog.layout["terms"],
+            used,
+        ),
         TERM_SCHEMA,
     )
     id_, *encoded = (column.to_pylist() for column in rows.columns)

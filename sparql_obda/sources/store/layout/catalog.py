@@ -15,7 +15,7 @@ import pyarrow as pa
 from sparql_obda.backends.base import Session
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Term
-from sparql_obda.reasoning.optimiser.cost import DEFAULT_CONSTANTS, Constants
+from sparql_obda.reasoning.optimiser.cost import Constants
 from sparql_obda.reasoning.optimiser.summary import Counts
 from sparql_obda.reasoning.optimiser.triangles import Corners
 from sparql_obda.runtime.cache import Cache
@@ -23,6 +23,7 @@ from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sources.store.layout.dictionary import find_names
 from sparql_obda.sources.store.layout.meta import Meta
 from sparql_obda.sources.store.layout.tables import FIGURES, FIRST_LITERAL, TYPE_ID, Layout, Table, Zone
+from sparql_obda.sql.expression import Sql, fill
 
 T = TypeVar("T")
 _CACHED_TERMS = 100_000
@@ -87,7 +88,7 @@ class Catalog:
     def __init__(self, session: Session, layout: Layout, meta: Meta, earlier: Catalog | None = None) -> None:
         self.layout = layout
         self._start(meta, earlier)
-        self.partitions = frozenset(p for (p,) in session.rows(f"SELECT p FROM {layout['partitions']}"))
+        self.partitions = frozenset(p for (p,) in session.rows(fill("SELECT p FROM {}", layout["partitions"])))
         counts = session.rows(summed(layout, "counts"))
         self.names = find_names(session, layout, {id_ for row in counts for id_ in row[:2] if 0 < id_ < FIRST_LITERAL})
         self.properties: dict[str, Facts] = {}
@@ -176,26 +177,24 @@ class Catalog:
         return self.memo.get("summary", read)
 
     def named_graphs(self, session: Session) -> int:
-        sql = f"SELECT count(*) FROM {self.layout['graphs']}"
+        sql = fill("SELECT count(*) FROM {}", self.layout["graphs"])
         return self.memo.get("graphs", lambda: int(session.rows(sql)[0][0]))
 
     def constants(self, session: Session) -> Constants:
         """Of the cost model: those that `calibrate` stored, or the database's defaults."""
-        sql = f"SELECT name, microseconds FROM {self.layout['costs']}"
-        return self.memo.get(
-            "costs", lambda: replace(DEFAULT_CONSTANTS[session.dialect.name], **dict(session.rows(sql)))
-        )
+        sql = fill("SELECT name, microseconds FROM {}", self.layout["costs"])
+        return self.memo.get("costs", lambda: replace(session.dialect.costs, **dict(session.rows(sql))))
 
     def prefixes(self, session: Session) -> dict[str, str]:
-        sql = f"SELECT prefix, iri FROM {self.layout['prefixes']} ORDER BY prefix"
+        sql = fill("SELECT prefix, iri FROM {} ORDER BY prefix", self.layout["prefixes"])
         return self.memo.get("prefixes", lambda: dict(session.rows(sql)))
 
 
-def summed(layout: Layout, figures: str) -> str:
+def summed(layout: Layout, figures: str) -> Sql:
     """The present values in a table of figures."""
     key = ", ".join(FIGURES[figures])
-    sums = f"SELECT {key}, CAST(sum(n) AS BIGINT) AS total FROM {layout[figures]} GROUP BY {key}"
-    return f"SELECT {key}, total AS n FROM ({sums}) AS s WHERE total > 0"
+    sums = fill("SELECT {0}, CAST(sum(n) AS BIGINT) AS total FROM {1} GROUP BY {0}", key, layout[figures])
+    return fill("SELECT {}, total AS n FROM ({}) AS s WHERE total > 0", key, sums)
 
 
 def _sorted(session: Session, layout: Layout, figures: str) -> list[Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Iterable, Sequence, Set
+from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,10 +13,12 @@ import pyarrow as pa
 from sparql_obda.backends.base import Session
 from sparql_obda.errors import InputError
 from sparql_obda.plan.forms.forms import TYPE_SHIFT
+from sparql_obda.plan.parameters import TERM_COLUMNS
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import ALL_TYPES, TermType
 from sparql_obda.rdf.terms import Term
 from sparql_obda.sources.store.layout.tables import DEFAULT_GRAPH, FIRST_LITERAL, Layout
+from sparql_obda.sql.expression import Argument, Sql, commas, fill
 from sparql_obda.sql.inline import inline_table, one_of, union_all
 from sparql_obda.sql.values.values import dictionary_columns
 
@@ -24,13 +26,12 @@ if TYPE_CHECKING:
     from sparql_obda.formats.reading.batches import QuadBatch
 
 TERM_SCHEMA = pa.schema([("id", pa.int64()), ("type", pa.int16()), ("lex", pa.string()), ("tag", pa.string())])
-_TERM_COLUMNS = {"id": "BIGINT", "type": "SMALLINT", "lex": "TEXT", "tag": "TEXT"}
 _FEW = 8
 _MANY = 100_000
 
 
 class Encoded(NamedTuple):
-    select: str
+    select: Sql
     """The quads as ids, in the columns s, p, o and g. It reads scratch tables, which the next `encode` replaces."""
     quads: int
     next_id: int
@@ -42,8 +43,8 @@ def encode(session: Session, layout: Layout, batches: Iterable[QuadBatch], next_
     Each term of each batch first gets an id from its place in the input; a term that has several keeps the lowest.
     So terms that stand close together in a file get close ids, and a range of ids stands for a part of the data.
     """
-    session.scratch("staged_terms", inline_table([], _TERM_COLUMNS, layout.dialect))
-    session.scratch("staged_quads", inline_table([], dict.fromkeys("spog", "BIGINT"), layout.dialect))
+    session.empty_scratch("staged_terms", TERM_COLUMNS)
+    session.empty_scratch("staged_quads", dict.fromkeys("spog", "BIGINT"))
     quads, first, types = 0, next_id, set[TermType]()
     # The database takes in one batch while the next is read.
     with ThreadPoolExecutor(1, "sparql-obda-stage") as pool:
@@ -57,10 +58,10 @@ def encode(session: Session, layout: Layout, batches: Iterable[QuadBatch], next_
             types.update(map(TermType, np.flatnonzero(np.bincount(batch.terms["type"].to_numpy())).tolist()))
         if staging is not None:
             staging.result()
-    if layout.indexed:
+    if layout.dialect.indexes:
         session.execute("ANALYZE staged_terms, staged_quads")
-    select = _settle_ids(session, layout, types, few_known=first < next_id - first)
-    if quads >= _MANY and layout.hashed:
+    select = _settle_ids(session, layout, frozenset(types), few_known=first < next_id - first)
+    if quads >= _MANY and layout.dialect.term_hashes:
         # From a table DuckDB knows the range of each column, and sorts by keys of half the size.
         session.scratch("settled_quads", select)
         session.drop("staged_quads")
@@ -77,7 +78,7 @@ def _stage(session: Session, layout: Layout, batch: QuadBatch, next_id: int) -> 
     session.append("staged_quads", pa.table({column: ids[batch.quads[column].to_numpy()] for column in "spog"}))
 
 
-def encode_rows(session: Session, layout: Layout, table: str, computed: str, rows: int, next_id: int) -> Encoded:
+def encode_rows(session: Session, layout: Layout, table: Sql, computed: str, rows: int, next_id: int) -> Encoded:
     """The same for a table of quads that has, if any term is `computed`, the row number `n` from 1 to `rows`.
 
     A position x of s, p, o and g is an id in the column x or, if `computed` has it, a term in x_type, x_lex and x_tag.
@@ -89,14 +90,18 @@ def encode_rows(session: Session, layout: Layout, table: str, computed: str, row
     }
     columns = ", ".join(f"coalesce({sql}, {DEFAULT_GRAPH}) AS {x}" for x, sql in ids.items())
     if not computed:
-        return Encoded(f"SELECT {columns} FROM {table}", rows, next_id)
+        return Encoded(fill("SELECT {} FROM {}", columns, table), rows, next_id)
     terms = [
-        f"SELECT {ids[x]} AS id, {x}_type AS type, {x}_lex AS lex, {x}_tag AS tag "
-        f"FROM {table} WHERE {x}_type IS NOT NULL"
+        fill(
+            "SELECT {0} AS id, {1}_type AS type, {1}_lex AS lex, {1}_tag AS tag FROM {2} WHERE {1}_type IS NOT NULL",
+            ids[x],
+            x,
+            table,
+        )
         for x in computed
     ]
     session.scratch("staged_terms", union_all(terms))
-    session.scratch("staged_quads", f"SELECT {columns} FROM {table}")
+    session.scratch("staged_quads", fill("SELECT {} FROM {}", columns, table))
     return Encoded(_settle_ids(session, layout), rows, next_id + 4 * rows)
 
 
@@ -107,25 +112,27 @@ def add_terms(session: Session, layout: Layout, terms: Sequence[Term], next_id: 
     _insert_terms(
         session,
         layout,
-        f"({inline_table(rows, _TERM_COLUMNS, layout.dialect)}) AS new_terms",
-        {row[0] for row in encoded},
+        fill("({}) AS new_terms", inline_table(rows, TERM_COLUMNS, layout.dialect)),
+        frozenset(row[0] for row in encoded),
     )
     return {term: row[0] for term, row in zip(terms, rows, strict=True)}
 
 
 def replace_terms(session: Session, layout: Layout, parts: Iterable[pa.Table]) -> None:
     """For a new store, whose terms have their ids already."""
-    session.scratch("staged_terms", inline_table([], _TERM_COLUMNS, layout.dialect))
+    session.empty_scratch("staged_terms", TERM_COLUMNS)
     for part in parts:
         _refuse_nul(part, layout)
         session.append("staged_terms", part)
-    session.execute(f"TRUNCATE {layout['terms']}")
+    session.execute(fill("TRUNCATE {}", layout["terms"]))
     _insert_terms(session, layout, "staged_terms")
 
 
-def _settle_ids(session: Session, layout: Layout, types: Set[TermType] = ALL_TYPES, few_known: bool = False) -> str:
+def _settle_ids(
+    session: Session, layout: Layout, types: frozenset[TermType] = ALL_TYPES, few_known: bool = False
+) -> Sql:
     known = _known(layout, "staged_terms", few_known)
-    session.scratch("renamed", f"SELECT w.id AS old, t.id AS new FROM {known}")
+    session.scratch("renamed", fill("SELECT w.id AS old, t.id AS new FROM {}", known))
     session.scratch(
         "new_terms",
         "SELECT min(id) AS id, type, lex, tag, count(*) AS copies FROM staged_terms AS w "
@@ -138,7 +145,7 @@ def _settle_ids(session: Session, layout: Layout, types: Set[TermType] = ALL_TYP
     )
     _insert_terms(session, layout, "new_terms", types)
     session.drop("staged_terms", "new_terms")
-    if layout.indexed:
+    if layout.dialect.indexes:
         session.execute("ANALYZE renamed")
 
     columns = ", ".join(f"coalesce(r{column}.new, q.{column}) AS {column}" for column in "spog")
@@ -146,12 +153,12 @@ def _settle_ids(session: Session, layout: Layout, types: Set[TermType] = ALL_TYP
     return f"SELECT {columns} FROM staged_quads AS q {joins}"
 
 
-def _insert_terms(session: Session, layout: Layout, table: str, types: Set[TermType] = ALL_TYPES) -> None:
+def _insert_terms(session: Session, layout: Layout, table: Sql, types: frozenset[TermType] = ALL_TYPES) -> None:
     """`table` has the columns id, type, lex and tag, and only terms that the dictionary lacks."""
-    values = "".join(f", {sql}" for _, _, sql in dictionary_columns(layout.dialect, types))
-    session.insert(layout["terms"], f"SELECT id, type, lex, tag{values} FROM {table} ORDER BY id")
-    if layout.hashed:
-        session.insert(layout["term_hashes"], f"SELECT md5_number_lower(lex), id FROM {table} ORDER BY 1")
+    values = commas(sql for _, _, sql in dictionary_columns(layout.dialect, types))
+    session.insert(layout["terms"], fill("SELECT id, type, lex, tag, {} FROM {} ORDER BY id", values, table))
+    if layout.dialect.term_hashes:
+        session.insert(layout["term_hashes"], fill("SELECT md5_number_lower(lex), id FROM {} ORDER BY 1", table))
 
 
 def find_ids(session: Session, layout: Layout, terms: Collection[Term]) -> dict[Term, tuple[int, int | None]]:
@@ -161,16 +168,17 @@ def find_ids(session: Session, layout: Layout, terms: Collection[Term]) -> dict[
     rows = [(0, int(type_), lex, tag) for type_, lex, tag in wanted if dialect.holds_nul or "\0" not in lex + tag]
     if not rows:
         return {}
-    tables, where = f"{layout['terms']} AS t", ""
+    tables: Sql = fill("{} AS t", layout["terms"])
+    where: Sql = ""
     if len(rows) > _FEW:
-        tables = _known(layout, f"({inline_table(rows, _TERM_COLUMNS, dialect)})")
-    elif not layout.hashed:
-        where = f" WHERE lex IN ({', '.join(dialect.text(row[2]) for row in rows)})"
+        tables = _known(layout, fill("({})", inline_table(rows, TERM_COLUMNS, dialect)))
+    elif not layout.dialect.term_hashes:
+        where = fill(" WHERE lex IN ({})", commas(Argument(row[2]) for row in rows))
     else:
-        tables += f" JOIN {layout['term_hashes']} AS h ON h.id = t.id"
+        tables = fill("{} JOIN {} AS h ON h.id = t.id", tables, layout["term_hashes"])
         where = f" WHERE h.hash IN ({', '.join(_hash(row[2]) for row in rows)})"
-    tables += f" LEFT JOIN {layout['nodes']} AS n ON n.id = t.id"
-    found = session.rows(f"SELECT t.id, t.type, t.lex, t.tag, n.kind FROM {tables}{where}")
+    tables = fill("{} LEFT JOIN {} AS n ON n.id = t.id", tables, layout["nodes"])
+    found = session.rows(fill("SELECT t.id, t.type, t.lex, t.tag, n.kind FROM {}{}", tables, where))
     return {wanted[row[1:4]]: (row[0], row[4]) for row in found if row[1:4] in wanted}
 
 
@@ -178,9 +186,11 @@ def find_names(session: Session, layout: Layout, ids: Collection[int]) -> dict[i
     """The names, as the ontology has them, of those ids that are no literals."""
     if not ids:
         return {}
-    wanted = f"{one_of('id', ids, layout.dialect)} AND id BETWEEN {min(ids)} AND {min(max(ids), FIRST_LITERAL - 1)}"
+    wanted = fill(
+        "{} AND id BETWEEN {} AND {}", one_of("id", ids, layout.dialect), min(ids), min(max(ids), FIRST_LITERAL - 1)
+    )
     name = f"CASE type WHEN {TermType.BLANK} THEN '_:' || lex ELSE lex END"
-    return dict(session.rows(f"SELECT id, {name} FROM {layout['terms']} WHERE {wanted}"))
+    return dict(session.rows(fill("SELECT id, {} FROM {} WHERE {}", name, layout["terms"], wanted)))
 
 
 def _hash(lex: str) -> str:
@@ -188,14 +198,17 @@ def _hash(lex: str) -> str:
     return f"CAST({int.from_bytes(hashlib.md5(lex.encode(), usedforsecurity=False).digest()[8:], 'little')} AS UBIGINT)"
 
 
-def _known(layout: Layout, wanted: str, few_known: bool = False) -> str:
+def _known(layout: Layout, wanted: Sql, few_known: bool = False) -> Sql:
     """A join of the rows `w` of `wanted` with the same terms `t` in the dictionary, which may be the smaller table."""
     same = "t.lex = w.lex AND t.type = w.type AND t.tag = w.tag"
-    if few_known or not layout.hashed:
-        return f"{wanted} AS w JOIN {layout['terms']} AS t ON {same}"
-    return (
-        f"{wanted} AS w JOIN {layout['term_hashes']} AS h ON h.hash = md5_number_lower(w.lex) "
-        f"JOIN {layout['terms']} AS t ON t.id = h.id AND ({same}) IS TRUE"
+    if few_known or not layout.dialect.term_hashes:
+        return fill("{} AS w JOIN {} AS t ON {}", wanted, layout["terms"], same)
+    return fill(
+        "{} AS w JOIN {} AS h ON h.hash = md5_number_lower(w.lex) JOIN {} AS t ON t.id = h.id AND ({}) IS TRUE",
+        wanted,
+        layout["term_hashes"],
+        layout["terms"],
+        same,
     )
 
 

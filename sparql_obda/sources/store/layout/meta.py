@@ -8,6 +8,7 @@ from enum import IntEnum
 from sparql_obda.backends.base import Session
 from sparql_obda.errors import StoreError
 from sparql_obda.sources.store.layout.tables import FORMAT, Layout
+from sparql_obda.sql.expression import fill
 
 
 class CompletionState(IntEnum):
@@ -33,7 +34,7 @@ class Meta:
 
 
 def read_meta(session: Session, layout: Layout, label: str) -> Meta:
-    values = dict(session.rows(f"SELECT name, value FROM {layout['meta']}"))
+    values = dict(session.rows(fill("SELECT name, value FROM {}", layout["meta"])))
     if isinstance(values.get("format"), int) and values["format"] > FORMAT:
         raise StoreError(
             f"the store {label} has format {values['format']}, which is newer than format {FORMAT}, "

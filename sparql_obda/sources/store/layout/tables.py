@@ -12,10 +12,12 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from sparql_obda.backends.base import Session
+from sparql_obda.backends.base import ColumnType, Session
 from sparql_obda.plan.forms.forms import first_id
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.sql.dialect import Dialect, identifier
+from sparql_obda.sql.expression import Column, Sql, TableName, fill
+from sparql_obda.sql.types import DOUBLE, TEXT
 from sparql_obda.sql.values.values import dictionary_columns
 
 FORMAT = 1
@@ -53,11 +55,11 @@ FIGURES = {
 class Table(NamedTuple):
     """A table of facts. One that holds a single property has no column for it."""
 
-    name: str
+    name: TableName
     property: int | None
 
-    def p(self, alias: str) -> str:
-        return f"{alias}.p" if self.property is None else f"CAST({self.property} AS BIGINT)"
+    def p(self, alias: str) -> Sql:
+        return Column(alias, "p") if self.property is None else f"CAST({self.property} AS BIGINT)"
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,23 +67,8 @@ class Layout:
     dialect: Dialect
     schema: str | None
 
-    def __getitem__(self, table: str) -> str:
-        return table if self.schema is None else f"{identifier(self.schema)}.{table}"
-
-    @property
-    def indexed(self) -> bool:
-        """DuckDB and Spark find rows by the order in which they were written; PostgreSQL needs indexes."""
-        return self.dialect.name == "postgresql"
-
-    @property
-    def hashed(self) -> bool:
-        """Whether the table `term_hashes` leads from a text to its id."""
-        return self.dialect.name == "duckdb"
-
-    @property
-    def in_files(self) -> bool:
-        """Whether deleting a row means writing its table anew."""
-        return self.dialect.name == "spark"
+    def __getitem__(self, table: str) -> TableName:
+        return TableName(table if self.schema is None else f"{identifier(self.schema)}.{table}")
 
     @property
     def shared(self) -> Table:
@@ -91,26 +78,22 @@ class Layout:
         return Table(self["members" if property_ == TYPE_ID else f"edges_{property_}"], property_)
 
     def create(self, session: Session) -> None:
-        values = {name: type_ for name, type_, _ in dictionary_columns(self.dialect)}
-        text = 'TEXT COLLATE "C"' if self.indexed else "TEXT"
+        values = [ColumnType(name, type_) for name, type_, _ in dictionary_columns(self.dialect)]
+        text = fill('{} COLLATE "C"', TEXT) if self.dialect.indexes else TEXT
         tables = {
-            "meta": _required(name="TEXT", value="BIGINT"),
-            "prefixes": _required(prefix="TEXT", iri="TEXT"),
-            "terms": _required(id="BIGINT", type="SMALLINT", lex=text, tag=text) | values,
+            "meta": _required(name=TEXT, value="BIGINT"),
+            "prefixes": _required(prefix=TEXT, iri=TEXT),
+            "terms": _required(id="BIGINT", type="SMALLINT", lex=text, tag=text) + values,
             "edges": _numbers("s", "p", "o", "g"),
-            "costs": _required(name="TEXT", microseconds="DOUBLE PRECISION"),
+            "costs": _required(name=TEXT, microseconds=DOUBLE),
             "partitions": _numbers("p"),
             "graphs": _numbers("g"),
             "nodes": _required(id="BIGINT", kind="INTEGER"),
             "kinds": _numbers("kind", "signature"),
             **{name: _numbers(*key, "n") for name, key in FIGURES.items()},
         }
-        if self.hashed:
+        if self.dialect.term_hashes:
             tables["term_hashes"] = _required(hash="UBIGINT", id="BIGINT")
-        if self.schema is not None and not session.rows(
-            f"SELECT 1 FROM pg_namespace WHERE nspname = {self.dialect.text(self.schema)}"
-        ):
-            session.execute(f"CREATE SCHEMA {identifier(self.schema)}")
         session.create({self[name]: columns for name, columns in tables.items()})
         self.create_own(session, TYPE_ID)
 
@@ -120,7 +103,7 @@ class Layout:
 
     def create_indexes(self, session: Session) -> None:
         """Indexes are built after a table's first rows, which is several times faster than before them."""
-        if self.indexed:
+        if self.dialect.indexes:
             for table, columns in (
                 ("terms", "(id)"),
                 ("terms", "USING hash (lex)"),
@@ -130,18 +113,18 @@ class Layout:
                 ("nodes", "(kind, id)"),
                 ("graphs", "(g)"),
             ):
-                session.execute(f"CREATE INDEX ON {self[table]} {columns}")
+                session.execute(fill("CREATE INDEX ON {} {}", self[table], columns))
             self.index_own(session, TYPE_ID)
 
     def index_own(self, session: Session, property_: int) -> None:
-        if self.indexed:
+        if self.dialect.indexes:
             for columns in ("(s, o, g)", "(o, s, g)"):
-                session.execute(f"CREATE INDEX ON {self.own(property_).name} {columns}")
+                session.execute(fill("CREATE INDEX ON {} {}", self.own(property_).name, columns))
 
 
-def _numbers(*columns: str) -> dict[str, str]:
+def _numbers(*columns: str) -> list[ColumnType]:
     return _required(**dict.fromkeys(columns, "BIGINT"))
 
 
-def _required(**columns: str) -> dict[str, str]:
-    return {name: f"{type_} NOT NULL" for name, type_ in columns.items()}
+def _required(**columns: Sql) -> list[ColumnType]:
+    return [ColumnType(name, type_, nullable=False) for name, type_ in columns.items()]

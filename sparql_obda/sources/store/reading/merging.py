@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from sparql_obda.errors import QueryError
 from sparql_obda.plan.relations.source import GraphScope
@@ -18,17 +17,23 @@ from sparql_obda.reasoning.ontology.inclusions import Fact
 from sparql_obda.reasoning.optimiser.knowledge import Knowledge
 from sparql_obda.reasoning.optimiser.patterns import PatternPlan, PatternPlanner
 from sparql_obda.runtime.cache import Cache
+from sparql_obda.sources.base import OpenSource
+from sparql_obda.sources.store.layout.catalog import Catalog
 from sparql_obda.sources.store.layout.tables import TYPE_ID
 from sparql_obda.sparql.algebra import Bgp
-from sparql_obda.sql.inline import one_of
+from sparql_obda.sql.expression import Sql, fill
+from sparql_obda.sql.inline import one_of, union_all
 
-if TYPE_CHECKING:
-    from sparql_obda.sources.store.reading.snapshot import Snapshot
+
+class StoreVersion(OpenSource):
+    """What this module needs of a snapshot."""
+
+    catalog: Catalog
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class _MergingPlanner(PatternPlanner):
-    source: Snapshot
+    source: StoreVersion
     scope: GraphScope
 
     def plan(self, bgp: Bgp, as_set: bool) -> PatternPlan:
@@ -36,7 +41,7 @@ class _MergingPlanner(PatternPlanner):
         return PatternPlanner.plan(self, bgp, as_set)
 
 
-def guarded(planner: PatternPlanner, source: Snapshot, scope: GraphScope) -> PatternPlanner:
+def guarded(planner: PatternPlanner, source: StoreVersion, scope: GraphScope) -> PatternPlanner:
     if not _merges(source, scope) or derives_as_union(source, scope):
         return planner
     return _MergingPlanner(
@@ -44,7 +49,7 @@ def guarded(planner: PatternPlanner, source: Snapshot, scope: GraphScope) -> Pat
     )
 
 
-def refuse_underived(source: Snapshot, scope: GraphScope, facts: Iterable[Fact]) -> None:
+def refuse_underived(source: StoreVersion, scope: GraphScope, facts: Iterable[Fact]) -> None:
     """Unless no rule behind the facts joins anything, or all that they read lies in one of the graphs."""
     if not _merges(source, scope) or derives_as_union(source, scope):
         return
@@ -58,7 +63,7 @@ def refuse_underived(source: Snapshot, scope: GraphScope, facts: Iterable[Fact])
         )
 
 
-def derives_as_union(source: Snapshot, scope: GraphScope) -> bool:
+def derives_as_union(source: StoreVersion, scope: GraphScope) -> bool:
     """Whether the view merges graphs, and no other graph has a fact that a rule reads or would derive."""
     if not _merges(source, scope):
         return False
@@ -67,13 +72,13 @@ def derives_as_union(source: Snapshot, scope: GraphScope) -> bool:
     def decide(_: GraphScope) -> bool:
         names = knowledge.names_behind(rule.head for rule in knowledge.ontology.rules)
         names = names.union(*{some for reads in knowledge.reads.values() for some in (*reads.atoms, *reads.unnamed)})
-        return not _graphs_with(source, f"g >= 0 AND NOT ({_among(source, scope)})", names)
+        return not _graphs_with(source, fill("g >= 0 AND NOT ({})", _among(source, scope)), names)
 
     decided: Cache[GraphScope, bool] = source.cached("merged views", lambda: Cache(1000, lambda _: 0))
     return decided.fetch(scope, decide)
 
 
-def _merges(source: Snapshot, scope: GraphScope) -> bool:
+def _merges(source: StoreVersion, scope: GraphScope) -> bool:
     several = scope.names is not None and len(scope.names) + scope.default > 1
     return scope.entailed and scope.variable is None and several and bool(source.knowledge.ontology.rules)
 
@@ -96,19 +101,25 @@ def _joined(knowledge: Knowledge, wanted: frozenset[str]) -> tuple[str | None, f
     return axiom, frozenset(read)
 
 
-def _among(source: Snapshot, scope: GraphScope) -> str:
+def _among(source: StoreVersion, scope: GraphScope) -> Sql:
     return one_of("g", [*source.ids(scope.names or ()).values(), *([0] if scope.default else [])], source.dialect)
 
 
-def _graphs_with(source: Snapshot, graphs: str, names: frozenset[str]) -> int:
+def _graphs_with(source: StoreVersion, graphs: Sql, names: frozenset[str]) -> int:
     """How many of the graphs that meet the condition have facts of these classes and properties."""
     catalog, dialect = source.catalog, source.dialect
     if INDIVIDUAL in names:
-        wanted = "TRUE"
+        wanted: Sql = "TRUE"
     else:
         classes, properties = (
             [index[n].id for n in index.keys() & names] for index in (catalog.classes, catalog.properties)
         )
-        wanted = f"({one_of('p', properties, dialect)} OR p = {TYPE_ID} AND {one_of('o', classes, dialect)})"
-    facts = " UNION ALL ".join(f"SELECT {table.p('e')} AS p, o, g FROM {table.name} AS e" for table in catalog.tables())
-    return int(source.rows(f"SELECT count(DISTINCT g) FROM ({facts}) AS f WHERE {graphs} AND {wanted}")[0][0])
+        wanted = fill("({} OR p = {} AND {})", one_of("p", properties, dialect), TYPE_ID, one_of("o", classes, dialect))
+    facts = union_all(
+        [fill("SELECT {} AS p, o, g FROM {} AS e", table.p("e"), table.name) for table in catalog.tables()]
+    )
+    return int(
+        source.session.rows(fill("SELECT count(DISTINCT g) FROM ({}) AS f WHERE {} AND {}", facts, graphs, wanted))[0][
+            0
+        ]
+    )

@@ -7,10 +7,13 @@ from collections.abc import Callable, Collection, Container, Hashable, Iterable,
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar, cast
 
-from sparql_obda.plan.forms.forms import TYPE_SHIFT, Form, Id, first_id
-from sparql_obda.plan.relations.operators import EMPTY, Relation
-from sparql_obda.plan.relations.source import GraphScope
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.forms.forms import Form, Id, constants_in, first_id
+from sparql_obda.plan.nodes import Filter, Join, Project, Scan, Subquery, Union, Values
+from sparql_obda.plan.nodes import Node as PlanNode
+from sparql_obda.plan.parameters import TermId
+from sparql_obda.plan.relations.relation import EMPTY, Relation
+from sparql_obda.plan.relations.source import GraphScope, PlanBuilder
+from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import Iri, Node, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
@@ -21,8 +24,10 @@ from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleA
 from sparql_obda.runtime.collector import collector_paused
 from sparql_obda.sources.store.layout.catalog import Facts
 from sparql_obda.sources.store.layout.tables import FIRST_LITERAL, TYPE_ID, UNION_DERIVED, Table, Zone
+from sparql_obda.sources.store.reading.graph_ids import in_graphs
 from sparql_obda.sources.store.reading.window import Window
-from sparql_obda.sql.inline import inline_table, one_of, union_all
+from sparql_obda.sql.expression import Column, Sql, equals, fill
+from sparql_obda.sql.inline import one_of
 
 L = TypeVar("L", bound=Hashable)
 _IRI = frozenset({TermType.IRI})
@@ -31,32 +36,32 @@ _DERIVED = {Zone.DERIVED_DEFAULT, Zone.DERIVED_NAMED, Zone.DERIVED_UNION}
 
 
 class Branch(NamedTuple):
-    tables: str
-    conditions: tuple[str, ...]
+    """One part of an atom's matches: a table under some conditions, and the ids that it gives."""
+
+    tables: PlanNode
+    conditions: tuple[Sql, ...]
     columns: tuple[Id, ...]
-    graph: str
+    graph: Sql
     unique: bool = False
-    joined: bool = False
 
     def giving(self, *columns: Id) -> Branch:
-        return Branch(self.tables, self.conditions, columns, self.graph, self.unique, self.joined)
+        return Branch(self.tables, self.conditions, columns, self.graph, self.unique)
 
-    def where(self, *conditions: str) -> Branch:
-        return self._replace(conditions=(*self.conditions, *conditions)) if conditions else self
+    def where(self, *conditions: Sql) -> Branch:
+        return Branch(self.tables, (*self.conditions, *conditions), self.columns, self.graph, self.unique)
 
 
 @dataclass(frozen=True, slots=True)
 class Scanner:
     window: Window
     scope: GraphScope
-    statement: Statement
+    builder: PlanBuilder
     tbox: TBox | None
     """None where only asserted facts count."""
     features_of: Callable[[Term], Container[int] | None]
     """The features that a constant may have; None for any."""
 
     def scan(self, atom: Atom) -> Relation:
-        self.statement.look_up([node for node in atom.nodes if not isinstance(node, Variable)])
         return self._bound(self._branches(atom), atom.nodes)
 
     def _branches(self, atom: Atom) -> list[Branch]:
@@ -82,10 +87,10 @@ class Scanner:
         raise AssertionError(atom)
 
     def _kinds(self, kinds: Collection[int]) -> Branch:
-        alias = self.statement.fresh()
-        condition = one_of(f"{alias}.kind", kinds, self.statement.dialect)
+        alias = self.builder.fresh()
+        condition = one_of(Column(alias, "kind"), kinds, self.builder.dialect)
         nodes = self.window.catalog.layout["nodes"]
-        return Branch(f"{nodes} AS {alias}", (condition,), (Id(f"{alias}.id", RESOURCE_TYPES),), "0", True)
+        return Branch(Scan(nodes, alias), (condition,), (Id(Column(alias, "id"), RESOURCE_TYPES),), "0", True)
 
     def _members(self, concepts: Iterable[Concept], node: Node) -> list[Branch]:
         """The columns are the member, and the feature that makes it one."""
@@ -94,12 +99,12 @@ class Scanner:
         if classes := [facts for concept, facts in present.items() if isinstance(concept, str)]:
             branch = self._facts(self.window.catalog.table_of(TYPE_ID), classes)
             s, _, o = branch.columns
-            listed = one_of(o.sql, [facts.id for facts in classes], self.statement.dialect)
-            branches.append(branch.where(listed).giving(s, Id(f"{o.sql} * {FEATURE_TAGS} + {CLASS}", _IRI)))
+            listed = one_of(o.sql, [facts.id for facts in classes], self.builder.dialect)
+            branches.append(branch.where(listed).giving(s, Id(fill("{} * {} + {}", o.sql, FEATURE_TAGS, CLASS), _IRI)))
         for inverse, tag in ((False, LEAVING), (True, ENTERING)):
             roles = [role for role in present if isinstance(role, Role) and role.inverse == inverse]
             for edge in self._edges(roles, node, None):
-                feature = Id(f"{edge.columns[1].sql} * {FEATURE_TAGS} + {tag}", _IRI)
+                feature = Id(fill("{} * {} + {}", edge.columns[1].sql, FEATURE_TAGS, tag), _IRI)
                 branches.append(Branch(edge.tables, edge.conditions, (edge.columns[0], feature), edge.graph))
         return branches
 
@@ -116,9 +121,9 @@ class Scanner:
             branch = self._facts(table, group)
             s, p, o = branch.columns
             if table.property is None:
-                branch = branch.where(one_of(p.sql, [facts.id for facts in group], self.statement.dialect))
+                branch = branch.where(one_of(p.sql, [facts.id for facts in group], self.builder.dialect))
             if inverse and not o.types <= RESOURCE_TYPES:
-                branch = branch.where(f"{o.sql} < {FIRST_LITERAL}")
+                branch = branch.where(fill("{} < {}", o.sql, FIRST_LITERAL))
                 o = replace(o, types=o.types & RESOURCE_TYPES)
             if o.types:
                 branches.append(branch.giving(o, p, s) if inverse else branch)
@@ -135,37 +140,35 @@ class Scanner:
 
     def _facts(self, table: Table, group: Sequence[Facts]) -> Branch:
         """The rows of the table in the view's graphs, which the caller narrows to those of the group."""
-        alias = self.statement.fresh()
+        alias = self.builder.fresh()
         first, *others = group
         zones, subjects, objects = set(first.rows), first.subject_types, first.object_types
         for facts in others:
             zones.update(facts.rows)
             subjects, objects = subjects | facts.subject_types, objects | facts.object_types
-        s, o = Id(f"{alias}.s", subjects), Id(f"{alias}.o", objects)
-        g = f"{alias}.g"
-        graph = f"CASE WHEN {g} < 0 THEN -1 - {g} ELSE {g} END" if zones & _DERIVED and self.scope.entailed else g
-        unique = not others and self.window.is_unique(first)
-        return Branch(
-            f"{table.name} AS {alias}", self._graphs(g, zones), (s, Id(table.p(alias), _IRI), o), graph, unique
+        s, o = Id(Column(alias, "s"), subjects), Id(Column(alias, "o"), objects)
+        g = Column(alias, "g")
+        graph = (
+            fill("CASE WHEN {0} < 0 THEN -1 - {0} ELSE {0} END", g) if zones & _DERIVED and self.scope.entailed else g
         )
+        unique = not others and self.window.is_unique(first)
+        return Branch(Scan(table.name, alias), self._graphs(g, zones), (s, Id(table.p(alias), _IRI), o), graph, unique)
 
-    def _graphs(self, g: str, zones: set[Zone]) -> tuple[str, ...]:
+    def _graphs(self, g: Sql, zones: set[Zone]) -> tuple[Sql, ...]:
         scope = self.scope
         derived = scope.entailed and bool(zones & _DERIVED)
         if scope.names is None:
             if zones <= self.window.extents.zones:
                 return ()
             if scope.default:
-                return (f"{g} >= 0",)
-            return (f"({g} > 0 OR {g} BETWEEN {UNION_DERIVED + 1} AND -2)" if derived else f"{g} > 0",)
+                return (fill("{} >= 0", g),)
+            return (
+                fill("({0} > 0 OR {0} BETWEEN {1} AND -2)", g, UNION_DERIVED + 1) if derived else fill("{} > 0", g),
+            )
         if not scope.names and zones <= self.window.extents.zones:
             return ()
-        self.statement.look_up(scope.names)
-        ids = [*map(self.statement.id_of, scope.names), *([0] if scope.default else [])]
-        if derived:
-            ids += [-1 - id_ for id_ in ids]
-            ids += [UNION_DERIVED] if Zone.DERIVED_UNION in self.window.extents.zones else []
-        return (one_of(g, ids, self.statement.dialect),)
+        from_all = derived and Zone.DERIVED_UNION in self.window.extents.zones
+        return (in_graphs(g, scope, derived, (UNION_DERIVED,) * from_all),)
 
     def _fitting(self, node: Node, concepts: Iterable[Concept]) -> dict[Concept, int]:
         """Those that have facts and that the node may be in, with their features."""
@@ -194,23 +197,19 @@ class Scanner:
         """Replace the column at the position by the terms of each label that its value has."""
         if not branches:
             return []
-        statement = self.statement
-        # A hierarchy repeats its labels many times over, so each is looked up once.
-        terms = {label: terms_of(label) for label in set[L]().union(*labels.values())}
-        statement.look_up([term for row in terms.values() for term in row])
-        ids = {label: tuple(map(statement.id_of, row)) for label, row in terms.items()}
-        table = sorted((key, *ids[label]) for key, own in labels.items() for label in own)
-        names = [f"c{n}" for n in range(len(table[0]))]
-        inner, alias = self._united(branches), statement.fresh()
-        local = any(statement.is_local(term) for row in terms.values() for term in row)
+        # A hierarchy repeats its labels many times over, so the terms of each are made once.
+        terms = {label: terms_of(label) for label in sorted(set[L]().union(*labels.values()), key=str)}
+        places = {label: n for n, label in enumerate(terms)}
+        rows = [(key, *terms[label]) for key in sorted(labels) for label in sorted(labels[key], key=places.__getitem__)]
+        inner, alias = self._united(branches), self.builder.fresh()
         columns = [
-            Id(f"{alias}.{name}", frozenset(map(TermType, {row[n] >> TYPE_SHIFT for row in ids.values()})), local=local)
-            for n, name in enumerate(names[1:])
+            Id(Column(alias, f"c{n}"), frozenset(encode_term(term)[0] for term in own), constants=frozenset(own))
+            for n, own in enumerate(zip(*terms.values(), strict=True), 1)
         ]
-        inline = inline_table(table, dict.fromkeys(names, "BIGINT"), statement.dialect)
-        tables = f"{inner.tables} JOIN ({inline}) AS {alias} ON {alias}.c0 = {inner.columns[position].sql}"
+        table = Values(rows, {f"c{n}": "BIGINT" for n in range(1 + len(columns))}, constants_in(columns))
+        tables = Join(inner.tables, Subquery(table, alias), (equals(Column(alias, "c0"), inner.columns[position].sql),))
         outputs = (*inner.columns[:position], *columns, *inner.columns[position + 1 :])
-        return [Branch(tables, inner.conditions, outputs, inner.graph, False, True)]
+        return [Branch(tables, inner.conditions, outputs, inner.graph)]
 
     def _types(self, node: Node, class_: Node) -> list[Branch]:
         branches = [edge.giving(*edge.columns[::2]) for edge in self._edges([Role(RDF_TYPE)], node, None)]
@@ -218,8 +217,9 @@ class Scanner:
             return branches
         if branches and _DERIVED & self.window.catalog.properties[RDF_TYPE].rows.keys():
             # Rules derive the members of class expressions too, and those must not show.
-            s, o = branches[0].columns
-            shown = f"({s.sql.removesuffix('s')}g >= 0 OR {o.sql} < {first_id(TermType.BLANK)})"
+            facts, (_, o) = branches[0].tables, branches[0].columns
+            assert isinstance(facts, Scan)
+            shown = fill("({} >= 0 OR {} < {})", Column(facts.alias, "g"), o.sql, first_id(TermType.BLANK))
             branches = [branches[0].where(shown)]
         concepts = [concept for concept in self._fitting(node, self.window.concepts) if concept[0] != RDF_TYPE]
         labels = {concept: self.tbox.classes_over(concept) - {concept} for concept in concepts}
@@ -263,17 +263,18 @@ class Scanner:
     def _united(self, branches: Sequence[Branch]) -> Branch:
         if len(branches) == 1:
             return branches[0]
-        alias = self.statement.fresh()
+        alias = self.builder.fresh()
         selects = []
         for branch in branches:
-            columns = [f"{column.sql} AS c{n}" for n, column in enumerate(branch.columns)]
-            columns += [] if self.scope.variable is None else [f"{branch.graph} AS g"]
-            selects.append(Relation(branch.tables, branch.conditions).select(columns).replace("\n", " "))
+            columns = [(f"c{n}", column.sql) for n, column in enumerate(branch.columns)]
+            columns += [] if self.scope.variable is None else [("g", branch.graph)]
+            rows = Filter(branch.tables, branch.conditions) if branch.conditions else branch.tables
+            selects.append(Project(rows, tuple(columns)))
         outputs = tuple(
-            Id(f"{alias}.c{n}", frozenset().union(*(c.types for c in column)), local=any(c.local for c in column))
+            Id(Column(alias, f"c{n}"), frozenset().union(*(c.types for c in column)), False, constants_in(column))
             for n, column in enumerate(zip(*(branch.columns for branch in branches), strict=True))
         )
-        return Branch(f"({union_all(selects)}) AS {alias}", (), outputs, f"{alias}.g")
+        return Branch(Subquery(Union(tuple(selects)), alias), (), outputs, Column(alias, "g"))
 
     def _bound(self, branches: Sequence[Branch], nodes: Sequence[Node]) -> Relation:
         """Each branch tests the atom's constants and repeated variables, and gives each variable once."""
@@ -285,11 +286,9 @@ class Scanner:
             for n, node in tested:
                 column = branch.columns[n]
                 if not isinstance(node, Variable):
-                    id_ = self.statement.id_of(node)
-                    possible = id_ >> TYPE_SHIFT in column.types and (column.local or not self.statement.is_local(node))
-                    tests.append(f"{column.sql} = {id_}" if possible else "FALSE")
+                    tests.append(equals(column.sql, TermId(node)) if encode_term(node)[0] in column.types else "FALSE")
                 else:
-                    tests.append(f"{column.sql} = {branch.columns[first[node]].sql}")
+                    tests.append(equals(column.sql, branch.columns[first[node]].sql))
             if "FALSE" not in (*tests, *branch.conditions):
                 matching.append(
                     branch.where(*tests).giving(*(branch.columns[n] for n in first.values())) if tests else branch
@@ -302,7 +301,7 @@ class Scanner:
         bindings: dict[Variable, Form] = dict(zip(first, result.columns, strict=False))
         if self.scope.variable is not None:
             bindings[self.scope.variable] = Id(result.graph, RESOURCE_TYPES)
-        return Relation(result.tables, result.conditions, bindings, result.unique, (), result.joined)
+        return Relation(result.tables, result.conditions, bindings, result.unique)
 
 
 def _named(name: str) -> tuple[Term]:

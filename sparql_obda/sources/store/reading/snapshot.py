@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
-from functools import cache
-from typing import Any, TypeVar
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache, partial
+from typing import TypeVar
 
 from sparql_obda.backends.base import Session
-from sparql_obda.plan.forms.forms import TYPE_SHIFT, Id
-from sparql_obda.plan.relations.operators import Relation
-from sparql_obda.plan.relations.source import GraphScope
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.forms.forms import TYPE_SHIFT, Form, Id
+from sparql_obda.plan.lowering.covers import CoverLowering
+from sparql_obda.plan.nodes import Scan
+from sparql_obda.plan.relations.relation import EMPTY, Relation
+from sparql_obda.plan.relations.source import Around, Cover, EncodedColumn, GraphScope, PlanBuilder, as_id
+from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import RESOURCE_TYPES
 from sparql_obda.rdf.terms import Iri, Literal, Term
 from sparql_obda.reasoning.ontology.concepts import Role
@@ -23,6 +25,8 @@ from sparql_obda.reasoning.optimiser.summary import Summary
 from sparql_obda.reasoning.rewriting.cq import Atom, TripleAtom, TypeAtom
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.sources.probing import SqlProber
+from sparql_obda.sources.store.completion.filter_conditions import CombinedLowering
+from sparql_obda.sources.store.completion.matching import CombinedMatch, combine
 from sparql_obda.sources.store.completion.model import CompletedAtom
 from sparql_obda.sources.store.completion.tables import (
     CompletionReport,
@@ -35,27 +39,30 @@ from sparql_obda.sources.store.layout.axioms import fetch_ontology
 from sparql_obda.sources.store.layout.catalog import Catalog
 from sparql_obda.sources.store.layout.dictionary import find_ids
 from sparql_obda.sources.store.layout.tables import Zone
-from sparql_obda.sources.store.reading.merging import derives_as_union, guarded, refuse_underived
+from sparql_obda.sources.store.reading.graph_ids import in_graphs
+from sparql_obda.sources.store.reading.merging import StoreVersion, derives_as_union, guarded, refuse_underived
 from sparql_obda.sources.store.reading.scans import Scanner
 from sparql_obda.sources.store.reading.statistics import StoreStatistics
 from sparql_obda.sources.store.reading.window import Extents, Window
 from sparql_obda.sources.store.summary.kinds import features_of_node
-from sparql_obda.sql.inline import one_of
+from sparql_obda.sql.expression import Argument, Column, fill
+from sparql_obda.sql.values.slots import Value
 
 T = TypeVar("T")
 # A mixed kind may have every feature. Asking for a constant's own is then quicker than planning for them all.
 _MOST_GUESSED_FEATURES = 1000
 
 
-class Snapshot:
+class Snapshot(StoreVersion):
+    counts_are_exact = True
+
     def __init__(self, session: Session, catalog: Catalog, *, summarised: bool = True) -> None:
         """`summarised` is False inside a change, while the kinds may lag behind the facts."""
-        self.session = session
+        super().__init__(session)
         self.catalog = catalog
-        self.dialect = session.dialect
-        self.dictionary = self
-        self.table = catalog.layout["terms"]
+        self.dictionary = catalog.layout["terms"]
         self._summarised = summarised
+        self._windows: dict[GraphScope, Window] = {}
 
     @property
     def knowledge(self) -> Knowledge:
@@ -82,10 +89,15 @@ class Snapshot:
     def ids(self, terms: Collection[Term]) -> Mapping[Term, int]:
         return {term: id_ for term, (id_, _) in self._entries(terms).items() if id_ is not None}
 
-    def scan(self, atom: Atom, scope: GraphScope, statement: Statement) -> Relation:
+    def match(self, cover: Cover, scope: GraphScope, builder: PlanBuilder, around: Around) -> Relation:
+        if isinstance(cover.combined, CombinedMatch):
+            return CombinedLowering(scope, builder, cover.parameters, cover.combined.filters).plan(cover.plan)
+        return CoverLowering(scope, builder, cover.parameters).plan(cover.plan)
+
+    def scan(self, atom: Atom, scope: GraphScope, builder: PlanBuilder, around: Around | None = None) -> Relation:
         window = self._window(scope)
         if isinstance(atom, CompletedAtom):
-            return scan_completed(atom, scope, window.extents, statement, self.session, self.catalog)
+            return scan_completed(atom, scope, window.extents, builder, self.session, self.catalog)
         if isinstance(atom, TripleAtom):
             refuse_underived(self, scope, [atom.nodes])
 
@@ -102,26 +114,33 @@ class Snapshot:
             return features
 
         tbox = self.knowledge.tbox if scope.entailed else None
-        return Scanner(window, scope, statement, tbox, features_of).scan(atom)
+        return Scanner(window, scope, builder, tbox, features_of).scan(atom)
 
-    def graphs(self, scope: GraphScope, statement: Statement) -> Relation:
+    def graphs(self, scope: GraphScope, builder: PlanBuilder) -> Relation:
         assert scope.variable is not None
-        alias = statement.fresh()
-        name = Id(f"{alias}.g", RESOURCE_TYPES)
-        graphs = Relation(f"{self.catalog.layout['graphs']} AS {alias}", (), {scope.variable: name}, distinct=True)
-        return (
-            graphs
-            if scope.names is None
-            else graphs.where(one_of(name.sql, self.ids(scope.names).values(), self.dialect))
-        )
+        alias = builder.fresh()
+        name = Id(Column(alias, "g"), RESOURCE_TYPES)
+        graphs = Relation(Scan(self.catalog.layout["graphs"], alias), (), {scope.variable: name}, distinct=True)
+        return graphs if scope.names is None else graphs.where(in_graphs(name.sql, GraphScope(False, scope.names)))
 
-    def rows(self, sql: str) -> list[tuple[Any, ...]]:
-        return self.session.rows(sql)
+    def if_graph_exists(self, name: Iri, relation: Relation, builder: PlanBuilder) -> Relation:
+        return relation if self.has_graph(name) else EMPTY
+
+    def encode(self, cells: Sequence[Term | None], alias: str, place: int, builder: PlanBuilder) -> EncodedColumn:
+        terms, name = frozenset(cell for cell in cells if cell is not None), f"id{place}"
+        form = Id(Column(alias, name), frozenset(encode_term(term)[0] for term in terms), None in cells, terms)
+        return EncodedColumn(form, {name: "BIGINT"}, [cells])
+
+    def id_of(self, term: Term) -> Id:
+        return as_id(term)
+
+    def can_seek(self, form: Form) -> bool:
+        return not isinstance(form, Value)
 
     def has_graph(self, name: Iri) -> bool:
         id_ = self.ids([name]).get(name)
         return id_ is not None and bool(
-            self.session.rows(f"SELECT 1 FROM {self.catalog.layout['graphs']} WHERE g = {id_}")
+            self.session.rows(fill("SELECT 1 FROM {} WHERE g = {}", self.catalog.layout["graphs"], Argument(id_)))
         )
 
     def planner(self, scope: GraphScope, options: PlanOptions) -> PatternPlanner:
@@ -134,10 +153,11 @@ class Snapshot:
         rewriter = knowledge.rewriter(*self.catalog.memo.get("rewriter", self._peculiar_names))
         wanted = scope.entailed and options.strategy in ("auto", "combined")
         completion = fresh_completion(self.session, self.catalog, window.extents) if wanted else None
+        combine_ = None if completion is None else partial(combine, completion)
         samples: Cache[object, Sample] = self.catalog.memo.get(("samples", window), lambda: Cache(10_000, lambda _: 0))
-        prober = SqlProber(self, scope, self.session.estimated_cost, samples) if self._summarised else None
+        prober = SqlProber(self, scope, samples) if self._summarised else None
         constants = self.catalog.constants(self.session)
-        planner = PatternPlanner(rewriter, statistics, constants, options, plans, completion, prober)
+        planner = PatternPlanner(rewriter, statistics, constants, options, plans, combine_, prober)
         return guarded(planner, self, scope)
 
     def fewest_matches(self, predicate: Iri | None, scope: GraphScope) -> int:
@@ -176,6 +196,9 @@ class Snapshot:
         return catalog.memo.get(("summary", window), lambda: Summary(catalog.summary_counts(self.session), window))
 
     def _window(self, scope: GraphScope) -> Window:
+        return self._windows.get(scope) or self._windows.setdefault(scope, self._new_window(scope))
+
+    def _new_window(self, scope: GraphScope) -> Window:
         named = scope.names is None or bool(scope.names)
         zones = {Zone.DEFAULT} if scope.default else set()
         zones |= {Zone.NAMED} if named else set()

@@ -28,6 +28,7 @@ from sparql_obda.sources.store.rules.queries import (
 )
 from sparql_obda.sources.store.rules.recursion import consequences
 from sparql_obda.sources.store.writing.changes import Change
+from sparql_obda.sql.expression import fill
 
 _PLAIN_ROUNDS = 3
 """Most ontologies are done after so many rounds. Rules that go on are following a chain, and are run recursively."""
@@ -75,8 +76,8 @@ def apply_rules(change: Change) -> None:
         change.remove(change.stored("g < 0"))
     elif pending.graphs and catalog.size(Zone.DERIVED_NAMED):
         # A rule with no body leaves facts in a graph that was dropped.
-        gone = f"-1 - g NOT IN (SELECT g FROM {change.layout['graphs']})"
-        change.remove(change.stored(f"g BETWEEN {UNION_DERIVED + 1} AND -2 AND {gone}"))
+        gone = fill("-1 - g NOT IN (SELECT g FROM {})", change.layout["graphs"])
+        change.remove(change.stored(fill("g BETWEEN {} AND -2 AND {}", UNION_DERIVED + 1, gone)))
     if due:
         change.identify([node for rule in program.rules for node in rule.head if not isinstance(node, Variable)])
         for target in _targets(change):

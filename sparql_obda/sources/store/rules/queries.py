@@ -11,10 +11,11 @@ from sparql_obda.plan.forms.forms import Constant, Id, has_type
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.paths import closure
 from sparql_obda.plan.lowering.queries import own_context
+from sparql_obda.plan.nodes import Project, Union
 from sparql_obda.plan.relations.joins import anti_join
-from sparql_obda.plan.relations.operators import Relation, distinct, share
-from sparql_obda.plan.relations.source import GraphScope
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.relations.operators import distinct, share
+from sparql_obda.plan.relations.relation import Relation
+from sparql_obda.plan.relations.source import GraphScope, as_id
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.encoding import RESOURCE_TYPES
 from sparql_obda.rdf.terms import Iri, Node, Term, Variable
@@ -27,7 +28,7 @@ from sparql_obda.sources.store.reading.snapshot import Snapshot
 from sparql_obda.sources.store.rules.shapes import RuleShape, new_matches, shape_of
 from sparql_obda.sparql.algebra import Bgp, Filter, Pattern, TriplePattern
 from sparql_obda.sparql.passes import prepare
-from sparql_obda.sql.inline import union_all
+from sparql_obda.sql.expression import Sql, fill
 
 GRAPH = Variable("_:graph")
 RULES_PER_STATEMENT = 100
@@ -41,9 +42,9 @@ class RuleTarget:
     graph: int | None
     """Where derived facts go; None for beside each graph that is read."""
 
-    def column(self, rows: Relation) -> str:
+    def column(self, rows: Relation) -> tuple[str, Sql]:
         name = rows.bindings.get(GRAPH)
-        return f"-1 - {name.sql} AS g" if isinstance(name, Id) else f"CAST({self.graph} AS BIGINT) AS g"
+        return "g", fill("-1 - {}", name.sql) if isinstance(name, Id) else f"CAST({self.graph} AS BIGINT)"
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,17 +81,14 @@ def next_round(source: Snapshot, rules: Sequence[Rule]) -> tuple[Round, list[Rul
     return Round(shaped, single[:RULES_PER_STATEMENT]), single[RULES_PER_STATEMENT:]
 
 
-def new_facts(source: Snapshot, round_: Round, target: RuleTarget) -> str | None:
+def new_facts(source: Snapshot, round_: Round, target: RuleTarget) -> Sql | None:
     """What the rules give, and the ontology does not entail already. None if that is surely nothing."""
     context = own_context(source, target.scope)
-    statement = context.statement
-    nodes = (node for rule in round_.single for fact in (rule.head, *rule.body) for node in fact)
-    statement.look_up([node for node in nodes if not isinstance(node, Variable)])
     found = [(shape.head, new_matches(source, shape, rows, context)) for shape, rows in round_.shaped.items()]
     for rule in round_.single:
         found.append((rule.head, _new(rule.head, matches(rule.body, rule.head, context, rule.datatypes), context)))
-    selects = [select for head, rows in found if (select := _select(head, rows, statement, target)) is not None]
-    return statement.render(union_all(selects)) if selects else None
+    selects = [select for head, rows in found if (select := _select(head, rows, target)) is not None]
+    return source.select(Union(tuple(selects))) if selects else None
 
 
 def is_transitive(rule: Rule) -> bool:
@@ -101,29 +99,27 @@ def is_transitive(rule: Rule) -> bool:
     return False
 
 
-def transitive_closure(source: Snapshot, rule: Rule, target: RuleTarget) -> str | None:
+def transitive_closure(source: Snapshot, rule: Rule, target: RuleTarget) -> Sql | None:
     """All that the rule gives from its own results too."""
     context = own_context(source, target.scope)
-    statement, knowledge = context.statement, source.knowledge
+    builder, knowledge = context.builder, source.knowledge
     (start, property_, middle), (_, _, end) = rule.body
     assert isinstance(start, Variable) and isinstance(middle, Variable) and isinstance(end, Variable)
     assert isinstance(property_, Iri)
     roles = knowledge.tbox.roles_under(Role(property_.value))
     # A step along what an earlier closure derived reaches nothing new, and would make the work cubic.
     derived = not all(is_transitive(r) for role in roles for r in knowledge.rules_by_head.get(role.property, ()))
-    edges = source.scan(RoleAtom(roles, (middle, end)), replace(target.scope, entailed=derived), statement)
+    edges = source.scan(RoleAtom(roles, (middle, end)), replace(target.scope, entailed=derived), builder)
     firsts = []
     if not edges.empty:
-        steps = share(distinct(edges, statement), statement)
-        firsts.append(
-            closure(steps.read(statement).renamed({middle: start}), steps.read(statement), middle, end, statement)
-        )
+        steps = share(distinct(edges, builder), builder)
+        firsts.append(closure(steps.read(builder).renamed({middle: start}), steps.read(builder), middle, end, builder))
     if knowledge.tbox.generators_by(roles):
         # The way there and back may lead through an individual with no name.
         loops = matches([(start, property_, middle), (middle, property_, start)], [start], context)
         firsts += [] if loops.empty else [loops.binding(end, loops.bindings[start])]
-    select = _select(rule.head, _new(rule.head, union(firsts, statement), context), statement, target)
-    return None if select is None else statement.render(select)
+    select = _select(rule.head, _new(rule.head, union(firsts, builder), context), target)
+    return None if select is None else source.select(select)
 
 
 def matches(body: Sequence[Fact], kept: Collection[Node], context: Context, datatypes: Sequence[str] = ()) -> Relation:
@@ -133,24 +129,24 @@ def matches(body: Sequence[Fact], kept: Collection[Node], context: Context, data
         value = body[-1][2]
         assert isinstance(value, Variable)
         pattern = Filter(pattern, within(value, datatype))
-    return context.completed(context.compile(prepare(pattern, {node for node in kept if isinstance(node, Variable)})))
+    return context.completed(context.lower(prepare(pattern, {node for node in kept if isinstance(node, Variable)})))
 
 
-def id_of(node: Node, rows: Relation, statement: Statement) -> Id:
+def id_of(node: Node, rows: Relation) -> Id:
     form = rows.bindings[node] if isinstance(node, Variable) else Constant(node)
-    form = statement.as_id(form.term) if isinstance(form, Constant) else form
+    form = as_id(form.term) if isinstance(form, Constant) else form
     assert isinstance(form, Id)
     return form
 
 
 def _new(head: Fact, found: Relation, context: Context) -> Relation:
-    return found if found.empty else anti_join(found, context.compile(Bgp((TriplePattern(*head),))), context.statement)
+    return found if found.empty else anti_join(found, context.lower(Bgp((TriplePattern(*head),))), context.builder)
 
 
-def _select(head: Fact, found: Relation, statement: Statement, target: RuleTarget) -> str | None:
+def _select(head: Fact, found: Relation, target: RuleTarget) -> Project | None:
     if found.empty:
         return None
-    ids = [id_of(node, found, statement) for node in head]
+    ids = [id_of(node, found) for node in head]
     found = found.where(has_type(ids[0], RESOURCE_TYPES))
-    columns = [f"{form.sql} AS {name}" for form, name in zip(ids, "spo", strict=True)]
+    columns = [(name, form.sql) for form, name in zip(ids, "spo", strict=True)]
     return None if found.empty else found.select([*columns, target.column(found)])

@@ -13,7 +13,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from sparql_obda.plan.lowering.queries import own_context
-from sparql_obda.rdf.terms import Iri, Literal, Node, Variable
+from sparql_obda.plan.nodes import Project, Union, Values
+from sparql_obda.rdf.terms import Iri, Literal, Node, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.reasoning.ontology.concepts import Concept, Role, name_of, term_of
 from sparql_obda.reasoning.ontology.inclusions import Fact, Rule
@@ -22,7 +23,7 @@ from sparql_obda.reasoning.optimiser.knowledge import head_name
 from sparql_obda.sources.store.layout.tables import FIRST_LITERAL, TYPE_ID
 from sparql_obda.sources.store.reading.snapshot import Snapshot
 from sparql_obda.sources.store.rules.queries import Round, RuleTarget, id_of, matches, new_facts
-from sparql_obda.sql.inline import inline_table, union_all
+from sparql_obda.sql.expression import Sql, fill
 
 _TYPE = Iri(RDF_TYPE)
 _FEEDS = dict.fromkeys(("p", "class_id", "flipped", "entry"), "BIGINT")
@@ -38,16 +39,15 @@ class _Entry(NamedTuple):
     """An inverse role enters by its object."""
 
 
-def consequences(source: Snapshot, round_: Round, rules: Sequence[Rule], target: RuleTarget) -> str | None:
+def consequences(source: Snapshot, round_: Round, rules: Sequence[Rule], target: RuleTarget) -> Sql | None:
     """A SELECT of what the round gives, and of what follows from that along the entries of the rules."""
     session, first = source.session, new_facts(source, round_, target)
     if first is None or not session.scratch("rule_starts", first):
         return None
     context = own_context(source, target.scope)
-    statement = context.statement
     heads = frozenset(concept for rule in rules for concept in _concepts_of_head(rule))
-    feeds: list[tuple[int, int, int, int]] = []
-    steps: list[str] = []
+    feeds: list[tuple[int | Term, ...]] = []
+    steps: list[Project] = []
     for rule in rules:
         for entry in _entries(rule, heads, source.knowledge.tbox):
             rest = matches(entry.rest, {entry.key, *rule.head} - {entry.carried}, context)
@@ -55,29 +55,34 @@ def consequences(source: Snapshot, round_: Round, rules: Sequence[Rule], target:
                 continue
             for concept in entry.fed_by:
                 if isinstance(concept, Role):
-                    feeds.append((statement.id_of(term_of(concept.property)), 0, concept.inverse, len(steps)))
+                    feeds.append((term_of(concept.property), 0, concept.inverse, len(steps)))
                 else:
-                    feeds.append((TYPE_ID, statement.id_of(term_of(concept)), 0, len(steps)))
+                    feeds.append((TYPE_ID, term_of(concept), 0, len(steps)))
             nodes: tuple[Node, ...] = (entry.key, *rule.head)
-            ids = ("CAST(NULL AS BIGINT)" if n == entry.carried else id_of(n, rest, statement).sql for n in nodes)
-            columns = [f"{sql} AS {name}" for sql, name in zip(ids, ("node", "s", "p", "o"), strict=True)]
-            steps.append(rest.select([f"CAST({len(steps)} AS BIGINT) AS entry", *columns, target.column(rest)]))
+            ids = ("CAST(NULL AS BIGINT)" if n == entry.carried else id_of(n, rest).sql for n in nodes)
+            columns = [(name, sql) for sql, name in zip(ids, ("node", "s", "p", "o"), strict=True)]
+            steps.append(rest.select([("entry", f"CAST({len(steps)} AS BIGINT)"), *columns, target.column(rest)]))
     if not steps:
         return "SELECT * FROM rule_starts"
-    session.scratch("rule_feeds", inline_table(feeds, _FEEDS, source.dialect))
+    terms = frozenset(cell for row in feeds for cell in row if not isinstance(cell, int))
+    session.scratch("rule_feeds", source.select(Values(feeds, _FEEDS, terms)))
     session.scratch(
-        "rule_steps", f"SELECT * FROM ({statement.render(union_all(steps))}) AS t WHERE node < {FIRST_LITERAL}"
+        "rule_steps", fill("SELECT * FROM ({}) AS t WHERE node < {}", source.select(Union(tuple(steps))), FIRST_LITERAL)
     )
-    if source.catalog.layout.indexed:
+    if source.catalog.layout.dialect.indexes:
         session.execute("CREATE INDEX ON rule_steps (node, entry)")
     key, carried = (f"CASE WHEN f.flipped = 1 THEN r.{a} ELSE r.{b} END" for a, b in ("os", "so"))
-    return (
-        "WITH RECURSIVE reached(s, p, o, g) AS (SELECT s, p, o, g FROM rule_starts UNION "
-        f"SELECT coalesce(t.s, {carried}), t.p, coalesce(t.o, {carried}), t.g FROM reached AS r "
-        f"JOIN rule_feeds AS f ON f.p = r.p AND f.class_id = CASE WHEN r.p = {TYPE_ID} THEN r.o ELSE 0 END "
-        f"JOIN rule_steps AS t ON t.entry = f.entry AND t.node = {key} AND t.g = r.g "
-        f"WHERE r.o < {FIRST_LITERAL} AND coalesce(t.s, 0) < {FIRST_LITERAL}"
-        ") SELECT s, p, o, g FROM reached"
+    return session.recursive(
+        "SELECT s, p, o, g FROM rule_starts",
+        lambda newest: fill(
+            "SELECT coalesce(t.s, {0}), t.p, coalesce(t.o, {0}), t.g FROM {1} AS r "
+            f"JOIN rule_feeds AS f ON f.p = r.p AND f.class_id = CASE WHEN r.p = {TYPE_ID} THEN r.o ELSE 0 END "
+            "JOIN rule_steps AS t ON t.entry = f.entry AND t.node = {2} AND t.g = r.g "
+            f"WHERE r.o < {FIRST_LITERAL} AND coalesce(t.s, 0) < {FIRST_LITERAL}",
+            carried,
+            newest,
+            key,
+        ),
     )
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.relations.joins import anti_join, join, semi_join
-from sparql_obda.plan.relations.operators import UNIT, Relation
+from sparql_obda.plan.relations.relation import UNIT, Relation
 from sparql_obda.plan.relations.tables import constant_table
 from sparql_obda.rdf.terms import Iri, Node, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
@@ -51,7 +51,7 @@ def shape_of(rule: Rule) -> tuple[RuleShape, tuple[Term, ...]]:
 
 def new_matches(source: Snapshot, shape: RuleShape, rows: Sequence[tuple[Term, ...]], context: Context) -> Relation:
     """The values of the variables and parameters for which the body holds and the head does not."""
-    statement, tbox = context.statement, source.knowledge.tbox
+    builder, tbox = context.builder, source.knowledge.tbox
     columns = {parameter: {row[n] for row in rows} for n, parameter in enumerate(shape.parameters)}
 
     def classes(fact: Fact) -> set[Term]:
@@ -64,17 +64,17 @@ def new_matches(source: Snapshot, shape: RuleShape, rows: Sequence[tuple[Term, .
             role = concept_of(fact)
             assert isinstance(role, Role)
             atom = RoleAtom(tbox.roles_under(role), (subject, object_), role.property in tbox.reflexive)
-            return source.scan(atom, context.scope, statement)
+            return source.scan(atom, context.scope, builder)
         under = ((class_, tbox.concepts_under(concept_of((subject, _TYPE, class_)))) for class_ in classes(fact))
         labels = frozenset((concept, (class_,)) for class_, concepts in under for concept in concepts)
-        return source.scan(LabelAtom(labels, (subject, object_)), context.scope, statement)
+        return source.scan(LabelAtom(labels, (subject, object_)), context.scope, builder)
 
     # Joining every membership before the table would multiply an individual's classes, so only one comes first.
     memberships = sorted((fact for fact in shape.body if fact[1] == _TYPE), key=lambda fact: -len(classes(fact)))
     found = UNIT
     for fact in [*(fact for fact in shape.body if fact[1] != _TYPE), *memberships[:1]]:
-        found = join(found, scan(fact), statement)
-    found = join(found, constant_table(shape.parameters, rows, statement), statement)
+        found = join(found, scan(fact), builder)
+    found = join(found, constant_table(shape.parameters, rows, builder), builder)
     for fact in memberships[1:]:
-        found = semi_join(found, scan(fact), statement)
-    return found if found.empty else anti_join(context.completed(found), scan(shape.head), statement)
+        found = semi_join(found, scan(fact), builder)
+    return found if found.empty else anti_join(context.completed(found), scan(shape.head), builder)

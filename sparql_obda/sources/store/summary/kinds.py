@@ -24,6 +24,7 @@ from sparql_obda.reasoning.optimiser.summary import (
 from sparql_obda.sources.store.layout.catalog import SummaryChange
 from sparql_obda.sources.store.layout.tables import FIRST_LITERAL, TYPE_ID, Layout, Table
 from sparql_obda.sources.store.summary.triangles import find_triangles, leave_unchecked
+from sparql_obda.sql.expression import Sql, fill
 from sparql_obda.sql.inline import union_all
 
 MAX_KINDS = 8192
@@ -45,7 +46,9 @@ def sort_into_kinds(session: Session, layout: Layout, tables: Sequence[Table]) -
     session.scratch("node_features", union_all([select for table in tables for select in _features(table)]))
     nodes = session.scratch("signatures", _signatures("node_features"))
     distinct = session.scratch("populations", "SELECT signature, count(*) AS n FROM signatures GROUP BY signature")
-    edges = union_all([f"SELECT s, {t.p('e')} AS p, o FROM {t.name} AS e" for t in tables if t.property != TYPE_ID])
+    edges = union_all(
+        [fill("SELECT s, {} AS p, o FROM {} AS e", t.p("e"), t.name) for t in tables if t.property != TYPE_ID]
+    )
     irregular = distinct > min(4 * MAX_KINDS, max(nodes / 2, _FEW_KINDS))
     common = f"SELECT signature FROM populations WHERE n >= {_FEWEST_ALIKE if irregular else 1}"
     for pure, mixed in _COARSENING[1:] if irregular else _COARSENING:
@@ -57,12 +60,16 @@ def sort_into_kinds(session: Session, layout: Layout, tables: Sequence[Table]) -
         )
         session.scratch("new_nodes", _with_kinds("signatures", "new_kinds", mixed))
         features = session.scratch("new_features", _feature_counts("node_features", "new_nodes", 1))
-        links = session.scratch("new_edges", _edge_counts(f"({edges})", "new_nodes", 1))
+        links = session.scratch("new_edges", _edge_counts(fill("({})", edges), "new_nodes", 1))
         if max(features, links) <= MAX_SUMMARY_ROWS:
             break
     objects = [
-        f"SELECT p, count(*) FILTER (WHERE o >= {FIRST_LITERAL}) AS n0, max(n) AS n1 FROM "
-        f"(SELECT {t.p('e')} AS p, o, count(*) AS n FROM {t.name} AS e GROUP BY 1, 2) AS d GROUP BY p"
+        fill(
+            f"SELECT p, count(*) FILTER (WHERE o >= {FIRST_LITERAL}) AS n0, max(n) AS n1 "
+            "FROM (SELECT {} AS p, o, count(*) AS n FROM {} AS e GROUP BY 1, 2) AS d GROUP BY p",
+            t.p("e"),
+            t.name,
+        )
         for t in tables
     ]
     session.scratch("objects", union_all(objects))
@@ -78,7 +85,7 @@ def sort_into_kinds(session: Session, layout: Layout, tables: Sequence[Table]) -
     find_triangles(session, layout, edges)
 
 
-def count_change(session: Session, layout: Layout, touched: Sequence[tuple[Table, str]], sign: int) -> SummaryChange:
+def count_change(session: Session, layout: Layout, touched: Sequence[tuple[Table, Sql]], sign: int) -> SummaryChange:
     """Count the facts of the table `changed` in or out. The stored tables must not hold them while this runs.
 
     `touched` has each table that they belong in, with the condition on `c.p` that picks its facts.
@@ -89,17 +96,26 @@ def count_change(session: Session, layout: Layout, touched: Sequence[tuple[Table
             same = [f"e.{column} = c.{column}"]
             same += ["e.p = c.p"] if table.property is None else ["e.o = c.o"] if table.property == TYPE_ID else []
             selects.append(
-                f"SELECT DISTINCT c.{column} AS id, {feature} AS feature FROM changed AS c "
-                f"WHERE {belongs} AND {condition} AND NOT EXISTS (SELECT 1 FROM "
-                f"{_near(layout, table.name, column, f'{column} FROM changed')} AS e WHERE {' AND '.join(same)})"
+                fill(
+                    "SELECT DISTINCT c.{0} AS id, {1} AS feature FROM changed AS c "
+                    "WHERE {2} AND {3} AND NOT EXISTS (SELECT 1 FROM {4} AS e WHERE {5})",
+                    column,
+                    feature,
+                    belongs,
+                    condition,
+                    _near(layout, table.name, column, fill("{} FROM changed", column)),
+                    " AND ".join(same),
+                )
             )
     nodes = layout["nodes"]
     features, edges = [], []
     if session.scratch("node_features", union_all(selects)):
         features.append(_feature_counts("node_features", nodes, sign))
-        known = f"SELECT 1 FROM {_near(layout, nodes, 'id', 'id FROM node_features')} AS n WHERE n.id = f.id"
-        signatures = _signatures(f"(SELECT * FROM node_features AS f WHERE NOT EXISTS ({known})) AS unseen")
-        if sign > 0 and session.scratch("new_nodes", _with_kinds(f"({signatures})", layout["kinds"], _MIXED_KINDS)):
+        known = fill("SELECT 1 FROM {} AS n WHERE n.id = f.id", _near(layout, nodes, "id", "id FROM node_features"))
+        signatures = _signatures(fill("(SELECT * FROM node_features AS f WHERE NOT EXISTS ({})) AS unseen", known))
+        if sign > 0 and session.scratch(
+            "new_nodes", _with_kinds(fill("({})", signatures), layout["kinds"], _MIXED_KINDS)
+        ):
             session.insert(nodes, "SELECT * FROM new_nodes ORDER BY id")
             features.append(_populations("new_nodes"))
     if any(table.property != TYPE_ID for table, _ in touched):
@@ -114,68 +130,80 @@ def count_change(session: Session, layout: Layout, touched: Sequence[tuple[Table
 
 def features_of_node(session: Session, tables: Sequence[Table], node: int) -> frozenset[int]:
     selects = [
-        f"SELECT DISTINCT {feature} FROM {table.name} AS e WHERE e.{column} = {node}"
+        fill("SELECT DISTINCT {} FROM {} AS e WHERE e.{} = {}", feature, table.name, column, node)
         for table in tables
         for column, feature, _ in _feature_sources(table, "e", table.p("e"))
     ]
     return frozenset(feature for (feature,) in session.rows(union_all(selects)))
 
 
-def _near(layout: Layout, table: str, column: str, values: str) -> str:
+def _near(layout: Layout, table: Sql, column: str, values: Sql) -> Sql:
     """The rows that an anti-join needs. DuckDB skips row groups for a semijoin, but reads all for an anti-join."""
-    return table if layout.indexed else f"(SELECT * FROM {table} WHERE {column} IN (SELECT {values}))"
+    return (
+        table if layout.dialect.indexes else fill("(SELECT * FROM {} WHERE {} IN (SELECT {}))", table, column, values)
+    )
 
 
-def _feature_sources(table: Table, alias: str, p: str) -> list[tuple[str, str, str]]:
+def _feature_sources(table: Table, alias: str, p: Sql) -> list[tuple[str, Sql, Sql]]:
     """For each way in which a fact gives a feature: the node's column, the feature, and the condition."""
     if table.property == TYPE_ID:
         return [("s", f"{alias}.o * {FEATURE_TAGS} + {CLASS}", "TRUE")]
     return [
-        ("s", f"{p} * {FEATURE_TAGS} + {LEAVING}", "TRUE"),
-        ("o", f"{p} * {FEATURE_TAGS} + {ENTERING}", f"{alias}.o < {FIRST_LITERAL}"),
+        ("s", fill("{} * {} + {}", p, FEATURE_TAGS, LEAVING), "TRUE"),
+        ("o", fill("{} * {} + {}", p, FEATURE_TAGS, ENTERING), f"{alias}.o < {FIRST_LITERAL}"),
     ]
 
 
-def _features(table: Table) -> list[str]:
+def _features(table: Table) -> list[Sql]:
     return [
-        f"SELECT DISTINCT e.{column} AS id, {feature} AS feature FROM {table.name} AS e WHERE {condition}"
+        fill("SELECT DISTINCT e.{} AS id, {} AS feature FROM {} AS e WHERE {}", column, feature, table.name, condition)
         for column, feature, condition in _feature_sources(table, "e", table.p("e"))
     ]
 
 
-def _signatures(features: str) -> str:
+def _signatures(features: Sql) -> Sql:
     # Squaring keeps the hash from being linear, so that different sets of features seldom agree.
     scrambled = f"((feature % {_PRIME} * 1583458089 + 7) % {_PRIME})"
-    return (
-        f"SELECT id, bit_xor({scrambled} * {scrambled}) AS signature, "
-        f"coalesce(min(CASE WHEN feature % {FEATURE_TAGS} = {CLASS} THEN feature >> {_TAG_BITS} END), 0) "
-        f"AS first_class FROM {features} GROUP BY id"
+    return fill(
+        f"SELECT id, bit_xor({{0}} * {{0}}) AS signature, coalesce(min(CASE WHEN feature % {FEATURE_TAGS} = "
+        f"{CLASS} THEN feature >> {_TAG_BITS} END), 0) AS first_class FROM {{1}} GROUP BY id",
+        scrambled,
+        features,
     )
 
 
-def _with_kinds(signatures: str, kinds: str, mixed: int) -> str:
-    return (
-        f"SELECT id, CAST(coalesce(kind, {FIRST_KIND} + first_class % {mixed}) AS INTEGER) AS kind "
-        f"FROM {signatures} AS s LEFT JOIN {kinds} AS k ON k.signature = s.signature"
+def _with_kinds(signatures: Sql, kinds: Sql, mixed: int) -> Sql:
+    return fill(
+        f"SELECT id, CAST(coalesce(kind, {FIRST_KIND} + first_class % {{}}) AS INTEGER) AS kind "
+        "FROM {} AS s LEFT JOIN {} AS k ON k.signature = s.signature",
+        mixed,
+        signatures,
+        kinds,
     )
 
 
-def _populations(nodes: str) -> str:
-    return f"SELECT {EXISTENCE}, kind, count(*) FROM {nodes} GROUP BY kind"
+def _populations(nodes: Sql) -> Sql:
+    return fill("SELECT {}, kind, count(*) FROM {} GROUP BY kind", EXISTENCE, nodes)
 
 
-def _feature_counts(features: str, nodes: str, sign: int) -> str:
-    return (
-        f"SELECT feature, kind, {sign} * count(*) AS n FROM {features} AS f JOIN {nodes} AS n ON n.id = f.id "
-        "GROUP BY feature, kind"
+def _feature_counts(features: Sql, nodes: Sql, sign: int) -> Sql:
+    return fill(
+        "SELECT feature, kind, {} * count(*) AS n FROM {} AS f JOIN {} AS n ON n.id = f.id GROUP BY feature, kind",
+        sign,
+        features,
+        nodes,
     )
 
 
-def _edge_counts(edges: str, nodes: str, sign: int) -> str:
+def _edge_counts(edges: Sql, nodes: Sql, sign: int) -> Sql:
     """A literal's kind is its type."""
-    joined = f"FROM {edges} AS e JOIN {nodes} AS a ON a.id = e.s"
-    return (
-        f"SELECT p, a.kind AS s_kind, b.kind AS o_kind, {sign} * count(*) AS n {joined} "
-        f"JOIN {nodes} AS b ON b.id = e.o WHERE o < {FIRST_LITERAL} GROUP BY 1, 2, 3 UNION ALL "
-        f"SELECT p, a.kind, o >> {TYPE_SHIFT}, {sign} * count(*) {joined} WHERE o >= {FIRST_LITERAL} GROUP BY 1, 2, 3"
+    joined = fill("FROM {} AS e JOIN {} AS a ON a.id = e.s", edges, nodes)
+    return fill(
+        "SELECT p, a.kind AS s_kind, b.kind AS o_kind, {0} * count(*) AS n {1} "
+        f"JOIN {{2}} AS b ON b.id = e.o WHERE o < {FIRST_LITERAL} GROUP BY 1, 2, 3 "
+        f"UNION ALL SELECT p, a.kind, o >> {TYPE_SHIFT}, {{0}} * count(*) {{1}} WHERE o >= {FIRST_LITERAL} "
+        "GROUP BY 1, 2, 3",
+        sign,
+        joined,
+        nodes,
     )

@@ -15,6 +15,7 @@ from sparql_obda.reasoning.optimiser.summary import ENTERING, FEATURE_TAGS, FIRS
 from sparql_obda.reasoning.optimiser.triangles import ANY_ROLE
 from sparql_obda.sources.store.layout.catalog import Rows
 from sparql_obda.sources.store.layout.tables import FIGURES, FIRST_LITERAL, Layout
+from sparql_obda.sql.expression import Sql, fill
 from sparql_obda.sql.inline import union_all
 
 MAX_CORNERS = 50_000
@@ -24,9 +25,9 @@ MOST_RISING = 32
 _HIGHEST_RANK = 2**20
 
 
-def find_triangles(session: Session, layout: Layout, edges: str) -> None:
+def find_triangles(session: Session, layout: Layout, edges: Sql) -> None:
     """`edges` is a SELECT of all s, p and o but for rdf:type. The nodes and the summary's edges must be up to date."""
-    links = f"SELECT s, p, o FROM ({edges}) AS e WHERE o < {FIRST_LITERAL}"
+    links = fill("SELECT s, p, o FROM ({}) AS e WHERE o < {}", edges, FIRST_LITERAL)
     checked, unchecked = "rising", "SELECT * FROM rising WHERE a = b"
     count = session.scratch("rising", _rising(links))
     crowded = f"SELECT a AS id FROM rising GROUP BY a HAVING count(*) > {MOST_RISING}"
@@ -37,7 +38,7 @@ def find_triangles(session: Session, layout: Layout, edges: str) -> None:
     if count:
         corners = _corners(_triangles(checked), unchecked, layout["nodes"])
     else:
-        corners = f"SELECT * FROM {layout['kind_triangles']} LIMIT 0"
+        corners = fill("SELECT * FROM {} LIMIT 0", layout["kind_triangles"])
     if session.scratch("corners", corners) > MAX_CORNERS:
         session.scratch("corners", _all_unchecked(layout["kind_edges"]))
     session.replace(layout["kind_triangles"], "SELECT * FROM corners")
@@ -58,43 +59,52 @@ def leave_unchecked(session: Session, layout: Layout, edges: Rows) -> Rows:
     return rows
 
 
-def _rising(links: str) -> str:
+def _rising(links: Sql) -> Sql:
     """Each edge from its lower end `a` to its higher end `b`, both as ranks. A node's id is its rank's remainder."""
-    ends = union_all([f"SELECT {end} AS id FROM ({links}) AS l" for end in "so"])
-    return (
+    ends = union_all([fill("SELECT {} AS id FROM ({}) AS l", end, links) for end in "so"])
+    return fill(
         f"WITH ranks AS (SELECT id, least(count(*), {_HIGHEST_RANK}) * {FIRST_LITERAL} + id AS place "
-        f"FROM ({ends}) AS e GROUP BY id HAVING count(*) > 1) "
-        "SELECT DISTINCT least(x.place, y.place) AS a, greatest(x.place, y.place) AS b, "
-        f"p * {FEATURE_TAGS} + CASE WHEN x.place <= y.place THEN {LEAVING} ELSE {ENTERING} END AS ab "
-        f"FROM ({links}) AS l JOIN ranks AS x ON x.id = l.s JOIN ranks AS y ON y.id = l.o"
+        "FROM ({}) AS e GROUP BY id HAVING count(*) > 1) SELECT DISTINCT least(x.place, y.place) AS a, "
+        f"greatest(x.place, y.place) AS b, p * {FEATURE_TAGS} + CASE WHEN x.place <= y.place THEN {LEAVING} "
+        f"ELSE {ENTERING} END AS ab FROM ({{}}) AS l JOIN ranks AS x ON x.id = l.s JOIN ranks AS y ON y.id = l.o",
+        ends,
+        links,
     )
 
 
-def _triangles(rising: str) -> str:
+def _triangles(rising: Sql) -> Sql:
     # With `least` and `greatest`, no database can join z before both x and y. Two edges into one hub are far too many.
-    return (
-        "SELECT x.a, x.b, y.b AS c, x.ab, z.ab AS bc, y.ab AS ac "
-        f"FROM {rising} AS x JOIN {rising} AS y ON x.a = y.a AND x.a < x.b AND x.b < y.b "
-        f"JOIN {rising} AS z ON z.a = least(x.b, y.b) AND z.b = greatest(x.b, y.b)"
+    return fill(
+        "SELECT x.a, x.b, y.b AS c, x.ab, z.ab AS bc, y.ab AS ac FROM {0} AS x "
+        "JOIN {0} AS y ON x.a = y.a AND x.a < x.b AND x.b < y.b "
+        "JOIN {0} AS z ON z.a = least(x.b, y.b) AND z.b = greatest(x.b, y.b)",
+        rising,
     )
 
 
-def _corners(triangles: str, unchecked: str, nodes: str) -> str:
-    shapes = union_all([triangles, f"SELECT a, b, NULL, ab, {ANY_ROLE}, {ANY_ROLE} FROM ({unchecked}) AS u"])
-    return (
-        f"SELECT ab, bc, ac, corner, kind, count(*) AS n FROM (SELECT ab, bc, ac, corner, "
-        f"CASE corner WHEN 0 THEN a WHEN 1 THEN b ELSE c END % {FIRST_LITERAL} AS node FROM ({shapes}) AS t "
-        "CROSS JOIN (SELECT 0 AS corner UNION ALL SELECT 1 UNION ALL SELECT 2) AS k) AS c "
-        f"JOIN {nodes} AS n ON n.id = c.node GROUP BY ab, bc, ac, corner, kind"
+def _corners(triangles: Sql, unchecked: Sql, nodes: Sql) -> Sql:
+    shapes = union_all([triangles, fill("SELECT a, b, NULL, ab, {0}, {0} FROM ({1}) AS u", ANY_ROLE, unchecked)])
+    return fill(
+        "SELECT ab, bc, ac, corner, kind, count(*) AS n "
+        "FROM (SELECT ab, bc, ac, corner, CASE corner WHEN 0 THEN a WHEN 1 THEN b "
+        f"ELSE c END % {FIRST_LITERAL} AS node FROM ({{}}) AS t CROSS JOIN (SELECT 0 AS corner "
+        "UNION ALL SELECT 1 UNION ALL SELECT 2) AS k) AS c JOIN {} AS n ON n.id = c.node "
+        "GROUP BY ab, bc, ac, corner, kind",
+        shapes,
+        nodes,
     )
 
 
-def _all_unchecked(kind_edges: str) -> str:
+def _all_unchecked(kind_edges: Sql) -> Sql:
     return union_all(
         [
-            f"SELECT p * {FEATURE_TAGS} + {LEAVING} AS ab, {ANY_ROLE} AS bc, {ANY_ROLE} AS ac, {corner} AS corner, "
-            f"{end} AS kind, CAST(sum(n) AS BIGINT) AS n FROM {kind_edges} WHERE o_kind >= {FIRST_KIND} "
-            f"GROUP BY p, {end}"
+            fill(
+                f"SELECT p * {FEATURE_TAGS} + {LEAVING} AS ab, {ANY_ROLE} AS bc, {ANY_ROLE} AS ac, {{0}} AS corner, "
+                f"{{1}} AS kind, CAST(sum(n) AS BIGINT) AS n FROM {{2}} WHERE o_kind >= {FIRST_KIND} GROUP BY p, {{1}}",
+                corner,
+                end,
+                kind_edges,
+            )
             for corner, end in enumerate(("s_kind", "o_kind"))
         ]
     )

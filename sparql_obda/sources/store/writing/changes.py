@@ -19,7 +19,9 @@ from sparql_obda.sources.store.layout.meta import CompletionState, Meta, write_m
 from sparql_obda.sources.store.layout.tables import FIGURES, FORMAT, TYPE_ID, ZONE_SQL, Layout, Table, Zone
 from sparql_obda.sources.store.reading.snapshot import Snapshot
 from sparql_obda.sources.store.summary import kinds
+from sparql_obda.sql.expression import Sql, TableName, commas, fill
 from sparql_obda.sql.inline import inline_table, one_of, union_all
+from sparql_obda.sql.types import TEXT
 
 if TYPE_CHECKING:
     from sparql_obda.formats.reading.batches import QuadBatch
@@ -52,7 +54,7 @@ class Change:
         self.session = session
         self.layout = layout
         self.pending = Pending()
-        self.rewritten: list[str] = []
+        self.rewritten: list[TableName] = []
         """The tables of which `finish` found much to be new."""
         self.new_store = catalog is None
         self.catalog = catalog or self._create()
@@ -66,7 +68,7 @@ class Change:
     def encode(self, batches: Iterable[QuadBatch]) -> dictionary.Encoded:
         return self._encoded(dictionary.encode(self.session, self.layout, batches, self._meta.next_id))
 
-    def encode_rows(self, table: str, computed: str, rows: int) -> dictionary.Encoded:
+    def encode_rows(self, table: Sql, computed: str, rows: int) -> dictionary.Encoded:
         return self._encoded(
             dictionary.encode_rows(self.session, self.layout, table, computed, rows, self._meta.next_id)
         )
@@ -79,10 +81,10 @@ class Change:
             self._took_ids(self._meta.next_id + len(new))
         return ids
 
-    def add(self, select: str) -> int:
+    def add(self, select: Sql) -> int:
         """Store the rows of a SELECT of s, p, o and g, and count those that are new."""
         session = self.session
-        self._stage("changed", f"SELECT DISTINCT s, p, o, g FROM ({select}) AS given ORDER BY p, s, o")
+        self._stage("changed", fill("SELECT DISTINCT s, p, o, g FROM ({}) AS given ORDER BY p, s, o", select))
         if self.catalog.properties:
             self._forget_stored()
         counts = self._count(+1)
@@ -90,32 +92,36 @@ class Change:
         for table, belongs in self._tables_of(counts):
             columns = "s, p, o, g" if table.property is None else "s, o, g"
             order = " ORDER BY o, s" if table.property == TYPE_ID else ""
-            session.insert(table.name, f"SELECT {columns} FROM changed AS c WHERE {belongs}{order}")
+            session.insert(table.name, fill("SELECT {} FROM changed AS c WHERE {}{}", columns, belongs, order))
         return counts.total()
 
-    def remove(self, select: str) -> int:
+    def remove(self, select: Sql) -> int:
         """Delete the rows of a SELECT of s, p, o and g, and count those that were stored."""
         session = self.session
-        self._stage("unwanted", f"SELECT DISTINCT s, p, o, g FROM ({select}) AS given ORDER BY p")
+        self._stage("unwanted", fill("SELECT DISTINCT s, p, o, g FROM ({}) AS given ORDER BY p", select))
         touched = self._tables_of(p for (p,) in session.rows("SELECT DISTINCT p FROM unwanted"))
         if not touched:
             return 0
-        stored = [f"SELECT c.* FROM unwanted AS c, {t.name} AS e WHERE {_same(t, belongs)}" for t, belongs in touched]
+        stored = [
+            fill("SELECT c.* FROM unwanted AS c, {} AS e WHERE {}", t.name, _same(t, belongs)) for t, belongs in touched
+        ]
         self._stage("changed", union_all(stored))
         for table, belongs in touched:
             session.delete(table.name, _same(table, belongs), using="changed AS c")
         return self._count(-1).total()
 
-    def stored(self, condition: str) -> str:
+    def stored(self, condition: Sql) -> Sql:
         """A SELECT of the stored facts that meet a condition on g."""
         tables = self.catalog.tables()
-        return union_all([f"SELECT s, {t.p('e')} AS p, o, g FROM {t.name} AS e WHERE {condition}" for t in tables])
+        return union_all(
+            [fill("SELECT s, {} AS p, o, g FROM {} AS e WHERE {}", t.p("e"), t.name, condition) for t in tables]
+        )
 
     def create_graph(self, graph: int) -> None:
         self._create_graphs(f"SELECT {graph} AS g")
         self._next_version()
 
-    def forget_graphs(self, condition: str) -> None:
+    def forget_graphs(self, condition: Sql) -> None:
         """The graphs that meet the condition on g, which must be empty, cease to exist."""
         self.session.delete(self.layout["graphs"], condition)
         self.pending.graphs = True
@@ -133,7 +139,7 @@ class Change:
     def declare(self, prefixes: Mapping[str, str]) -> None:
         known = self.catalog.prefixes(self.session)
         if new := [(name, iri) for name, iri in prefixes.items() if name not in known]:
-            table = inline_table(new, {"prefix": "TEXT", "iri": "TEXT"}, self.layout.dialect)
+            table = inline_table(new, {"prefix": TEXT, "iri": TEXT}, self.layout.dialect)
             self.session.insert(self.layout["prefixes"], table)
             self._next_version()
 
@@ -154,8 +160,8 @@ class Change:
             layout.index_own(session, property_)
         if self._resort or self.new_store:
             names = [layout["terms"], layout["nodes"], *(table.name for table in tables)]
-            if layout.indexed:
-                session.execute(f"ANALYZE {', '.join(names)}")
+            if layout.dialect.indexes:
+                session.execute(fill("ANALYZE {}", commas(names)))
             self.rewritten = names if self._meta.drift >= LARGE_PROPERTY else []
             self._meta = replace(self._meta, drift=0)
         if self._meta.changes >= _CHANGES_BETWEEN_SUMS:
@@ -181,29 +187,32 @@ class Change:
         dictionary.add_terms(session, layout, [Iri(RDF_TYPE)], TYPE_ID)
         return Catalog(session, layout, Meta(FORMAT, _new_version(), _new_version(), TYPE_ID + 1))
 
-    def _create_graphs(self, select: str) -> None:
+    def _create_graphs(self, select: Sql) -> None:
         graphs = self.layout["graphs"]
-        missing = f"SELECT g FROM ({select}) AS s WHERE NOT EXISTS (SELECT 1 FROM {graphs} AS e WHERE e.g = s.g)"
+        missing = fill(
+            "SELECT g FROM ({}) AS s WHERE NOT EXISTS (SELECT 1 FROM {} AS e WHERE e.g = s.g)", select, graphs
+        )
         self.pending.graphs |= self.session.insert(graphs, missing) > 0
 
-    def _stage(self, name: str, select: str) -> None:
-        if self.session.scratch(name, select) > 10 * LARGE_PROPERTY and self.layout.indexed:
+    def _stage(self, name: str, select: Sql) -> None:
+        if self.session.scratch(name, select) > 10 * LARGE_PROPERTY and self.layout.dialect.indexes:
             self.session.execute(f"CREATE INDEX ON {name} USING brin (p) WITH (pages_per_range = 16)")
 
     def _forget_stored(self) -> None:
         """Take the facts that are stored already out of `changed`."""
         touched = self._tables_of(p for (p,) in self.session.rows("SELECT DISTINCT p FROM changed"))
-        if self.layout.in_files and len(touched) > 1:
-            facts = union_all([f"SELECT s, {t.p('e')} AS p, o, g FROM {t.name} AS e" for t, _ in touched])
-            touched = [(Table(f"({facts})", None), "TRUE")]
+        if not self.layout.dialect.mutable_tables and len(touched) > 1:
+            facts = union_all([fill("SELECT s, {} AS p, o, g FROM {} AS e", t.p("e"), t.name) for t, _ in touched])
+            self.session.delete("changed", _same(self.layout.shared, "TRUE"), "c", fill("({}) AS e", facts))
+            return
         for table, belongs in touched:
-            self.session.delete("changed", _same(table, belongs), "c", f"{table.name} AS e")
+            self.session.delete("changed", _same(table, belongs), "c", fill("{} AS e", table.name))
 
-    def _tables_of(self, properties: Iterable[int]) -> list[tuple[Table, str]]:
+    def _tables_of(self, properties: Iterable[int]) -> list[tuple[Table, Sql]]:
         """The tables for the properties, each with the condition on `c.p` that picks its facts."""
         own = self.catalog.partitions
         properties = sorted(properties)
-        tables = [(self.layout.own(p), f"c.p = {p}") for p in properties if p in own]
+        tables: list[tuple[Table, Sql]] = [(self.layout.own(p), f"c.p = {p}") for p in properties if p in own]
         if shared := [p for p in properties if p not in own]:
             tables.append((self.layout.shared, one_of("c.p", shared, self.layout.dialect)))
         return tables
@@ -252,7 +261,7 @@ class Change:
             layout.create_own(self.session, p)
             self._unindexed.append(p)
             if sizes[p] > counts[p]:
-                facts = f"SELECT s, o, g FROM {layout.shared.name} WHERE p = {p} ORDER BY s, o"
+                facts = fill("SELECT s, o, g FROM {} WHERE p = {} ORDER BY s, o", layout.shared.name, p)
                 self.session.insert(layout.own(p).name, facts)
                 self.session.delete(layout.shared.name, f"p = {p}")
         if large:
@@ -263,9 +272,9 @@ class Change:
         self.catalog = self.catalog.after(self._meta, None if self._resort else SummaryChange(), partitions=partitions)
 
 
-def _same(table: Table, belongs: str) -> str:
+def _same(table: Table, belongs: Sql) -> Sql:
     same_property = " AND e.p = c.p" if table.property is None else ""
-    return f"{belongs} AND e.s = c.s AND e.o = c.o AND e.g = c.g{same_property}"
+    return fill("{} AND e.s = c.s AND e.o = c.o AND e.g = c.g{}", belongs, same_property)
 
 
 def _new_version() -> int:

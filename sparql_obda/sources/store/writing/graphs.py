@@ -11,6 +11,7 @@ from sparql_obda.rdf.terms import Iri
 from sparql_obda.sources.store.layout.tables import DEFAULT_GRAPH
 from sparql_obda.sources.store.writing.changes import Change
 from sparql_obda.sparql.updates import Graphs
+from sparql_obda.sql.expression import fill
 
 if TYPE_CHECKING:
     from sparql_obda.formats.reading.batches import QuadBatch
@@ -47,7 +48,13 @@ def clear(change: Change, graphs: Iri | Graphs | None, *, drop: bool) -> bool:
 
 
 def add_graph(change: Change, source: int, destination: int) -> None:
-    change.add(f"SELECT s, p, o, CAST({destination} AS BIGINT) AS g FROM ({change.stored(f'g = {source}')}) AS source")
+    change.add(
+        fill(
+            "SELECT s, p, o, CAST({} AS BIGINT) AS g FROM ({}) AS source",
+            destination,
+            change.stored(fill("g = {}", source)),
+        )
+    )
 
 
 def put_graph(
@@ -83,6 +90,6 @@ def put_graph(
     id_ = create(change, graph)
     with closing(batches()) as documents:
         encoded = change.encode(documents)
-    change.add(f"SELECT s, p, o, CAST({id_} AS BIGINT) AS g FROM ({encoded.select}) AS uploaded")
+    change.add(fill("SELECT s, p, o, CAST({} AS BIGINT) AS g FROM ({}) AS uploaded", id_, encoded.select))
     change.declare(log.prefixes)
     return new

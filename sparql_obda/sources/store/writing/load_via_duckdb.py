@@ -18,6 +18,7 @@ from sparql_obda.sources.store.layout.tables import FIGURES, TYPE_ID
 from sparql_obda.sources.store.reading.snapshot import Snapshot
 from sparql_obda.sources.store.store import Store
 from sparql_obda.sources.store.writing.changes import Change
+from sparql_obda.sql.expression import fill
 
 _SMALL_TABLES = ("prefixes", "graphs", "kinds", *FIGURES)
 
@@ -41,9 +42,11 @@ def _copy(draft: Snapshot, change: Change) -> None:
         replace_terms(session, layout, (pa.Table.from_batches([batch]) for batch in terms))
     for property_ in sorted(catalog.partitions - {TYPE_ID}):
         layout.create_own(session, property_)
-    for name in (*_SMALL_TABLES, "nodes", *(table.name for table in catalog.tables())):
+    small = [(catalog.layout[name], layout[name]) for name in (*_SMALL_TABLES, "nodes")]
+    facts = [(t.name, (layout.shared if t.property is None else layout.own(t.property)).name) for t in catalog.tables()]
+    for ours, theirs in (*small, *facts):
         # DuckDB's batches have a schema of their own.
-        with closing(draft.session.batches(f"SELECT * FROM {name}", pa.schema([]))) as batches:
+        with closing(draft.session.batches(fill("SELECT * FROM {}", ours), pa.schema([]))) as batches:
             for batch in batches:
-                session.append(layout[name], pa.Table.from_batches([batch]))
+                session.append(theirs, pa.Table.from_batches([batch]))
     change.adopt(catalog.meta)

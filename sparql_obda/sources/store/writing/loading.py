@@ -20,6 +20,7 @@ from sparql_obda.sources.store.layout.tables import TYPE_ID, Zone
 from sparql_obda.sources.store.store import Store
 from sparql_obda.sources.store.writing.changes import Change
 from sparql_obda.sources.store.writing.load_via_duckdb import built_in_duckdb
+from sparql_obda.sql.expression import fill
 from sparql_obda.sql.inline import union_all
 
 DRAFTED_QUADS = 100_000
@@ -50,7 +51,7 @@ def load(
     with store.changing() as change, ExitStack() as stack:
         read = read_quads(files, replace(options, known_ontologies=_ontologies(change)), log)
         batches: Iterator[QuadBatch] = stack.enter_context(closing(batch for part in (read, more) for batch in part))
-        if change.new_store and change.layout.indexed:
+        if change.new_store and change.layout.dialect.indexes:
             first = list(islice(batches, 2))
             if sum(batch.quads.num_rows for batch in first) >= DRAFTED_QUADS:
                 change = stack.enter_context(built_in_duckdb(change, memory))
@@ -86,9 +87,11 @@ def _ontologies(change: Change) -> frozenset[str]:
     """The IRIs by which the ontologies in the store can be imported."""
     catalog = change.catalog
     selects = [
-        f"SELECT o AS s, p, o FROM ({select}) AS v" for select in asserted_triples(catalog, [OWL + "versionIRI"])
+        fill("SELECT o AS s, p, o FROM ({}) AS v", select) for select in asserted_triples(catalog, [OWL + "versionIRI"])
     ]
     if facts := catalog.classes.get(OWL + "Ontology"):
-        selects.append(f"SELECT s, {TYPE_ID} AS p, o FROM {catalog.table_of(TYPE_ID).name} WHERE o = {facts.id}")
+        selects.append(
+            fill("SELECT s, {} AS p, o FROM {} WHERE o = {}", TYPE_ID, catalog.table_of(TYPE_ID).name, facts.id)
+        )
     triples = fetch_triples(change.session, catalog, union_all(selects)) if selects else []
     return frozenset(subject.value for subject, _, _ in triples if isinstance(subject, Iri))

@@ -7,17 +7,18 @@ import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
-from typing import BinaryIO, Protocol
+from typing import BinaryIO, Protocol, TypeVar
 from urllib.parse import urlsplit
 
 from sparql_obda.errors import InputError, NotAllowedError, QueryError, RemoteError, TooLargeError
 from sparql_obda.plan.forms.forms import Constant, Id
 from sparql_obda.plan.lowering.context import Context
-from sparql_obda.plan.lowering.queries import solutions
+from sparql_obda.plan.lowering.queries import prepare_pattern
 from sparql_obda.plan.lowering.templates import QUAD, has_blank_nodes, instantiate, variables_of
-from sparql_obda.plan.relations.operators import Relation, decoded, share
-from sparql_obda.plan.relations.source import GraphScope
-from sparql_obda.plan.relations.statement import Statement
+from sparql_obda.plan.nodes import Project
+from sparql_obda.plan.relations.operators import decoded, share
+from sparql_obda.plan.relations.relation import Relation
+from sparql_obda.plan.relations.source import GraphScope, PlanBuilder, as_id
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import BlankNode, Term, Variable
@@ -30,16 +31,21 @@ from sparql_obda.sources.store.writing.changes import Change
 from sparql_obda.sparql import updates
 from sparql_obda.sparql.algebra import Dataset
 from sparql_obda.sparql.updates import Operation, Quad
+from sparql_obda.sql.expression import Sql
 from sparql_obda.sql.inline import inline_table
-from sparql_obda.sql.values.values import Value, columns_of, native_value, term_columns
+from sparql_obda.sql.primitives import null, row_number
+from sparql_obda.sql.values.slots import Value
+from sparql_obda.sql.values.values import columns_of, native_value, term_columns
 
 MAX_FETCHED_BYTES = 2**30
 _ACCEPT = "text/turtle, application/n-triples, application/n-quads, application/trig, application/rdf+xml, */*;q=0.1"
 _INSERTS = Variable("_:inserts")
+T = TypeVar("T")
 
 
-class Contexts(Protocol):
-    def __call__(self, source: Snapshot, *, dataset: Dataset | None) -> Context: ...
+class Lowering(Protocol):
+    def __call__(self, source: Snapshot, dataset: Dataset | None, lower: Callable[[Context], T]) -> T:
+        """Call `lower` with the request's context, and run the steps that it asks for."""
 
 
 def with_dataset(operations: Sequence[Operation], dataset: Dataset | None) -> Sequence[Operation]:
@@ -54,7 +60,9 @@ def with_dataset(operations: Sequence[Operation], dataset: Dataset | None) -> Se
 @dataclass(frozen=True, slots=True)
 class Updater:
     change: Change
-    contexts: Contexts
+    lowering: Lowering
+    entailed: bool
+    """Whether patterns see what rules derive."""
     allowed: Sequence[str] | None
     """The URL prefixes that LOAD may fetch; None for any."""
     local_files: bool
@@ -88,7 +96,7 @@ class Updater:
             case updates.Add() | updates.Copy() | updates.Move():
                 self._transfer(operation)
 
-    def _listed(self, quads: Iterable[Quad], ids: Mapping[Term, int]) -> str:
+    def _listed(self, quads: Iterable[Quad], ids: Mapping[Term, int]) -> Sql:
         """A SELECT of the quads whose terms all have ids."""
         rows = [[DEFAULT_GRAPH if term is None else ids.get(term) for term in quad] for quad in quads]
         columns = dict.fromkeys("spog", "BIGINT")
@@ -102,28 +110,31 @@ class Updater:
         ]
         # With ids for its constants, a template needs no dictionary at all unless the pattern computes terms.
         change.identify([n for row in templates[1] for n in row if not isinstance(n, Variable | BlankNode | None)])
-        context = self.contexts(change.snapshot(), dataset=operation.dataset)
-        if context.scope.entailed:
+        if self.entailed:
             apply_rules(change)
-            context = self.contexts(change.snapshot(), dataset=operation.dataset)
-        if operation.dataset is None and operation.default_graph is not None:
-            scope = GraphScope(False, frozenset({operation.default_graph}), None, context.scope.entailed)
-            context = replace(context, scope=scope)
-        statement, used = context.statement, variables_of([*templates[0], *templates[1]])
+        source, used = change.snapshot(), variables_of([*templates[0], *templates[1]])
+
+        def lower(context: Context) -> tuple[Relation, PlanBuilder]:
+            if operation.dataset is None and operation.default_graph is not None:
+                scope = GraphScope(False, frozenset({operation.default_graph}), None, context.scope.entailed)
+                context = replace(context, scope=scope)
+            return context.lower(pattern, as_set=not has_blank_nodes(templates[1])), context.builder
+
         with self.planning():
-            found = solutions(operation.pattern, used, replace(context, as_set=not has_blank_nodes(templates[1])))
+            pattern = prepare_pattern(operation.pattern, used)
+            found, builder = self.lowering(source, operation.dataset, lower)
         if found.empty:
             return
-        rows = share(found.project(used), statement)
+        rows = share(found.project(used), builder)
         parts = [
-            instantiate(template, rows.read(statement), statement).binding(_INSERTS, _flag(bool(n), statement))
+            instantiate(template, rows.read(builder), builder).binding(_INSERTS, _flag(bool(n), builder))
             for n, template in enumerate(templates)
         ]
-        quads = union(parts, statement)
+        quads = union(parts, builder)
         if quads.empty:
             return
-        select, computed = _numbered_quads(quads, statement)
-        count = change.session.scratch("filled", statement.render(select))
+        select, computed = _numbered_quads(quads, source, builder)
+        count = change.session.scratch("filled", source.select(select))
         for template, condition, act in zip(
             templates, ("NOT inserts", "inserts"), (change.remove, change.add), strict=True
         ):
@@ -189,23 +200,22 @@ def _with_new_blank_nodes(quads: Iterable[Quad]) -> tuple[Quad, ...]:
     return tuple((new(s), p, new(o), g) for s, p, o, g in quads)
 
 
-def _flag(value: bool, statement: Statement) -> Value:
-    return replace(native_value(TermType.BOOLEAN, "TRUE" if value else "FALSE", False, statement.dialect), term=None)
+def _flag(value: bool, builder: PlanBuilder) -> Value:
+    return replace(native_value(TermType.BOOLEAN, "TRUE" if value else "FALSE", False, builder.dialect), term=None)
 
 
-def _numbered_quads(quads: Relation, statement: Statement) -> tuple[str, str]:
+def _numbered_quads(quads: Relation, source: Snapshot, builder: PlanBuilder) -> tuple[Project, str]:
     """A SELECT in the shape that `encode_rows` takes, and the positions that are terms rather than ids."""
     flag = quads.bindings[_INSERTS]
     assert isinstance(flag, Value)
-    columns, computed = [f"{columns_of(flag)[0]} AS inserts"], ""
+    columns, computed = [("inserts", columns_of(flag)[0])], ""
     for x, variable in zip("spog", QUAD, strict=True):
         form = quads.bindings.get(variable)
-        form = statement.as_id(form.term) if isinstance(form, Constant) else form
-        if form is None or (isinstance(form, Id) and not form.local):
-            columns.append(f"{'CAST(NULL AS BIGINT)' if form is None else form.sql} AS {x}")
+        form = as_id(form.term) if isinstance(form, Constant) else form
+        if form is None or (isinstance(form, Id) and len(source.ids(form.constants)) == len(form.constants)):
+            columns.append((x, null("BIGINT") if form is None else form.sql))
         else:
-            quads, value = decoded(quads, variable, statement)
-            type_, lex, tag = term_columns(value, statement.dialect)
-            columns += [f"{type_} AS {x}_type", f"{lex} AS {x}_lex", f"{tag} AS {x}_tag"]
+            quads, value = decoded(quads, variable, builder)
+            columns += zip((f"{x}_type", f"{x}_lex", f"{x}_tag"), term_columns(value, builder.dialect), strict=True)
             computed += x
-    return quads.select([*columns, "row_number() OVER () AS n"] if computed else columns), computed
+    return quads.select([*columns, ("n", row_number())] if computed else columns), computed

@@ -11,22 +11,12 @@ from dataclasses import dataclass
 from functools import cache
 
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import RAISES, Sql, call, fill
 from sparql_obda.sql.functions import characters
 from sparql_obda.sql.functions.regex.classes import NOT_A_LINE_END, escape_class
 from sparql_obda.sql.functions.regex.parsing import FLAGS
-from sparql_obda.sql.functions.regex.writing import MULTILINE
-from sparql_obda.sql.primitives import (
-    all_of,
-    any_of,
-    bind,
-    case,
-    map_tokens,
-    matches,
-    spell,
-    substitute,
-    truth,
-    when,
-)
+from sparql_obda.sql.primitives import all_of, any_of, bind, case, map_tokens, matches, null, truth, when
+from sparql_obda.sql.types import TEXT
 
 MOST_GROUPS = 9
 """A replacement may name a group that the pattern lacks, so patterns are padded with this many empty ones."""
@@ -53,61 +43,59 @@ _DEEPEST = 6
 class Flags:
     """The flags argument as SQL, and its text if it is a constant."""
 
-    sql: str
+    sql: Sql
     constant: str | None
 
-    def are_none(self) -> str:
-        return f"({self.sql} = '')" if self.constant is None else truth(not self.constant)
+    def are_none(self) -> Sql:
+        return fill("({} = '')", self.sql) if self.constant is None else truth(not self.constant)
 
-    def has(self, flag: str) -> str:
-        return f"(strpos({self.sql}, '{flag}') > 0)" if self.constant is None else truth(flag in self.constant)
+    def has(self, flag: str) -> Sql:
+        return fill("(strpos({}, '{}') > 0)", self.sql, flag) if self.constant is None else truth(flag in self.constant)
 
-    def are_valid(self, dialect: Dialect) -> str:
+    def are_valid(self, dialect: Dialect) -> Sql:
         if self.constant is None:
             return matches(dialect, self.sql, f"[{FLAGS}]*")
         return truth(set(self.constant) <= set(FLAGS))
 
 
-def translated_pattern(dialect: Dialect, pattern: str, flags: Flags, replacing: bool) -> str:
+def translated_pattern(dialect: Dialect, pattern: Sql, flags: Flags, replacing: bool) -> Sql:
     """The database's own pattern, or null for an invalid one."""
     padding = "()" * MOST_GROUPS if replacing else ""
-    quoted = substitute(dialect, pattern, r"([\\|.?*+(){}^$\[\]])", r"\\\1")
-    spaceless = substitute(dialect, pattern, r"(\[(?:[^\\\]]|\\.)*\]|\\[^ \t\n\r])|[ \t\n\r]", r"\1")
+    quoted = dialect.substitute(pattern, r"([\\|.?*+(){}^$\[\]])", r"\\\1")
+    spaceless = dialect.substitute(pattern, r"(\[(?:[^\\\]]|\\.)*\]|\\[^ \t\n\r])|[ \t\n\r]", r"\1")
     plain = case((flags.has("q"), quoted), (flags.has("x"), spaceless), otherwise=pattern)
     # A back-reference that reads as the octal escape is one that we refuse anyway.
-    apart = substitute(dialect, plain, r"(\\\\)|(\\1)3", r"\1\2")
-    prepared = when(flags.are_valid(dialect), f"replace({apart}, '\\\\', '{_BACKSLASH}')")
+    apart = dialect.substitute(plain, r"(\\\\)|(\\1)3", r"\1\2")
+    prepared = when(flags.are_valid(dialect), fill("replace({}, '\\\\', '{}')", apart, _BACKSLASH))
 
-    def checked(source: str, shape: str, result: str) -> str:
-        invalid = f"strpos({result}, '{_INVALID}') > 0 OR NOT {_is_well_formed(dialect, shape)}"
-        unsupported = any_of(f"(strpos({result}, '{_UNSUPPORTED}') > 0)", _is_too_hard(dialect, shape, replacing))
-        prefix = case((flags.has("m"), f"'{MULTILINE[dialect.name]}'"), otherwise="''")
+    def checked(source: Sql, shape: Sql, result: Sql) -> Sql:
+        invalid = fill("strpos({}, '{}') > 0 OR NOT {}", result, _INVALID, _is_well_formed(dialect, shape))
+        unsupported = any_of(
+            fill("(strpos({}, '{}') > 0)", result, _UNSUPPORTED), _is_too_hard(dialect, shape, replacing)
+        )
+        prefix = case((flags.has("m"), f"'{dialect.regex.multiline}'"), otherwise="''")
         return case(
-            (f"{source} IS NULL OR {invalid}", "CAST(NULL AS TEXT)"),
-            (unsupported, _refuse(dialect, f"'{_REFUSAL}' || {pattern} || left({result}, 0)")),
-            otherwise=f"{prefix} || '(?:' || {result} || '){padding}'",
+            (fill("{} IS NULL OR {}", source, invalid), null(TEXT)),
+            (unsupported, call("raise", fill("'{}' || {} || left({}, 0)", _REFUSAL, pattern, result), traits=RAISES)),
+            otherwise=fill("{} || '(?:' || {} || '){}'", prefix, result, padding),
         )
 
-    def translate(source: str) -> str:
-        shape = substitute(
-            dialect, substitute(dialect, source, f"{_COUNT}", "{1}"), f"([{{]1[}}]|[(][?]:)|{_ATOM}", r"\1a"
+    def translate(source: Sql) -> Sql:
+        shape = dialect.substitute(
+            dialect.substitute(source, f"{_COUNT}", "{1}"), f"([{{]1[}}]|[(][?]:)|{_ATOM}", r"\1a"
         )
-        shape = f"replace(replace({shape}, '{{1}}a', '{{1}}'), '(?:a', '(')"
+        shape = fill("replace(replace({}, '{{1}}a', '{{1}}'), '(?:a', '(')", shape)
         tokens = map_tokens(dialect, source, f"[(][?]:|{_COUNT}|{_ATOM}|.", lambda token: _token(dialect, token, flags))
         return bind(dialect, shape, lambda s: bind(dialect, tokens, lambda result: checked(source, s, result)))
 
     is_text = all_of(flags.are_none(), matches(dialect, pattern, r"\^?[^\\|.?*+(){}^$\[\]]*[$]?"))
-    return case((is_text, f"{pattern} || '{padding}'"), otherwise=bind(dialect, prepared, translate))
+    return case((is_text, fill("{} || '{}'", pattern, padding)), otherwise=bind(dialect, prepared, translate))
 
 
-def _refuse(dialect: Dialect, message: str) -> str:
-    return f"error({message})" if dialect.name == "duckdb" else f"CAST(CAST({message} AS INTEGER) AS TEXT)"
-
-
-def _is_well_formed(dialect: Dialect, shape: str) -> str:
+def _is_well_formed(dialect: Dialect, shape: Sql) -> Sql:
     """`shape` is the pattern with `a` for each atom. Past the depth that is checked here, it is refused."""
     pieces = matches(dialect, shape, f"(?:[a^$)](?:{_QUANTIFIER})?|[(|])*")
-    return f"({pieces} AND ({matches(dialect, shape, _balanced())} OR {_is_deep(dialect, shape)}))"
+    return fill("({} AND ({} OR {}))", pieces, matches(dialect, shape, _balanced()), _is_deep(dialect, shape))
 
 
 def _balanced() -> str:
@@ -117,42 +105,45 @@ def _balanced() -> str:
     return pattern
 
 
-def _is_deep(dialect: Dialect, shape: str) -> str:
-    opened, closed = (f"length(replace({shape}, '{other}', ''))" for other in ")(")
-    many = spell(dialect, "search", shape, f"'(?:[(][^(]*){{{_DEEPEST + 1}}}'")
-    return f"({opened} = {closed} AND {many} AND NOT {matches(dialect, shape, _balanced())})"
+def _is_deep(dialect: Dialect, shape: Sql) -> Sql:
+    opened, closed = (fill("length(replace({}, '{}', ''))", shape, other) for other in ")(")
+    many = call("search", shape, f"'(?:[(][^(]*){{{_DEEPEST + 1}}}'")
+    return fill("({} = {} AND {} AND NOT {})", opened, closed, many, matches(dialect, shape, _balanced()))
 
 
-def _is_too_hard(dialect: Dialect, shape: str, replacing: bool) -> str:
+def _is_too_hard(dialect: Dialect, shape: Sql, replacing: bool) -> Sql:
     hard = ["[$^][?*+{]", "[)][{]"]
     if replacing:
         hard += [f"(?:[(][^(]*){{{MOST_GROUPS + 1}}}", "[?*}|(][)]+[*+]"]
-    if replacing and dialect.name == "postgresql":
+    if replacing and dialect.regex.prefers_longest:
         # With one greedy repetition of one character at most, the longest match is the first.
         hard += ["[|]", "[?*+{].*[?*+{]", "[)][?*+]"]
-    return any_of(spell(dialect, "search", shape, dialect.text("|".join(hard))), _is_deep(dialect, shape))
+    return any_of(call("search", shape, dialect.text("|".join(hard))), _is_deep(dialect, shape))
 
 
-def _token(dialect: Dialect, token: str, flags: Flags) -> str:
-    def pattern(members: characters.Characters) -> str:
+def _token(dialect: Dialect, token: Sql, flags: Flags) -> Sql:
+    def pattern(members: characters.Characters) -> Sql:
         return dialect.text(characters.class_pattern(members, dialect))
 
-    def count(index: int) -> str:
-        return spell(dialect, "cast", f"NULLIF(split_part(trim({token}, '{{}}'), ',', {index}), '')", "INTEGER")
+    def count(index: int) -> Sql:
+        return call("try_cast", fill("NULLIF(split_part(trim({}, '{{}}'), ',', {}), '')", token, index), "INTEGER")
 
     counted = case(
-        (f"NOT {matches(dialect, token, '[{][0-9]{1,2}(?:,[0-9]{0,2})?[}]')}", f"'{_UNSUPPORTED}'"),
-        (f"{count(1)} > {count(2)}", f"'{_INVALID}'"),
-        otherwise=substitute(dialect, token, "([{,])0([0-9])", r"\1\2"),
+        (fill("NOT {}", matches(dialect, token, "[{][0-9]{1,2}(?:,[0-9]{0,2})?[}]")), f"'{_UNSUPPORTED}'"),
+        (fill("{} > {}", count(1), count(2)), f"'{_INVALID}'"),
+        otherwise=dialect.substitute(token, "([{,])0([0-9])", r"\1\2"),
     )
     # An escape or a letter is a class of one member, and a capital escape its complement.
     as_class = case(
-        (f"left({token}, 1) = '['", token),
-        (matches(dialect, token, r"\\[SDWIC]"), f"'[^' || {spell(dialect, 'ascii_lower', token)} || ']'"),
-        otherwise=f"'[' || {token} || ']'",
+        (fill("left({}, 1) = '['", token), token),
+        (matches(dialect, token, r"\\[SDWIC]"), fill("'[^' || {} || ']'", call("ascii_lower", token))),
+        otherwise=fill("'[' || {} || ']'", token),
     )
     return case(
-        (f"{token} = '.'", case((flags.has("s"), pattern(characters.EVERYTHING)), otherwise=pattern(NOT_A_LINE_END))),
+        (
+            fill("{} = '.'", token),
+            case((flags.has("s"), pattern(characters.EVERYTHING)), otherwise=pattern(NOT_A_LINE_END)),
+        ),
         (matches(dialect, token, "[(][?]:|[|?*+()^$]"), token),
         (matches(dialect, token, _COUNT), counted),
         (matches(dialect, token, rf"\\[1-9]|{_MEMBERS}-{_CLASS}"), f"'{_UNSUPPORTED}'"),
@@ -161,31 +152,34 @@ def _token(dialect: Dialect, token: str, flags: Flags) -> str:
     )
 
 
-def _class(dialect: Dialect, token: str, flags: Flags) -> str:
-    opening = f"CASE WHEN left({token}, 2) = '[^' THEN '[^' ELSE '[' END"
-    inside = f"substr(left({token}, -1), length({opening}) + 1)"
+def _class(dialect: Dialect, token: Sql, flags: Flags) -> Sql:
+    opening = fill("CASE WHEN left({}, 2) = '[^' THEN '[^' ELSE '[' END", token)
+    inside = fill("substr(left({}, -1), length({}) + 1)", token, opening)
     part = rf"{_PROPERTY}|\\[sdwicSDWIC]|{_CHARACTER}(?:-{_CHARACTER})?"
-    return f"({opening} || {map_tokens(dialect, inside, part, lambda text: _class_part(dialect, text, flags))} || ']')"
+    return fill(
+        "({} || {} || ']')", opening, map_tokens(dialect, inside, part, lambda text: _class_part(dialect, text, flags))
+    )
 
 
-def _class_part(dialect: Dialect, part: str, flags: Flags) -> str:
+def _class_part(dialect: Dialect, part: Sql, flags: Flags) -> Sql:
     escapes = [
-        (f"{part} = '\\{letter}'", dialect.text(characters.class_members(escape_class(letter), dialect)))
+        (fill("{} = '\\{}'", part, letter), dialect.text(characters.class_members(escape_class(letter), dialect)))
         for letter in "sdwic"
     ]
     letters = string.ascii_lowercase + string.ascii_uppercase
-    both_cases = f"{part} || translate({part}, '{letters}', '{letters.swapcase()}')"
-    place = f"strpos({dialect.text(_variants())}, {part})"
-    start = f"{spell(dialect, 'quotient', '({0} - 1)', str(_VARIANTS))} * {_VARIANTS} + 1"
-    variants = bind(
-        dialect,
-        place,
-        lambda at: case(
-            (f"{at} = 0", part), otherwise=f"substr({dialect.text(_variants())}, {start.format(at)}, {_VARIANTS})"
-        ),
-    )
+    both_cases = fill("{0} || translate({0}, '{1}', '{2}')", part, letters, letters.swapcase())
+    place = fill("strpos({}, {})", dialect.text(_variants()), part)
+
+    def variants_at(at: Sql) -> Sql:
+        group = call("quotient", fill("({} - 1)", at), str(_VARIANTS))
+        start = fill("{} * {} + 1", group, _VARIANTS)
+        return case(
+            (fill("{} = 0", at), part),
+            otherwise=fill("substr({}, {}, {})", dialect.text(_variants()), start, _VARIANTS),
+        )
+
     ignoring_case = case(
-        (f"length({part}) = 1", variants),
+        (fill("length({}) = 1", part), bind(dialect, place, variants_at)),
         (matches(dialect, part, "[a-z]-[a-z]|[A-Z]-[A-Z]"), both_cases),
         (matches(dialect, part, "[0-9]-[0-9]"), part),
         otherwise=f"'{_UNSUPPORTED}'",
@@ -193,10 +187,10 @@ def _class_part(dialect: Dialect, part: str, flags: Flags) -> str:
     is_range = matches(dialect, part, r"[^\\^-]-[^\\-]")
     return case(
         *escapes,
-        (f"{part} IN ('-', '^')", f"'\\' || {part}"),
+        (fill("{} IN ('-', '^')", part), fill("'\\' || {}", part)),
         (matches(dialect, part, _ESCAPE), part),
-        (f"length({part}) > 1 AND NOT {is_range}", f"'{_UNSUPPORTED}'"),
-        (f"ascii({part}) > ascii(right({part}, 1))", f"'{_INVALID}'"),
+        (fill("length({}) > 1 AND NOT {}", part, is_range), f"'{_UNSUPPORTED}'"),
+        (fill("ascii({0}) > ascii(right({0}, 1))", part), f"'{_INVALID}'"),
         (flags.has("i"), ignoring_case),
         otherwise=part,
     )
@@ -209,15 +203,15 @@ def _variants() -> str:
     return "".join(group.ljust(_VARIANTS, group[0]) for group in groups)
 
 
-def translated_replacement(dialect: Dialect, replacement: str, flags: Flags) -> str:
+def translated_replacement(dialect: Dialect, replacement: Sql, flags: Flags) -> Sql:
     """The database's own replacement for a pattern with `MOST_GROUPS` groups, or null for an invalid one."""
 
-    def piece(token: str) -> str:
-        whole = r"'\0'" if dialect.name == "duckdb" else r"'\&'"
-        digits = f"ltrim({token}, '$0')"
-        group = case((f"{digits} = ''", whole), otherwise=f"'\\' || {digits}")
-        return case((f"left({token}, 1) = '$'", group), (f"{token} = '\\$'", "'$'"), otherwise=token)
+    def piece(token: Sql) -> Sql:
+        whole = dialect.text(dialect.regex.whole_match)
+        digits = fill("ltrim({}, '$0')", token)
+        group = case((fill("{} = ''", digits), whole), otherwise=fill("'\\' || {}", digits))
+        return case((fill("left({}, 1) = '$'", token), group), (fill("{} = '\\$'", token), "'$'"), otherwise=token)
 
     valid = matches(dialect, replacement, r"(?:[^\\$]|\\[\\$]|[$][0-9])*")
     pieces = map_tokens(dialect, replacement, r"[^\\$]+|\\.|[$][0-9]+", piece)
-    return case((flags.has("q"), f"replace({replacement}, '\\', '\\\\')"), (valid, pieces), sql_type="TEXT")
+    return case((flags.has("q"), fill("replace({}, '\\', '\\\\')", replacement)), (valid, pieces), sql_type=TEXT)

@@ -6,18 +6,18 @@ import itertools
 import re
 from collections.abc import Callable, Sequence
 
-from sparql_obda.errors import not_on_spark
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql, call, fill
 from sparql_obda.sql.functions.regex.from_data import MOST_GROUPS, Flags, translated_pattern, translated_replacement
 from sparql_obda.sql.functions.regex.parsing import FLAGS, parse_regex
 from sparql_obda.sql.functions.regex.tree import Regex, may_be_empty
 from sparql_obda.sql.functions.regex.writing import for_replacement, for_search, refusal
 from sparql_obda.sql.functions.strings import SIMPLE, constant_text, like
-from sparql_obda.sql.primitives import FALSE, TRUE, all_of, by_regex_engine, case, negation, spell
+from sparql_obda.sql.primitives import FALSE, TRUE, all_of, case, negation
 from sparql_obda.sql.values.slots import STRING_TYPES, UNBOUND, Value, boolean_value
 from sparql_obda.sql.values.views import lex_of, text_of
 
-Share = Callable[[str], str]
+Share = Callable[[Sql], Sql]
 _REPLACEMENT_PART = re.compile(r"([^\\$]+)|\\([\\$])|\$([0-9]+)|(.)", re.DOTALL)
 
 
@@ -26,12 +26,12 @@ def search(dialect: Dialect, share: Share, text: Value, pattern: Value, flags: V
         return UNBOUND
     subject, options = text_of(text, STRING_TYPES, dialect), _flags(dialect, flags)
     if (source := constant_text(pattern)) is None:
-        _refuse_on_spark(dialect)
+        _require_patterns_from_data(dialect)
         own = share(translated_pattern(dialect, text_of(pattern, SIMPLE, dialect), options, replacing=False))
-        return boolean_value(spell(dialect, "search", subject, own))
+        return boolean_value(call("search", subject, own))
 
-    def test(regex: Regex, letters: str) -> str:
-        return spell(dialect, "search", subject, _pattern(dialect, for_search(regex, dialect, "i" in letters)))
+    def test(regex: Regex, letters: str) -> Sql:
+        return call("search", subject, dialect.pattern(for_search(regex, dialect, "i" in letters)))
 
     return boolean_value(
         case(*((c, test(regex, letters)) for c, regex, letters in _readings(dialect, source, options)))
@@ -47,37 +47,30 @@ def replace_matches(
     source, template = constant_text(pattern), constant_text(replacement)
     branches = []
     if source is None or template is None:
-        _refuse_on_spark(dialect)
+        _require_patterns_from_data(dialect)
         rewrite = share(translated_replacement(dialect, text_of(replacement, SIMPLE, dialect), options))
     if source is None:
         own = share(translated_pattern(dialect, text_of(pattern, SIMPLE, dialect), options, replacing=True))
-        valid = all_of(negation(spell(dialect, "search", "''", own)), f"({rewrite} IS NOT NULL)")
-        return like(dialect, text, spell(dialect, "substitute", subject, own, rewrite), valid)
+        valid = all_of(negation(call("search", "''", own)), fill("({} IS NOT NULL)", rewrite))
+        return like(dialect, text, call("substitute", subject, own, rewrite), valid)
     for condition, regex, letters in _readings(dialect, source, options):
         if may_be_empty(regex.root):
             continue
         if template is None:
-            own = _with_all_groups(dialect, regex)
-            condition = all_of(condition, f"({rewrite} IS NOT NULL)")
+            written = _with_all_groups(dialect, regex)
+            condition = all_of(condition, fill("({} IS NOT NULL)", rewrite))
         elif (parts := [template] if "q" in letters else _parse_replacement(template, regex.groups)) is not None:
-            own, rewrite = _with_used_groups(dialect, regex, parts)
+            written, rewrite = _with_used_groups(dialect, regex, parts)
         else:
             continue
-        branches.append((condition, spell(dialect, "substitute", subject, _pattern(dialect, own), rewrite)))
+        branches.append((condition, call("substitute", subject, dialect.pattern(written), rewrite)))
     valid = case(*((condition, TRUE) for condition, _ in branches), otherwise=FALSE)
     return like(dialect, text, branches[0][1] if len(branches) == 1 else case(*branches), valid)
 
 
-def _refuse_on_spark(dialect: Dialect) -> None:
-    if dialect.name == "spark":
-        raise not_on_spark("a REGEX or REPLACE whose pattern or replacement is no constant")
-
-
-def _pattern(dialect: Dialect, text: str) -> str:
-    if dialect.name == "spark" and text.startswith("(?m)"):
-        # Java has more kinds of line break, unless told otherwise.
-        return by_regex_engine(dialect.text("(?d)" + text), dialect.text(text))
-    return dialect.text(text)
+def _require_patterns_from_data(dialect: Dialect) -> None:
+    if not dialect.regex.patterns_from_data:
+        raise dialect.unsupported("a REGEX or REPLACE whose pattern or replacement is no constant")
 
 
 def _may_apply(text: Value, *others: Value | None) -> bool:
@@ -88,7 +81,7 @@ def _flags(dialect: Dialect, flags: Value | None) -> Flags:
     return Flags("''", "") if flags is None else Flags(text_of(flags, SIMPLE, dialect), constant_text(flags))
 
 
-def _readings(dialect: Dialect, source: str, flags: Flags) -> list[tuple[str, Regex, str]]:
+def _readings(dialect: Dialect, source: str, flags: Flags) -> list[tuple[Sql, Regex, str]]:
     """Each valid reading of a constant pattern, with the condition on the flags for it, and those flags."""
     if flags.constant is not None:
         regex = parse_regex(source, flags.constant)
@@ -121,29 +114,12 @@ def _parse_replacement(template: str, groups: int) -> list[str | int] | None:
     return parts
 
 
-def _with_used_groups(dialect: Dialect, regex: Regex, parts: Sequence[str | int]) -> tuple[str, str]:
+def _with_used_groups(dialect: Dialect, regex: Regex, parts: Sequence[str | int]) -> tuple[str, Sql]:
     used = sorted({part for part in parts if isinstance(part, int) and part})
     if len(used) > MOST_GROUPS:
         raise refusal(regex, f"a replacement can use at most {MOST_GROUPS} groups")
-    if dialect.name == "spark":
-        return for_replacement(regex, dialect, used), _spark_replacement(dialect, parts, used)
-    names = {number: f"\\{index}" for index, number in enumerate(used, 1)}
-    names[0] = r"\0" if dialect.name == "duckdb" else r"\&"
-    rewrite = "".join(names[part] if isinstance(part, int) else part.replace("\\", "\\\\") for part in parts)
-    return for_replacement(regex, dialect, used), dialect.text(rewrite)
-
-
-def _spark_replacement(dialect: Dialect, parts: Sequence[str | int], used: Sequence[int]) -> str:
-    def written(whole: str, dollar: str, backslash: str) -> str:
-        names = {0: whole} | {number: f"${{g{index}}}" for index, number in enumerate(used, 1)}
-        escapes = str.maketrans({"$": dollar, "\\": backslash})
-        return dialect.text("".join(names[p] if isinstance(p, int) else p.translate(escapes) for p in parts))
-
-    # A digit must not run into what is before it. Java needs an escape for that, and Rust a group that is missing.
-    java = written("$0", r"\$", r"\\")
-    return by_regex_engine(
-        re.sub(r"(?<!\\)((?:\\\\)*[$]0)([0-9])", r"\1\\\2", java), written("${0}", "$$", r"\${none}")
-    )
+    renumbered = [used.index(part) + 1 if isinstance(part, int) and part else part for part in parts]
+    return for_replacement(regex, dialect, used), dialect.replacement(renumbered)
 
 
 def _with_all_groups(dialect: Dialect, regex: Regex) -> str:

@@ -179,10 +179,10 @@ def test_a_reader_neither_blocks_it_nor_loses_its_rows(kb, drop):
     completed(kb, STUDENTS + ":a a :Student .")
     sql = kb.explain(PROLOGUE + TAKERS, strategy="combined").sql
     with kb._engine.store.reading() as snapshot:
-        before = snapshot.rows(sql)
+        before = snapshot.session.rows(sql)
         update(kb, "INSERT DATA { :b a :Student }")
         kb.complete(drop=drop)
-        assert snapshot.rows(sql) == before != []
+        assert snapshot.session.rows(sql) == before != []
 
 
 def test_the_summary_proves_a_query_empty(kb):

@@ -9,6 +9,7 @@ from sparql_obda.rdf.vocabulary import RDF_TYPE, RDFS
 from sparql_obda.reasoning.optimiser.summary import CLASS, ENTERING, EXISTENCE, FEATURE_TAGS, LEAVING, OBJECTS
 from sparql_obda.sources.store.layout.catalog import summed
 from sparql_obda.sources.store.layout.tables import FIRST_LITERAL, TYPE_ID, Zone
+from sparql_obda.sql.expression import fill
 
 # Its answers rest on each batch's own axiom, and so on the ontology, the counts and the kinds.
 CENSUS = "SELECT ?batch (COUNT(*) AS ?n) { ?item a <urn:Item> ; <urn:batch> ?batch } GROUP BY ?batch"
@@ -56,10 +57,10 @@ def audit(target):
             return None
         with kb._engine.store.reading() as snapshot:
             session, catalog = snapshot.session, snapshot.catalog
-            selects = [f"SELECT s, {table.p('e')}, o FROM {table.name} AS e" for table in catalog.tables()]
+            selects = [fill("SELECT s, {}, o FROM {} AS e", table.p("e"), table.name) for table in catalog.tables()]
             facts = [fact for select in selects for fact in session.rows(select)]
-            terms = _unique(session.rows(f"SELECT id, lex FROM {catalog.layout['terms']}"))
-            kinds = _unique(session.rows(f"SELECT id, kind FROM {catalog.layout['nodes']}"))
+            terms = _unique(session.rows(f"SELECT id, lex FROM {catalog.layout['terms'].sql}"))
+            kinds = _unique(session.rows(f"SELECT id, kind FROM {catalog.layout['nodes'].sql}"))
             counts, features, edges = (
                 {row[:-1]: row[-1] for row in session.rows(summed(catalog.layout, name))}
                 for name in ("counts", "kind_features", "kind_edges")

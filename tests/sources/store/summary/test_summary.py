@@ -8,6 +8,7 @@ from sparql_obda.engine import pipeline as engine
 from sparql_obda.sources.store.layout.catalog import Catalog
 from sparql_obda.sources.store.summary import kinds
 from sparql_obda.sources.store.writing import changes
+from sparql_obda.sql.expression import fill
 from tests.support.kb import lines, load, update
 from tests.support.random_cases import PROLOGUE
 
@@ -28,11 +29,13 @@ def contents(catalog, session):
 
 def recounted(snapshot):
     """The summary's edges, counted from the facts and the nodes' kinds."""
-    kind = dict(snapshot.rows(f"SELECT id, kind FROM {snapshot.catalog.layout['nodes']}"))
+    kind = dict(snapshot.session.rows(f"SELECT id, kind FROM {snapshot.catalog.layout['nodes'].sql}"))
     edges = {}
     for table in snapshot.catalog.tables():
         for s, p, o in (
-            snapshot.rows(f"SELECT s, {table.p('e')}, o FROM {table.name} AS e") if table.property != 1 else ()
+            snapshot.session.rows(fill("SELECT s, {}, o FROM {} AS e", table.p("e"), table.name))
+            if table.property != 1
+            else ()
         ):
             key = p, kind[s], kind.get(o, o >> 40)
             edges[key] = edges.get(key, 0) + 1
@@ -114,8 +117,8 @@ def test_a_constant_of_a_mixed_kind_is_planned_for_its_own_features(kb, monkeypa
 def test_a_query_that_is_proved_empty_never_reaches_the_database(kb, strategy, monkeypatch):
     load(kb, ":teaches rdfs:domain :Teacher . :ann :takes :logic . :bob :teaches :logic .")
     query = "SELECT ?x { ?x a :Teacher ; :takes ?c }"
-    statements, rows = [], engine._rows
-    monkeypatch.setattr(engine, "_rows", lambda source, sql, *rest: statements.append(sql) or rows(source, sql, *rest))
+    statements, rows = [], engine.run
+    monkeypatch.setattr(engine, "run", lambda source, sql, *rest: statements.append(sql) or rows(source, sql, *rest))
     for prune in (True, False, None):
         assert lines(kb, query, strategy=strategy, prune=prune) == []
     assert [sql is None for sql in statements] == [True, False, strategy != "ucq"]

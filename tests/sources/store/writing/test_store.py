@@ -168,7 +168,7 @@ def test_a_newer_format_is_refused(target):
         load(kb, ":a :p :b .")
         store = kb._engine.store
         with store.database.writing() as session:
-            session.execute(f"UPDATE {store._layout['meta']} SET value = value + 1 WHERE name = 'format'")
+            session.execute(f"UPDATE {store._layout['meta'].sql} SET value = value + 1 WHERE name = 'format'")
     with sparql_obda.connect(target) as kb:
         for action in (lambda: kb.query("ASK {}"), lambda: load(kb, ":a :p :c .")):
             with pytest.raises(Error, match=r"format 2, which is newer.*upgrade"):

@@ -91,9 +91,9 @@ def test_a_reader_keeps_its_snapshot_and_waits_for_no_writer(target):
             reader.join(120)
             assert seen == [["1"]]
         with store.reading() as snapshot:
-            count = f"SELECT count(*) FROM {snapshot.catalog.layout.shared.name}"
+            count = f"SELECT count(*) FROM {snapshot.catalog.layout.shared.name.sql}"
             update(kb, "INSERT DATA { :a :p 2 }")
-            assert snapshot.rows(count) == [(0,)]
+            assert snapshot.session.rows(count) == [(0,)]
         assert lines(kb, "SELECT ?o { ?s :p ?o }") == ["2"]
 
 

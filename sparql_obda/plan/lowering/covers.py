@@ -1,0 +1,109 @@
+"""From a cover to joins and unions of the source's scans, one for each atom."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sparql_obda.plan.forms.forms import Constant
+from sparql_obda.plan.relations.joins import join, semi_join
+from sparql_obda.plan.relations.operators import MOST_JOINS, close, distinct, share, with_row_estimate
+from sparql_obda.plan.relations.relation import EMPTY, UNIT, Relation
+from sparql_obda.plan.relations.source import GraphScope, PlanBuilder
+from sparql_obda.plan.relations.tables import matching_rows
+from sparql_obda.plan.relations.unions import union
+from sparql_obda.rdf.terms import Node, Term, Variable
+from sparql_obda.reasoning.optimiser.covers import CoverPlan
+from sparql_obda.reasoning.rewriting.cq import CQ, Atom, Fragment, TableAtom
+from sparql_obda.runtime.deadline import checkpoint
+
+_FEW_ROWS = 20
+"""A block of no more rows does little harm if the database takes it for one."""
+
+
+@dataclass(slots=True)
+class CoverLowering:
+    scope: GraphScope
+    builder: PlanBuilder
+    parameters: Mapping[Term, Term]
+
+    def plan(self, plan: CoverPlan) -> Relation:
+        blocks = []
+        for block, rows, affordable in zip(plan.blocks, plan.sizes, plan.affordable, strict=True):
+            joined = self.conjunction([self.fragment(fragment) for fragment in block.fragments], block.head)
+            relation = distinct(joined, self.builder)
+            nested = len(plan.blocks) > 1 and len(block.fragments) > 1
+            estimated = nested and affordable and rows > _FEW_ROWS
+            blocks.append(with_row_estimate(relation, self.builder, rows) if estimated else relation)
+        return distinct(self.conjunction(blocks, plan.head), self.builder)
+
+    def fragment(self, fragment: Fragment) -> Relation:
+        """Lower a union of CQs, with its duplicates."""
+        branches = [self._cq(cq, fragment.head) for cq in fragment.cqs]
+        if len(branches) > 1:
+            branches = [in_each_graph(branch, self.scope, self.builder) for branch in branches]
+        return union(branches, self.builder)
+
+    def body(self, cq: CQ, scans: Sequence[Relation]) -> Relation:
+        """Join the scans of a CQ's atoms. Variables that are left beside those of the head are passed on."""
+        return self.conjunction(scans, cq.head)
+
+    def conjunction(self, parts: Sequence[Relation], head: Collection[Node]) -> Relation:
+        kept = {node for node in (*head, self.scope.variable) if isinstance(node, Variable)}
+        return conjunction(parts, kept, self.builder, keep_order=self.builder.dialect.obeys_join_order)
+
+    def _cq(self, cq: CQ, names: tuple[Variable, ...]) -> Relation:
+        checkpoint()
+        scans = []
+        for atom in cq.atoms:
+            if isinstance(atom, TableAtom):
+                scans.append(matching_rows(atom.nodes, list(atom.rows), self.builder))
+            else:
+                scans.append(self.builder.source.scan(with_parameters(atom, self.parameters), self.scope, self.builder))
+            if scans[-1].empty:
+                return EMPTY
+        if (relation := self.body(cq, scans)).empty:
+            return EMPTY
+        found = relation.bindings
+        bindings = {v: form for v, form in found.items() if v not in cq.head}
+        for name, node in zip(names, cq.head, strict=True):
+            bindings[name] = found[node] if isinstance(node, Variable) else Constant(self.parameters.get(node, node))
+        return relation.with_bindings(bindings)
+
+
+def conjunction(
+    parts: Sequence[Relation], kept: Collection[Variable], builder: PlanBuilder, keep_order: bool = False
+) -> Relation:
+    """Join the parts in their order, up to duplicates. With `keep_order`, semi-joins stay in their places too."""
+    if any(part.empty for part in parts):
+        return EMPTY
+    last_use = {variable: n for n, part in enumerate(parts) for variable in part.bindings}
+    result = UNIT
+    for n, part in enumerate(parts):
+        new = [variable for variable in part.bindings if variable not in result.bindings]
+        filters = n > 0 and not any(variable in kept or last_use[variable] > n for variable in new)
+        if filters and (new or not part.distinct):
+            result = semi_join(result, part, builder)
+            if keep_order and n + 1 < len(parts):
+                # It would otherwise count as written after all the joins.
+                result = close(result, builder)
+        else:
+            result = join(result, part, builder)
+        if result.joins >= MOST_JOINS:
+            # A long chain must not carry every way that leads to each of its rows.
+            live = [variable for variable in result.bindings if variable in kept or last_use[variable] > n]
+            result = share(distinct(result.project(live), builder), builder).read(builder)
+    return result.project(kept)
+
+
+def in_each_graph(relation: Relation, scope: GraphScope, builder: PlanBuilder) -> Relation:
+    """Bind the scope's variable in rows that do not depend on the graph, and so hold in every one."""
+    if scope.variable is None or scope.variable in relation.bindings:
+        return relation
+    return join(relation, builder.source.graphs(scope, builder), builder)
+
+
+def with_parameters(atom: Atom, parameters: Mapping[Term, Term]) -> Atom:
+    nodes: Any = tuple(node if isinstance(node, Variable) else parameters.get(node, node) for node in atom.nodes)
+    return atom if nodes == atom.nodes else replace(atom, nodes=nodes)

@@ -1,0 +1,208 @@
+"""The nodes of a relational plan. They are frozen, and compare by identity, since a plan may share subtrees.
+
+A *table* gives rows whose columns are named through an alias: `Scan`, `Subquery`, `Read`, `WorkingTable`, and what
+`Join` and `Decode` make of those. A *query* gives named columns, and `Subquery` turns it into a table again. Within
+one query, operators stack in the order in which SQL evaluates them:
+
+    tables → Filter → Sort → Project or Aggregate → Distinct → Slice → Barrier
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.terms import Term
+from sparql_obda.sql.dialect import Cell
+from sparql_obda.sql.expression import PLANS, SUBQUERY, Expression, Sql
+
+Columns = tuple[tuple[str, Sql], ...]
+"""Output columns, each with its name."""
+Order = tuple[tuple[Sql, bool], ...]
+"""Sort keys, each with whether it descends. Null is the least value."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Node:
+    pass
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class OneRow(Node):
+    """A table of one row and no columns."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Scan(Node):
+    """A table of the store, or a user's table, view or query."""
+
+    table: Sql
+    alias: str
+    keys: tuple[tuple[Sql, ...], ...] = ()
+    """Its unique keys. These and `not_null` are written over the table numbered 0, whatever the alias."""
+    not_null: frozenset[Sql] = frozenset()
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Values(Node):
+    """A query of constant rows. A term in a cell stands for its id."""
+
+    rows: Sequence[Sequence[Cell | Term]]
+    types: Mapping[str, Sql]
+    terms: frozenset[Term] = frozenset()
+    """All the terms in its cells."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Subquery(Node):
+    input: Node
+    alias: str
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Materialise(Node):
+    """A common table expression: a query that is computed once, however many `Read`s it has."""
+
+    input: Node
+    name: str
+    staged: bool = False
+    """Whether an earlier statement writes it to a scratch table."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Fixpoint(Node):
+    """The distinct rows of `first`, and of `step` applied again and again to its `WorkingTable` of the newest rows."""
+
+    first: Node
+    step: Node
+    name: str
+    staged: bool = False
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Read(Node):
+    input: Materialise | Fixpoint
+    alias: str
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class WorkingTable(Node):
+    name: str
+    alias: str
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Join(Node):
+    left: Node
+    right: Node
+    on: tuple[Sql, ...] = ()
+    outer: bool = False
+    """Whether it is a left outer join."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Decode(Node):
+    """A join with the dictionary, whose row for `id` gets the alias."""
+
+    input: Node
+    id: Sql
+    alias: str
+    outer: bool
+    constants: frozenset[Term]
+    """The query's constants that `id` may stand for. They are decoded even if the dictionary lacks them."""
+    types: frozenset[TermType] | None
+    """The types that an expression expects, to keep it from other rows of the dictionary. The output needs none."""
+    by_index: bool = False
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Filter(Node):
+    """Semi-joins and anti-joins are conditions too: EXISTS of a `Nested` plan."""
+
+    input: Node
+    conditions: tuple[Sql, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sort(Node):
+    input: Node
+    keys: Order
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Project(Node):
+    input: Node
+    columns: Columns = ()
+    extends: bool = False
+    """Whether the input's own columns stay too."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Aggregate(Node):
+    input: Node
+    keys: Columns
+    aggregates: Columns
+    having: Sql | None = None
+    order_dependent: bool = False
+    """Whether the order of the input can change the result, through ties, a concatenation or a rounded sum."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Distinct(Node):
+    input: Project
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Slice(Node):
+    input: Node
+    limit: int | None
+    offset: int = 0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Union(Node):
+    """All the rows of some queries, duplicates included, under the first one's column names."""
+
+    inputs: tuple[Node, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Barrier(Node):
+    """A query that the database's optimiser must not merge into the one around it."""
+
+    input: Node
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class RowEstimate(Node):
+    """A query that the database's optimiser should expect to have so many rows."""
+
+    input: Project
+    rows: int
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Nested(Expression):
+    """A query inside an expression. It may read the columns of the tables around it."""
+
+    traits = PLANS | SUBQUERY
+    query: Node
+
+    def __len__(self) -> int:
+        return 200
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """A whole query, with what the optimiser knows of it."""
+
+    root: Node
+    in_order: bool = False
+    """Whether to make the database join in the written order, as its own search would be slower and find worse."""
+    selectivity: float = math.inf
+    """The expected number of rows, as a share of the facts in the store."""
+
+
+ONE_ROW = OneRow()

@@ -1,0 +1,33 @@
+"""Moving the shared tables that a database cannot run as they stand into scratch tables, which are filled first.
+
+    Fixpoint path3      →      Fixpoint path3 in a scratch table
+
+Spark has no recursion that ends on a cycle. And it computes a common table expression anew for each of its readers,
+which would then see different rows unless it is deterministic.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sparql_obda.plan.nodes import Fixpoint, Materialise, Node, Plan
+from sparql_obda.plan.traversal import may_vary, rewrite, walk
+from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import NUMBERS_ROWS, VOLATILE
+
+
+def stage_shared_tables(plan: Plan, dialect: Dialect) -> Plan:
+    def rule(node: Node) -> Node:
+        match node:
+            case Fixpoint() if not dialect.recursion:
+                return replace(node, staged=True)
+            case Materialise() if not dialect.materialises and _is_unrepeatable(node):
+                return replace(node, staged=True)
+        return node
+
+    return plan if dialect.recursion and dialect.materialises else replace(plan, root=rewrite(plan.root, rule))
+
+
+def _is_unrepeatable(table: Materialise) -> bool:
+    """The shared tables that it reads have been staged already if they are."""
+    return any(may_vary(node, VOLATILE | NUMBERS_ROWS) for node in walk(table, into_shared=False))

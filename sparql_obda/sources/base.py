@@ -1,0 +1,108 @@
+"""What the store and a mapping have in common during a transaction: binding compiled plans, and running them."""
+
+from __future__ import annotations
+
+import secrets
+from abc import abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from datetime import UTC, datetime
+from functools import cached_property, partial
+from typing import Any, NamedTuple, TypeVar
+
+from sparql_obda.backends.base import Session
+from sparql_obda.plan.nodes import Node, Plan
+from sparql_obda.plan.parameters import Arguments, Parameter
+from sparql_obda.plan.passes import optimise
+from sparql_obda.plan.printer import Stage, Statement, print_plan
+from sparql_obda.plan.relations.source import GraphScope, Source, SourceStatistics
+from sparql_obda.rdf.terms import Iri, Term
+from sparql_obda.reasoning.optimiser.options import PlanOptions
+from sparql_obda.reasoning.optimiser.patterns import PatternPlanner
+from sparql_obda.sql.expression import PARAMETERS, Expression, Sql, replaced
+
+T = TypeVar("T")
+
+
+class Review(NamedTuple):
+    """What `check` reports of a source apart from its data, with the prefixes by which to show it."""
+
+    prefixes: Mapping[str, str]
+    problems: tuple[str, ...] = ()
+    unknown: tuple[str, ...] = ()
+    unfed: tuple[str, ...] = ()
+
+
+class OpenSource(Source):
+    """A store or a mapped database, during one transaction."""
+
+    counts_are_exact = False
+    dictionary: Sql = ""
+    """The table of terms, if the source gives variables the form `Id`."""
+
+    def __init__(self, session: Session) -> None:
+        self.session = session
+        self.dialect = session.dialect
+
+    @property
+    def statistics(self) -> SourceStatistics:
+        return self
+
+    @property
+    @abstractmethod
+    def prefixes(self) -> Mapping[str, str]: ...
+
+    @property
+    def triples(self) -> int | None:
+        """The number of asserted triples, unless counting them would take a pass over all the rows."""
+        return None
+
+    @abstractmethod
+    def cached(self, key: str, make: Callable[[], T]) -> T:
+        """Make a value once, and keep it for as long as the plans that were compiled for this source stay right."""
+
+    @abstractmethod
+    def has_graph(self, name: Iri) -> bool: ...
+
+    @abstractmethod
+    def planner(self, scope: GraphScope, options: PlanOptions) -> PatternPlanner: ...
+
+    def fewest_matches(self, predicate: Iri | None, scope: GraphScope) -> int:
+        return 0
+
+    def ids(self, terms: Collection[Term]) -> Mapping[Term, int]:
+        """Look up those of the terms that the dictionary has."""
+        return {}
+
+    def bind(self, statement: Statement) -> Sql:
+        """Look up the statement's constants, fill its scratch tables, and give its parameters their values."""
+        now, label = self._request if statement.per_request else (datetime.min, "")
+        arguments = Arguments(self.dialect, now, label, self.dictionary)
+        arguments.identify(statement.terms, self.ids(statement.terms))
+
+        def value(parameter: Expression) -> Sql:
+            assert isinstance(parameter, Parameter)
+            return parameter.bind(arguments)
+
+        def step(stage: Stage, newest: Sql) -> Sql:
+            arguments.tables[stage.name] = newest
+            return replaced(stage.step or "", PARAMETERS, value)
+
+        for stage in statement.stages:
+            first = replaced(stage.first, PARAMETERS, value)
+            arguments.tables[stage.name] = self.session.stage(first, partial(step, stage) if stage.step else None)
+        return replaced(statement.sql, PARAMETERS, value)
+
+    def select(self, query: Node) -> Sql:
+        """Take a plan that is run only once through the passes and the printer, and bind it."""
+        return self.bind(print_plan(optimise(Plan(query), self.dialect), self.dialect))
+
+    def rows(self, query: Node) -> list[tuple[Any, ...]]:
+        return self.session.rows(self.select(query))
+
+    def sample(self, query: Node) -> list[tuple[Any, ...]]:
+        return self.rows(query)
+
+    @cached_property
+    def _request(self) -> tuple[datetime, str]:
+        """All the statements of a request see the same time, and make their blank nodes from the same random text."""
+        return datetime.now(UTC), secrets.token_hex(8)
