@@ -42,7 +42,7 @@ SLOW = {
     "sources/store/summary/test_triangles.py::test_random": NONE,
     "sources/store/writing/test_updates.py::test_concurrent": NONE,
     # Many cases of one kind. A small store takes half the time on PostgreSQL, so most W3C cases run there.
-    r"w3c/test_query_evaluation.py.*\[postgresql": 1,
+    r"w3c/test_query_evaluation.py.*\[postgresql": 2,
     r"w3c/test_update_evaluation.py.*\[postgresql": 4,
     "w3c/test_(query|update)_evaluation.py": 40,
     "w3c/test_(entailment|owl2_ql|protocol|r2rml).py": 8,
@@ -50,6 +50,7 @@ SLOW = {
     "answers/test_against_oxigraph.py": 10,
     "answers/test_service.py": 6,
     "cli/test_commands.py::test_wrong_usage": 3,
+    "cli/test_commands.py": 2,
     "cli/test_variants.py": 6,
     "engine/checking/test_clashes.py": 6,
     "reasoning/optimiser/test_(papers|sampling).py": 2,
@@ -57,7 +58,9 @@ SLOW = {
     "reasoning/rewriting/test_(against_chase|large_queries|published_sizes).py": 12,
     "server/workbench/": 3,
     "sources/.*/test_against_": 20,
-    "sources/mapping/test_bootstrap.py": 3,
+    "sources/mapping/test_(bootstrap|load).py": 3,
+    "sources/store/writing/test_(store|updates).py": 2,
+    "server/test_(access|guards|limits|writes).py": 2,
     "sources/mapping/unfolding/": 6,
     "sources/store/(completion|rules|summary)/": 3,
     # What else runs on both databases.
