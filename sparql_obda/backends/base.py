@@ -134,7 +134,7 @@ class Database(ABC):
     def writing(self) -> AbstractContextManager[Session]:
         """The only writer's transaction: committed when the block ends, rolled back when it raises."""
 
-    def tidy(self, tables: Sequence[str]) -> None:  # noqa: B027
+    def vacuum(self, tables: Sequence[str]) -> None:  # noqa: B027
         """Make tables quicker to read after a large change was committed. It never fails."""
 
     @abstractmethod

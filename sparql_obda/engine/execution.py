@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from sparql_obda.engine.requests import Timings
 from sparql_obda.errors import LimitError, QueryError
-from sparql_obda.formats.results.padding import Known, padded, sent_schema
+from sparql_obda.formats.results.padding import ResultColumn, restore_columns, sent_schema
 from sparql_obda.plan.lowering.services import MOST_BINDINGS, MOST_ENDPOINTS
 from sparql_obda.plan.lowering.steps import Answers, Fetch, RemoteCall, Rows, StepKey, StepNeededError, StepResults
 from sparql_obda.plan.printer import Statement
@@ -28,7 +28,7 @@ T = TypeVar("T")
 @dataclass(frozen=True, slots=True)
 class Executable:
     statement: Statement
-    places: tuple[Known, ...]
+    places: tuple[ResultColumn, ...]
     """What is known of each term of a row, and so is not in the statement's columns."""
     bound: Sql | None = None
     """The statement with its arguments, if those are the same for each request on this version of the data."""
@@ -39,7 +39,7 @@ class Executable:
         return len(self.statement.sql) + len(self.bound or "") + 100 * len(self.statement.terms)
 
 
-def executable(statement: Statement, places: tuple[Known, ...], source: OpenSource) -> Executable:
+def executable(statement: Statement, places: tuple[ResultColumn, ...], source: OpenSource) -> Executable:
     return Executable(statement, places, None if statement.per_request else source.bind(statement))
 
 
@@ -53,7 +53,7 @@ def run(source: OpenSource, query: Executable | None, timings: Timings) -> Gener
         for batch in batches:
             timings.sql += time.perf_counter() - start
             timings.rows += batch.num_rows
-            yield padded(batch, query.places)
+            yield restore_columns(batch, query.places)
             start = time.perf_counter()
     timings.sql += time.perf_counter() - start
 

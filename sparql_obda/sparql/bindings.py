@@ -34,7 +34,7 @@ def always_bound(pattern: algebra.Pattern) -> set[Variable]:
     return always_bound(children(pattern)[0])
 
 
-def exposed(tree: algebra.Pattern | algebra.Expression) -> set[Variable]:
+def exposed_variables(tree: algebra.Pattern | algebra.Expression) -> set[Variable]:
     """Return the variables that the tree mentions, except those that are local to a subquery."""
     found: set[Variable] = set()
     pending = [tree]
@@ -71,7 +71,7 @@ def is_correlated(pattern: algebra.Pattern, outer: Set[Variable]) -> bool:
         case algebra.Slice(inner):
             return not outer.isdisjoint(in_scope(inner))
         case algebra.Filter(first) | algebra.Extend(first) | algebra.LeftJoin(first) | algebra.Minus(first):
-            read = set().union(*map(exposed, (*children(pattern)[1:], *expressions(pattern)))) & outer
+            read = set().union(*map(exposed_variables, (*children(pattern)[1:], *expressions(pattern)))) & outer
             if read and not read <= always_bound(first):
                 return True
     return any(is_correlated(child, outer) for child in children(pattern))

@@ -22,30 +22,30 @@ def interruptibly(call: Callable[[], T], interrupt: Callable[[], None]) -> T:
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         return call()
-    heard, told = socket.socketpair()
-    with heard, told:
-        heard.setblocking(False)
-        told.setblocking(False)
-        if (previous := signal.set_wakeup_fd(told.fileno())) != -1:
+    receiver, sender = socket.socketpair()
+    with receiver, sender:
+        receiver.setblocking(False)
+        sender.setblocking(False)
+        if (previous := signal.set_wakeup_fd(sender.fileno())) != -1:
             signal.set_wakeup_fd(previous)
             return call()
         try:
-            with Deadline(abandoned=lambda: _has_sigint(heard)).interrupting(interrupt):
-                return _restoring_ctrl_c(call, heard)
+            with Deadline(abandoned=lambda: _has_sigint(receiver)).interrupting(interrupt):
+                return _restoring_ctrl_c(call, receiver)
         finally:
             signal.set_wakeup_fd(-1)
 
 
-def _restoring_ctrl_c(call: Callable[[], T], heard: socket.socket) -> T:
+def _restoring_ctrl_c(call: Callable[[], T], receiver: socket.socket) -> T:
     """Where DuckDB does notice the signal, it raises an error of its own in place of KeyboardInterrupt."""
     try:
         return call()
     finally:
-        if _has_sigint(heard):
+        if _has_sigint(receiver):
             raise KeyboardInterrupt
 
 
-def _has_sigint(heard: socket.socket) -> bool:
+def _has_sigint(receiver: socket.socket) -> bool:
     with suppress(OSError):
-        return signal.SIGINT in heard.recv(4096, socket.MSG_PEEK)
+        return signal.SIGINT in receiver.recv(4096, socket.MSG_PEEK)
     return False

@@ -82,7 +82,7 @@ class PostgresDatabase(Database):
             yield session
             checkpoint()
 
-    def tidy(self, tables: Sequence[str]) -> None:
+    def vacuum(self, tables: Sequence[str]) -> None:
         """Vacuums tables, as index-only scans need an up-to-date visibility map."""
         with suppress(psycopg.Error, Error), closing(self._connect()) as connection:
             connection.execute(f"VACUUM (SKIP_LOCKED, TRUNCATE false) {', '.join(tables)}".encode())

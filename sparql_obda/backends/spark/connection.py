@@ -203,7 +203,7 @@ class Connection:
         name = tag or secrets.token_hex(8)
         self._spark.addTag(name)
         try:
-            with deadline.interrupting(lambda: self._interrupt_aside(name)):
+            with deadline.interrupting(lambda: self._interrupt_in_background(name)):
                 yield
         except KeyboardInterrupt:
             self._interrupt(name)
@@ -219,7 +219,7 @@ class Connection:
             self._spark.interruptTag(tag)
         self._interrupting.discard(tag)
 
-    def _interrupt_aside(self, tag: str) -> None:
+    def _interrupt_in_background(self, tag: str) -> None:
         """One thread watches all deadlines, and must not wait for a server."""
         if tag not in self._interrupting:
             self._interrupting.add(tag)

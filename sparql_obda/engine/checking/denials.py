@@ -51,7 +51,7 @@ def denial_clashes(probe: Probe) -> Iterator[Finding]:
     denials = [
         constraint
         for constraint in knowledge.ontology.constraints
-        if isinstance(constraint, Denial) and probe.concerns(knowledge.names_behind(constraint.body))
+        if isinstance(constraint, Denial) and probe.concerns(knowledge.contributing_names(constraint.body))
     ]
     broken = defaultdict(list)
     for batch in in_batches(denials):

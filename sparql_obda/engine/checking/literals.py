@@ -15,7 +15,7 @@ from sparql_obda.sql.primitives import as_text
 from sparql_obda.sql.values.views import double_of, instant_of, lex_of, sort_key_of, tag_of, type_of
 
 KEY = Variable("_:value key")
-UNSURE = "?"
+UNCERTAIN = "?"
 """Starts the key of a term that may stand for the same thing as a term with another key."""
 
 _STRINGS = sorted(datatype for datatype in KNOWN_DATATYPES if contains(XSD_STRING, datatype))
@@ -28,7 +28,7 @@ def with_value_key(relation: Relation, variable: Variable, builder: PlanBuilder)
     dialect = builder.dialect
     relation, value = decoded(relation, variable, builder)
     type_, lex, tag = (as_text(view(value, dialect)) for view in (type_of, lex_of, tag_of))
-    as_written = fill("'{}' || {} || ' ' || {} || ' ' || {}", UNSURE, type_, tag, lex)
+    as_written = fill("'{}' || {} || ' ' || {} || ' ' || {}", UNCERTAIN, type_, tag, lex)
     exact = fill("'n' || {}", as_text(sort_key_of(value, dialect)))
     floating = fill("'f' || {} || ' ' || {}", type_, as_text(double_of(value, dialect)))
     instant = fill("'t' || {} || ' ' || {}", type_, as_text(instant_of(value, dialect)))

@@ -45,7 +45,7 @@ class _Tracer:
     def __init__(self, probe: Probe, lineage: Lineage, graph: Term | None) -> None:
         self._probe = probe
         self._asserted = replace(probe, scope=replace(probe.scope, entailed=False))
-        self._boundness = probe.source.knowledge
+        self._knowledge = probe.source.knowledge
         self._lineage = lineage
         self._graph = graph
         self._open: list[Triple] = []
@@ -69,7 +69,7 @@ class _Tracer:
 
     def _stored(self, fact: Fact, concept: Concept) -> Trace:
         """The fact is known to be stored, for some value of Y."""
-        derivable = (concept if isinstance(concept, str) else concept.property) in self._boundness.rules_by_head
+        derivable = (concept if isinstance(concept, str) else concept.property) in self._knowledge.rules_by_head
         if Y not in fact and not derivable:
             return Trace([_ground(fact)])
         for probe in self._asserted, self._probe:
@@ -107,7 +107,7 @@ class _Tracer:
     def _rules_for(self, triple: Triple) -> Iterator[tuple[Rule, tuple[Fact, ...]]]:
         name = triple[2] if triple[1] == Iri(RDF_TYPE) else triple[1]
         assert not isinstance(name, Literal)
-        for rule in self._boundness.rules_by_head[name_of(name)]:
+        for rule in self._knowledge.rules_by_head[name_of(name)]:
             values = {node: term for node, term in zip(rule.head, triple, strict=True) if isinstance(node, Variable)}
             if substituted([rule.head], values) == (triple,):
                 yield rule, substituted(rule.body, values)
@@ -143,7 +143,7 @@ class _Tracer:
                 yield from self._link(subject, role, object_)
 
     def _membership(self, individual: Term, concept: Concept) -> Iterator[Membership]:
-        concepts = self._probe.present(self._boundness.tbox.concepts_under(concept))
+        concepts = self._probe.present(self._knowledge.tbox.concepts_under(concept))
         for probe in self._asserted, self._probe:
             builder = PlanBuilder(probe.source)
             found, positions = probe.members(concepts, individual, builder)
@@ -152,7 +152,7 @@ class _Tracer:
                 return
 
     def _link(self, first: Term, role: Role, second: Node) -> Iterator[Link]:
-        tbox = self._boundness.tbox
+        tbox = self._knowledge.tbox
         if first == second and role.property in tbox.reflexive:
             yield Link(first, second, LOOP, role)
             return

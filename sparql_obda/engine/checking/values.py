@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sparql_obda.engine.checking.denials import places_of
 from sparql_obda.engine.checking.findings import Case, Finding, Match
-from sparql_obda.engine.checking.literals import KEY, UNSURE, with_value_key
+from sparql_obda.engine.checking.literals import KEY, UNCERTAIN, with_value_key
 from sparql_obda.engine.checking.probe import (
     GRAPH,
     LABEL,
@@ -100,8 +100,8 @@ def functional_breaches(probe: Probe, literals_only: bool) -> Iterator[Finding]:
         # Terms are read only for the few subjects that have several.
         rows = with_value_key(_of_several(edges, builder), Y, builder)
         (label,), (key,) = columns_of(rows.bindings[LABEL]), columns_of(rows.bindings[KEY])
-        sure = fill("count(DISTINCT CASE WHEN {0} NOT LIKE '{1}%' THEN {0} END) > 1", key, UNSURE)
-        verdict = fill("min({}) || CASE WHEN {} THEN ' functional' ELSE ' several values' END", label, sure)
+        differ = fill("count(DISTINCT CASE WHEN {0} NOT LIKE '{1}%' THEN {0} END) > 1", key, UNCERTAIN)
+        verdict = fill("min({}) || CASE WHEN {} THEN ' functional' ELSE ' several values' END", label, differ)
         found = probe.samples(
             grouped(rows, _SUBJECT, verdict, fill("count(DISTINCT {}) > 1", key), builder), (X, GRAPH), builder
         )
@@ -234,6 +234,6 @@ def _functional_case(probe: Probe, role: Role, row: Row) -> Case:
     edges = with_value_key(_edges(probe, role, subject, Y, builder), Y, builder)
     found = probe.rows(edges, (KEY, Y, GRAPH), builder)
     by_key = {lexical(key): bound(value) for key, value, name in found if name == graph}
-    values = [by_key[key] for key in sorted(by_key, key=lambda key: (key.startswith(UNSURE), key))[:2]]
+    values = [by_key[key] for key in sorted(by_key, key=lambda key: (key.startswith(UNCERTAIN), key))[:2]]
     individuals = tuple(term for term in (subject, *values) if not isinstance(term, Literal))
     return Case(graph, individuals, tuple(Match((role_fact(role, subject, value),)) for value in values))

@@ -105,7 +105,7 @@ class Stages:
 
     def _block(self, derivation: Derivation, plan: CoverPlan, n: int) -> Data:
         block = plan.blocks[n]
-        alone = replace(plan, head=block.head, blocks=(block,), sizes=(plan.sizes[n],), affordable=(True,))
+        alone = replace(plan, head=block.head, blocks=(block,), sizes=(plan.sizes[n],), cheap_in_full=(True,))
         joins = [self._fragment(fragment) for fragment in block.fragments]
         return {"head": list(map(str, block.head)), "joins": joins, **self._sizes(derivation, alone, plan.sizes[n])}
 

@@ -15,7 +15,7 @@ from sparql_obda.rdf.encoding import TermType
 _PARTS = (("type", pa.int16()), ("lex", pa.string()), ("tag", pa.string()))
 
 
-class Known(NamedTuple):
+class ResultColumn(NamedTuple):
     """The statically known type and tag of a result column. Without a type column, a null `lex` may mean unbound."""
 
     type: int | None = None
@@ -30,13 +30,13 @@ class Known(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def sent_schema(places: tuple[Known, ...]) -> pa.Schema:
+def sent_schema(places: tuple[ResultColumn, ...]) -> pa.Schema:
     """Return the schema of the statement's result. With no terms it has one dummy column, to count rows."""
     fields = [(f"{_PARTS[n][0]}{place}", _PARTS[n][1]) for place, known in enumerate(places) for n in known.sent()]
     return pa.schema(fields or [("one", pa.int16())])
 
 
-def padded(batch: pa.RecordBatch, places: Sequence[Known]) -> pa.RecordBatch:
+def restore_columns(batch: pa.RecordBatch, places: Sequence[ResultColumn]) -> pa.RecordBatch:
     if not places:
         return batch
     sent, columns, rows = iter(batch.columns), [], batch.num_rows
@@ -50,7 +50,7 @@ def padded(batch: pa.RecordBatch, places: Sequence[Known]) -> pa.RecordBatch:
     return pa.RecordBatch.from_arrays(columns, [f"{name}{n}" for n in range(len(places)) for name, _ in _PARTS])
 
 
-def _types(known: Known, lex: pa.Array) -> pa.Array:
+def _types(known: ResultColumn, lex: pa.Array) -> pa.Array:
     bound = lex.buffers()[0] if known.nullable else None
     numbers = np.full(lex.offset + len(lex), known.type, np.int16)
     if known.non_finite:

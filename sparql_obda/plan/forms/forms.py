@@ -80,7 +80,7 @@ def constants_in(forms: Iterable[Id]) -> frozenset[Term]:
     return sets[0] if len(sets) == 1 else frozenset().union(*sets)
 
 
-def bare(form: Form) -> Form:
+def undecoded(form: Form) -> Form:
     """Without what could be fetched again."""
     return replace(form, value=None) if isinstance(form, Id) and form.value is not None else form
 
@@ -92,7 +92,7 @@ def is_bound(form: Form) -> Sql:
     return slots.is_bound(form) if isinstance(form, Value) else fill("({} IS NOT NULL)", columns_of(form)[0])
 
 
-def surely_bound(form: Form) -> Form:
+def non_nullable(form: Form) -> Form:
     """For rows that have passed `is_bound`."""
     return form if isinstance(form, Constant) else replace(form, nullable=False)
 

@@ -106,7 +106,7 @@ def cells_of(term: Term, shape: TermShape, dialect: Dialect) -> tuple[str, ...] 
     return None if None in cells else tuple(value for value in cells if value is not None)
 
 
-def meet(a: TermShape, b: TermShape) -> bool:
+def may_overlap(a: TermShape, b: TermShape) -> bool:
     """False only if no term has both shapes."""
     if a is b:
         return True

@@ -12,7 +12,7 @@ from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, fill, separated
 from sparql_obda.sql.primitives import TRUE, bind, case, matches, percent_encoded, when
 from sparql_obda.sql.types import DECIMALS, DOUBLE, MOMENTS, NUMBERS, Raw
-from sparql_obda.sql.values.raw import is_ordinary, text_of
+from sparql_obda.sql.values.raw import is_finite_raw, text_of
 from sparql_obda.sql.values.slots import TIME_TYPES, USUAL_TAGS, Slot, Value
 from sparql_obda.sql.values.values import native_value
 from sparql_obda.sql.values.views import type_constant
@@ -43,7 +43,7 @@ def written_value(shape: TermShape, columns: Sequence[Sql], nullable: bool, dial
     lex = concatenated(shape, columns, dialect)
     if shape.type is TermType.BLANK and shape.among is None:
         lex = fill("('b' || {})", bind(dialect, lex, lambda text: percent_encoded(dialect, text, IN_LABEL, "_")))
-    ordinary = is_ordinary(shape.kinds[0], columns[0], dialect) if len(shape.types) > 1 else TRUE
+    ordinary = is_finite_raw(shape.kinds[0], columns[0], dialect) if len(shape.types) > 1 else TRUE
     types = frozenset({shape.type}) if ordinary == TRUE else shape.types
     slots = {}
     if len(types) > 1:
@@ -68,7 +68,7 @@ def typed_value(shape: TermShape, columns: Sequence[Sql], nullable: bool, dialec
     elif kind in MOMENTS and shape.type in TIME_TYPES:
         assert kind is not None
         parsed[Slot.INSTANT] = dialect.scaled_raw(kind, column)
-    ordinary = is_ordinary(shape.kinds[0], column, dialect)
+    ordinary = is_finite_raw(shape.kinds[0], column, dialect)
     return replace(value, slots={**value.slots, **{slot: when(ordinary, sql) for slot, sql in parsed.items() if sql}})
 
 

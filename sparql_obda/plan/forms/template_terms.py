@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sparql_obda.plan.forms.shapes import TermShape, cells_of, common, listed, meet
+from sparql_obda.plan.forms.shapes import TermShape, cells_of, common, listed, may_overlap
 from sparql_obda.plan.forms.spelling import typed_value, written_value
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import TermType
@@ -106,8 +106,8 @@ def is_among(form: TemplateTerm, terms: Sequence[Term], dialect: Dialect) -> Sql
     return any_of(*tests)
 
 
-def are_apart(a: TemplateTerm, b: TemplateTerm) -> bool:
-    return not any(meet(x, y) for x in a.shapes for y in b.shapes)
+def are_disjoint(a: TemplateTerm, b: TemplateTerm) -> bool:
+    return not any(may_overlap(x, y) for x in a.shapes for y in b.shapes)
 
 
 def in_shape(form: TemplateTerm, shape: TermShape, dialect: Dialect) -> tuple[Sql, ...]:
@@ -159,7 +159,7 @@ def aligned(
 
 def mixed(shapes: Sequence[TermShape], number: Numbering) -> TemplateTerm | None:
     """A form, still without columns, for shapes of different skeletons. None if two can give the same term."""
-    if any(itertools.starmap(meet, itertools.combinations(shapes, 2))):
+    if any(itertools.starmap(may_overlap, itertools.combinations(shapes, 2))):
         return None
     return TemplateTerm(tuple(shapes), (), False, tuple(map(number, shapes)) if len(shapes) > 1 else ())
 

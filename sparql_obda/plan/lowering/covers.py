@@ -30,11 +30,11 @@ class CoverLowering:
 
     def plan(self, plan: CoverPlan) -> Relation:
         blocks = []
-        for block, rows, affordable in zip(plan.blocks, plan.sizes, plan.affordable, strict=True):
+        for block, rows, cheap_in_full in zip(plan.blocks, plan.sizes, plan.cheap_in_full, strict=True):
             joined = self.conjunction([self.fragment(fragment) for fragment in block.fragments], block.head)
             relation = distinct(joined, self.builder)
             nested = len(plan.blocks) > 1 and len(block.fragments) > 1
-            estimated = nested and affordable and rows > _FEW_ROWS
+            estimated = nested and cheap_in_full and rows > _FEW_ROWS
             blocks.append(with_row_estimate(relation, self.builder, rows) if estimated else relation)
         return distinct(self.conjunction(blocks, plan.head), self.builder)
 

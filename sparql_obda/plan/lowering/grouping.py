@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from sparql_obda.plan import nodes
-from sparql_obda.plan.forms.forms import Form, Id, bare, columns_of
+from sparql_obda.plan.forms.forms import Form, Id, columns_of, undecoded
 from sparql_obda.plan.forms.template_terms import TemplateTerm
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.raw_filters import ordered_column
@@ -59,7 +59,7 @@ def _grouped(rows: Relation, pattern: Group, keys: tuple[Variable, ...], context
         return [_aggregate(aggregate, pattern, evaluator, columns, context) for _, aggregate in pattern.aggregates]
 
     rows, compiled = evaluated(rows, expressions(pattern), context, aggregates)
-    outputs = Outputs({key: bare(rows.bindings[key]) for key in keys if key in rows.bindings})
+    outputs = Outputs({key: undecoded(rows.bindings[key]) for key in keys if key in rows.bindings})
     grouping = outputs.columns
     names = [{name: outputs.add(sql, name) for name, sql in calls.items()} for calls, _ in compiled]
     if not grouping:
@@ -76,7 +76,7 @@ def _grouped(rows: Relation, pattern: Group, keys: tuple[Variable, ...], context
 
 
 def _key_columns(rows: Relation, keys: tuple[Variable, ...]) -> list[Sql]:
-    return [sql for key in keys if key in rows.bindings for sql in columns_of(bare(rows.bindings[key]))]
+    return [sql for key in keys if key in rows.bindings for sql in columns_of(undecoded(rows.bindings[key]))]
 
 
 def _aggregate(

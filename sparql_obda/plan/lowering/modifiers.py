@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from sparql_obda.plan.forms.forms import bare, columns_of
+from sparql_obda.plan.forms.forms import columns_of, undecoded
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.raw_filters import ordered_column
 from sparql_obda.plan.lowering.scalars import Evaluator, evaluated
@@ -69,13 +69,15 @@ def slice_(pattern: algebra.Slice, context: Context) -> Relation:
             raise builder.dialect.unsupported(f"LIMIT or OFFSET past {largest:,} rows")
         limit = None
     if not context.partition:
-        relation = replace(relation, bindings={variable: bare(form) for variable, form in relation.bindings.items()})
+        relation = replace(
+            relation, bindings={variable: undecoded(form) for variable, form in relation.bindings.items()}
+        )
         window = sliced(relation, builder, limit, offset)
-        return window if offset or limit is None else _unless_a_part_suffices(window, pattern.pattern, limit, context)
+        return window if offset or limit is None else _with_limit_shortcut(window, pattern.pattern, limit, context)
     relation = context.completed(relation)
     if relation.empty:
         return EMPTY
-    partition = [sql for variable in context.partition for sql in columns_of(bare(relation.bindings[variable]))]
+    partition = [sql for variable in context.partition for sql in columns_of(undecoded(relation.bindings[variable]))]
     outputs, alias = Outputs(relation.bindings), builder.fresh()
     place = Column(alias, outputs.add(row_number(partition, sort_keys(relation.order), VOLATILE), "place"))
     ranked = outputs.read(relation.select(outputs.columns), alias, relation.distinct)
@@ -93,7 +95,7 @@ def _asserted_suffice(pattern: algebra.Pattern, needed: int, context: Context) -
     return context.builder.source.statistics.fewest_matches(named, context.scope) >= needed
 
 
-def _unless_a_part_suffices(window: Relation, pattern: algebra.Pattern, limit: int, context: Context) -> Relation:
+def _with_limit_shortcut(window: Relation, pattern: algebra.Pattern, limit: int, context: Context) -> Relation:
     """A first look at a mapped database must not wait until all its triples are rid of duplicates."""
     builder, nodes = context.builder, _lone_triple(pattern)
     if nodes is None or (isinstance(nodes[1], Iri) and nodes[1].value != RDF_TYPE):

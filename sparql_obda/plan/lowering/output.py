@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from sparql_obda.formats.results.padding import Known
+from sparql_obda.formats.results.padding import ResultColumn
 from sparql_obda.plan.forms.forms import TYPE_SHIFT, Form, Id, constants_in
 from sparql_obda.plan.forms.template_terms import TemplateTerm, value_of
 from sparql_obda.plan.lowering.steps import Fetch
@@ -27,27 +27,27 @@ _LONGEST_TAG = 100
 
 class Output(NamedTuple):
     plan: Plan
-    places: tuple[Known, ...] = ()
+    places: tuple[ResultColumn, ...] = ()
     """For each term of a row."""
 
 
 def output(relation: Relation, variables: Sequence[Variable], builder: PlanBuilder) -> Output:
-    """Select the terms of an answer. There is no column for a type or a tag that `padded` can put back."""
-    relation, terms = _spelled(relation, variables, builder)
-    places = tuple(_known(relation.bindings.get(v), term) for v, term in zip(variables, terms, strict=True))
+    """Select the terms of an answer. There is no column for a type or a tag that `restore_columns` can put back."""
+    relation, terms = _decoded(relation, variables, builder)
+    places = tuple(_described(relation.bindings.get(v), term) for v, term in zip(variables, terms, strict=True))
     return Output(Plan(_select(relation, terms, places, builder)), places)
 
 
 def term_select(relation: Relation, variables: Sequence[Variable], builder: PlanBuilder) -> Node:
     """Select the columns type, lex and tag of each variable in turn, or one column if there are no variables."""
-    return _select(*_spelled(relation, variables, builder), [Known()] * len(variables), builder)
+    return _select(*_decoded(relation, variables, builder), [ResultColumn()] * len(variables), builder)
 
 
 def fetch(relation: Relation, variables: Sequence[Variable], most: int, builder: PlanBuilder) -> Fetch:
     return Fetch(Slice(term_select(relation, variables, builder), most), tuple(variables))
 
 
-def _select(relation: Relation, terms: Sequence[Value], places: Sequence[Known], builder: PlanBuilder) -> Node:
+def _select(relation: Relation, terms: Sequence[Value], places: Sequence[ResultColumn], builder: PlanBuilder) -> Node:
     columns = []
     for place, (term, known) in enumerate(zip(terms, places, strict=True)):
         parts = term_columns(term, builder.dialect)
@@ -55,18 +55,18 @@ def _select(relation: Relation, terms: Sequence[Value], places: Sequence[Known],
     return relation.select(columns, ordered=True)
 
 
-def _known(form: Form | None, term: Value) -> Known:
+def _described(form: Form | None, term: Value) -> ResultColumn:
     tags: set[str | None] = {USUAL_TAGS.get(type_) if Slot.TAG not in term.slots else None for type_ in term.types}
     if isinstance(form, TemplateTerm):
         tags = {shape.tag for shape in form.shapes}
     tag = tags.pop() if len(tags) == 1 else None
     tag = tag if len(tag or "") <= _LONGEST_TAG else None
     if isinstance(form, TemplateTerm) and len(form.shapes) == 1:
-        return Known(form.shapes[0].type, tag, term.nullable, non_finite=len(term.types) > 1)
-    return Known(min(term.types) if len(term.types) == 1 else None, tag, term.nullable)
+        return ResultColumn(form.shapes[0].type, tag, term.nullable, non_finite=len(term.types) > 1)
+    return ResultColumn(min(term.types) if len(term.types) == 1 else None, tag, term.nullable)
 
 
-def _spelled(relation: Relation, variables: Sequence[Variable], builder: PlanBuilder) -> tuple[Relation, list[Value]]:
+def _decoded(relation: Relation, variables: Sequence[Variable], builder: PlanBuilder) -> tuple[Relation, list[Value]]:
     dialect = builder.dialect
     relation = relation.project(set(variables))
     ids = {variable: form for variable, form in relation.bindings.items() if isinstance(form, Id)}

@@ -22,7 +22,7 @@ from sparql_obda.plan.relations.unions import aligned, union
 from sparql_obda.rdf.terms import Iri, Node, Variable
 from sparql_obda.reasoning.rewriting.cq import TripleAtom
 from sparql_obda.sparql import algebra
-from sparql_obda.sparql.passes.paths import spelled_out
+from sparql_obda.sparql.passes.paths import expand_path
 from sparql_obda.sparql.passes.uses import mark_hidden
 from sparql_obda.sql.expression import call, fill
 from sparql_obda.sql.types import TEXT
@@ -74,7 +74,7 @@ def _through_ontology(subject: Node, path: algebra.RepeatedPath, object_: Node, 
     return matching_rows([end], [(term,) for term in reached], context.builder)
 
 
-def contested_end(pattern: algebra.Pattern, context: Context) -> Variable | None:
+def alternative_start(pattern: algebra.Pattern, context: Context) -> Variable | None:
     """The variable end of a costly recursion from a constant, whose values may be the better start."""
     if (
         not isinstance(pattern, algebra.PathPattern)
@@ -146,7 +146,7 @@ class _Closure:
 
     def _steps(self, path: algebra.Path) -> Relation:
         context, ends = self._context, frozenset({self._middle, self._end})
-        pattern = mark_hidden(spelled_out(self._middle, path, self._end, lambda: self._builder.variable("step")), ends)
+        pattern = mark_hidden(expand_path(self._middle, path, self._end, lambda: self._builder.variable("step")), ends)
         steps = context.lower(pattern, as_set=True, seed=None, sideways=None)
         return in_each_graph(steps, context.scope, self._builder).project({*ends, *self._graph})
 
@@ -164,8 +164,10 @@ class _Closure:
     def _zero_length_starts(self, subject: Node, starts: Relation | None) -> Relation:
         """Where a path of length zero can start: at a constant, or else at any subject or object in the graph."""
         context, builder = self._context, self._builder
-        sure = not isinstance(subject, Variable) or (context.sideways is not None and subject in context.sideways.nodes)
-        if starts is not None and sure:
+        in_graph = not isinstance(subject, Variable) or (
+            context.sideways is not None and subject in context.sideways.nodes
+        )
+        if starts is not None and in_graph:
             return starts
         scope, predicate = replace(context.scope, entailed=False), builder.variable("property")
         sides = ((self._start, predicate, self._end), (self._end, predicate, self._start))

@@ -10,11 +10,11 @@ from sparql_obda.plan.lowering.bgp import lower_bgp
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.differences import with_differences
 from sparql_obda.plan.lowering.grouping import lower_group
-from sparql_obda.plan.lowering.paths import contested_end, lower_path
+from sparql_obda.plan.lowering.paths import alternative_start, lower_path
 from sparql_obda.plan.lowering.raw_filters import raw_condition
 from sparql_obda.plan.lowering.scalars import ROW, Evaluator, evaluated, exists
 from sparql_obda.plan.lowering.services import lower_service
-from sparql_obda.plan.lowering.sideways_bindings import passed_on, wanted, with_sideways_bindings
+from sparql_obda.plan.lowering.sideways_bindings import sideways_operands, useful_variables, with_sideways_bindings
 from sparql_obda.plan.lowering.zero_length_paths import needs_seed
 from sparql_obda.plan.relations.joins import anti_join, bind, join, left_join
 from sparql_obda.plan.relations.operators import close, decoded, numbered
@@ -49,7 +49,7 @@ def _labelled(pattern: Pattern, context: Context) -> Relation:
     checkpoint()
     if context.seed is not None and not needs_seed(pattern, context.seed.variables):
         context = replace(context, seed=None)
-    if context.around and not isinstance(pattern, algebra.Bgp) and not passed_on(pattern):
+    if context.around and not isinstance(pattern, algebra.Bgp) and not sideways_operands(pattern):
         context = replace(context, around=None)
     match pattern:
         case algebra.Bgp():
@@ -89,8 +89,8 @@ def _labelled(pattern: Pattern, context: Context) -> Relation:
 def _join(pattern: algebra.Join, context: Context) -> Relation:
     """Parts that can use the others' bindings come last; each part then joins one that shares a variable, if any."""
     builder = context.builder
-    contested = {id(part): end for part in pattern.parts if (end := contested_end(part, context)) is not None}
-    waiting = [part for part in pattern.parts if id(part) in contested] + list(filter(wanted, pattern.parts))
+    contested = {id(part): end for part in pattern.parts if (end := alternative_start(part, context)) is not None}
+    waiting = [part for part in pattern.parts if id(part) in contested] + list(filter(useful_variables, pattern.parts))
     done = [part for part in pattern.parts if not any(part is other for other in waiting)]
     relations = _lowered_parts(done, context)
     result = UNIT
@@ -98,7 +98,11 @@ def _join(pattern: algebra.Join, context: Context) -> Relation:
         linked = (n for n, other in enumerate(relations) if not result.bindings.keys().isdisjoint(other.bindings))
         result = join(result, relations.pop(next(linked, 0)), builder)
     while waiting:
-        linked = (n for n, part in enumerate(waiting) if id(part) in contested or wanted(part) & result.bindings.keys())
+        linked = (
+            n
+            for n, part in enumerate(waiting)
+            if id(part) in contested or useful_variables(part) & result.bindings.keys()
+        )
         part = waiting.pop(next(linked, 0))
         result, sideways = with_sideways_bindings(
             result, algebra.Join(tuple(done)), part, context, contested.get(id(part))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sparql_obda.errors import LimitError
-from sparql_obda.plan.forms.forms import Constant, has_type, is_bound, surely_bound
+from sparql_obda.plan.forms.forms import Constant, has_type, is_bound, non_nullable
 from sparql_obda.plan.lowering.context import Context, Job
 from sparql_obda.plan.lowering.output import Output, output
 from sparql_obda.plan.lowering.paths import closure
@@ -110,7 +110,7 @@ def _with_estimates(result: Output, pattern: algebra.Pattern, context: Context) 
     if scope.names or len(covers) < len(chosen):
         return result
     facts = context.builder.source.statistics.fewest_matches(None, GraphScope())
-    in_order = context.builder.dialect.obeys_join_order and all(cover.sure for cover in covers)
+    in_order = context.builder.dialect.obeys_join_order and all(cover.reliable_order for cover in covers)
     selectivity = max(cover.rows for cover in covers) / facts if facts else math.inf
     return result._replace(plan=Plan(result.plan.root, in_order, selectivity))
 
@@ -127,7 +127,7 @@ def _described(query: algebra.DescribeQuery, context: Context) -> Relation:
         for variable in variables.intersection(found.bindings):
             part = rows.read(builder).project({variable}).renamed({variable: subject})
             form = part.bindings[subject]
-            parts.append(part.where(is_bound(form)).binding(subject, surely_bound(form)))
+            parts.append(part.where(is_bound(form)).binding(subject, non_nullable(form)))
     resources = distinct(union(parts, builder), builder)
 
     middle = builder.variable("middle")

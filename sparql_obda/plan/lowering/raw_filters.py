@@ -17,7 +17,7 @@ from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, fill
 from sparql_obda.sql.primitives import all_of, any_of
 from sparql_obda.sql.types import MOMENTS, NUMBERS, Raw
-from sparql_obda.sql.values.raw import cell, constant, is_canonical, is_ordinary
+from sparql_obda.sql.values.raw import cell, constant, is_canonical, is_finite_raw
 from sparql_obda.sql.values.slots import EXACT_TYPES, TIME_TYPES
 
 _MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<=", "SAMETERM": "SAMETERM"}
@@ -74,4 +74,4 @@ def _compared(form: TemplateTerm, operator: str, term: Term, dialect: Dialect) -
     if value is None:
         return None
     test = fill("{} {} {}", column, "<>" if operator == "!=" else operator, constant(kind, value, dialect))
-    return test if operator == "=" else all_of(test, is_ordinary(own, column, dialect))
+    return test if operator == "=" else all_of(test, is_finite_raw(own, column, dialect))

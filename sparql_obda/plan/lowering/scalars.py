@@ -19,7 +19,7 @@ from sparql_obda.plan.relations.relation import Outputs, Relation
 from sparql_obda.rdf.encoding import LITERAL_TYPES, RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
 from sparql_obda.sparql.algebra import Call, Exists, Expression
-from sparql_obda.sparql.bindings import exposed
+from sparql_obda.sparql.bindings import exposed_variables
 from sparql_obda.sparql.traversal import subexpressions
 from sparql_obda.sql.expression import VOLATILE, Sql, fill
 from sparql_obda.sql.functions.context import ExpressionContext
@@ -78,7 +78,7 @@ def exists(relation: Relation, test: Exists, context: Context) -> tuple[Relation
     """The condition that the pattern matches, with the values of the relation's row substituted."""
     builder = context.builder
     relation = context.completed(relation)
-    outer = frozenset(exposed(test.pattern) & relation.bindings.keys())
+    outer = frozenset(exposed_variables(test.pattern) & relation.bindings.keys())
     starts = {variable for variable in outer if can_start(relation.bindings[variable], context)}
     if not needs_seed(test.pattern, outer, starts):
         relation, sideways = with_sideways_bindings(relation, None, test.pattern, context)

@@ -17,7 +17,7 @@ from sparql_obda.plan.relations.tables import constant_table
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.sparql.algebra import Service
-from sparql_obda.sparql.bindings import always_bound, exposed
+from sparql_obda.sparql.bindings import always_bound, exposed_variables
 
 MOST_BINDINGS = 1000
 """With more, sending them ahead is unlikely to save work."""
@@ -27,7 +27,7 @@ MOST_ENDPOINTS = 100
 def lower_service(service: Service, context: Context) -> Relation:
     builder = context.builder
     if context.seed is not None:
-        names = ", ".join(sorted(map(str, context.seed.variables & exposed(service))))
+        names = ", ".join(sorted(map(str, context.seed.variables & exposed_variables(service))))
         raise QueryError(
             f"SERVICE {service.endpoint} inside EXISTS would have to be asked anew for each value of {names}, which is "
             "not supported: move the FILTER, BIND, OPTIONAL, MINUS or LIMIT that depends on it out of the SERVICE"

@@ -23,24 +23,24 @@ from sparql_obda.sparql.algebra import (
     Service,
     Union,
 )
-from sparql_obda.sparql.bindings import exposed
+from sparql_obda.sparql.bindings import exposed_variables
 from sparql_obda.sparql.traversal import children
 
 MOST_FETCHED = 10_000
 """The most rows that are fetched to be written into the statement."""
 
 
-def wanted(pattern: Pattern) -> set[Variable]:
+def useful_variables(pattern: Pattern) -> set[Variable]:
     """Return the variables whose values would save work: the ends of a recursion, and those of a SERVICE."""
     match pattern:
         case PathPattern(Variable() as subject, RepeatedPath(), Variable() as object_):
             return {subject, object_}
         case Service():
-            return exposed(pattern)
-    return set().union(*map(wanted, passed_on(pattern)))
+            return exposed_variables(pattern)
+    return set().union(*map(useful_variables, sideways_operands(pattern)))
 
 
-def passed_on(pattern: Pattern) -> tuple[Pattern, ...]:
+def sideways_operands(pattern: Pattern) -> tuple[Pattern, ...]:
     """Return the operands to which the pattern may pass on the bindings that it is given."""
     if isinstance(pattern, Join | Union):
         return children(pattern)
@@ -54,7 +54,7 @@ def with_sideways_bindings(
 
     `also` is one more variable whose values the pattern can use.
     """
-    if relation.empty or {*wanted(pattern), also}.isdisjoint(relation.bindings):
+    if relation.empty or {*useful_variables(pattern), also}.isdisjoint(relation.bindings):
         return relation, None
     builder = context.builder
     deterministic = not _has_service(pattern) or is_deterministic(relation.select(Outputs(relation.bindings).columns))
@@ -73,10 +73,10 @@ def with_sideways_bindings(
 
 
 def _has_service(pattern: Pattern) -> bool:
-    return isinstance(pattern, Service) or any(map(_has_service, passed_on(pattern)))
+    return isinstance(pattern, Service) or any(map(_has_service, sideways_operands(pattern)))
 
 
 def _nodes(pattern: Pattern) -> set[Variable]:
     if isinstance(pattern, Bgp):
         return {node for t in pattern.triples for node in (t.subject, t.object) if isinstance(node, Variable)}
-    return set() if isinstance(pattern, Union) else set().union(*map(_nodes, passed_on(pattern)))
+    return set() if isinstance(pattern, Union) else set().union(*map(_nodes, sideways_operands(pattern)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sparql_obda.plan.forms.forms import Constant, Form, Id, has_type, is_bound, surely_bound
+from sparql_obda.plan.forms.forms import Constant, Form, Id, has_type, is_bound, non_nullable
 from sparql_obda.plan.parameters import FreshLabel
 from sparql_obda.plan.relations.operators import numbered, share
 from sparql_obda.plan.relations.relation import EMPTY, Relation
@@ -59,6 +59,6 @@ def instantiate(template: Template, solutions: Relation, builder: PlanBuilder) -
                 relation = EMPTY
                 break
             relation = relation.where(is_bound(form) if form.types <= allowed else has_type(form, allowed))
-            forms[position] = surely_bound(form)
+            forms[position] = non_nullable(form)
         branches.append(relation if relation.empty else replace(relation, bindings=forms, distinct=False))
     return union(branches, builder)

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 from collections.abc import Set
 
-from sparql_obda.plan.forms.forms import Form, is_bound, surely_bound
+from sparql_obda.plan.forms.forms import Form, is_bound, non_nullable
 from sparql_obda.plan.lowering.context import Context
-from sparql_obda.plan.lowering.sideways_bindings import passed_on
+from sparql_obda.plan.lowering.sideways_bindings import sideways_operands
 from sparql_obda.plan.relations.joins import bind
 from sparql_obda.plan.relations.operators import distinct
 from sparql_obda.plan.relations.relation import Relation
@@ -51,7 +51,7 @@ def with_substituted_ends(pairs: Relation, pattern: algebra.PathPattern, context
     branches = [pairs]
     for end in sorted(ends & seed.variables, key=str):
         rows = seed.rows.read(builder).project({*context.partition, *seed.variables})
-        value = surely_bound(rows.bindings[end])
+        value = non_nullable(rows.bindings[end])
         rows = rows.where(is_bound(rows.bindings[end])).binding(end, value)
         for other in ends - {end}:
             rows = bind(rows, other, value, builder)
@@ -67,7 +67,7 @@ def _needs_outer_ends(pattern: algebra.Pattern, outer: Set[Variable], starts: Se
     if isinstance(pattern, algebra.Join) and sum(not isinstance(part, algebra.Bgp) for part in pattern.parts) > 1:
         # One part may pass its bindings to another.
         starts = frozenset()
-    passed = set(map(id, passed_on(pattern)))
+    passed = set(map(id, sideways_operands(pattern)))
     return any(_needs_outer_ends(child, outer, starts if id(child) in passed else set()) for child in children(pattern))
 
 

@@ -21,13 +21,13 @@ def stage_shared_tables(plan: Plan, dialect: Dialect) -> Plan:
         match node:
             case Fixpoint() if not dialect.recursion:
                 return replace(node, staged=True)
-            case Materialise() if not dialect.materialises and _is_unrepeatable(node):
+            case Materialise() if not dialect.materialises and _is_nondeterministic(node):
                 return replace(node, staged=True)
         return node
 
     return plan if dialect.recursion and dialect.materialises else replace(plan, root=rewrite(plan.root, rule))
 
 
-def _is_unrepeatable(table: Materialise) -> bool:
+def _is_nondeterministic(table: Materialise) -> bool:
     """The shared tables that it reads have been staged already if they are."""
     return any(may_vary(node, VOLATILE | NUMBERS_ROWS) for node in walk(table, into_shared=False))

@@ -170,7 +170,7 @@ def _comparable(left: Relation, right: Relation, builder: PlanBuilder) -> tuple[
         if (
             isinstance(a, TemplateTerm)
             and isinstance(b, TemplateTerm)
-            and (a.shapes == b.shapes or template_terms.are_apart(a, b))
+            and (a.shapes == b.shapes or template_terms.are_disjoint(a, b))
         ):
             pass
         elif isinstance(a, TemplateTerm) and isinstance(b, TemplateTerm) and (raw := aligned_columns([a, b], builder)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from sparql_obda.plan import nodes
-from sparql_obda.plan.forms.forms import Constant, Form, Id, bare
+from sparql_obda.plan.forms.forms import Constant, Form, Id, undecoded
 from sparql_obda.plan.forms.template_terms import TemplateTerm, value_of
 from sparql_obda.plan.printer import sort_keys
 from sparql_obda.plan.relations.relation import EMPTY, Outputs, Relation
@@ -106,7 +106,7 @@ def numbered(relation: Relation, builder: PlanBuilder) -> tuple[Shared, Variable
 def keyed(relation: Relation, builder: PlanBuilder) -> dict[Variable, Form]:
     """Return the bindings in forms whose columns are equal exactly when the terms are the same."""
     return {
-        variable: values.canonical(form, builder.dialect) if isinstance(form, Value) else bare(form)
+        variable: values.canonical(form, builder.dialect) if isinstance(form, Value) else undecoded(form)
         for variable, form in relation.bindings.items()
     }
 

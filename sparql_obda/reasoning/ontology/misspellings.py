@@ -15,7 +15,7 @@ _MEANINGFUL = (SCHEMA_PROPERTIES - FACETS) | SCHEMA_CLASSES | {RDF_TYPE}
 _BY_LOCAL_NAME = {name.partition("#")[2].lower(): name for name in sorted(_MEANINGFUL)}
 
 
-def meant_by(name: str) -> str | None:
+def intended_term(name: str) -> str | None:
     """Return the term from which the name differs only by case, by https, or by a mix-up of rdf:, rdfs: and owl:."""
     if not name.startswith(_NAMESPACES) or name in _MEANINGFUL:
         return None
@@ -26,5 +26,5 @@ def misspellings(names: Iterable[str]) -> list[Problem]:
     return [
         Problem(name, f"<{name}> means nothing here: did you mean {short_name(meant)}, <{meant}>?")
         for name in names
-        if (meant := meant_by(name)) is not None
+        if (meant := intended_term(name)) is not None
     ]

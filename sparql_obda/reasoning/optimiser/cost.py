@@ -80,19 +80,19 @@ class CostModel:
 
     def atom(self, atom: Atom) -> tuple[Size, Operand]:
         if atom not in self._atoms:
-            extent, constants = self.statistics.extent(atom), self.constants
-            size = atom_size(atom, extent, self.statistics.summary, self._kinds)
+            stats, constants = self.statistics.stats(atom), self.constants
+            size = atom_size(atom, stats, self.statistics.summary, self._kinds)
             if atom in self._measured:
                 rows = self._measured[atom]
                 size = Size(rows, dict.fromkeys(size.values, rows), size.distributions)
-            cost = extent.rows * constants.scan
+            cost = stats.rows * constants.scan
             if isinstance(atom, KindAtom):
                 # Each kind is looked up, or each node is tested against the list.
                 cost += min(len(atom.kinds) * constants.probe, self._nodes * constants.unique)
             if len(size.values) < len(atom.nodes):
-                cost = min(cost, extent.branches * constants.probe + size.rows * constants.scan)
-            cost += extent.branches * constants.branch
-            operand = Operand(max(size.rows, 1), frozenset(size.values), cost, extent.branches, extent.unique, True)
+                cost = min(cost, stats.branches * constants.probe + size.rows * constants.scan)
+            cost += stats.branches * constants.branch
+            operand = Operand(max(size.rows, 1), frozenset(size.values), cost, stats.branches, stats.unique, True)
             self._atoms[atom] = size, operand
         return self._atoms[atom]
 

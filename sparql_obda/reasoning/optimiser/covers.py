@@ -45,9 +45,9 @@ class CoverPlan:
     rows: float
     sizes: tuple[float, ...] = ()
     """The estimated rows of each block."""
-    affordable: tuple[bool, ...] = ()
+    cheap_in_full: tuple[bool, ...] = ()
     """For each block, whether computing it in full costs no more than the whole plan, which may only probe it."""
-    sure: bool = False
+    reliable_order: bool = False
     """Whether the join order rests on no estimate known to be unreliable, so that it may be forced on the database."""
 
 
@@ -146,8 +146,8 @@ class CoverSearch:
             tables = [frozenset(self._head)]
         cost += self._model.ordering([*tables, *(frozenset({variable}) for variable in self._head)])
         ordered = [blocks[n] for n in joined.order]
-        sizes, affordable = tuple(b.operand.rows for b in ordered), tuple(b.operand.cost <= cost for b in ordered)
-        plan = CoverPlan(self._head, tuple(b.jucq for b in ordered), cover, cost, result, sizes, affordable)
+        sizes, cheap_in_full = tuple(b.operand.rows for b in ordered), tuple(b.operand.cost <= cost for b in ordered)
+        plan = CoverPlan(self._head, tuple(b.jucq for b in ordered), cover, cost, result, sizes, cheap_in_full)
         return plan if self._price is None else replace(plan, cost=self._price(plan))
 
     def _decoding(self, rows: float) -> float:

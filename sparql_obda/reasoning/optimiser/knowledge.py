@@ -76,12 +76,12 @@ class Knowledge:
     def reads(self) -> Mapping[Rule, Reads]:
         return rule_reads(self.ontology.rules, self.tbox)
 
-    def may_clash(self, changed: frozenset[str]) -> bool:
+    def may_be_inconsistent(self, changed: frozenset[str]) -> bool:
         """Return False if new facts of these classes and properties cannot cause an inconsistency."""
         doomed = self.tbox.concepts_under(OWL_NOTHING)
         return bool(self.ontology.constraints) or len(doomed) > 1 or not doomed.isdisjoint(changed)
 
-    def names_behind(self, facts: Iterable[Fact]) -> frozenset[str]:
+    def contributing_names(self, facts: Iterable[Fact]) -> frozenset[str]:
         """Return the classes and properties whose stored facts can contribute to a match. INDIVIDUAL means all."""
         concepts: set[Concept] = set()
         for _, predicate, object_ in facts:

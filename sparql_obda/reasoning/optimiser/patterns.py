@@ -17,7 +17,14 @@ from sparql_obda.reasoning.ontology.concepts import Role, name_of
 from sparql_obda.reasoning.optimiser.cost import Constants, CostModel
 from sparql_obda.reasoning.optimiser.covers import GDL_SECONDS, CoverPlan, CoverSearch
 from sparql_obda.reasoning.optimiser.options import PlanOptions
-from sparql_obda.reasoning.optimiser.probing import MOST_COUNTED, Measurement, Prober, is_sure, measure, skewed_atoms
+from sparql_obda.reasoning.optimiser.probing import (
+    MOST_COUNTED,
+    Measurement,
+    Prober,
+    is_order_reliable,
+    measure,
+    skewed_atoms,
+)
 from sparql_obda.reasoning.optimiser.pruning import Pruned, constants_of, is_empty, prune
 from sparql_obda.reasoning.optimiser.shapes import Triples, is_placeholder, parameterised
 from sparql_obda.reasoning.optimiser.statistics import Statistics
@@ -241,7 +248,7 @@ class PatternPlanner:
 
     def _check_scans(self, jucq: JUCQ) -> None:
         """A database cannot be interrupted while it plans, and a larger statement would take it minutes."""
-        branches = cache(lambda atom: self.statistics.extent(atom).branches)
+        branches = cache(lambda atom: self.statistics.stats(atom).branches)
         counts = ([branches(atom) for atom in cq.atoms] for fragment in jucq.fragments for cq in fragment.cqs)
         if (scans := sum(sum(count) for count in counts if all(count))) > MOST_UCQ_SCANS:
             raise LimitError(
@@ -276,7 +283,7 @@ class PatternPlanner:
         if strategy == "auto" and not priced:
             seconds = min(seconds, _SEARCH_SHARE * (search.whole().cost - search.floor()) / 1e6)
         best = search.edl() if strategy == "edl" else search.gdl(seconds)
-        plan = replace(best, sure=is_sure(search, model, derivation.measurements))
+        plan = replace(best, reliable_order=is_order_reliable(search, model, derivation.measurements))
         others = sorted((other for other in search.tried.values() if other is not best), key=lambda other: other.cost)
         return replace(derivation, tried=(plan, *others[:_KEPT_COVERS]), plan=plan)
 

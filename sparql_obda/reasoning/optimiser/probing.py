@@ -56,7 +56,7 @@ def skewed_atoms(jucq: JUCQ, model: CostModel) -> tuple[Atom, ...]:
         for atom in atoms
         if type(atom) is RoleAtom
         and [isinstance(node, Variable) for node in atom.nodes].count(True) == 1
-        and model.statistics.extent(atom).heaviest * _extra_row_cost(constants)
+        and model.statistics.stats(atom).heaviest * _extra_row_cost(constants)
         > _PAYOFF_RATIO * (constants.statement + constants.branch)
     )
 
@@ -100,7 +100,7 @@ def measure(
     return measurements
 
 
-def is_sure(search: CoverSearch, model: CostModel, measurements: Sequence[Measurement]) -> bool:
+def is_order_reliable(search: CoverSearch, model: CostModel, measurements: Sequence[Measurement]) -> bool:
     known = model.statistics.summary is not None and all(len(f.cqs) == 1 for f in search.fragments)
     measured = {
         m.fragments

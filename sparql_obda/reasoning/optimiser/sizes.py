@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.reasoning.optimiser.domains import is_summarised
-from sparql_obda.reasoning.optimiser.statistics import Extent
+from sparql_obda.reasoning.optimiser.statistics import AtomStats
 from sparql_obda.reasoning.optimiser.summary import FIRST_KIND, KindAtom, Links, Summary
 from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, RoleAtom
 
@@ -58,10 +58,10 @@ def members(mask: int) -> Iterator[int]:
         mask ^= low
 
 
-def atom_size(atom: Atom, extent: Extent, summary: Summary | None, kinds: Mapping[Term, int]) -> Size:
-    rows = extent.rows
+def atom_size(atom: Atom, stats: AtomStats, summary: Summary | None, kinds: Mapping[Term, int]) -> Size:
+    rows = stats.rows
     values: dict[Variable, float] = {}
-    for node, count in zip(atom.nodes, extent.values, strict=True):
+    for node, count in zip(atom.nodes, stats.values, strict=True):
         if isinstance(node, Variable) and node not in values:
             values[node] = max(count, 1)
         else:

@@ -10,7 +10,7 @@ from sparql_obda.reasoning.optimiser.summary import Summary
 from sparql_obda.reasoning.rewriting.cq import Atom
 
 
-class Extent(NamedTuple):
+class AtomStats(NamedTuple):
     """The statistics of the relation behind an atom, ignoring the atom's constants and variables."""
 
     rows: float
@@ -30,7 +30,7 @@ class Statistics(Protocol):
     def summary(self) -> Summary | None:
         """The data summary, or None if queries must not be optimised on the basis of the current data."""
 
-    def extent(self, atom: Atom) -> Extent: ...
+    def stats(self, atom: Atom) -> AtomStats: ...
 
     def kinds_of(self, terms: Collection[Term]) -> Mapping[Term, int]:
         """Return the kind in the summary of each of the terms that may occur in the data."""

@@ -24,7 +24,7 @@ class MappingError(InputError):
         super().__init__("\n  ".join([*heading, *self.problems]))
 
 
-class Fault(InputError):
+class MappingProblem(InputError):
     """Reports one problem of a mapping. The caller that knows the `Origin` prefixes the message with it."""
 
 
@@ -172,7 +172,7 @@ def references_of(assertion: Assertion) -> list[tuple[LogicalTable, Identifier]]
 
 
 def resolve_column(reference: Identifier, columns: Sequence[str], table: LogicalTable, *, ignore_case: bool) -> str:
-    """Resolves a column reference in a logical table. Raises a `Fault` if it is unknown or ambiguous.
+    """Resolves a column reference in a logical table. Raises a `MappingProblem` if it is unknown or ambiguous.
 
     A quoted name matches exactly, and an unquoted one in lower case (PostgreSQL) or upper case (the standard).
     Over a view an unquoted name also matches in any case, as Ontop's files and the W3C's tests take for granted.
@@ -188,8 +188,8 @@ def resolve_column(reference: Identifier, columns: Sequence[str], table: Logical
         return found[0]
     where = f"the table {table}" if isinstance(table, Table) else "the SQL query"
     if found:
-        raise Fault(f"{where} has {len(found)} columns named {reference}; give each a name of its own with AS")
+        raise MappingProblem(f"{where} has {len(found)} columns named {reference}; give each a name of its own with AS")
     if alike:
-        raise Fault(f"{where} has no column {reference}; write {Identifier(alike[0], True)}, with the quotes")
+        raise MappingProblem(f"{where} has no column {reference}; write {Identifier(alike[0], True)}, with the quotes")
     listed = ", ".join(columns[:_LISTED_COLUMNS]) + (", …" if len(columns) > _LISTED_COLUMNS else "")
-    raise Fault(f"{where} has no column {reference}; it has {listed}")
+    raise MappingProblem(f"{where} has no column {reference}; it has {listed}")

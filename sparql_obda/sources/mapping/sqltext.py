@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from sparql_obda.backends.source import SQL_TOKEN, SourceDatabase
-from sparql_obda.sources.mapping.model import Fault, Identifier, LogicalTable, Table, View
+from sparql_obda.sources.mapping.model import Identifier, LogicalTable, MappingProblem, Table, View
 
 _PART = re.compile(r'"((?:[^"]|"")++)"|`((?:[^`]|``)++)`|\[([^\]]++)\]|([^".`\[\]]++)')
 _DOT = re.compile(r"\s*+\.\s*+")
@@ -15,7 +15,7 @@ _WORD = re.compile(r"[^\W\d][\w$]*+")
 def parse_table(text: str) -> Table:
     parts = _dotted(text)
     if parts is None or len(parts) > 3 or not all(part.quoted or _WORD.fullmatch(part.name) for part in parts):
-        raise Fault(f"{text!r} is not the name of a table; a name with spaces or signs needs double quotes")
+        raise MappingProblem(f"{text!r} is not the name of a table; a name with spaces or signs needs double quotes")
     return Table(tuple(parts))
 
 
@@ -23,7 +23,7 @@ def parse_column(text: str) -> Identifier:
     """Parses a column's name, and drops any table qualifier, as the columns of a query's result have none."""
     parts = _dotted(text)
     if parts is None:
-        raise Fault(f"{text!r} is not the name of a column")
+        raise MappingProblem(f"{text!r} is not the name of a column")
     return parts[-1]
 
 
@@ -34,12 +34,12 @@ def parse_view(sql: str) -> View:
             closed = True
         elif not token["skipped"]:
             if closed:
-                raise Fault("the SQL goes on after a semicolon; a logical table is one query")
+                raise MappingProblem("the SQL goes on after a semicolon; a logical table is one query")
             end = token.end()
     if not end:
-        raise Fault("the SQL query is empty")
+        raise MappingProblem("the SQL query is empty")
     if "\0" in sql:
-        raise Fault("the SQL query holds a NUL character")
+        raise MappingProblem("the SQL query holds a NUL character")
     return View(sql[:end].lstrip())
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from sparql_obda.errors import InputError
 from sparql_obda.rdf.iris import is_absolute
 from sparql_obda.rdf.names import SCHEME
-from sparql_obda.sources.mapping.model import Column, Fault, Identifier, Kind, Template, columns_of
+from sparql_obda.sources.mapping.model import Column, Identifier, Kind, MappingProblem, Template, columns_of
 from sparql_obda.sources.mapping.sqltext import parse_column
 
 STRAY_IN_URL = ' "<>\\^`{|}'
@@ -33,13 +33,13 @@ def parse_template(text: str) -> tuple[str | Identifier, ...]:
             pieces.append(escaped or plain)
             continue
         if (brace == "{") == inside:
-            raise Fault(f"the template {text!r} has a stray {brace}; a brace that is text needs a backslash")
+            raise MappingProblem(f"the template {text!r} has a stray {brace}; a brace that is text needs a backslash")
         if inside and not pieces:
-            raise Fault(f"the template {text!r} has braces with no column in them")
+            raise MappingProblem(f"the template {text!r} has braces with no column in them")
         parts.append(parse_column("".join(pieces)) if inside else "".join(pieces))
         pieces, inside = [], not inside
     if inside:
-        raise Fault(f"the template {text!r} has a {{ that is never closed")
+        raise MappingProblem(f"the template {text!r} has a {{ that is never closed")
     return joined([*parts, "".join(pieces)])
 
 

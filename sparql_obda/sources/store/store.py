@@ -53,7 +53,7 @@ class Store:
             change.finish()
         self._keep(change.catalog)
         if change.rewritten:
-            self.database.tidy([table.sql for table in change.rewritten])
+            self.database.vacuum([table.sql for table in change.rewritten])
 
     def writable(self, verb: str) -> Store:
         return self

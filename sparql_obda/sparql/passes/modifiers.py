@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.sparql.algebra import Distinct, Extend, LeftJoin, OrderBy, Pattern, Project, Slice, Union
-from sparql_obda.sparql.bindings import exposed
+from sparql_obda.sparql.bindings import exposed_variables
 from sparql_obda.sparql.traversal import bottom_up, children, with_children
 
 
@@ -16,7 +16,7 @@ def order_after_distinct(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
     def rule(node: Pattern) -> Pattern:
         match node:
             case Distinct(Project(OrderBy(inner, keys), variables)):
-                if all(exposed(key.expression) <= set(variables) for key in keys):
+                if all(exposed_variables(key.expression) <= set(variables) for key in keys):
                     return OrderBy(Distinct(Project(inner, variables)), keys)
         return node
 

@@ -19,23 +19,23 @@ def expand_paths(pattern: algebra.Pattern, _: frozenset[Variable]) -> algebra.Pa
     def rule(node: algebra.Pattern) -> algebra.Pattern:
         if not isinstance(node, algebra.PathPattern):
             return node
-        return spelled_out(node.subject, node.path, node.object, lambda: Variable(f"_:step {next(numbers)}"))
+        return expand_path(node.subject, node.path, node.object, lambda: Variable(f"_:step {next(numbers)}"))
 
     return bottom_up(pattern, rule)
 
 
-def spelled_out(start: Node, path: algebra.Path, end: Node, fresh: Callable[[], Variable]) -> algebra.Pattern:
+def expand_path(start: Node, path: algebra.Path, end: Node, fresh: Callable[[], Variable]) -> algebra.Pattern:
     """Expand a path into triples, joins and unions. Only repetitions and negated property sets remain paths."""
     match path:
         case Iri():
             return algebra.Bgp((algebra.TriplePattern(start, path, end),))
         case algebra.InversePath(inner):
-            return spelled_out(end, inner, start, fresh)
+            return expand_path(end, inner, start, fresh)
         case algebra.AlternativePath(options):
-            return algebra.Union(tuple(spelled_out(start, option, end, fresh) for option in options))
+            return algebra.Union(tuple(expand_path(start, option, end, fresh) for option in options))
         case algebra.SequencePath(steps):
             stops = [start, *(fresh() for _ in steps[1:]), end]
-            parts = [spelled_out(stops[n], step, stops[n + 1], fresh) for n, step in enumerate(steps)]
+            parts = [expand_path(stops[n], step, stops[n + 1], fresh) for n, step in enumerate(steps)]
             triples = tuple(triple for part in parts if isinstance(part, algebra.Bgp) for triple in part.triples)
             parts = [
                 *([algebra.Bgp(triples)] if triples else []),

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sparql.algebra import Bgp, Extend, Graph, Group, Join, LeftJoin, Minus, Pattern, Project
-from sparql_obda.sparql.bindings import exposed
+from sparql_obda.sparql.bindings import exposed_variables
 from sparql_obda.sparql.scope import in_scope, mentioned
 from sparql_obda.sparql.traversal import children, expressions, with_children, with_exists
 
@@ -44,12 +44,12 @@ def _top_down(pattern: Pattern, used: Variables, outer: Variables, rule: Rule) -
     pattern = rule(pattern, used | outer)
     parts = children(pattern)
     if expressions(pattern):
-        used = used.union(*map(exposed, expressions(pattern)))
+        used = used.union(*map(exposed_variables, expressions(pattern)))
         pattern = with_exists(pattern, lambda inner: _top_down(inner, frozenset(), _visible(parts) | outer, rule))
     uses = [used] * len(parts)
     match pattern:
         case Join() | LeftJoin():
-            counts = Counter(variable for part in parts for variable in exposed(part))
+            counts = Counter(variable for part in parts for variable in exposed_variables(part))
             uses = [used.union(variable for variable, count in counts.items() if count > 1)] * len(parts)
         case Minus(left, right):
             shared = _visible((left,)) & _visible((right,))
@@ -60,7 +60,7 @@ def _top_down(pattern: Pattern, used: Variables, outer: Variables, rule: Rule) -
             uses, outer = [frozenset(variables)], outer.intersection(variables)
         case Group(inner, keys, aggregates):
             everything = in_scope(inner) if any(call.argument is None for _, call in aggregates) else ()
-            uses = [frozenset((*keys, *everything)).union(*map(exposed, expressions(pattern)))]
+            uses = [frozenset((*keys, *everything)).union(*map(exposed_variables, expressions(pattern)))]
     return with_children(pattern, [_top_down(part, use, outer, rule) for part, use in zip(parts, uses, strict=True)])
 
 

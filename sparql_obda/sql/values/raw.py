@@ -115,7 +115,7 @@ def widened(sql: Sql, kind: Raw, wider: Raw, dialect: Dialect) -> Sql:
     return text_of(kind, sql) if wider in TEXTS else fill("CAST({} AS {})", sql, sql_type(wider, dialect))
 
 
-def is_ordinary(kind: Raw, sql: Sql, dialect: Dialect) -> Sql:
+def is_finite_raw(kind: Raw, sql: Sql, dialect: Dialect) -> Sql:
     """False for NaN and the infinities, which XML Schema's decimals and dates lack."""
     if kind in MOMENTS:
         return fill("isfinite({})", sql)

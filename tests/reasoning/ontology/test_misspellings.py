@@ -6,7 +6,7 @@ import rdflib
 import sparql_obda
 from sparql_obda.rdf.terms import Iri
 from sparql_obda.rdf.vocabulary import OWL, RDF, RDF_TYPE, RDFS
-from sparql_obda.reasoning.ontology.misspellings import meant_by
+from sparql_obda.reasoning.ontology.misspellings import intended_term
 from sparql_obda.reasoning.ontology.reader import read_ontology
 from sparql_obda.runtime.deadline import Deadline
 from tests.support.kb import load, update
@@ -32,7 +32,7 @@ def test_the_term_that_was_meant_is_named(written, meant):
 def test_no_real_term_is_taken_for_one():
     names = [str(name) for namespace in (rdflib.RDF, rdflib.RDFS, rdflib.OWL) for name in dir(namespace)]
     assert RDF + "value" in names
-    assert list(filter(meant_by, [*names, "http://example.org/#domain"])) == []
+    assert list(filter(intended_term, [*names, "http://example.org/#domain"])) == []
 
 
 def test_a_store_warns_for_as_long_as_it_has_one(caplog):

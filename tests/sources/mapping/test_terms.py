@@ -18,9 +18,9 @@ from sparql_obda.sources.mapping.model import (
     Assertion,
     Column,
     Constant,
-    Fault,
     Identifier,
     Kind,
+    MappingProblem,
     Origin,
     Table,
     Template,
@@ -86,7 +86,7 @@ def test_templates_are_read_and_written():
 
 @pytest.mark.parametrize("template", ["{a", "a}", "{}", "{ }", "{{a}}", '{"a}', "{a.}"])
 def test_malformed_templates(template):
-    with pytest.raises(Fault):
+    with pytest.raises(MappingProblem):
         parse_template(template)
 
 
@@ -216,7 +216,7 @@ def test_column_references(reference, columns, in_table, in_view, ignoring_case)
     def resolved(table, ignore_case=False):
         try:
             return resolve_column(parse_column(reference), columns, table, ignore_case=ignore_case)
-        except Fault:
+        except MappingProblem:
             return None
 
     table = Table((A,))
@@ -228,7 +228,7 @@ def test_table_names():
         (Identifier("db"), Identifier('a."b', True), Identifier("c d", True))
     )
     for text in ("", "a b", "a; b", "(SELECT 1)", '"a', "a..b"):
-        with pytest.raises(Fault, match="not the name of a table"):
+        with pytest.raises(MappingProblem, match="not the name of a table"):
             parse_table(text)
 
 

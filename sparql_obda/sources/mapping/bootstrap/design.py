@@ -101,7 +101,7 @@ def _with_keys_resolved(relations: Sequence[TableSchema], ignore_case: bool) -> 
     fold = str.casefold if ignore_case else str
     tables = {fold(relation.name): relation for relation in relations if relation.columns}
 
-    def spelt(relation: TableSchema, names: Sequence[str]) -> tuple[str, ...]:
+    def declared(relation: TableSchema, names: Sequence[str]) -> tuple[str, ...]:
         columns = {fold(column.name): column.name for column in relation.columns}
         return tuple(columns[fold(name)] for name in names) if all(fold(name) in columns for name in names) else ()
 
@@ -110,12 +110,12 @@ def _with_keys_resolved(relations: Sequence[TableSchema], ignore_case: bool) -> 
         foreign_keys = []
         for key in relation.foreign_keys:
             if parent := tables.get(fold(key.parent)):
-                columns, parent_columns = spelt(relation, key.columns), spelt(parent, key.parent_columns)
+                columns, parent_columns = declared(relation, key.columns), declared(parent, key.parent_columns)
                 if columns and len(columns) == len(parent_columns):
                     foreign_keys.append(ForeignKey(columns, parent.name, parent_columns, key.validated))
         order = [column.name for column in relation.columns]
         foreign_keys.sort(key=lambda key: ([order.index(name) for name in key.columns], key.parent))
-        keys = tuple(filter(None, (spelt(relation, key) for key in relation.keys)))
+        keys = tuple(filter(None, (declared(relation, key) for key in relation.keys)))
         resolved[relation.name] = replace(relation, keys=keys, foreign_keys=tuple(dict.fromkeys(foreign_keys)))
     return resolved
 

@@ -90,7 +90,7 @@ def _resolved(assertions: Sequence[model.Assertion], source: SourceDatabase, pro
                 try:
                     name = model.resolve_column(reference, names, table, ignore_case=source.ignore_case)
                     columns[table, reference] = actual[names.index(name)]
-                except model.Fault as error:
+                except model.MappingProblem as error:
                     problems.append(f"{assertion.origin}: {error}")
     return columns
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from sparql_obda.rdf.vocabulary import OWL, RDF, RDFS, XSD
 from sparql_obda.runtime.deadline import checkpoint
-from sparql_obda.sources.mapping.model import Assertion, Fault, Origin
+from sparql_obda.sources.mapping.model import Assertion, MappingProblem, Origin
 from sparql_obda.sources.mapping.reading.targets import parse_target
 from sparql_obda.sources.mapping.sqltext import parse_view
 
@@ -104,11 +104,11 @@ def _assertions(
     quads, view = [], None
     try:
         quads = parse_target(target, prefixes, base) if target else []
-    except Fault as fault:
+    except MappingProblem as fault:
         faults.append(str(fault))
     try:
         view = parse_view(source) if source else None
-    except Fault as fault:
+    except MappingProblem as fault:
         faults.append(str(fault))
     problems.extend(f"{origin}: {fault}" for fault in faults)
     return [] if view is None else [Assertion(view, *quad, None, origin) for quad in quads]

@@ -15,9 +15,9 @@ from sparql_obda.sources.mapping.model import (
     Assertion,
     Column,
     Constant,
-    Fault,
     Kind,
     LogicalTable,
+    MappingProblem,
     Origin,
     Parent,
     TermMap,
@@ -90,7 +90,7 @@ class R2rmlDocument:
             with self._collecting_problems(origin):
                 predicates, graphs = self._term_maps(pair, "predicate"), self._term_maps(pair, "graph")
                 if not predicates:
-                    raise Fault("a predicate-object map has no rr:predicate or rr:predicateMap")
+                    raise MappingProblem("a predicate-object map has no rr:predicate or rr:predicateMap")
             with self._collecting_problems(origin):
                 objects = self._objects(pair, table, documents)
             statements += [(predicate, object_, graphs) for predicate, object_ in product(predicates, objects)]
@@ -107,12 +107,12 @@ class R2rmlDocument:
             return parse_table(name)
         if sql is not None and name is None:
             return parse_view(sql)
-        raise Fault("a logical table needs either rr:tableName or rr:sqlQuery")
+        raise MappingProblem("a logical table needs either rr:tableName or rr:sqlQuery")
 
     def _subject(self, triples_map: Term) -> TermMap:
         subjects = self._term_maps(triples_map, "subject")
         if len(subjects) != 1:
-            raise Fault(f"a triples map needs exactly one subject map, and this has {len(subjects) or 'none'}")
+            raise MappingProblem(f"a triples map needs exactly one subject map, and this has {len(subjects) or 'none'}")
         return subjects[0]
 
     def _objects(self, pair: Term, table: LogicalTable | None, documents: Sequence[R2rmlDocument]) -> list[_Object]:
@@ -123,30 +123,34 @@ class R2rmlDocument:
             else:
                 objects.append((self._term_map(node, "object"), None))
         if not objects:
-            raise Fault("a predicate-object map has no rr:object or rr:objectMap")
+            raise MappingProblem("a predicate-object map has no rr:object or rr:objectMap")
         return objects
 
     def _referenced(self, node: Term, table: LogicalTable | None, documents: Sequence[R2rmlDocument]) -> _Object:
         parent = self._required(node, "parentTriplesMap", "an object map with a join condition")
         if any(self._all(node, name) for name in ("constant", "column", "template")):
-            raise Fault("an object map with rr:parentTriplesMap cannot have rr:constant, rr:column or rr:template")
+            raise MappingProblem(
+                "an object map with rr:parentTriplesMap cannot have rr:constant, rr:column or rr:template"
+            )
         home = next((document for document in documents if parent in document._triples_maps), None)
         if home is None:
-            raise Fault(f"the parent {self._name(parent)} is not defined")
+            raise MappingProblem(f"the parent {self._name(parent)} is not defined")
         try:
             parent_table, subject = home._table(parent), home._subject(parent)
-        except Fault:
-            raise Fault(f"the parent {self._name(parent)} is faulty") from None
+        except MappingProblem:
+            raise MappingProblem(f"the parent {self._name(parent)} is faulty") from None
         joins = []
         for condition in self._all(node, "joinCondition"):
             child_column, parent_column = self._text(condition, "child"), self._text(condition, "parent")
             if child_column is None or parent_column is None:
-                raise Fault("a join condition needs both rr:child and rr:parent")
+                raise MappingProblem("a join condition needs both rr:child and rr:parent")
             joins.append((parse_column(child_column), parse_column(parent_column)))
         if joins:
             return subject, Parent(parent_table, tuple(joins))
         if table not in (None, parent_table):
-            raise Fault(f"the parent {self._name(parent)} has another logical table, so rr:joinCondition is needed")
+            raise MappingProblem(
+                f"the parent {self._name(parent)} has another logical table, so rr:joinCondition is needed"
+            )
         return subject, None
 
     def _term_maps(self, node: Term, position: str) -> list[TermMap]:
@@ -157,10 +161,10 @@ class R2rmlDocument:
         constant = self._one(node, "constant")
         column, template = self._text(node, "column"), self._text(node, "template")
         if [constant, column, template].count(None) != 2:
-            raise Fault(f"each {position} map needs exactly one of rr:constant, rr:column and rr:template")
+            raise MappingProblem(f"each {position} map needs exactly one of rr:constant, rr:column and rr:template")
         datatype_term, language = self._one(node, "datatype"), self._text(node, "language")
         if not isinstance(datatype_term, Iri | None):
-            raise Fault(f"rr:datatype must be an IRI, not {datatype_term}")
+            raise MappingProblem(f"rr:datatype must be an IRI, not {datatype_term}")
         datatype = datatype_term.value if datatype_term else None
         annotated = datatype is not None or language is not None
         if isinstance(constant, Literal) and annotated and position == "object":
@@ -168,7 +172,7 @@ class R2rmlDocument:
         literal = position == "object" and (column is not None or annotated)
         kind = self._kind(node, position, Kind.LITERAL if literal else Kind.IRI)
         if annotated and (kind is not Kind.LITERAL or constant is not None):
-            raise Fault(f"this {position} map gives no literal, so it cannot have rr:datatype or rr:language")
+            raise MappingProblem(f"this {position} map gives no literal, so it cannot have rr:datatype or rr:language")
         if constant is not None:
             return _constant(constant, position)
         if column is not None:
@@ -187,9 +191,9 @@ class R2rmlDocument:
         term_type = self._one(node, "termType")
         kind = default if term_type is None else _KINDS.get(term_type)
         if kind is None:
-            raise Fault(f"rr:termType must be rr:IRI, rr:BlankNode or rr:Literal, not {term_type}")
+            raise MappingProblem(f"rr:termType must be rr:IRI, rr:BlankNode or rr:Literal, not {term_type}")
         if kind not in _ALLOWED_KINDS[position]:
-            raise Fault(f"a {position} map cannot have the term type rr:{kind.value}")
+            raise MappingProblem(f"a {position} map cannot have the term type rr:{kind.value}")
         return kind
 
     def _misspellings(self, triples_map: Term) -> Iterator[str]:
@@ -219,33 +223,33 @@ class R2rmlDocument:
     def _one(self, node: Term, name: str) -> Term | None:
         values = self._all(node, name)
         if len(values) > 1:
-            raise Fault(f"rr:{name} is given {len(values)} times where only one is allowed")
+            raise MappingProblem(f"rr:{name} is given {len(values)} times where only one is allowed")
         return values[0] if values else None
 
     def _required(self, node: Term, name: str, owner: str) -> Term:
         value = self._one(node, name)
         if value is None:
-            raise Fault(f"{owner} has no rr:{name}")
+            raise MappingProblem(f"{owner} has no rr:{name}")
         return value
 
     def _text(self, node: Term, name: str) -> str | None:
         value = self._one(node, name)
         if not isinstance(value, Literal | None):
-            raise Fault(f"rr:{name} must be a string, not {value}")
+            raise MappingProblem(f"rr:{name} must be a string, not {value}")
         return None if value is None else value.lexical
 
     @contextmanager
     def _collecting_problems(self, origin: Origin) -> Iterator[None]:
         try:
             yield
-        except Fault as fault:
+        except MappingProblem as fault:
             self._problems.append(f"{origin}: {fault}")
 
 
 def _constant(term: Term, position: str) -> Constant:
     if isinstance(term, BlankNode):
         hint = "" if position == "class" else f"; a term map needs rr:{position}Map"
-        raise Fault(f"a constant {position} cannot be a blank node{hint}")
+        raise MappingProblem(f"a constant {position} cannot be a blank node{hint}")
     if isinstance(term, Literal) and position != "object":
-        raise Fault(f"a constant {position} must be an IRI, not {term}")
+        raise MappingProblem(f"a constant {position} must be an IRI, not {term}")
     return Constant(term)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from sparql_obda.rdf.terms import Iri, Literal
 from sparql_obda.rdf.vocabulary import RDF_TYPE, XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER
-from sparql_obda.sources.mapping.model import Column, Constant, Fault, Identifier, Kind, TermMap
+from sparql_obda.sources.mapping.model import Column, Constant, Identifier, Kind, MappingProblem, TermMap
 from sparql_obda.sources.mapping.reading import term_maps
 from sparql_obda.sources.mapping.sqltext import parse_column
 from sparql_obda.sources.mapping.templates import joined, parse_template
@@ -101,7 +101,7 @@ class _Target:
         match self._resource("a datatype"):
             case Constant(Iri(datatype)):
                 return datatype, None
-        raise Fault("a datatype cannot come from a column")
+        raise MappingProblem("a datatype cannot come from a column")
 
     def _blank(self) -> TermMap | None:
         blank = self._take(_BLANK)
@@ -119,7 +119,7 @@ class _Target:
             parts = parse_template(_unescaped(iri[1]))
         elif name := self._take(_PREFIXED):
             if name[1] not in self._prefixes:
-                raise Fault(f"the prefix {name[1]}: is not declared")
+                raise MappingProblem(f"the prefix {name[1]}: is not declared")
             parts = joined((self._prefixes[name[1]], *parse_template(_LOCAL_ESCAPE.sub(r"\1", name[2]))))
         else:
             return None
@@ -149,9 +149,9 @@ class _Target:
         if not self._skip(sign):
             raise self._expected(f"`{sign}`")
 
-    def _expected(self, what: str) -> Fault:
+    def _expected(self, what: str) -> MappingProblem:
         rest = self._text[self._position : self._position + 40]
-        return Fault(f"in the target, expected {what} {f'at {rest!r}' if rest else 'at the end'}")
+        return MappingProblem(f"in the target, expected {what} {f'at {rest!r}' if rest else 'at the end'}")
 
 
 def _unescaped(text: str) -> str:
@@ -160,7 +160,7 @@ def _unescaped(text: str) -> str:
             return _CONTROLS.get(escape[3], escape[3])
         code = int(escape[1] or escape[2], 16)
         if code > 0x10FFFF or 0xD800 <= code <= 0xDFFF:
-            raise Fault(f"{escape[0]} is not a character")
+            raise MappingProblem(f"{escape[0]} is not a character")
         return chr(code)
 
     return _ESCAPE.sub(character, text)

@@ -12,9 +12,9 @@ from sparql_obda.sources.mapping.model import (
     RR_DEFAULT_GRAPH,
     Column,
     Constant,
-    Fault,
     Identifier,
     Kind,
+    MappingProblem,
     Template,
     TermMap,
 )
@@ -30,11 +30,11 @@ _DEFAULT_GRAPH = Constant(Iri(RR_DEFAULT_GRAPH))
 def iri_template(parts: Parts, base: str | None) -> TermMap:
     if not is_absolute(_filled(parts, "a")):
         if base is None:
-            raise Fault(f"{write_template(parts)!r} is a relative IRI, and there is no base IRI")
+            raise MappingProblem(f"{write_template(parts)!r} is a relative IRI, and there is no base IRI")
         parts = joined((base, *parts))
     # A column may stand for a port, which is digits, or for a scheme, which is not.
     if not any(is_valid_iri(absolute(_filled(parts, value), base)) for value in ("a", "10")):
-        raise Fault(f"{write_template(parts)!r} gives no valid IRI")
+        raise MappingProblem(f"{write_template(parts)!r} gives no valid IRI")
     match parts:
         case (str(text),):
             return Constant(Iri(text))
@@ -75,13 +75,13 @@ def graph_or_default(graph: TermMap) -> TermMap | None:
 def _annotation(datatype: str | None, language: str | None) -> tuple[str | None, str]:
     if language is None:
         if datatype == RDF_LANG_STRING:
-            raise Fault("a literal of the datatype rdf:langString needs a language")
+            raise MappingProblem("a literal of the datatype rdf:langString needs a language")
         # Ontop writes rdfs:Literal for a datatype that is left open.
         return None if datatype == RDFS + "Literal" else datatype, ""
     if datatype not in (None, RDF_LANG_STRING):
-        raise Fault("a literal cannot have both a language and a datatype")
+        raise MappingProblem("a literal cannot have both a language and a datatype")
     if not _LANGUAGE.fullmatch(language.lower()):
-        raise Fault(f"{language!r} is not a language tag such as en or pt-BR")
+        raise MappingProblem(f"{language!r} is not a language tag such as en or pt-BR")
     return None, language.lower()
 
 

@@ -16,13 +16,13 @@ from sparql_obda.sources.mapping import model
 from sparql_obda.sources.mapping.model import (
     RR_DEFAULT_GRAPH,
     Assertion,
-    Fault,
     Identifier,
     LogicalTable,
+    MappingProblem,
     resolve_column,
 )
 from sparql_obda.sources.mapping.unfolding.branches import Branch, matched, restricted
-from sparql_obda.sources.mapping.unfolding.catalog import MappedTables, are_alike
+from sparql_obda.sources.mapping.unfolding.catalog import MappedTables, compare_exactly
 from sparql_obda.sources.mapping.unfolding.containment import core, tests_of
 from sparql_obda.sources.mapping.unfolding.logical import Logical, whole
 from sparql_obda.sources.mapping.unfolding.rendering import joined_tables
@@ -55,7 +55,7 @@ class Translator:
             try:
                 if (branch := self._branch(assertion)) is not None:
                     found += map(core, self._by_graph(branch))
-            except Fault as fault:
+            except MappingProblem as fault:
                 self._problems.append(f"{assertion.origin}: {fault}")
         return found
 
@@ -67,7 +67,7 @@ class Translator:
             if isinstance(logical := self._read(table), Logical):
                 try:
                     self._resolver(table, logical)(name)
-                except Fault as fault:
+                except MappingProblem as fault:
                     faults.append(str(fault))
         self._problems += [f"{assertion.origin}: {fault}" for fault in faults]
         return not faults
@@ -77,7 +77,7 @@ class Translator:
         if table not in self._logical:
             try:
                 if isinstance(table, model.Table):
-                    self._logical[table] = whole(self._catalog.table(self._catalog.spelt(table)))
+                    self._logical[table] = whole(self._catalog.table(self._catalog.quote_keywords(table)))
                 else:
                     from sparql_obda.sources.mapping.unfolding.views import view_of
 
@@ -122,8 +122,8 @@ class Translator:
         parent = parent.after(child)
         theirs = self._resolver(assertion.parent.table, parent)
         pairs = [(own(ours), theirs(other)) for ours, other in assertion.parent.joins]
-        links = {frozenset({a.raw, b.raw}) for a, b in pairs if are_alike(a, b)}
-        tests = {fill("({} = {})", a.raw, b.raw) for a, b in pairs if not are_alike(a, b)}
+        links = {frozenset({a.raw, b.raw}) for a, b in pairs if compare_exactly(a, b)}
+        tests = {fill("({} = {})", a.raw, b.raw) for a, b in pairs if not compare_exactly(a, b)}
         groups, conditions = child.body.groups | parent.body.groups, child.body.conditions | parent.body.conditions
         body = Branch(parent.body.tables, groups | links, conditions | tests)
         if tests:
@@ -138,7 +138,7 @@ class Translator:
         except UnavailableError:
             raise
         except StoreError as error:
-            raise Fault(f"in the join with the parent: invalid SQL: {error}") from None
+            raise MappingProblem(f"in the join with the parent: invalid SQL: {error}") from None
 
     def _fence(self, table: SqlTable) -> SqlTable:
         """A row that the user's query leaves out must raise no data error, so no test of ours may be moved into it."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from sparql_obda.plan.forms.forms import Constant, columns_of
-from sparql_obda.plan.forms.shapes import TermShape, meet
+from sparql_obda.plan.forms.shapes import TermShape, may_overlap
 from sparql_obda.plan.forms.template_terms import TemplateTerm, is_among, value_of
 from sparql_obda.plan.relations.source import GraphScope
 from sparql_obda.rdf.encoding import RESOURCE_TYPES
@@ -64,27 +64,27 @@ class Atoms:
             case ClassAtom(concepts):
                 return (S,), graphs.members(concepts)
             case RoleAtom(roles, _, reflexive):
-                return (S, O), graphs.once((roles, reflexive), lambda: graphs.edges(roles, reflexive))
+                return (S, O), graphs.cached((roles, reflexive), lambda: graphs.edges(roles, reflexive))
             case LabelAtom(rows):
                 labels = defaultdict(list)
                 for concept, terms in rows:
                     labels[concept].append(terms)
-                return (S, *places[1:]), graphs.once(("labels", rows), lambda: graphs.labelled(labels, places[1:]))
+                return (S, *places[1:]), graphs.cached(("labels", rows), lambda: graphs.labelled(labels, places[1:]))
             case TableAtom(table):
-                return places, graphs.once(("table", table), lambda: self.feeds.constants(places, table))
+                return places, graphs.cached(("table", table), lambda: self.feeds.constants(places, table))
             case TypeAtom():
-                return (S, O), graphs.once("types", graphs.types)
+                return (S, O), graphs.cached("types", graphs.types)
             case TripleAtom():
-                return (S, P, O), graphs.once("triples", graphs.triples)
+                return (S, P, O), graphs.cached("triples", graphs.triples)
 
     def graphs(self, scope: GraphScope) -> list[Branch]:
         """Over the view's variable."""
         assert scope.variable is not None
         graphs = _Graphs(self, replace(scope, variable=G, entailed=False))
-        union = graphs.once("graphs", lambda: _folded(b.project({G}) for b in graphs.seen(self.feeds.everything())))
+        union = graphs.cached("graphs", lambda: _folded(b.project({G}) for b in graphs.seen(self.feeds.everything())))
         return [branch.binding({scope.variable: branch.bindings[G]}) for branch in union]
 
-    def remembered(self, key: Hashable, compute: Callable[[], Union]) -> Union:
+    def cached(self, key: Hashable, compute: Callable[[], Union]) -> Union:
         return self._unions.fetch(key, lambda _: compute())
 
 
@@ -101,8 +101,8 @@ class _Graphs:
     def _knowledge(self) -> Knowledge:
         return self._atoms.knowledge if self._scope.entailed else Knowledge.none()
 
-    def once(self, key: Hashable, compute: Callable[[], Union]) -> Union:
-        return self._atoms.remembered((self._scope, key), compute)
+    def cached(self, key: Hashable, compute: Callable[[], Union]) -> Union:
+        return self._atoms.cached((self._scope, key), compute)
 
     def seen(self, branches: Iterable[Branch]) -> list[Branch]:
         scope, found = self._scope, []
@@ -128,7 +128,7 @@ class _Graphs:
                     branches += [self._of_individuals(branch, concept_of)] if INDIVIDUAL in concepts else []
             return _folded(branch.project({S, G}) for branch in branches)
 
-        return self.once(concepts, compute)
+        return self.cached(concepts, compute)
 
     def edges(self, roles: Collection[Role], reflexive: bool = False) -> Union:
         """Over S and O."""
@@ -184,7 +184,7 @@ class _Graphs:
             stated += _loops(self.members(frozenset({INDIVIDUAL}))) if name in tbox.reflexive else []
             pairs += [(branch, (Iri(name),)) for branch in _folded(stated)]
         branches = self._with_rows(pairs, [P])
-        branches += [b.binding({**b.bindings, P: Constant(TYPE)}) for b in self.once("types", self.types)]
+        branches += [b.binding({**b.bindings, P: Constant(TYPE)}) for b in self.cached("types", self.types)]
         branches += [_renamed(branch, {NAME: P}) for branch in self._open_edges(False)]
         for inverse in (False, True) if self._open_edges(False) else ():
             known = [c for c in tbox.concepts() if isinstance(c, Role) and c.inverse == inverse and c[0] != RDF_TYPE]
@@ -203,7 +203,7 @@ class _Graphs:
             found = self.seen(self._feeds.members(concept)) if isinstance(concept, str) else self._stated(concept)
             return minimal(branch.project({S, G}) for branch in (*found, *self._tested(concept)))
 
-        return self.once(("known", concept), compute)
+        return self.cached(("known", concept), compute)
 
     def _tested(self, concept: Concept) -> Iterator[Branch]:
         for rule in self._knowledge.rules_by_head.get(concept, ()) if isinstance(concept, str) else ():
@@ -243,7 +243,7 @@ class _Graphs:
         form, dialect, holds = branch.bindings[NAME], self._dialect, self._knowledge.tbox.holds_individuals
         assert isinstance(form, TemplateTerm)
         text, (shape,) = lex_of(value_of(form, dialect), dialect), form.shapes
-        spaces = [iri for iri in (RDF, RDFS, OWL) if meet(shape, TermShape(shape.type, "", (iri, Raw.VERBATIM)))]
+        spaces = [iri for iri in (RDF, RDFS, OWL) if may_overlap(shape, TermShape(shape.type, "", (iri, Raw.VERBATIM)))]
         built_in = any_of(*(fill("starts_with({}, {})", text, dialect.text(iri)) for iri in spaces))
         annotations = sorted(self._knowledge.tbox.annotations)
         barred = is_among(form, [Iri(name) for name in annotations if not holds(concept_of(name))], dialect)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 from sparql_obda.plan.forms.forms import Constant, Form, columns_of, with_columns
-from sparql_obda.plan.forms.shapes import TermShape, cells_of, common, meet
+from sparql_obda.plan.forms.shapes import TermShape, cells_of, common, may_overlap
 from sparql_obda.plan.forms.template_terms import TemplateTerm, in_shape, value_of
 from sparql_obda.rdf.terms import Node, Variable
 from sparql_obda.sources.mapping.unfolding.tables import SqlTable, at, scans_in
@@ -103,7 +103,7 @@ def without_scan(branch: Branch, scan: int, heir: int) -> Branch:
 
 def joined(left: Branch, right: Branch, dialect: Dialect) -> Branch | None:
     shared = [variable for variable in right.bindings if variable in left.bindings]
-    if not all(may_meet(left.bindings[variable], right.bindings[variable], dialect) for variable in shared):
+    if not all(may_equal(left.bindings[variable], right.bindings[variable], dialect) for variable in shared):
         return None
     shift = moving({n: n + len(left.tables) for n in range(len(right.tables))})
     right = right.rewritten(shift, left.tables + right.tables)
@@ -124,7 +124,7 @@ def matched(branch: Branch, nodes: Mapping[Variable, Node], dialect: Dialect) ->
     for variable, node in nodes.items():
         form = branch.bindings[variable]
         if (other := bindings.get(node) if isinstance(node, Variable) else Constant(node)) is not None:
-            if not may_meet(form, other, dialect):
+            if not may_equal(form, other, dialect):
                 return None
             form = _equated(form, other, groups, conditions, dialect)
         if isinstance(node, Variable):
@@ -137,15 +137,15 @@ def fitting(branches: Iterable[Branch], around: Mapping[Variable, Form], dialect
     return [
         branch
         for branch in branches
-        if all(may_meet(form, around[v], dialect) for v, form in branch.bindings.items() if v in around)
+        if all(may_equal(form, around[v], dialect) for v, form in branch.bindings.items() if v in around)
     ]
 
 
-def may_meet(a: Form, b: Form, dialect: Dialect) -> bool:
+def may_equal(a: Form, b: Form, dialect: Dialect) -> bool:
     if isinstance(a, Constant) and isinstance(b, TemplateTerm):
         a, b = b, a
     if isinstance(a, TemplateTerm) and isinstance(b, TemplateTerm):
-        return any(meet(x, y) for x in a.shapes for y in b.shapes)
+        return any(may_overlap(x, y) for x in a.shapes for y in b.shapes)
     if isinstance(a, TemplateTerm) and isinstance(b, Constant):
         return any(cells_of(b.term, shape, dialect) is not None for shape in a.shapes)
     return a == b if isinstance(a, Constant) and isinstance(b, Constant) else not a.types.isdisjoint(b.types)

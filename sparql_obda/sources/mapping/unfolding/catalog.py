@@ -33,7 +33,7 @@ class MappedTables:
             self._named[name] = table
         return self._named[name]
 
-    def spelt(self, name: Table) -> Table:
+    def quote_keywords(self, name: Table) -> Table:
         """Quotes the parts of a name that would be read as keywords."""
         return Table(tuple(part.delimited() if part.name.lower() in self._keywords() else part for part in name.parts))
 
@@ -49,7 +49,7 @@ class MappedTables:
                 if key.parent_id in self._stored:
                     parent = self._stored[key.parent_id][0]
                     own, theirs = _columns(table, key.columns), _columns(parent, key.parent_columns)
-                    if all(map(are_alike, own, theirs)):
+                    if all(map(compare_exactly, own, theirs)):
                         table.foreign_keys.append(ForeignKey(_exact(own), parent, _exact(theirs)))
 
     def _described(self, sql: str, columns: Sequence[tuple[str, str]]) -> SqlTable:
@@ -62,7 +62,7 @@ class MappedTables:
         return table
 
 
-def are_alike(a: SqlColumn, b: SqlColumn) -> bool:
+def compare_exactly(a: SqlColumn, b: SqlColumn) -> bool:
     """Whether `=` between the raw columns holds exactly where their texts are the same."""
     return a.kind is b.kind and a.exact == a.raw and b.exact == b.raw
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 from sparql_obda.plan.forms.forms import Form, columns_of
 from sparql_obda.plan.forms.template_terms import TemplateTerm
 from sparql_obda.runtime.deadline import checkpoint
-from sparql_obda.sources.mapping.unfolding.branches import Branch, changed, may_meet, moving, restricted, without_scan
+from sparql_obda.sources.mapping.unfolding.branches import Branch, changed, may_equal, moving, restricted, without_scan
 from sparql_obda.sources.mapping.unfolding.tables import at, scans_in
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, described, equals
@@ -119,7 +119,7 @@ def is_set(branches: Sequence[Branch], dialect: Dialect) -> bool:
         len(branches) <= _MOST_COMPARED
         and all(map(is_unique, branches))
         and not any(
-            all(may_meet(form, b.bindings[variable], dialect) for variable, form in a.bindings.items())
+            all(may_equal(form, b.bindings[variable], dialect) for variable, form in a.bindings.items())
             for a, b in itertools.combinations(branches, 2)
         )
     )

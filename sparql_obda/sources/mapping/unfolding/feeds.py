@@ -16,7 +16,7 @@ from sparql_obda.reasoning.ontology.concepts import Concept, Role, name_of, term
 from sparql_obda.reasoning.ontology.triples import CLASSIFIED_PROPERTIES
 from sparql_obda.reasoning.optimiser.knowledge import Knowledge
 from sparql_obda.sources.mapping.unfolding.assertions import G, O, P, S
-from sparql_obda.sources.mapping.unfolding.branches import Branch, matched, may_meet
+from sparql_obda.sources.mapping.unfolding.branches import Branch, matched, may_equal
 from sparql_obda.sources.mapping.unfolding.constants import constant_branches
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import fill
@@ -91,7 +91,7 @@ class Feeds:
             name, known, forms = concept, self.mapped_members, [branch.bindings[O] for branch in self.other_types]
         else:
             name, known, forms = concept[0], self.mapped_edges, [branch.bindings[P] for branch in self.open_edges]
-        return name in known or any(may_meet(form, Constant(term_of(name)), self.dialect) for form in forms)
+        return name in known or any(may_equal(form, Constant(term_of(name)), self.dialect) for form in forms)
 
     def literal_properties(self) -> frozenset[str] | None:
         """Those that can have literal objects; None if any can."""

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from sparql_obda.plan.forms.forms import columns_of
 from sparql_obda.plan.relations.source import GraphScope
 from sparql_obda.rdf.terms import Term
-from sparql_obda.reasoning.optimiser.statistics import Extent
+from sparql_obda.reasoning.optimiser.statistics import AtomStats
 from sparql_obda.reasoning.rewriting.cq import Atom
 from sparql_obda.sources.mapping.unfolding.atoms import Atoms
 from sparql_obda.sources.mapping.unfolding.branches import Branch, moved
@@ -31,7 +31,7 @@ class MappingStatistics:
     def kinds_of(self, terms: Collection[Term]) -> Mapping[Term, int]:
         return {}
 
-    def extent(self, atom: Atom) -> Extent:
+    def stats(self, atom: Atom) -> AtomStats:
         places, branches = self._atoms.general(atom, self._scope)
         sizes = [estimated_rows(branch) for branch in branches]
         values = tuple(
@@ -41,7 +41,7 @@ class MappingStatistics:
             )
             for place in places
         )
-        return Extent(sum(sizes), values, len(branches), len(branches) == 1 and is_unique(branches[0]))
+        return AtomStats(sum(sizes), values, len(branches), len(branches) == 1 and is_unique(branches[0]))
 
 
 def estimated_rows(branch: Branch) -> float:

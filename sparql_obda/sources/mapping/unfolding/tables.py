@@ -94,16 +94,16 @@ class SqlTable:
 
 
 def sql_column(name: str, type_: str, collated: bool, dialect: Dialect) -> SqlColumn:
-    raw, datatype, spelt = Column(0, identifier(name)), natural_datatype(type_), type_.lower()
+    raw, datatype, type_name = Column(0, identifier(name)), natural_datatype(type_), type_.lower()
     if datatype == XSD_DOUBLE:
         # A REAL is read as the numeral that it prints, as 0.1 and not 0.10000000149.
-        single = spelt in ("real", "float", "float4")
+        single = type_name in ("real", "float", "float4")
         double = fill("CAST(CAST({} AS TEXT) AS {})", raw, DOUBLE) if single else raw
         return SqlColumn(name, type_, datatype, raw, canonical_text(dialect, double, BINARY64), Raw.TEXT, double)
-    typed = _typed(raw, spelt, datatype, dialect)
+    typed = _typed(raw, type_name, datatype, dialect)
     if typed is None:
-        exact = _text(raw, spelt, datatype, collated, dialect)
-        is_record = dialect.records_hide_nulls and datatype == XSD_STRING and not _ANY_TEXT.fullmatch(spelt)
+        exact = _text(raw, type_name, datatype, collated, dialect)
+        is_record = dialect.records_hide_nulls and datatype == XSD_STRING and not _ANY_TEXT.fullmatch(type_name)
         return SqlColumn(name, type_, datatype, raw, exact, Raw.TEXT, is_record=is_record)
     return SqlColumn(name, type_, datatype, raw, *typed)
 

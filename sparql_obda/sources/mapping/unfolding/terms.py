@@ -24,7 +24,7 @@ from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import RAISES, Sql, call, fill
 from sparql_obda.sql.primitives import TRUE, all_of, bind, case, matches
 from sparql_obda.sql.types import DECIMALS, Raw
-from sparql_obda.sql.values.raw import is_ordinary, text_of
+from sparql_obda.sql.values.raw import is_finite_raw, text_of
 from sparql_obda.sql.values.values import native_value
 
 _SIGN = "data error in term map"
@@ -146,7 +146,7 @@ class TermMaker:
         form = self._built(type_, datatype, term_map, columns)
         text = concatenated(form.shapes[0], form.columns, self.dialect)
         if column is not None and _fits(column, datatype):
-            ordinary = is_ordinary(column.kind, column.exact, self.dialect) if term_map.datatype else TRUE
+            ordinary = is_finite_raw(column.kind, column.exact, self.dialect) if term_map.datatype else TRUE
             if ordinary != TRUE:
                 self._check(ordinary, self.failures.raising(self.origin, term_map, text))
             return form

@@ -24,7 +24,7 @@ from sparql_obda.reasoning.optimiser.covers import CoverPlan
 from sparql_obda.reasoning.rewriting.cq import CQ, Fragment
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sources.mapping.unfolding.atoms import Atoms
-from sparql_obda.sources.mapping.unfolding.branches import Branch, fitting, joined, may_meet
+from sparql_obda.sources.mapping.unfolding.branches import Branch, fitting, joined, may_equal
 from sparql_obda.sources.mapping.unfolding.containment import collapsed, contains, core, is_set, minimal
 from sparql_obda.sources.mapping.unfolding.rendering import branch_of, relation_of
 
@@ -169,7 +169,7 @@ class Unfolder:
         fit = {
             kind
             for kind, form in own.items()
-            if all(any(may_meet(form, other, self._dialect) for other in side) for side in sides)
+            if all(any(may_equal(form, other, self._dialect) for other in side) for side in sides)
         }
         if len(fit) == len(own):
             return factor

@@ -17,7 +17,7 @@ from sqlglot import exp
 from sparql_obda.errors import StoreError, UnavailableError
 from sparql_obda.sources.mapping.model import Identifier, Table
 from sparql_obda.sources.mapping.unfolding.branches import Branch
-from sparql_obda.sources.mapping.unfolding.catalog import MappedTables, are_alike
+from sparql_obda.sources.mapping.unfolding.catalog import MappedTables, compare_exactly
 from sparql_obda.sources.mapping.unfolding.logical import Logical, whole
 from sparql_obda.sources.mapping.unfolding.tables import SqlColumn, SqlTable
 from sparql_obda.sql.expression import Sql, separated
@@ -174,7 +174,7 @@ class _Reader:
         first, second = (test.right, test.left) if isinstance(test.left, exp.Literal) else (test.left, test.right)
         if not isinstance(first, exp.Column) or (column := self._column(first)).exact != column.raw:
             return None
-        if isinstance(second, exp.Column) and are_alike(column, other := self._column(second)):
+        if isinstance(second, exp.Column) and compare_exactly(column, other := self._column(second)):
             return frozenset({column.raw, other.raw})
         if isinstance(second, exp.Literal) and second.is_string and column.kind is Raw.TEXT:
             return frozenset({column.raw, self._catalog.dialect.text(second.name)})

@@ -21,7 +21,7 @@ from sparql_obda.sources.store.completion.tables import (
 )
 from sparql_obda.sources.store.layout.meta import CompletionState
 from sparql_obda.sources.store.layout.tables import FIRST_LITERAL, TYPE_ID, UNION_DERIVED, Zone
-from sparql_obda.sources.store.reading.window import Extents, Window
+from sparql_obda.sources.store.reading.window import GraphSelection, Window
 from sparql_obda.sources.store.store import Store
 from sparql_obda.sources.store.writing import changes
 from sparql_obda.sources.store.writing.changes import Change
@@ -55,7 +55,7 @@ def _clear(change: Change) -> None:
 
 def _build(change: Change) -> None:
     session, knowledge = change.session, change.snapshot().knowledge
-    everything = Window(change.catalog, Extents(frozenset(Zone), False, True), knowledge.tbox.holds_individuals)
+    everything = Window(change.catalog, GraphSelection(frozenset(Zone), False, True), knowledge.tbox.holds_individuals)
     entailments = Entailments(knowledge.tbox, everything)
     for table, rows in entailments.rows.items():
         session.scratch(table, inline_table(rows, dict.fromkeys(COLUMNS[table], "BIGINT"), session.dialect))

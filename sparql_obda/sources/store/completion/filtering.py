@@ -87,9 +87,9 @@ def filter_for(steps: Sequence[Step], unnamed: Set[Variable]) -> Filter | None:
     for variable, ways in entering.items():
         parents = [step for step in ways if step.may_descend]
         if len({step.source for step in parents}) > 1:
-            sure = tuple(dict.fromkeys(step.source for step in parents if step.must_descend))
-            if len(sure) > 1:
-                forks[variable] = sure
+            definite = tuple(dict.fromkeys(step.source for step in parents if step.must_descend))
+            if len(definite) > 1:
+                forks[variable] = definite
             # Parents that are witnesses may be equal here and still differ further up.
             walked |= not all(step.must_descend and not step.inner for step in parents)
             collisions += _collisions(parents)

@@ -139,8 +139,8 @@ def _completed(atom: Written, unnamed: frozenset[Variable], completion: Completi
         return atom
     own = unnamed.intersection(atom.nodes)
     if isinstance(atom, ClassAtom):
-        return CompletedClass(atom.concepts, atom.nodes, predicate.extent, own)
-    return CompletedRole(atom.roles, atom.nodes, extent=predicate.extent, unnamed=own)
+        return CompletedClass(atom.concepts, atom.nodes, predicate.stats, own)
+    return CompletedRole(atom.roles, atom.nodes, stats=predicate.stats, unnamed=own)
 
 
 def _with_parents(atom: Atom, step: Step | None, filter_: Filter) -> Atom:

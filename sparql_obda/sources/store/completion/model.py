@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.reasoning.ontology.concepts import Concept
-from sparql_obda.reasoning.optimiser.statistics import Extent
+from sparql_obda.reasoning.optimiser.statistics import AtomStats
 from sparql_obda.reasoning.rewriting.cq import ClassAtom, RoleAtom
 
 NAMED = 0
@@ -38,7 +38,7 @@ class Link(NamedTuple):
 
 
 class Predicate(NamedTuple):
-    extent: Extent
+    stats: AtomStats
     links: tuple[Link, ...]
 
 
@@ -50,7 +50,7 @@ Completion = Mapping[Concept, Predicate]
 class CompletedClass(ClassAtom):
     """One class, read from the completed data. Only the `unnamed` variables may match witnesses."""
 
-    extent: Extent
+    stats: AtomStats
     unnamed: frozenset[Variable]
 
 
@@ -58,7 +58,7 @@ class CompletedClass(ClassAtom):
 class CompletedRole(RoleAtom):
     """One property, read from the completed data. Only the `unnamed` variables may match witnesses."""
 
-    extent: Extent
+    stats: AtomStats
     unnamed: frozenset[Variable]
     parents: tuple[Variable | None, Variable | None] = (None, None)
     """For each node, a variable to bind to the other node where this one is a witness, and otherwise to NAMED."""

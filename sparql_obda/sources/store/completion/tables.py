@@ -20,7 +20,7 @@ from sparql_obda.plan.relations.source import GraphScope, PlanBuilder
 from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.reasoning.ontology.concepts import Concept, Role
-from sparql_obda.reasoning.optimiser.statistics import Extent
+from sparql_obda.reasoning.optimiser.statistics import AtomStats
 from sparql_obda.sources.store.completion.model import (
     NAMED,
     CompletedAtom,
@@ -35,7 +35,7 @@ from sparql_obda.sources.store.layout.catalog import Catalog
 from sparql_obda.sources.store.layout.meta import CompletionState
 from sparql_obda.sources.store.layout.tables import Zone
 from sparql_obda.sources.store.reading.graph_ids import in_graphs
-from sparql_obda.sources.store.reading.window import Extents
+from sparql_obda.sources.store.reading.window import GraphSelection
 from sparql_obda.sql.expression import Column, Sql, equals, fill
 
 PREFIX = "completed_"
@@ -75,13 +75,15 @@ class _Stored:
     figures: dict[Zone, _Figures] = field(default_factory=dict)
     links: list[Link] = field(default_factory=list)
 
-    def within(self, extents: Extents) -> dict[Zone, _Figures]:
-        return {zone: figures for zone, figures in self.figures.items() if zone in extents.zones}
+    def within(self, selection: GraphSelection) -> dict[Zone, _Figures]:
+        return {zone: figures for zone, figures in self.figures.items() if zone in selection.zones}
 
-    def extent(self, extents: Extents, width: int) -> Extent:
-        zones = self.within(extents)
+    def stats(self, selection: GraphSelection, width: int) -> AtomStats:
+        zones = self.within(selection)
         rows, *values = (sum(figures[n] for figures in zones.values()) for n in range(1 + width))
-        return Extent(rows, tuple(values), 1, len(zones) == 1 and not (extents.merges_named and Zone.NAMED in zones))
+        return AtomStats(
+            rows, tuple(values), 1, len(zones) == 1 and not (selection.merges_named and Zone.NAMED in zones)
+        )
 
 
 def report(session: Session, catalog: Catalog) -> CompletionReport:
@@ -106,26 +108,31 @@ def require_fresh(catalog: Catalog) -> None:
         )
 
 
-def fresh_completion(session: Session, catalog: Catalog, extents: Extents) -> Completion | None:
+def fresh_completion(session: Session, catalog: Catalog, selection: GraphSelection) -> Completion | None:
     def read() -> Completion:
         return {
-            concept: Predicate(stored.extent(extents, 1 if isinstance(concept, str) else 2), tuple(stored.links))
+            concept: Predicate(stored.stats(selection, 1 if isinstance(concept, str) else 2), tuple(stored.links))
             for concept, stored in _stored(session, catalog).items()
         }
 
     fresh = catalog.meta.completion == CompletionState.FRESH
-    return catalog.memo.get(("completion", extents), read) if fresh else None
+    return catalog.memo.get(("completion", selection), read) if fresh else None
 
 
 def scan_completed(
-    atom: CompletedAtom, scope: GraphScope, extents: Extents, builder: PlanBuilder, session: Session, catalog: Catalog
+    atom: CompletedAtom,
+    scope: GraphScope,
+    selection: GraphSelection,
+    builder: PlanBuilder,
+    session: Session,
+    catalog: Catalog,
 ) -> Relation:
     stored = _stored(session, catalog)[predicate_of(atom)]
-    zones, alias = stored.within(extents), builder.fresh()
+    zones, alias = stored.within(selection), builder.fresh()
     if not zones:
         return EMPTY
     p, g, *columns = (Column(alias, name) for name in "pgso")
-    conditions = [equals(p, stored.key), _in_graphs(g, scope, extents, set(stored.figures))]
+    conditions = [equals(p, stored.key), _in_graphs(g, scope, selection, set(stored.figures))]
     bindings: dict[Variable, Form] = {}
     for n, node in enumerate(atom.nodes):
         masks = [figures.object_types if n else figures.subject_types for figures in zones.values()]
@@ -148,15 +155,15 @@ def scan_completed(
             )
     if scope.variable is not None:
         bindings[scope.variable] = Id(g, RESOURCE_TYPES)
-    return Relation(Scan(catalog.layout[stored.table], alias), (), bindings, atom.extent.unique).where(*conditions)
+    return Relation(Scan(catalog.layout[stored.table], alias), (), bindings, atom.stats.unique).where(*conditions)
 
 
-def _in_graphs(g: Sql, scope: GraphScope, extents: Extents, zones: set[Zone]) -> Sql:
+def _in_graphs(g: Sql, scope: GraphScope, selection: GraphSelection, zones: set[Zone]) -> Sql:
     if scope.names is None:
         return "TRUE" if scope.default or zones == {Zone.NAMED} else fill("{} > 0", g)
     if scope.default and zones == {Zone.DEFAULT}:
         return "TRUE"
-    return in_graphs(g, scope, others=(UNION_GRAPH,) * (Zone.DERIVED_UNION in extents.zones))
+    return in_graphs(g, scope, others=(UNION_GRAPH,) * (Zone.DERIVED_UNION in selection.zones))
 
 
 def _stored(session: Session, catalog: Catalog) -> dict[Concept, _Stored]:

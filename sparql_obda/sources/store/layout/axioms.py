@@ -9,7 +9,7 @@ import pyarrow as pa
 from sparql_obda.backends.base import Session
 from sparql_obda.rdf.encoding import decode_term
 from sparql_obda.rdf.terms import BlankNode, Term, Triple
-from sparql_obda.reasoning.ontology.misspellings import meant_by
+from sparql_obda.reasoning.ontology.misspellings import intended_term
 from sparql_obda.reasoning.ontology.model import Ontology
 from sparql_obda.reasoning.ontology.triples import (
     ASSERTION_PROPERTIES,
@@ -30,9 +30,9 @@ _SAMPLES = 3
 _IDS = pa.schema([(name, pa.int64()) for name in "spo"])
 
 
-def shapes_ontology(property_: str, class_: str | None) -> bool:
+def affects_ontology(property_: str, class_: str | None) -> bool:
     """Whether a change to asserted facts of this property, and for rdf:type of this class, can change the ontology."""
-    if meant_by(class_ or property_) is not None:
+    if intended_term(class_ or property_) is not None:
         return True
     if class_ is not None:
         return class_ in SCHEMA_CLASSES or class_.startswith("_:")
@@ -68,7 +68,7 @@ def fetch_ontology(session: Session, catalog: Catalog) -> Ontology:
         if name.startswith("_:") and min(facts.rows) <= Zone.NAMED
     ]
     triples = fetch_triples(session, catalog, union_all(selects)) if selects else []
-    return read_ontology(triples, expressions, tallies, filter(meant_by, (*catalog.properties, *catalog.classes)))
+    return read_ontology(triples, expressions, tallies, filter(intended_term, (*catalog.properties, *catalog.classes)))
 
 
 def asserted_triples(catalog: Catalog, properties: Iterable[str]) -> list[Sql]:

@@ -54,7 +54,7 @@ def refuse_underived(source: StoreVersion, scope: GraphScope, facts: Iterable[Fa
     if not _merges(source, scope) or derives_as_union(source, scope):
         return
     knowledge = source.knowledge
-    axiom, read = _joined(knowledge, knowledge.names_behind(facts))
+    axiom, read = _joined(knowledge, knowledge.contributing_names(facts))
     if axiom is not None and _graphs_with(source, _among(source, scope), read) > 1:
         raise QueryError(
             f"the query merges several graphs by FROM or USING, and needs the axiom `{axiom}`, whose rule is run "
@@ -70,7 +70,7 @@ def derives_as_union(source: StoreVersion, scope: GraphScope) -> bool:
     knowledge = source.knowledge
 
     def decide(_: GraphScope) -> bool:
-        names = knowledge.names_behind(rule.head for rule in knowledge.ontology.rules)
+        names = knowledge.contributing_names(rule.head for rule in knowledge.ontology.rules)
         names = names.union(*{some for reads in knowledge.reads.values() for some in (*reads.atoms, *reads.unnamed)})
         return not _graphs_with(source, fill("g >= 0 AND NOT ({})", _among(source, scope)), names)
 

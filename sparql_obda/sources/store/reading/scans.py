@@ -158,16 +158,16 @@ class Scanner:
         scope = self.scope
         derived = scope.entailed and bool(zones & _DERIVED)
         if scope.names is None:
-            if zones <= self.window.extents.zones:
+            if zones <= self.window.selection.zones:
                 return ()
             if scope.default:
                 return (fill("{} >= 0", g),)
             return (
                 fill("({0} > 0 OR {0} BETWEEN {1} AND -2)", g, UNION_DERIVED + 1) if derived else fill("{} > 0", g),
             )
-        if not scope.names and zones <= self.window.extents.zones:
+        if not scope.names and zones <= self.window.selection.zones:
             return ()
-        from_all = derived and Zone.DERIVED_UNION in self.window.extents.zones
+        from_all = derived and Zone.DERIVED_UNION in self.window.selection.zones
         return (in_graphs(g, scope, derived, (UNION_DERIVED,) * from_all),)
 
     def _fitting(self, node: Node, concepts: Iterable[Concept]) -> dict[Concept, int]:

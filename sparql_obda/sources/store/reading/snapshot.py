@@ -43,7 +43,7 @@ from sparql_obda.sources.store.reading.graph_ids import in_graphs
 from sparql_obda.sources.store.reading.merging import StoreVersion, derives_as_union, guarded, refuse_underived
 from sparql_obda.sources.store.reading.scans import Scanner
 from sparql_obda.sources.store.reading.statistics import StoreStatistics
-from sparql_obda.sources.store.reading.window import Extents, Window
+from sparql_obda.sources.store.reading.window import GraphSelection, Window
 from sparql_obda.sources.store.summary.kinds import features_of_node
 from sparql_obda.sql.expression import Argument, Column, fill
 from sparql_obda.sql.values.slots import Value
@@ -97,7 +97,7 @@ class Snapshot(StoreVersion):
     def scan(self, atom: Atom, scope: GraphScope, builder: PlanBuilder, around: Around | None = None) -> Relation:
         window = self._window(scope)
         if isinstance(atom, CompletedAtom):
-            return scan_completed(atom, scope, window.extents, builder, self.session, self.catalog)
+            return scan_completed(atom, scope, window.selection, builder, self.session, self.catalog)
         if isinstance(atom, TripleAtom):
             refuse_underived(self, scope, [atom.nodes])
 
@@ -150,9 +150,9 @@ class Snapshot(StoreVersion):
         statistics = StoreStatistics(window, self._summary(window), self._kinds_of)
         plans = self.catalog.memo.get(("plans", window, self._summarised), plan_cache)
         knowledge = self.knowledge if scope.entailed else Knowledge.none()
-        rewriter = knowledge.rewriter(*self.catalog.memo.get("rewriter", self._peculiar_names))
+        rewriter = knowledge.rewriter(*self.catalog.memo.get("rewriter", self._rewriter_names))
         wanted = scope.entailed and options.strategy in ("auto", "combined")
-        completion = fresh_completion(self.session, self.catalog, window.extents) if wanted else None
+        completion = fresh_completion(self.session, self.catalog, window.selection) if wanted else None
         combine_ = None if completion is None else partial(combine, completion)
         samples: Cache[object, Sample] = self.catalog.memo.get(("samples", window), lambda: Cache(10_000, lambda _: 0))
         prober = SqlProber(self, scope, samples) if self._summarised else None
@@ -168,7 +168,7 @@ class Snapshot(StoreVersion):
         facts = self._window(scope).facts(Role(predicate.value))
         return 0 if facts is None else facts.rows.get(Zone.DEFAULT, 0)
 
-    def _peculiar_names(self) -> tuple[frozenset[str], frozenset[str]]:
+    def _rewriter_names(self) -> tuple[frozenset[str], frozenset[str]]:
         """The properties that have literal objects, and the blank nodes that have members."""
         properties, classes = self.catalog.properties, self.catalog.classes
         literal = frozenset(name for name, facts in properties.items() if not facts.object_types <= RESOURCE_TYPES)
@@ -208,8 +208,8 @@ class Snapshot(StoreVersion):
             zones |= {Zone.DERIVED_UNION} if whole else set()
         several = scope.variable is None and (scope.names is None or len(scope.names) > 1)
         partial = scope.variable is not None or bool(scope.names)
-        extents = Extents(frozenset(zones), partial, several and self.catalog.named_graphs(self.session) > 1)
+        selection = GraphSelection(frozenset(zones), partial, several and self.catalog.named_graphs(self.session) > 1)
         knowledge = self.knowledge if scope.entailed else Knowledge.none()
         return self.catalog.memo.get(
-            (extents, scope.entailed), lambda: Window(self.catalog, extents, knowledge.tbox.holds_individuals)
+            (selection, scope.entailed), lambda: Window(self.catalog, selection, knowledge.tbox.holds_individuals)
         )

@@ -9,7 +9,7 @@ import numpy as np
 from sparql_obda.rdf.terms import Term
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
-from sparql_obda.reasoning.optimiser.statistics import Extent
+from sparql_obda.reasoning.optimiser.statistics import AtomStats
 from sparql_obda.reasoning.optimiser.summary import KindAtom, Summary
 from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleAtom, TableAtom, TripleAtom, TypeAtom
 from sparql_obda.runtime.cache import Cache
@@ -29,22 +29,22 @@ class StoreStatistics:
         self.summary = summary
         self._window = window
         self._kinds_of = kinds_of
-        self._unions: Cache[tuple[int, frozenset[Concept]], Extent] = window.catalog.memo.get(
+        self._unions: Cache[tuple[int, frozenset[Concept]], AtomStats] = window.catalog.memo.get(
             ("unions", window, summary is None), lambda: Cache(_CACHED_UNIONS, lambda _: 0)
         )
 
     def kinds_of(self, terms: Collection[Term]) -> Mapping[Term, int]:
         return self._kinds_of(terms)
 
-    def extent(self, atom: Atom) -> Extent:
+    def stats(self, atom: Atom) -> AtomStats:
         window = self._window
         match atom:
             case CompletedClass() | CompletedRole():
-                return atom.extent
+                return atom.stats
             case KindAtom(concepts, _, kinds):
                 assert self.summary is not None
                 rest, nodes = self._concepts(concepts), int(self.summary.population[list(kinds)].sum())
-                return Extent(rest.rows + nodes, (rest.values[0] + nodes,), rest.branches + 1, not rest.branches)
+                return AtomStats(rest.rows + nodes, (rest.values[0] + nodes,), rest.branches + 1, not rest.branches)
             case ClassAtom(concepts):
                 return self._concepts(concepts)
             case RoleAtom(roles, _, reflexive):
@@ -52,36 +52,36 @@ class StoreStatistics:
                 if not reflexive:
                     return edges
                 loops = self._concepts(frozenset({INDIVIDUAL}))
-                return Extent(edges.rows + loops.rows, loops.values * 2, edges.branches + loops.branches, False)
+                return AtomStats(edges.rows + loops.rows, loops.values * 2, edges.branches + loops.branches, False)
             case LabelAtom(rows, nodes):
                 members = self._concepts(frozenset(concept for concept, _ in rows))
                 labels = (len({terms[n] for _, terms in rows}) for n in range(len(nodes) - 1))
-                return Extent(members.rows, (*members.values, *labels), members.branches + 1, False)
+                return AtomStats(members.rows, (*members.values, *labels), members.branches + 1, False)
             case TableAtom(rows, nodes):
-                return Extent(len(rows), tuple(len({row[n] for row in rows}) for n in range(len(nodes))), 1, True)
+                return AtomStats(len(rows), tuple(len({row[n] for row in rows}) for n in range(len(nodes))), 1, True)
             case TypeAtom():
                 members = self._roles(frozenset({Role(RDF_TYPE)}))
                 values = (members.rows, len(window.catalog.classes))
-                return Extent(members.rows * _ENTAILED_PER_FACT, values, len(window.catalog.partitions), False)
+                return AtomStats(members.rows * _ENTAILED_PER_FACT, values, len(window.catalog.partitions), False)
             case TripleAtom():
                 catalog = window.catalog
-                size = catalog.memo.get(("size", window.extents), lambda: catalog.size(*window.extents.zones))
+                size = catalog.memo.get(("size", window.selection), lambda: catalog.size(*window.selection.zones))
                 spread = (size / 5, len(catalog.properties), size / 3)
-                return Extent(size * _ENTAILED_PER_FACT, spread, 2 * len(catalog.partitions), False)
+                return AtomStats(size * _ENTAILED_PER_FACT, spread, 2 * len(catalog.partitions), False)
 
-    def _concepts(self, concepts: frozenset[Concept]) -> Extent:
+    def _concepts(self, concepts: frozenset[Concept]) -> AtomStats:
         return self._unions.fetch((1, concepts), lambda _: self._counted_concepts(concepts))
 
-    def _roles(self, roles: frozenset[Role]) -> Extent:
+    def _roles(self, roles: frozenset[Role]) -> AtomStats:
         return self._unions.fetch((2, roles), lambda _: self._counted_roles(roles))
 
-    def _counted_concepts(self, concepts: frozenset[Concept]) -> Extent:
+    def _counted_concepts(self, concepts: frozenset[Concept]) -> AtomStats:
         present = self._window.present(concepts)
         rows = sum(map(self._window.rows, present.values()))
         unique = len(present) == 1 and all(isinstance(c, str) and self._window.is_unique(f) for c, f in present.items())
-        return Extent(rows, (min(rows, self._nodes(concepts)),), self._branches(present), unique)
+        return AtomStats(rows, (min(rows, self._nodes(concepts)),), self._branches(present), unique)
 
-    def _counted_roles(self, roles: frozenset[Role]) -> Extent:
+    def _counted_roles(self, roles: frozenset[Role]) -> AtomStats:
         present = self._window.present(roles)
         rows = sum(map(self._window.rows, present.values()))
         objects = self._nodes(frozenset(role.inverted() for role in roles))
@@ -90,7 +90,9 @@ class StoreStatistics:
         heaviest = max((edges for _, edges in figures), default=0)
         values = (min(rows, self._nodes(roles)) or rows, min(rows, objects) or rows)
         unique = len(present) == 1 and all(map(self._window.is_unique, present.values()))
-        return Extent(rows, values, self._branches(present), unique, heaviest * (heaviest * values[1] > _SKEW * rows))
+        return AtomStats(
+            rows, values, self._branches(present), unique, heaviest * (heaviest * values[1] > _SKEW * rows)
+        )
 
     def _nodes(self, concepts: frozenset[Concept]) -> float:
         if self.summary is None:

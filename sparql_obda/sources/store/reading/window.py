@@ -14,7 +14,7 @@ from sparql_obda.sources.store.layout.tables import Zone
 
 
 @dataclass(frozen=True, slots=True)
-class Extents:
+class GraphSelection:
     """Which graphs a view reads, as far as the catalog's counts can tell them apart."""
 
     zones: frozenset[Zone]
@@ -27,9 +27,11 @@ class Extents:
 class Window:
     """It holds no session, so queries on one version of the store share it."""
 
-    def __init__(self, catalog: Catalog, extents: Extents, holds_individuals: Callable[[Concept], bool]) -> None:
+    def __init__(
+        self, catalog: Catalog, selection: GraphSelection, holds_individuals: Callable[[Concept], bool]
+    ) -> None:
         self.catalog = catalog
-        self.extents = extents
+        self.selection = selection
         self._holds_individuals = holds_individuals
         self._features: dict[Concept, int] = {}
 
@@ -38,7 +40,7 @@ class Window:
             (self.catalog.classes, concept) if isinstance(concept, str) else (self.catalog.properties, concept[0])
         )
         facts = index.get(name)
-        return None if facts is None or self.extents.zones.isdisjoint(facts.rows) else facts
+        return None if facts is None or self.selection.zones.isdisjoint(facts.rows) else facts
 
     def feature(self, concept: Concept) -> int | None:
         facts = self.facts(concept)
@@ -48,14 +50,14 @@ class Window:
 
     def is_whole(self, concept: Concept) -> bool:
         facts = self.facts(concept)
-        return facts is not None and not self.extents.partial and self.extents.zones.issuperset(facts.rows)
+        return facts is not None and not self.selection.partial and self.selection.zones.issuperset(facts.rows)
 
     def rows(self, facts: Facts) -> int:
-        return sum(n for zone, n in facts.rows.items() if zone in self.extents.zones)
+        return sum(n for zone, n in facts.rows.items() if zone in self.selection.zones)
 
     def is_unique(self, facts: Facts) -> bool:
-        zones = self.extents.zones.intersection(facts.rows)
-        return len(zones) == 1 and not (self.extents.merges_named and zones & {Zone.NAMED, Zone.DERIVED_NAMED})
+        zones = self.selection.zones.intersection(facts.rows)
+        return len(zones) == 1 and not (self.selection.merges_named and zones & {Zone.NAMED, Zone.DERIVED_NAMED})
 
     def features(self, concepts: Iterable[Concept]) -> dict[Concept, int]:
         """Of those that have facts, with INDIVIDUAL spelled out."""

@@ -44,13 +44,13 @@ class _Program:
         for rule, reads in knowledge.reads.items():
             for names in (*reads.atoms, *reads.unnamed):
                 self._readers[names].append(rule)
-        self._heads = knowledge.names_behind(rule.head for rule in self.rules)
+        self._heads = knowledge.contributing_names(rule.head for rule in self.rules)
 
     def readers(self, changed: Set[str]) -> list[Rule]:
         wanted = {*changed, INDIVIDUAL} if changed else set()
         return [rule for names, rules in self._readers.items() if not wanted.isdisjoint(names) for rule in rules]
 
-    def rests_on(self, changed: Set[str]) -> bool:
+    def depends_on(self, changed: Set[str]) -> bool:
         """What the axioms entail anyway need not be stored, so a head's own facts count too."""
         return bool(changed) and bool(self.readers(changed) or not self._heads.isdisjoint({*changed, INDIVIDUAL}))
 
@@ -70,7 +70,7 @@ def apply_rules(change: Change) -> None:
         return
     knowledge = change.snapshot().knowledge
     program = catalog.ontology_memo.get("rules", lambda: _Program(knowledge))
-    anew = pending.ontology or program.rests_on(pending.shrunk)
+    anew = pending.ontology or program.depends_on(pending.shrunk)
     due = program.rules if anew or pending.graphs else program.readers(pending.grown)
     if anew and catalog.size(Zone.DERIVED_DEFAULT, Zone.DERIVED_NAMED, Zone.DERIVED_UNION):
         change.remove(change.stored("g < 0"))

@@ -13,7 +13,7 @@ from sparql_obda.plan.forms.forms import TYPE_SHIFT
 from sparql_obda.rdf.terms import Iri, Term
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.sources.store.layout import dictionary
-from sparql_obda.sources.store.layout.axioms import shapes_ontology
+from sparql_obda.sources.store.layout.axioms import affects_ontology
 from sparql_obda.sources.store.layout.catalog import Catalog, SummaryChange, summed
 from sparql_obda.sources.store.layout.meta import CompletionState, Meta, write_meta
 from sparql_obda.sources.store.layout.tables import FIGURES, FORMAT, TYPE_ID, ZONE_SQL, Layout, Table, Zone
@@ -238,7 +238,7 @@ class Change:
         for p, class_id, zone, _, _, n in rows:
             counts[p] += abs(n)
             (self.pending.grown if sign > 0 else self.pending.shrunk).add(names.get(class_id, names[p]))
-            if zone <= Zone.NAMED and shapes_ontology(names[p], names.get(class_id)):
+            if zone <= Zone.NAMED and affects_ontology(names[p], names.get(class_id)):
                 self.pending.ontology = True
                 self._meta = replace(self._meta, ontology_version=_new_version())
 

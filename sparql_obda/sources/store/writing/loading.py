@@ -78,7 +78,7 @@ def add_batches(change: Change, batches: Iterable[QuadBatch]) -> LoadReport:
 def _suspects(change: Change) -> frozenset[str] | None:
     knowledge, pending = change.snapshot().knowledge, change.pending
     grown = frozenset(pending.grown).union(knowledge.rules_by_head)
-    if not pending.grown or not knowledge.may_clash(grown):
+    if not pending.grown or not knowledge.may_be_inconsistent(grown):
         return frozenset()
     return None if pending.ontology else grown
 

@@ -72,12 +72,12 @@ def may_be_empty(piece: Piece) -> bool:
     return True
 
 
-def sure_groups(piece: Piece) -> set[int]:
+def required_groups(piece: Piece) -> set[int]:
     """The groups that take part in every match."""
     match piece:
         case Group(branches, number):
-            inner = {n for part in branches[0] for n in sure_groups(part)} if len(branches) == 1 else set()
+            inner = {n for part in branches[0] for n in required_groups(part)} if len(branches) == 1 else set()
             return inner if number is None else inner | {number}
         case Repeat(item, least) if least > 0:
-            return sure_groups(item)
+            return required_groups(item)
     return set()

@@ -42,7 +42,9 @@ def for_search(regex: tree.Regex, dialect: Dialect, ignores_case: bool) -> str:
     repeated = (
         part for piece in tree.walk(regex.root) if isinstance(piece, tree.Repeat) for part in tree.walk(piece.item)
     )
-    if referenced - (tree.sure_groups(regex.root) - {part.number for part in repeated if isinstance(part, tree.Group)}):
+    if referenced - (
+        tree.required_groups(regex.root) - {part.number for part in repeated if isinstance(part, tree.Group)}
+    ):
         raise refusal(regex, "a back-reference must name a group that matches exactly once")
     writer = _Writer(regex, dialect, sorted(referenced))
     return writer.prefix + writer.plain(regex.root, capturing=True)
@@ -57,7 +59,7 @@ def for_replacement(regex: tree.Regex, dialect: Dialect, captured: Collection[in
         if isinstance(piece, tree.Repeat) and piece.most != 1:
             if piece.least != piece.most and tree.may_be_empty(piece.item):
                 raise refusal(regex, "REPLACE cannot repeat a part that can be empty")
-            if dialect.regex.prefers_longest and writer.captures(piece.item) - tree.sure_groups(piece.item):
+            if dialect.regex.prefers_longest and writer.captures(piece.item) - tree.required_groups(piece.item):
                 raise refusal(regex, f"on {dialect.title}, a replacement cannot use a group that a repetition may skip")
     if not dialect.regex.prefers_longest:
         return writer.prefix + writer.plain(regex.root, capturing=True)
@@ -107,7 +109,7 @@ class _Writer:
                 texts: list[str] = []
                 for index, branch in enumerate(branches):
                     own = _first(tree.Group((branch,)), rest)
-                    rivals = tuple(b for b in branches[:index] if _may_clash(_first(tree.Group((b,)), rest), own))
+                    rivals = tuple(b for b in branches[:index] if _may_overlap(_first(tree.Group((b,)), rest), own))
                     guard = f"(?!{self.plain(tree.Group(rivals))}{rest.pattern})" if rivals else ""
                     texts.append(guard + self._ordered_sequence(branch, rest))
                 return self._grouped(piece, texts, capturing=True)
@@ -125,7 +127,7 @@ class _Writer:
     def _ordered_repeat(self, repeat: tree.Repeat, rest: _Rest) -> str:
         item, least, most = repeat.item, repeat.least, repeat.most
         has_choices = any(_is_choice(part) for part in tree.walk(item))
-        is_contested = least != most and _may_clash(_first(item, _Rest("", None)), rest.first)
+        is_contested = least != most and _may_overlap(_first(item, _Rest("", None)), rest.first)
         if most == 0 or not (has_choices or is_contested):
             return self.plain(repeat, capturing=True)
         if most == 1:
@@ -240,5 +242,5 @@ def _leading(piece: tree.Piece) -> Characters:
     return ()
 
 
-def _may_clash(a: Characters | None, b: Characters | None) -> bool:
+def _may_overlap(a: Characters | None, b: Characters | None) -> bool:
     return a is None or b is None or characters.overlap(a, b)
