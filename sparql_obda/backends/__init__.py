@@ -1,1 +1,1 @@
-"""The databases: connect, bulk load, stream, cancel."""
+"""Database back ends: connections, bulk loading, streaming and cancellation."""

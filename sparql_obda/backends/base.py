@@ -1,4 +1,4 @@
-"""What the product needs of a database: transactions, rows in and out through Arrow, and a way to cancel."""
+"""The interface to a database: transactions, reading and writing rows through Arrow, and cancellation."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Session(ABC):
 
     dialect: Dialect
     frozen: object | None = None
-    """Set where nobody can write. Sessions that have the same object here see the same data."""
+    """This is set if the data cannot change. Sessions that have the same object here see the same data."""
 
     @abstractmethod
     def execute(self, sql: Sql) -> None: ...
@@ -49,7 +49,7 @@ class Session(ABC):
 
     @abstractmethod
     def columns(self, sql: Sql) -> list[tuple[str, str]]:
-        """The names and SQL types of a query's result. It reads no rows. After a failure the session can still read."""
+        """Return the names and SQL types of a query's columns, reading no rows. A failure leaves the session usable."""
 
     @abstractmethod
     def append(self, table: Sql, rows: pa.Table) -> None:
@@ -57,15 +57,15 @@ class Session(ABC):
 
     @abstractmethod
     def scratch(self, name: str, select: Sql) -> int:
-        """Make or replace a table that lasts no longer than the transaction, and count its rows."""
+        """Create or replace a temporary table that lasts no longer than the transaction, and count its rows."""
 
     @abstractmethod
     def tables(self) -> set[str]:
-        """The names of the tables in the store's schema."""
+        """List the names of the tables in the store's schema."""
 
     @abstractmethod
     def estimated_cost(self, sql: Sql) -> float:
-        """What the database's own optimiser expects a query to cost, in its own units."""
+        """Return the cost that the database's optimiser estimates for a query, in its own units."""
 
     def shown(self, sql: Sql, in_order: bool = False) -> str:
         """Write a query as a user would run it."""
@@ -87,11 +87,11 @@ class Session(ABC):
         self.scratch(name, inline_table([], columns, self.dialect))
 
     def recursive(self, first: Sql, step: Callable[[Sql], Sql]) -> Sql:
-        """Select the distinct rows of `first`, and all that `step` selects from a table of the newest rows."""
+        """Build a recursive query: the distinct rows of `first`, and what `step` selects from each round's new rows."""
         return fill("WITH RECURSIVE reached AS ({} UNION {}) SELECT * FROM reached", first, step("reached"))
 
     def stage(self, first: Sql, step: Callable[[Sql], Sql] | None = None) -> Sql:
-        """Fill a scratch table with the rows of `first`, or with what `recursive` would select, and name it."""
+        """Fill a scratch table with the rows of `first`, or with what `recursive` would select, and return its name."""
         raise self.dialect.unsupported("a staged table")
 
     def insert(self, table: Sql, select: Sql) -> int:
@@ -101,11 +101,11 @@ class Session(ABC):
         return self.rows(fill("INSERT INTO {} {} RETURNING *", table, select))
 
     def replace(self, table: Sql, select: Sql) -> None:
-        """The SELECT must not read the table."""
+        """Replace all rows of a table with the result of a SELECT, which must not read that table."""
         self.execute(fill("DELETE FROM {0}; INSERT INTO {0} {1}", table, select))
 
     def delete(self, table: Sql, condition: Sql, alias: str = "e", using: Sql | None = None) -> None:
-        """The condition is never null. It may name the rows of `using`, another table with its alias."""
+        """Delete the rows that meet a condition, which is never null and may read `using`, an aliased table."""
         others = fill(" USING {}", using) if using else ""
         self.execute(fill("DELETE FROM {} AS {}{} WHERE {}", table, alias, others, condition))
 
@@ -119,23 +119,23 @@ class Session(ABC):
 
 
 class Database(ABC):
-    """Safe to share between threads. Nothing is opened until the first transaction."""
+    """A database that opens transactions. It is thread-safe, and connects only for the first transaction."""
 
     dialect: Dialect
     label: str
-    """How messages name the database: never with a password."""
+    """This names the database in messages, and never contains a password."""
     schema: str | None = None
 
     @abstractmethod
     def reading(self) -> AbstractContextManager[Session]:
-        """A transaction that sees one snapshot and waits for no writer."""
+        """Open a read transaction, which sees one snapshot and waits for no writer."""
 
     @abstractmethod
     def writing(self) -> AbstractContextManager[Session]:
-        """The only writer's transaction: committed when the block ends, rolled back when it raises."""
+        """Open the exclusive write transaction. It commits when the block ends, and rolls back if the block raises."""
 
     def vacuum(self, tables: Sequence[str]) -> None:  # noqa: B027
-        """Make tables quicker to read after a large change was committed. It never fails."""
+        """Vacuum tables after a large change was committed, if that speeds up reads. This never raises."""
 
     @abstractmethod
     def close(self) -> None: ...

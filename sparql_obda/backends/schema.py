@@ -10,7 +10,7 @@ from typing import NamedTuple
 class ColumnSchema(NamedTuple):
     name: str
     type: str
-    """The SQL type as the database spells it, or empty if it reports none."""
+    """This is the SQL type as the database spells it, or empty if it reports none."""
 
 
 class ForeignKey(NamedTuple):
@@ -33,7 +33,7 @@ class TableSchema:
     """The primary key comes first, then the unique keys."""
     foreign_keys: tuple[ForeignKey, ...] = ()
     id: Hashable = None
-    """Identifies a stored table under any of its names. It is None for a view, and where the catalog gives none."""
+    """This identifies a table under any of its names. It is None for a view, or if the catalog gives no id."""
     rows: float | None = None
     distinct_values: Mapping[str, float] = field(default_factory=dict)
-    """The estimates by column. As in PostgreSQL, a negative one is a fraction of the rows."""
+    """These are the estimated distinct counts by column. As in PostgreSQL, a negative one is a fraction of the rows."""

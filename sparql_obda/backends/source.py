@@ -29,7 +29,7 @@ _URL = re.compile(r"([A-Za-z][\w+]+)://")
 _FILE_URL = re.compile(r"(?i)(?:sqlite(?:\+pysqlite)?|duckdb)://(?:/([^?]*)|\Z)")
 
 Selected = tuple[str, ColumnSchema]
-"""The alias of a table, and one of its columns."""
+"""A selected column is the alias of a table and one of that table's columns."""
 
 
 class Rows(NamedTuple):
@@ -42,7 +42,7 @@ class SourceDatabase(ABC):
     """One read-only transaction. A statement that the database refuses raises a `StoreError`."""
 
     label: str
-    """How messages name the database: never with a password."""
+    """This names the database in messages, and never contains a password."""
     ignore_case = False
     """Whether identifiers are case-insensitive, even in quotes."""
     lowers_case = False

@@ -1,4 +1,4 @@
-"""Execution: the steps that lowering asks for, and the statement that it ends in."""
+"""Executing a compiled statement, and the preliminary steps that lowering asks for."""
 
 from __future__ import annotations
 
@@ -29,13 +29,13 @@ T = TypeVar("T")
 class Executable:
     statement: Statement
     places: tuple[ResultColumn, ...]
-    """What is known of each term of a row, and so is not in the statement's columns."""
+    """For each term of a row, this has the type and tag that are known statically and so are not selected."""
     bound: Sql | None = None
-    """The statement with its arguments, if those are the same for each request on this version of the data."""
+    """This is the statement with its parameters bound, unless they differ between requests on one data version."""
 
     @property
     def size(self) -> int:
-        """About how many characters it keeps in memory."""
+        """Estimate how many characters the statement keeps in memory."""
         return len(self.statement.sql) + len(self.bound or "") + 100 * len(self.statement.terms)
 
 
@@ -44,7 +44,7 @@ def executable(statement: Statement, places: tuple[ResultColumn, ...], source: O
 
 
 def run(source: OpenSource, query: Executable | None, timings: Timings) -> Generator[pa.RecordBatch, None, None]:
-    """Stream the rows. A query that is None is known to have none, so the database is not asked."""
+    """Stream a query's rows. None stands for a query that is proved empty, for which no SQL is run."""
     if query is None:
         return
     start = time.perf_counter()
@@ -59,7 +59,7 @@ def run(source: OpenSource, query: Executable | None, timings: Timings) -> Gener
 
 
 def with_steps(lower: Callable[[StepResults], T], source: OpenSource, allowed: Sequence[str] | None) -> tuple[T, int]:
-    """Call `lower` until it asks for no more steps, and count those. `allowed` has the URLs that SERVICE may call."""
+    """Call `lower`, running each step that it asks for, and count them. SERVICE may call only the `allowed` URLs."""
     results: dict[StepKey, Rows | Answers] = {}
     while True:
         try:
@@ -79,7 +79,7 @@ def _called(step: RemoteCall, source: OpenSource, allowed: Sequence[str] | None)
 
     service, bindings = step.service, None
     if step.bindings is not None and len(rows := _fetched(step.bindings, source)) <= MOST_BINDINGS:
-        # Our blank nodes are not theirs, and so join with nothing.
+        # Blank nodes are local to an endpoint, so ours join with none of its terms.
         named = tuple(row for row in rows if not any(isinstance(term, BlankNode) for term in row))
         if not named and not service.silent:
             return []

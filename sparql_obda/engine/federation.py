@@ -19,7 +19,7 @@ MAX_ANSWER_BYTES = 256 * 2**20
 
 
 def call_service(service: Service, endpoint: Iri, bindings: Values | None, allowed: Sequence[str] | None) -> Values:
-    """At least those solutions that join with the bindings. SILENT turns a failure into one empty solution."""
+    """Fetch at least the solutions that join with the bindings. SILENT turns a failure into one empty solution."""
     body = urlencode({"query": _query(service, bindings)}).encode()
     headers = {"Accept": _ACCEPT, "Content-Type": "application/x-www-form-urlencoded"}
     try:

@@ -43,15 +43,15 @@ _CACHED_CHARACTERS = 20_000_000
 @dataclass(frozen=True, slots=True)
 class Compiled:
     plan: Plan | None
-    """None if there can be no rows, so that the database need not be asked. Then `executable` is None too."""
+    """The plan is None if the query is proved empty, so that no SQL is needed. Then `executable` is None too."""
     executable: Executable | None
     plans: tuple[tuple[PatternPlan, GraphScope], ...]
-    """What the optimiser decided for each basic graph pattern."""
+    """These are the optimiser's plans for the basic graph patterns."""
     notes: tuple[str, ...]
 
 
 class Engine(Writer):
-    """It is safe to share between threads. Nothing is opened or created until it is used."""
+    """Answers requests on one target. It is thread-safe, and opens or creates nothing until it is used."""
 
     def __init__(self, target: str, settings: Settings) -> None:
         super().__init__(
@@ -97,7 +97,7 @@ class Engine(Writer):
 
     @contextmanager
     def answer(self, request: Request, deadline: Deadline, timings: Timings | None = None) -> Iterator[Answer]:
-        """The answer streams from the database, and so can be read only inside the block."""
+        """Answer a query. The rows stream from the database, and so can be read only inside the block."""
         timings, start = timings or Timings(), time.perf_counter()
         with deadline.current():
             query = self.parse(request)
@@ -151,7 +151,7 @@ class Engine(Writer):
 
     @contextmanager
     def graph(self, graph: str | None, deadline: Deadline, timings: Timings | None = None) -> Iterator[Triples | None]:
-        """Its asserted triples; None if there is no such graph."""
+        """Stream the asserted triples of a graph, or yield None if there is no such graph."""
         timings = timings or Timings()
         with deadline.current(), self.reading() as source:
             if graph is not None and not source.has_graph(Iri(graph)):
@@ -164,7 +164,7 @@ class Engine(Writer):
                 yield Triples(batches, prefixes)
 
     def check(self, examples: int, deadline: Deadline) -> tuple[Report, Mapping[str, str]]:
-        """With the prefixes by which to show it."""
+        """Check the source's consistency, and return the report with the prefixes for displaying it."""
         from sparql_obda.engine.checking.checker import check
 
         with deadline.current():
@@ -176,7 +176,7 @@ class Engine(Writer):
         return self._origin.figures()
 
     def ready(self, writable: bool = False) -> Status:
-        """Check that the database is there, and read what the first query would have to wait for."""
+        """Check that the database is reachable, and warm the caches that the first query needs."""
         store = self._origin.writable("--update-token") if writable else None
         with self.reading() as source:
             source.planner(GraphScope(entailed=True), PlanOptions())

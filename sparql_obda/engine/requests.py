@@ -1,4 +1,4 @@
-"""What is asked of an engine, and what it reports beside the answer."""
+"""A request to the engine, and the timings and status that the engine reports."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ class Request:
     options: PlanOptions = field(default_factory=PlanOptions)
     base: str | None = None
     dataset: Dataset | None = None
-    """Takes the place of the query's own FROM and FROM NAMED."""
+    """This overrides the query's own FROM and FROM NAMED."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.text, str):
@@ -30,7 +30,7 @@ class Request:
 
 @dataclass(slots=True)
 class Timings:
-    """Seconds, filled in as a request goes on."""
+    """The seconds that a request spends in planning and in SQL, and its row count, updated as it runs."""
 
     planning: float = 0.0
     sql: float = 0.0
@@ -46,7 +46,7 @@ class Timings:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """What is not planning counts as the database's."""
+        """Count the block's time as SQL time, except for what it spends in planning."""
         start, planning = time.perf_counter(), self.planning
         try:
             yield
@@ -57,7 +57,7 @@ class Timings:
 @dataclass(frozen=True, slots=True)
 class Status:
     triples: int | None
-    """None for a mapped database, where counting them would take a pass over all its rows."""
+    """The count is None for a mapped database, where it would take a full scan."""
     axioms: str
-    """One line on how many are used."""
+    """This is a one-line summary of how many axioms are used."""
     axiom_counts: Mapping[Use, int]

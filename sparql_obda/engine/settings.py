@@ -1,4 +1,4 @@
-"""How an engine is set up. The shells fill this in from their options."""
+"""The engine's settings, which the command line, the server and the Python API fill in from their options."""
 
 from __future__ import annotations
 
@@ -14,19 +14,19 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
 @dataclass(frozen=True, slots=True)
 class Settings:
     schema: str = "sparql_obda"
-    """Where the store is on a server."""
+    """This schema holds the store on a database server."""
     memory: str | None = None
-    """DuckDB's memory limit, such as `8GB`."""
+    """This is DuckDB's memory limit, such as `8GB`."""
     union_default_graph: bool = False
     allow_service: tuple[str, ...] | None = None
-    """The URL prefixes that SERVICE may call; None for any."""
+    """SERVICE may call only URLs with these prefixes. None allows any URL."""
     max_query_bytes: int = 10 * 2**20
     max_nesting: int = 100
     mapping: tuple[str, ...] = ()
     """With mapping files, the target is a user's own database."""
     ontology: tuple[str, ...] = ()
     location: str | None = None
-    """Where a store on Spark has its files."""
+    """A store on Spark keeps its files here."""
 
     def __post_init__(self) -> None:
         for name in ("max_query_bytes", "max_nesting"):
@@ -37,7 +37,7 @@ class Settings:
 
 
 def paths(given: Paths) -> tuple[str, ...]:
-    """From one file or several."""
+    """Normalise an argument that names no file, one file or several to a tuple of paths."""
     if isinstance(given, Iterable) and not isinstance(given, str | bytes):
         return tuple(path(one, "a file") for one in given)
     return () if given is None else (path(given, "a file"),)
@@ -53,7 +53,7 @@ def path(given: object, role: str) -> str:
 
 
 def strings(given: object, setting: str) -> tuple[str, ...]:
-    """From one string or several."""
+    """Normalise a setting that is one string or several to a tuple of strings."""
     values = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
     for value in values:
         if not isinstance(value, str):

@@ -1,4 +1,4 @@
-"""What only a store can do. A mapped database is never written, so it refuses each of these by name."""
+"""The operations that write to a store. A mapped database is read-only, and refuses each of them by name."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ class Writer:
         log: ReadLog,
         mapped: tuple[Sequence[str | os.PathLike[str]], str] | None = None,
     ) -> LoadReport:
-        """`mapped` is mapping files and the database that they map, whose triples are added with those of `files`."""
+        """Load files. `mapped` has mapping files and the URL of their database, whose triples are loaded too."""
         from sparql_obda.sources.store.writing.loading import load
 
         store = self._origin.writable("load")
@@ -98,21 +98,21 @@ class Writer:
         max_bytes: int,
         deadline: Deadline,
     ) -> bool:
-        """Add documents of triples, each with its media type, to a graph. True if the graph is new."""
+        """Add documents of triples, each with its media type, to a graph, and return whether the graph is new."""
         from sparql_obda.sources.store.writing.graphs import put_graph
 
         with deadline.current(), self._origin.writable("writing a graph").changing() as change:
             return put_graph(change, None if graph is None else Iri(graph), sources, replace, base, max_bytes)
 
     def drop_graph(self, graph: str | None, deadline: Deadline) -> bool:
-        """False if there is no such graph."""
+        """Drop a graph, and return whether it existed."""
         from sparql_obda.sources.store.writing.graphs import clear
 
         with deadline.current(), self._origin.writable("deleting a graph").changing() as change:
             return clear(change, None if graph is None else Iri(graph), drop=True)
 
     def _with_warning(self, report: LoadReport) -> LoadReport:
-        """The load is committed by now, so nothing here may make it look failed."""
+        """Add a warning if a load made the data inconsistent. The load is committed, so a failed check only warns."""
         if report.suspects is not None and not report.suspects:
             return report
         from sparql_obda.engine.checking.checker import inconsistency

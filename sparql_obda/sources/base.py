@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 
 class Review(NamedTuple):
-    """What `check` reports of a source apart from its data, with the prefixes by which to show it."""
+    """The problems that `check` finds in a source's mapping, and the prefixes for displaying its report."""
 
     prefixes: Mapping[str, str]
     problems: tuple[str, ...] = ()
@@ -37,7 +37,7 @@ class OpenSource(Source):
 
     counts_are_exact = False
     dictionary: Sql = ""
-    """The table of terms, if the source gives variables the form `Id`."""
+    """This is the table of terms, if the source represents variables as an `Id`."""
 
     def __init__(self, session: Session) -> None:
         self.session = session
@@ -53,12 +53,12 @@ class OpenSource(Source):
 
     @property
     def triples(self) -> int | None:
-        """The number of asserted triples, unless counting them would take a pass over all the rows."""
+        """Return the number of asserted triples, or None if counting them would take a full scan."""
         return None
 
     @abstractmethod
     def cached(self, key: str, make: Callable[[], T]) -> T:
-        """Make a value once, and keep it for as long as the plans that were compiled for this source stay right."""
+        """Compute a value once, and cache it for as long as the plans compiled for this source stay valid."""
 
     @abstractmethod
     def has_graph(self, name: Iri) -> bool: ...
@@ -70,7 +70,7 @@ class OpenSource(Source):
         return 0
 
     def ids(self, terms: Collection[Term]) -> Mapping[Term, int]:
-        """Look up those of the terms that the dictionary has."""
+        """Look up the ids of terms, leaving out those that are not in the dictionary."""
         return {}
 
     def bind(self, statement: Statement) -> Sql:
@@ -93,7 +93,7 @@ class OpenSource(Source):
         return replaced(statement.sql, PARAMETERS, value)
 
     def select(self, query: Node) -> Sql:
-        """Take a plan that is run only once through the passes and the printer, and bind it."""
+        """Optimise, print and bind a plan that is run only once."""
         return self.bind(print_plan(optimise(Plan(query), self.dialect), self.dialect))
 
     def rows(self, query: Node) -> list[tuple[Any, ...]]:
@@ -104,5 +104,5 @@ class OpenSource(Source):
 
     @cached_property
     def _request(self) -> tuple[datetime, str]:
-        """All the statements of a request see the same time, and make their blank nodes from the same random text."""
+        """Fix the time and the random part of new blank node labels, which all statements of a request share."""
         return datetime.now(UTC), secrets.token_hex(8)

@@ -1,4 +1,4 @@
-"""From a target and its settings to the store or the mapped database. Nothing outside `sources` asks which it is."""
+"""Opening a target as a store or as a mapped database. Nothing outside `sources` asks which it is."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ T = TypeVar("T")
 
 
 class Origin(Protocol):
-    """A source between transactions. It is safe to share between threads."""
+    """A source outside of any transaction. It is thread-safe."""
 
     def reading(self) -> AbstractContextManager[OpenSource]: ...
 
     def writable(self, verb: str) -> Store:
-        """Return the store that `verb` changes, or refuse that by name."""
+        """Return the store that `verb` is to change, or raise an error naming `verb` if the source is read-only."""
 
     def reviewed(self, check: Callable[[OpenSource], T]) -> tuple[T, Review]:
-        """Run a check of the data, and say what is amiss in the source itself."""
+        """Run a check of the data, and return its result with the problems of the source itself."""
 
     def figures(self) -> dict[str, Any]: ...
 

@@ -1,4 +1,4 @@
-"""The small statements by which the optimiser learns what a source's counts cannot tell it."""
+"""Small sampling and counting queries that give the optimiser cardinalities which the statistics lack."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A DuckDB file that belongs to somebody else. It is open only while a query runs, so its owner can write between."""
+"""A user's DuckDB file. It is open only while a query runs, so that its owner can write between queries."""
 
 from __future__ import annotations
 

@@ -42,7 +42,7 @@ class Connection:
 
 
 class File:
-    """A process may open a DuckDB file only once, so all who use it share this.
+    """One DuckDB file, shared by all its users in this process, since a process may open a file only once.
 
     It is opened read-only, which lets other processes read it too, until somebody here has to write.
     A file that was deleted or replaced is reopened: otherwise its answers would be stale, and its changes lost.

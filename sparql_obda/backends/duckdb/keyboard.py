@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 
 def interruptibly(call: Callable[[], T], interrupt: Callable[[], None]) -> T:
-    """Make the call. Once SIGINT has come, `interrupt` is called from another thread, and KeyboardInterrupt follows.
+    """Run `call`. On SIGINT, call `interrupt` from another thread and then raise KeyboardInterrupt.
 
     A program that handles SIGINT in its own way, or that has its own wake-up socket, is left alone.
     """
@@ -37,7 +37,7 @@ def interruptibly(call: Callable[[], T], interrupt: Callable[[], None]) -> T:
 
 
 def _restoring_ctrl_c(call: Callable[[], T], receiver: socket.socket) -> T:
-    """Where DuckDB does notice the signal, it raises an error of its own in place of KeyboardInterrupt."""
+    """Run `call`, and raise KeyboardInterrupt after SIGINT even if DuckDB raised an error of its own for it."""
     try:
         return call()
     finally:

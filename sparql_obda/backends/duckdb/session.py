@@ -75,7 +75,7 @@ class DuckDBSession(Session):
         return {name for (name,) in self.rows("SELECT table_name FROM duckdb_tables() WHERE NOT temporary")}
 
     def estimated_cost(self, sql: Sql) -> float:
-        """DuckDB shows no cost. Its optimiser minimises the rows that the operators give, so this is their sum."""
+        """Sum the operators' estimated cardinalities, which DuckDB's optimiser minimises, since it reports no cost."""
         pending = json.loads(self.rows(fill("EXPLAIN (FORMAT json) {}", sql))[0][1])
         total = 0.0
         while pending:

@@ -54,7 +54,7 @@ class DuckDBSource(SessionSource):
 
     @cached_property
     def _declares_collation(self) -> bool:
-        """DuckDB does not report a column's collation, so this is whether any table or view names one."""
+        """Whether any table or view declares a collation. DuckDB does not report the collation of a column."""
         definitions = "SELECT sql FROM duckdb_tables() UNION ALL SELECT sql FROM duckdb_views() WHERE NOT internal"
         return bool(self._session.rows(f"SELECT 1 FROM ({definitions}) WHERE sql ILIKE '%collate%'"))
 

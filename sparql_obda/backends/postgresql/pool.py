@@ -46,7 +46,7 @@ class Pool:
         _pools.add(self)
 
     def reset(self) -> None:
-        """Starts without connections. A fork has to, as it lacks the worker threads and its parent owns the sockets."""
+        """Start with no connections. A forked child must: it has no worker threads, and its parent owns the sockets."""
         self._lock = threading.Lock()
         self._borrowers = 0
         # For each thread that waits, the failures of the attempts to connect that began meanwhile.
@@ -95,7 +95,7 @@ class Pool:
                 self._resize(0)
             raise failures[0]
         except Exception:
-            # A KeyboardInterrupt in `getconn` costs the library a connection, so that borrower stays counted.
+            # A KeyboardInterrupt in `getconn` leaks one of the library's connections, so that borrower stays counted.
             self._resize(-1)
             raise
         finally:

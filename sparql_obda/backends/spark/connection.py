@@ -33,7 +33,7 @@ with quiet_import():
 warnings.filterwarnings("ignore", r"\[RETRIES_EXCEEDED\]", module="pyspark")
 
 Plan: TypeAlias = Any
-"""Rows that are yet to be computed: one of pyspark's logical plans."""
+"""A plan is one of pyspark's logical plans, whose rows are not computed yet."""
 
 MALFORMED_URL = "the Spark URL is malformed: write sc://host:port, then / and any ;name=value, named in lower case"
 
@@ -78,7 +78,7 @@ class Connection:
             self._spark: Any = SparkSession(channel)
         except (PySparkException, ValueError):
             raise StoreError(MALFORMED_URL) from None
-        # The hook would keep each client for good, and call its server at exit.
+        # The hook would keep each client alive forever, and call its server at exit.
         atexit.unregister(self._spark.client._on_exit)
         # By default the client tries for ten minutes.
         self._spark.client.set_retry_policies([DefaultPolicy(max_retries=3, initial_backoff=50, max_backoff=400)])
@@ -87,7 +87,7 @@ class Connection:
                 self._spark.conf.set(name, value)
 
     def is_open(self) -> bool:
-        """False once the server has restarted, or has let the session expire. It raises if it cannot be reached."""
+        """Whether the session has survived: it ends if the server restarts or expires it. Raises if unreachable."""
         try:
             with self._running(Deadline()):
                 return bool(self._spark.conf.get(_MARK, "closed") == "open")
@@ -134,14 +134,14 @@ class Connection:
             raise
 
     def write(self, rows: Plan, columns: Columns, folder: str, deadline: Deadline) -> None:
-        """The columns are taken by position."""
+        """Write rows to a folder of Parquet files, matching the columns by position."""
         numbered = self._frame(plan.ToDF(rows, [f"c{n}" for n in range(len(columns))]))
         typed = numbered.selectExpr(*(f"CAST(c{n} AS {type_}) AS `{name}`" for n, (name, type_) in enumerate(columns)))
         with self._running(deadline):
             typed.write.parquet(f"{self._root}/{folder}")
 
     def clear(self, folder: str) -> None:
-        """Spark has no way to delete files but to write over them. What cannot be cleared is only wasted space."""
+        """Empty a folder by overwriting it, since Spark cannot delete files. A failure only wastes space."""
         with suppress(Error), self._running(Deadline(_CLEARING_SECONDS)):
             nothing = self._frame(self.query("SELECT 1 AS cleared WHERE FALSE"))
             nothing.write.mode("overwrite").parquet(f"{self._root}/{folder}")
@@ -151,7 +151,7 @@ class Connection:
             return int(self._frame(rows).count())
 
     def view(self, table: Table, deadline: Deadline, verified: bool, for_lambdas: bool = False) -> str:
-        """The name by which SQL reads the table. Unless it is `verified`, its rows are counted first."""
+        """Return the name of a view over the table. Unless it is `verified`, its row count is checked first."""
         key = table, for_lambdas and self._is_sail
         with self._lock:
             if key in self._views:
@@ -184,12 +184,12 @@ class Connection:
             self._named[name] = table
 
     def _fit_for_lambdas(self, rows: Plan, table: Table) -> Plan:
-        """Sail fails on a condition with a lambda once that reaches a file, and no condition passes a limit."""
+        """Add a LIMIT on Sail to block predicate pushdown, as Sail fails if a lambda is pushed into a file scan."""
         return plan.Limit(rows, 2**31 - 1) if self._is_sail and table.rows < 2**31 else rows
 
     @cached_property
     def _is_sail(self) -> bool:
-        """It gives the session the version of Spark that it stands in for, but SQL its own."""
+        """Whether the server is Sail, whose session reports a Spark version while SQL's `version()` gives its own."""
         with self._running(Deadline()):
             return not self._spark.sql("SELECT version()").toArrow()[0][0].as_py().startswith(self._spark.version)
 
@@ -198,7 +198,7 @@ class Connection:
 
     @contextmanager
     def _running(self, deadline: Deadline, tag: str | None = None) -> Iterator[None]:
-        """Tags belong to a thread, and mark what it starts."""
+        """Tag the operations that this thread starts, so that the deadline can interrupt them; translate errors."""
         deadline.check()
         name = tag or secrets.token_hex(8)
         self._spark.addTag(name)
@@ -220,7 +220,7 @@ class Connection:
         self._interrupting.discard(tag)
 
     def _interrupt_in_background(self, tag: str) -> None:
-        """One thread watches all deadlines, and must not wait for a server."""
+        """Interrupt from a new thread, because the one that watches all deadlines must not wait for a server."""
         if tag not in self._interrupting:
             self._interrupting.add(tag)
             threading.Thread(target=self._interrupt, args=(tag,), daemon=True).start()

@@ -75,7 +75,7 @@ class SparkDatabase(Database):
             checkpoint()
             if session.stored == old.tables:
                 return
-            # From here on a failure may yet be a commit, so that the files have to stay.
+            # From here on a commit may succeed even though it raises, so the files have to stay.
             kept = _folders(session.stored)
             retired = {folder: since for folder, since in old.retired.items() if now() - since < KEPT_SECONDS}
             retired |= dict.fromkeys(_folders(old.tables) - kept, now())

@@ -1,4 +1,4 @@
-"""Importing pyspark without what it does on the side."""
+"""Importing pyspark without its side effects."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def quiet_import() -> Iterator[None]:
-    """It warns about pandas, which we do not use. And it takes a program with no file for its doctests, and exits."""
+    """Keep pyspark from warning about pandas, and from exiting when it takes a program with no file for a doctest."""
     main = vars(sys.modules["__main__"])
     nameless = "__file__" not in main
     main.setdefault("__file__", None)

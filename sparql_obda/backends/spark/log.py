@@ -1,4 +1,4 @@
-"""Which files are the store: a log of versions, each of which lists all the parts of all the tables.
+"""The store's commit log on Spark: each version lists all the parts of all the tables.
 
 A change writes new parts, and becomes visible with the one small file that commits the next version. No file system
 lets Spark create a file only if it is missing, so writers agree on each version by Disk Paxos (Gafni and Lamport): each
@@ -31,7 +31,7 @@ class Version:
     identity: str = ""
     tables: Mapping[str, Table] = field(default_factory=dict)
     retired: Mapping[str, float] = field(default_factory=dict)
-    """The folders that only earlier versions use, each with the time at which it was replaced."""
+    """These folders are used only by earlier versions. Each has the time at which it was replaced."""
 
 
 class _Entry(NamedTuple):
@@ -42,7 +42,7 @@ class _Entry(NamedTuple):
 
 
 def latest(connection: Connection, known: Version, deadline: Deadline) -> Version:
-    """`known` itself, if it is still the latest. The search leaps, so that it reads little of a long log."""
+    """Find the latest version by exponential search of the log. Return `known` itself if it is still the latest."""
     while True:
         entries = _read(connection, (known.number + leap for leap in _LEAPS), deadline)
         commits = {entry.number: entry for entry in entries if entry.step == "commit"}
@@ -58,7 +58,7 @@ def latest(connection: Connection, known: Version, deadline: Deadline) -> Versio
 
 
 def finish_offer(connection: Connection, known: Version, deadline: Deadline) -> Version:
-    """The latest version, once that of a writer who stopped between its offer and its commit has been settled."""
+    """Complete the commit of any writer that stopped after its offer, and return the latest version."""
     offers = [entry for entry in _read(connection, [known.number + 1], deadline) if entry.step == "offer"]
     if not offers:
         return known
@@ -67,7 +67,7 @@ def finish_offer(connection: Connection, known: Version, deadline: Deadline) -> 
 
 
 def commit(connection: Connection, version: Version) -> bool:
-    """False if another writer's version took its number. No deadline applies, as it could not undo a commit."""
+    """Commit a version, or return False if another took its number. No deadline applies, as it could not undo this."""
     deadline, own, highest = Deadline(), _encoded(version), 0
 
     def step(name: str, content: str = "") -> list[_Entry]:

@@ -22,7 +22,7 @@ from sparql_obda.sql.dialects.spark import SPARK
 from sparql_obda.sql.expression import FIRST_LOCAL, Expression, Sql, TableName, fill, traits_of
 
 KEPT_SECONDS = 48 * 3600
-"""How long the files of a replaced version stay, for its readers. Those give up after half of it."""
+"""A replaced version's files are kept this long for its readers, which give up after half of this time."""
 _MOST_PARTS = 24
 _UPLOAD_BYTES = 32 * 2**20
 
@@ -33,7 +33,7 @@ class SparkSession(Session):
     def __init__(self, connection: Connection, version: Version) -> None:
         self.stored = dict(version.tables)
         self.written: set[str] = set()
-        """The folders of the parts that this transaction has made."""
+        """These are the folders of the parts that this transaction has written."""
         self._connection = connection
         self._scratch: dict[Sql, Table] = {}
         """A plain name is for hand-written SQL. A `TableName` is for a staged table, which readers have too."""
@@ -92,7 +92,7 @@ class SparkSession(Session):
         part = self._part(table, self._plan(select), old.columns)
         parts = sorted([*old.parts, part], key=lambda one: one.rows)
         if len(parts) > _MOST_PARTS:
-            # A part is written again only beside others that together are as large, and so only a few times.
+            # A part is compacted only with others that together are as large, so it is rewritten only a few times.
             smaller = itertools.accumulate((one.rows for one in parts), initial=0)
             count = 1 + max(
                 n for n, (one, rows) in enumerate(zip(parts, smaller, strict=False)) if n < 2 or one.rows <= rows

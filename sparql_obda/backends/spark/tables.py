@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 Columns = tuple[tuple[str, str], ...]
-"""Names and Spark's types."""
+"""Each column is a name and a Spark type."""
 
 
 class Part(NamedTuple):
     folder: str
-    """Relative to the store's own, so that a store can be moved."""
+    """The path is relative to the store's folder, so that a store can be moved."""
     rows: int
 
 

@@ -40,9 +40,9 @@ _KEPT_COVERS = 50
 MOST_UCQ_SCANS = 8000
 # Each cover that the database prices takes a statement.
 _PRICED_SECONDS = 0.5
-# A search can save only what the plan at hand costs beyond every cover, and seldom saves much of that.
+# A search can save at most the current plan's cost above the lower bound, and seldom saves much of that.
 _SEARCH_SHARE = 0.03
-# Neither we nor the database know the completed data as well as the summarised.
+# Our estimates and the database's are both less reliable for the completed data than for the summarised data.
 _COMPLETION_RISK = 3
 
 
@@ -66,42 +66,42 @@ class Combined(Protocol):
 
 
 Combine = Callable[[Triples, tuple[Variable, ...], bool, Rewriter], Combined]
-"""Takes the triples, the head, whether hidden variables are existential, and the rewriter for what it cannot serve."""
+"""It takes the triples, the head, whether hidden variables are existential, and a rewriter for unsupported triples."""
 
 
 @dataclass(frozen=True, slots=True)
 class Derivation:
-    """How one set of rows is found, stage by stage."""
+    """The stages of planning one set of rows: the rewriting, its pruning, and the covers that were tried."""
 
     existential: bool
     rewriting: JUCQ
     pruned: Pruned
     tried: tuple[CoverPlan, ...] = ()
     plan: CoverPlan | None = None
-    """None if there are no rows."""
+    """The plan is None if the rows are proved empty."""
     combined: Combined | None = None
-    """Set if the pattern is read from the completed data. Then `rewriting` has its atoms as they were written."""
+    """This is set if the pattern is read from the completed data. Then `rewriting` has its atoms as written."""
     rival_cost: float | None = None
-    """Where `auto` chose between the rewriting and the completed data, the cost of the one that lost."""
+    """If `auto` chose between the rewriting and the completed data, this is the cost of the rejected one."""
     kinds: Mapping[Term, int] = field(default_factory=dict)
-    """Those of its constants."""
+    """This gives the summary's kind for each constant of the pattern."""
     measurements: tuple[Measurement, ...] = ()
     skewed: tuple[Atom, ...] = ()
-    """The atoms whose size depends on their constant so much that it is counted for each query."""
+    """These atoms' cardinality depends so much on their constant that it is counted for each query."""
 
 
 @dataclass(frozen=True, slots=True)
 class PatternPlan:
-    """The solutions are `answers`, each as often as it occurs in `matches` but at least once. One may be left out."""
+    """A pattern's solutions are `answers`, each as often as in `matches` but at least once. Either may be None."""
 
     triples: Triples
     visible: tuple[Variable, ...]
     answers: Derivation | None
-    """The set of rows over the visible variables."""
+    """This derives the distinct rows over the visible variables."""
     matches: Derivation | None
-    """The matches of all the variables among named terms."""
+    """This derives the bindings of all the variables to named terms."""
     parameters: Mapping[Term, Term]
-    """The query's constant for each placeholder in the derivations."""
+    """This maps each placeholder in the derivations to the query's constant."""
 
     @property
     def skewed(self) -> tuple[Atom, ...]:
@@ -112,7 +112,7 @@ PlanCache = Cache[object, PatternPlan]
 
 
 def plan_cache() -> PlanCache:
-    """For one version of the data and the ontology."""
+    """Create a plan cache, which is valid for one version of the data and the ontology."""
 
     def weigh(plan: PatternPlan) -> int:
         derivations = [derivation for derivation in (plan.answers, plan.matches) if derivation is not None]
@@ -129,14 +129,14 @@ class PatternPlanner:
     options: PlanOptions
     cache: PlanCache
     combine: Combine | None = None
-    """Set only if the store's completion is fresh, and the strategy may use it."""
+    """This is set only if the store's completion is up to date, and the strategy may use it."""
     prober: Prober | None = None
     parameters: Mapping[Term, Term] = field(default_factory=dict)
-    """Those of the query at hand."""
+    """This maps each placeholder to the constant of the query that is being planned."""
     measured: Mapping[Atom, float] = field(default_factory=dict)
 
     def plan(self, bgp: Bgp, as_set: bool) -> PatternPlan:
-        """With `as_set`, nobody can tell how often a solution occurs."""
+        """Plan a pattern, or reuse a cached plan. With `as_set`, the multiplicity of solutions does not matter."""
         triples, parameters = parameterised(bgp.triples)
         kinds: Mapping[Term, int] = {}
         if self.options.prunes and self.statistics.summary is not None:
@@ -203,7 +203,7 @@ class PatternPlanner:
         return Derivation(existential, combined.jucq, Pruned(combined.jucq), combined=combined)
 
     def _unless_empty(self, triples: Triples, derivation: Derivation, kinds: Mapping[Term, int]) -> Derivation:
-        """The summary has no witnesses, so it is asked about the rewriting, or that of the triples that have none."""
+        """Try to prove a combined match empty. The summary has no witnesses, so it is tested on the rewriting."""
         assert derivation.combined is not None
         if not self.options.prunes or is_empty(derivation.rewriting):
             return derivation
@@ -220,7 +220,7 @@ class PatternPlanner:
         return replace(derivation, pruned=pruned) if is_empty(pruned.jucq) else derivation
 
     def _chosen(self, triples: Triples, derivation: Derivation) -> Derivation:
-        """With its best cover; or, for `auto`, the same rows from the completed data if that costs less."""
+        """Choose the best cover or, for `auto`, a plan over the completed data if that is cheaper."""
         derivation = self._covered(derivation)
         if self.options.strategy != "auto" or self.combine is None or derivation.plan is None:
             return derivation
@@ -247,7 +247,7 @@ class PatternPlanner:
         return self.rewriter.root_cover(triples, head, existential=existential)
 
     def _check_scans(self, jucq: JUCQ) -> None:
-        """A database cannot be interrupted while it plans, and a larger statement would take it minutes."""
+        """Refuse a union with too many scans, which a database would take minutes to plan, uninterruptibly."""
         branches = cache(lambda atom: self.statistics.stats(atom).branches)
         counts = ([branches(atom) for atom in cq.atoms] for fragment in jucq.fragments for cq in fragment.cqs)
         if (scans := sum(sum(count) for count in counts if all(count))) > MOST_UCQ_SCANS:

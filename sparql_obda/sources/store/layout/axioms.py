@@ -72,7 +72,7 @@ def fetch_ontology(session: Session, catalog: Catalog) -> Ontology:
 
 
 def asserted_triples(catalog: Catalog, properties: Iterable[str]) -> list[Sql]:
-    """SELECTs of s, p and o, one for each table that holds some of the properties."""
+    """Build SELECTs of the asserted s, p and o of some properties, one for each table that holds any of them."""
     ids = [catalog.properties[name].id for name in properties if name in catalog.properties]
     selects = [
         fill("SELECT s, CAST({} AS BIGINT) AS p, o FROM {} WHERE g >= 0", id_, catalog.table_of(id_).name)

@@ -1,4 +1,4 @@
-"""What is kept in memory about one version of a store. Its larger parts are read when first needed."""
+"""The in-memory catalog of one version of a store. Its larger parts are loaded lazily."""
 
 from __future__ import annotations
 
@@ -34,12 +34,12 @@ _MOST_UNAPPLIED = 200
 
 
 class Facts:
-    """The facts of one class or property."""
+    """The fact counts and term types of one class or property."""
 
     __slots__ = ("cells", "id", "object_types", "rows", "subject_types")
 
     def __init__(self, id_: int, cells: dict[tuple[int, int, int], int]) -> None:
-        """`cells` counts them by zone, type of subject and type of object."""
+        """`cells` has the number of facts for each zone, subject type and object type."""
         self.id = id_
         self.cells = cells
         self.rows: dict[Zone, int] = {}
@@ -63,7 +63,7 @@ class SummaryChange(NamedTuple):
 
 
 class Memo:
-    """Values that are computed once, by the first thread to ask."""
+    """A cache whose values are each computed once, by the first thread to ask."""
 
     def __init__(self) -> None:
         self._values: dict[Hashable, Any] = {}
@@ -83,7 +83,7 @@ class Memo:
 
 
 class Catalog:
-    """Any session that is given to it must see this version of the store."""
+    """The counts, tables and caches of one store version. Any session passed to it must see that version."""
 
     def __init__(self, session: Session, layout: Layout, meta: Meta, earlier: Catalog | None = None) -> None:
         self.layout = layout
@@ -104,7 +104,7 @@ class Catalog:
         names: Mapping[int, str] | None = None,
         partitions: frozenset[int] = frozenset(),
     ) -> Catalog:
-        """The next version, from what a change appended to the figures. `summary` is None if it was made anew."""
+        """Derive the next version's catalog from a change's deltas. `summary` is None if the summary was rebuilt."""
         later = copy.copy(self)
         later._start(meta, self)
         later.partitions |= partitions
@@ -125,7 +125,7 @@ class Catalog:
         same_ontology = earlier is not None and earlier.meta.ontology_version == meta.ontology_version
         self.ontology_memo: Memo = earlier.ontology_memo if earlier is not None and same_ontology else Memo()
         self.terms: Cache[Term, tuple[int | None, int | None]] = Cache(_CACHED_TERMS, lambda _: 0)
-        """The id and kind of terms that queries have named."""
+        """This caches the id and the kind of the terms that queries have named."""
 
     def _count(self, counts: Rows) -> None:
         for index, column in ((self.properties, 0), (self.classes, 1)):
@@ -141,13 +141,13 @@ class Catalog:
                     index.pop(self.names[id_], None)
 
     def with_more_terms(self) -> Catalog:
-        """For the same facts and a dictionary that has grown."""
+        """Copy the catalog with an empty term cache, for use after terms were added to the dictionary."""
         grown = copy.copy(self)
         grown.terms = Cache(_CACHED_TERMS, lambda _: 0)
         return grown
 
     def retire(self) -> None:
-        """What the memo holds points back here, so it would wait for the collector. A late reader computes anew."""
+        """Drop the cached values, whose reference cycles would wait for the collector. Late readers recompute them."""
         self.memo = Memo()
 
     def table_of(self, property_: int) -> Table:
@@ -157,7 +157,7 @@ class Catalog:
         return [self.layout.shared, *(self.layout.own(p) for p in sorted(self.partitions | {TYPE_ID}))]
 
     def size(self, *zones: Zone) -> int:
-        """How many facts those zones hold, or all."""
+        """Count the facts in the given zones, or in all zones if none is given."""
         rows = (item for facts in self.properties.values() for item in facts.rows.items())
         return sum(n for zone, n in rows if not zones or zone in zones)
 
@@ -181,7 +181,7 @@ class Catalog:
         return self.memo.get("graphs", lambda: int(session.rows(sql)[0][0]))
 
     def constants(self, session: Session) -> Constants:
-        """Of the cost model: those that `calibrate` stored, or the database's defaults."""
+        """Return the cost model's constants: those that `calibrate` stored, or else the dialect's defaults."""
         sql = fill("SELECT name, microseconds FROM {}", self.layout["costs"])
         return self.memo.get("costs", lambda: replace(session.dialect.costs, **dict(session.rows(sql))))
 
@@ -191,7 +191,7 @@ class Catalog:
 
 
 def summed(layout: Layout, figures: str) -> Sql:
-    """The present values in a table of figures."""
+    """Build a SELECT that sums a table of count deltas by key, giving the current positive counts."""
     key = ", ".join(FIGURES[figures])
     sums = fill("SELECT {0}, CAST(sum(n) AS BIGINT) AS total FROM {1} GROUP BY {0}", key, layout[figures])
     return fill("SELECT {}, total AS n FROM ({}) AS s WHERE total > 0", key, sums)
@@ -205,7 +205,7 @@ def _sorted(session: Session, layout: Layout, figures: str) -> list[Any]:
 
 
 def _with_rows(columns: Sequence[Any], rows: Rows) -> list[Any]:
-    """Columns of keys, sorted by the first, and then of counts; with the rows' counts added."""
+    """Add the rows' counts to a table whose columns are the keys, sorted by the first, and then the counts."""
     table = np.column_stack(columns)
     if rows:
         added = np.array(rows, np.int64)

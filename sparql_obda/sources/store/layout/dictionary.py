@@ -32,7 +32,7 @@ _MANY = 100_000
 
 class Encoded(NamedTuple):
     select: Sql
-    """The quads as ids, in the columns s, p, o and g. It reads scratch tables, which the next `encode` replaces."""
+    """This selects the quads as ids s, p, o and g. It reads scratch tables, which the next `encode` replaces."""
     quads: int
     next_id: int
 
@@ -79,7 +79,7 @@ def _stage(session: Session, layout: Layout, batch: QuadBatch, next_id: int) -> 
 
 
 def encode_rows(session: Session, layout: Layout, table: Sql, computed: str, rows: int, next_id: int) -> Encoded:
-    """The same for a table of quads that has, if any term is `computed`, the row number `n` from 1 to `rows`.
+    """Encode a table of quads. If any term is `computed`, the table has a row number `n` from 1 to `rows`.
 
     A position x of s, p, o and g is an id in the column x or, if `computed` has it, a term in x_type, x_lex and x_tag.
     A null is the default graph.
@@ -106,7 +106,7 @@ def encode_rows(session: Session, layout: Layout, table: Sql, computed: str, row
 
 
 def add_terms(session: Session, layout: Layout, terms: Sequence[Term], next_id: int) -> dict[Term, int]:
-    """For a few terms that the dictionary lacks."""
+    """Add a few terms that are not in the dictionary yet, and return their ids."""
     encoded = [encode_term(term) for term in terms]
     rows = [((type_ << TYPE_SHIFT) + next_id + n, type_, lex, tag) for n, (type_, lex, tag) in enumerate(encoded)]
     _insert_terms(
@@ -119,7 +119,7 @@ def add_terms(session: Session, layout: Layout, terms: Sequence[Term], next_id: 
 
 
 def replace_terms(session: Session, layout: Layout, parts: Iterable[pa.Table]) -> None:
-    """For a new store, whose terms have their ids already."""
+    """Replace the dictionary of a new store with terms that already have their ids."""
     session.empty_scratch("staged_terms", TERM_COLUMNS)
     for part in parts:
         _refuse_nul(part, layout)
@@ -154,7 +154,7 @@ def _settle_ids(
 
 
 def _insert_terms(session: Session, layout: Layout, table: Sql, types: frozenset[TermType] = ALL_TYPES) -> None:
-    """`table` has the columns id, type, lex and tag, and only terms that the dictionary lacks."""
+    """Insert into the dictionary the rows of `table`, which has id, type, lex and tag of new terms only."""
     values = commas(sql for _, _, sql in dictionary_columns(layout.dialect, types))
     session.insert(layout["terms"], fill("SELECT id, type, lex, tag, {} FROM {} ORDER BY id", values, table))
     if layout.dialect.term_hashes:
@@ -162,7 +162,7 @@ def _insert_terms(session: Session, layout: Layout, table: Sql, types: frozenset
 
 
 def find_ids(session: Session, layout: Layout, terms: Collection[Term]) -> dict[Term, tuple[int, int | None]]:
-    """The id and the kind of each of the terms that the dictionary has. Only nodes have a kind."""
+    """Look up the id and the kind of each term that is in the dictionary. Literals have no kind."""
     dialect = layout.dialect
     wanted = {encode_term(term): term for term in terms}
     rows = [(0, int(type_), lex, tag) for type_, lex, tag in wanted if dialect.holds_nul or "\0" not in lex + tag]
@@ -183,7 +183,7 @@ def find_ids(session: Session, layout: Layout, terms: Collection[Term]) -> dict[
 
 
 def find_names(session: Session, layout: Layout, ids: Collection[int]) -> dict[int, str]:
-    """The names, as the ontology has them, of those ids that are no literals."""
+    """Look up the names of IRIs and blank nodes by id, spelled as in the ontology. Literals are left out."""
     if not ids:
         return {}
     wanted = fill(
@@ -194,12 +194,12 @@ def find_names(session: Session, layout: Layout, ids: Collection[int]) -> dict[i
 
 
 def _hash(lex: str) -> str:
-    """DuckDB's md5_number_lower. Given constants, it reads one row group of each table."""
+    """Compute DuckDB's md5_number_lower as a constant, with which a look-up reads one row group of each table."""
     return f"CAST({int.from_bytes(hashlib.md5(lex.encode(), usedforsecurity=False).digest()[8:], 'little')} AS UBIGINT)"
 
 
 def _known(layout: Layout, wanted: Sql, few_known: bool = False) -> Sql:
-    """A join of the rows `w` of `wanted` with the same terms `t` in the dictionary, which may be the smaller table."""
+    """Join `wanted`, as `w`, to the dictionary, as `t`. `few_known` says that the dictionary is the smaller table."""
     same = "t.lex = w.lex AND t.type = w.type AND t.tag = w.tag"
     if few_known or not layout.dialect.term_hashes:
         return fill("{} AS w JOIN {} AS t ON {}", wanted, layout["terms"], same)

@@ -1,4 +1,4 @@
-"""The store's record of itself: its format, and the counters that tell a reader what has changed."""
+"""The store's metadata: its format, and the counters that tell a reader what has changed."""
 
 from __future__ import annotations
 
@@ -21,15 +21,15 @@ class CompletionState(IntEnum):
 class Meta:
     format: int
     version: int
-    """Drawn at random by each change, so that not even a restored back-up can reuse one for other content."""
+    """Each change draws a random version, so that not even a restored back-up reuses one for other content."""
     ontology_version: int
     next_id: int
     rules: int = 0
-    """How many rules beyond OWL 2 QL the ontology has. With none, a change need not read the ontology."""
+    """This counts the ontology's rules beyond OWL 2 QL. With none, a change need not read the ontology."""
     drift: int = 0
-    """How many facts have changed since the nodes were last sorted into kinds."""
+    """This counts the facts that have changed since the nodes were last partitioned into kinds."""
     changes: int = 0
-    """How many changes have been appended to the tables of figures since they were last summed."""
+    """This counts the changes appended to the tables of count deltas since those were last compacted."""
     completion: int = CompletionState.MISSING
 
 

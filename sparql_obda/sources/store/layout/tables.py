@@ -24,7 +24,6 @@ FORMAT = 1
 
 DEFAULT_GRAPH = 0
 TYPE_ID = 1
-"""The id of rdf:type."""
 FIRST_LITERAL = first_id(TermType.STRING)
 
 # What rules derive from the graph g is stored under the graph -1 - g, and from all graphs together under this one.
@@ -49,7 +48,7 @@ FIGURES = {
     "kind_edges": ("p", "s_kind", "o_kind"),
     "kind_triangles": ("ab", "bc", "ac", "corner", "kind"),
 }
-"""The key columns of each table of figures. Its last column is `n`."""
+"""These are the key columns of each table of count deltas. Its last column is `n`."""
 
 
 class Table(NamedTuple):
@@ -102,7 +101,7 @@ class Layout:
         session.insert(self["partitions"], f"SELECT {property_}")
 
     def create_indexes(self, session: Session) -> None:
-        """Indexes are built after a table's first rows, which is several times faster than before them."""
+        """Create the indexes. Doing so after the first load is several times faster than doing so before it."""
         if self.dialect.indexes:
             for table, columns in (
                 ("terms", "(id)"),

@@ -1,4 +1,4 @@
-"""Refusing what rules might derive only from several FROM graphs together.
+"""Refusing queries whose answers could need facts that rules derive only from several FROM graphs together.
 
 Rules run when the data changes, for each graph and for the union of all. They cannot be run ahead for every choice of
 graphs, and a query must not be answered without them in silence. Graphs that hold all that the rules use are as good
@@ -26,7 +26,7 @@ from sparql_obda.sql.inline import one_of, union_all
 
 
 class StoreVersion(OpenSource):
-    """What this module needs of a snapshot."""
+    """The part of a snapshot's interface that this module uses."""
 
     catalog: Catalog
 
@@ -50,7 +50,7 @@ def guarded(planner: PatternPlanner, source: StoreVersion, scope: GraphScope) ->
 
 
 def refuse_underived(source: StoreVersion, scope: GraphScope, facts: Iterable[Fact]) -> None:
-    """Unless no rule behind the facts joins anything, or all that they read lies in one of the graphs."""
+    """Raise if the facts depend on a rule with a join whose inputs lie in more than one of the merged graphs."""
     if not _merges(source, scope) or derives_as_union(source, scope):
         return
     knowledge = source.knowledge
@@ -64,7 +64,7 @@ def refuse_underived(source: StoreVersion, scope: GraphScope, facts: Iterable[Fa
 
 
 def derives_as_union(source: StoreVersion, scope: GraphScope) -> bool:
-    """Whether the view merges graphs, and no other graph has a fact that a rule reads or would derive."""
+    """Whether the scope merges graphs, and no other graph has a fact that a rule reads or would derive."""
     if not _merges(source, scope):
         return False
     knowledge = source.knowledge
@@ -88,7 +88,7 @@ def _derived(knowledge: Knowledge, names: frozenset[str]) -> set[str]:
 
 
 def _joined(knowledge: Knowledge, wanted: frozenset[str]) -> tuple[str | None, frozenset[str]]:
-    """An axiom whose rule joins facts on the way to these classes and properties, and all that is read on the way."""
+    """Find an axiom with a join rule that the `wanted` predicates depend on, and the predicates their rules read."""
     axiom, read, pending = None, set[str](), sorted(_derived(knowledge, wanted))
     for head in pending:
         for rule in knowledge.rules_by_head[head]:
@@ -106,7 +106,7 @@ def _among(source: StoreVersion, scope: GraphScope) -> Sql:
 
 
 def _graphs_with(source: StoreVersion, graphs: Sql, names: frozenset[str]) -> int:
-    """How many of the graphs that meet the condition have facts of these classes and properties."""
+    """Count the graphs that meet a condition and have facts of these classes and properties."""
     catalog, dialect = source.catalog, source.dialect
     if INDIVIDUAL in names:
         wanted: Sql = "TRUE"

@@ -1,4 +1,4 @@
-"""From an atom to the tables that hold its matches. A hierarchy is an IN list, and a branch for each table."""
+"""Lowering an atom to scans of the store's tables. A hierarchy becomes an IN list, with a branch for each table."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ _DERIVED = {Zone.DERIVED_DEFAULT, Zone.DERIVED_NAMED, Zone.DERIVED_UNION}
 
 
 class Branch(NamedTuple):
-    """One part of an atom's matches: a table under some conditions, and the ids that it gives."""
+    """One branch of an atom's union: a table, the conditions on it, and the id columns that it outputs."""
 
     tables: PlanNode
     conditions: tuple[Sql, ...]
@@ -57,9 +57,9 @@ class Scanner:
     scope: GraphScope
     builder: PlanBuilder
     tbox: TBox | None
-    """None where only asserted facts count."""
+    """The TBox is None if only asserted facts count."""
     features_of: Callable[[Term], Container[int] | None]
-    """The features that a constant may have; None for any."""
+    """This returns the features that a constant may have, or None if it may have any."""
 
     def scan(self, atom: Atom) -> Relation:
         return self._bound(self._branches(atom), atom.nodes)
@@ -93,7 +93,7 @@ class Scanner:
         return Branch(Scan(nodes, alias), (condition,), (Id(Column(alias, "id"), RESOURCE_TYPES),), "0", True)
 
     def _members(self, concepts: Iterable[Concept], node: Node) -> list[Branch]:
-        """The columns are the member, and the feature that makes it one."""
+        """Scan the members of the concepts. The columns are the member, and the feature that makes it one."""
         present = self.window.present(self._fitting(node, concepts))
         branches = []
         if classes := [facts for concept, facts in present.items() if isinstance(concept, str)]:
@@ -109,7 +109,7 @@ class Scanner:
         return branches
 
     def _edges(self, roles: Iterable[Role], first: Node, second: Node | None) -> list[Branch]:
-        """The columns are the first node, the property and the second node."""
+        """Scan the edges of the roles. The columns are the first node, the property and the second node."""
         groups: dict[tuple[int | None, bool], list[Facts]] = defaultdict(list)
         catalog = self.window.catalog
         for role, facts in self.window.present(self._linking(roles, first, second)).items():
@@ -130,7 +130,7 @@ class Scanner:
         return branches
 
     def _linking(self, roles: Iterable[Role], first: Node, second: Node | None) -> Iterable[Role]:
-        """Without those that a constant is known to lack."""
+        """Drop the roles that a constant at either end is known to lack."""
         if not isinstance(first, Variable):
             roles = cast(Iterable[Role], self._fitting(first, roles))
         if second is not None and not isinstance(second, Variable):
@@ -139,7 +139,7 @@ class Scanner:
         return roles
 
     def _facts(self, table: Table, group: Sequence[Facts]) -> Branch:
-        """The rows of the table in the view's graphs, which the caller narrows to those of the group."""
+        """Scan a table within the scope's graphs. The caller restricts the rows to the group's predicates."""
         alias = self.builder.fresh()
         first, *others = group
         zones, subjects, objects = set(first.rows), first.subject_types, first.object_types
@@ -171,7 +171,7 @@ class Scanner:
         return (in_graphs(g, scope, derived, (UNION_DERIVED,) * from_all),)
 
     def _fitting(self, node: Node, concepts: Iterable[Concept]) -> dict[Concept, int]:
-        """Those that have facts and that the node may be in, with their features."""
+        """Map the concepts that have facts, and that the node may belong to, to their features."""
         features = self.window.features(concepts)
         if isinstance(node, Variable) or not features or (own := self.features_of(node)) is None:
             return features
@@ -180,7 +180,7 @@ class Scanner:
     def _labelled_members(
         self, labels: Mapping[Concept, Collection[L]], terms_of: Callable[[L], tuple[Term, ...]], node: Node
     ) -> list[Branch]:
-        """The columns are the member, and the terms of each label of a concept that it is in."""
+        """Scan the members of labelled concepts. The columns are the member and the terms of each of its labels."""
         if shared := labels.get(INDIVIDUAL):
             labels = {**labels, **{c: {*shared, *labels.get(c, ())} for c in self.window.individual_concepts}}
         fitting = self._fitting(node, labels)
@@ -231,7 +231,7 @@ class Scanner:
         roles = list(self._linking(self.window.roles, s, o))
         types = [branch.giving(branch.columns[0], _TYPE, branch.columns[1]) for branch in self._types(s, o)]
         forward = [role for role in roles if not role.inverse]
-        # Each branch has other properties, and gives them as a column.
+        # The branches have disjoint sets of properties, and each outputs the property as a column.
         unique = all(self.window.is_unique(facts) for facts in self.window.present([*forward, Role(RDF_TYPE)]).values())
         asserted = [branch._replace(unique=unique) for branch in self._edges(forward, s, o)]
         entailed = [] if self.tbox is None else self._entailed_edges(self.tbox, roles, s, o)
@@ -240,7 +240,7 @@ class Scanner:
         return asserted + types + entailed
 
     def _entailed_edges(self, tbox: TBox, roles: list[Role], s: Node, o: Node) -> list[Branch]:
-        # What is over an inverse is the inverse of what is over the property.
+        # The super-roles of an inverse are the inverses of the property's super-roles.
         above = {name: tbox.roles_over(Role(name)) for name in {role.property for role in roles}}
         branches = []
         for inverse in (False, True):
@@ -277,7 +277,7 @@ class Scanner:
         return Branch(Subquery(Union(tuple(selects)), alias), (), outputs, Column(alias, "g"))
 
     def _bound(self, branches: Sequence[Branch], nodes: Sequence[Node]) -> Relation:
-        """Each branch tests the atom's constants and repeated variables, and gives each variable once."""
+        """Unite the branches, filtered by the atom's constants and repeated variables, and bind its variables."""
         first = {node: nodes.index(node) for node in nodes if isinstance(node, Variable)}
         tested = [(n, node) for n, node in enumerate(nodes) if n not in first.values()]
         matching = []

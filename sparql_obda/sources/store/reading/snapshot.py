@@ -49,7 +49,7 @@ from sparql_obda.sql.expression import Argument, Column, fill
 from sparql_obda.sql.values.slots import Value
 
 T = TypeVar("T")
-# A mixed kind may have every feature. Asking for a constant's own is then quicker than planning for them all.
+# A mixed kind may have every feature. Looking up the constant's own features is then quicker than planning for all.
 _MOST_GUESSED_FEATURES = 1000
 
 
@@ -83,7 +83,7 @@ class Snapshot(StoreVersion):
         return self.catalog.size(Zone.DEFAULT, Zone.NAMED)
 
     def cached(self, key: str, make: Callable[[], T]) -> T:
-        """It belongs to one version of the store, and goes with it."""
+        """Cache a value for as long as this version of the store is in use."""
         return self.catalog.memo.get(key, make)
 
     def ids(self, terms: Collection[Term]) -> Mapping[Term, int]:
@@ -169,7 +169,7 @@ class Snapshot(StoreVersion):
         return 0 if facts is None else facts.rows.get(Zone.DEFAULT, 0)
 
     def _rewriter_names(self) -> tuple[frozenset[str], frozenset[str]]:
-        """The properties that have literal objects, and the blank nodes that have members."""
+        """Return the properties that have literal objects, and the blank-node classes that have members."""
         properties, classes = self.catalog.properties, self.catalog.classes
         literal = frozenset(name for name, facts in properties.items() if not facts.object_types <= RESOURCE_TYPES)
         return literal, frozenset(filter(is_helper, classes))

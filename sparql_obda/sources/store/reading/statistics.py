@@ -1,4 +1,4 @@
-"""The planner's view of a store: sizes from the exact counts, and the summary."""
+"""The optimiser's statistics for a store: cardinalities from the exact counts, and the summary."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from sparql_obda.runtime.cache import Cache
 from sparql_obda.sources.store.completion.model import CompletedClass, CompletedRole
 from sparql_obda.sources.store.reading.window import Window
 
-# About how many facts the ontology makes of one asserted fact.
+# The ontology entails about this many facts for each asserted fact.
 _ENTAILED_PER_FACT = 3
 _SKEW = 30
 _CACHED_UNIONS = 500

@@ -1,4 +1,4 @@
-"""The part of a store that one view reads: which classes and properties have facts there, and how many."""
+"""The part of a store that one graph scope reads: which classes and properties have facts there, and how many."""
 
 from __future__ import annotations
 
@@ -15,17 +15,17 @@ from sparql_obda.sources.store.layout.tables import Zone
 
 @dataclass(frozen=True, slots=True)
 class GraphSelection:
-    """Which graphs a view reads, as far as the catalog's counts can tell them apart."""
+    """The graphs that a scope reads, as far as the catalog's counts can tell them apart."""
 
     zones: frozenset[Zone]
     partial: bool
-    """It reads only some of the named graphs, or one at a time."""
+    """Whether the scope reads only some of the named graphs, or one at a time."""
     merges_named: bool
-    """One triple may reach it from two named graphs."""
+    """Whether the scope merges named graphs, so that it may see one triple twice."""
 
 
 class Window:
-    """It holds no session, so queries on one version of the store share it."""
+    """The catalog restricted to some graphs. It holds no session, so queries on one store version share it."""
 
     def __init__(
         self, catalog: Catalog, selection: GraphSelection, holds_individuals: Callable[[Concept], bool]
@@ -60,7 +60,7 @@ class Window:
         return len(zones) == 1 and not (self.selection.merges_named and zones & {Zone.NAMED, Zone.DERIVED_NAMED})
 
     def features(self, concepts: Iterable[Concept]) -> dict[Concept, int]:
-        """Of those that have facts, with INDIVIDUAL spelled out."""
+        """Map the concepts that have facts to their features. INDIVIDUAL expands to all concepts of individuals."""
         wanted, known = set(concepts), self._features
         if INDIVIDUAL in wanted:
             wanted |= self.individual_concepts
@@ -70,7 +70,7 @@ class Window:
         return {concept: known[concept] for concept in wanted if concept in known}
 
     def present(self, concepts: Iterable[Concept]) -> dict[Concept, Facts]:
-        """The same with their facts, in a fixed order."""
+        """Map the concepts that have facts to their counts, in a deterministic order."""
         features, classes, properties = self.features(concepts), self.catalog.classes, self.catalog.properties
         ordered = sorted(features, key=features.__getitem__)
         return {c: classes[c] if isinstance(c, str) else properties[c.property] for c in ordered}
@@ -82,7 +82,7 @@ class Window:
 
     @cached_property
     def roles(self) -> tuple[Role, ...]:
-        """In both directions, and without rdf:type."""
+        """List the roles that have facts, in both directions, except for rdf:type."""
         return tuple(c for c in self.concepts if isinstance(c, Role) and c.property != RDF_TYPE)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Changing a store: the one path by which facts come and go, and by which every count follows them."""
+"""Changing a store. All facts are inserted and deleted through here, which keeps every count up to date."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ LARGE_PROPERTY = 5000
 """With this many facts a property gets a table of its own, while there are fewer than MAX_TABLES."""
 MAX_TABLES = 200
 DRIFT_SHARE = 0.1
-"""The nodes are sorted into kinds anew once this share of the facts has changed."""
+"""The nodes are partitioned into kinds again once this fraction of the facts has changed."""
 _CHANGES_BETWEEN_SUMS = 500
 
 
@@ -40,22 +40,22 @@ class Pending:
 
     ontology: bool = False
     graphs: bool = False
-    """Whether graphs have come or gone: a rule with no body holds in each."""
+    """Whether graphs were created or dropped, which matters because a rule with no body holds in each graph."""
     grown: set[str] = field(default_factory=set)
-    """The classes and properties that have gained facts."""
+    """These classes and properties have gained facts."""
     shrunk: set[str] = field(default_factory=set)
 
 
 class Change:
-    """The work of one transaction. Each step sees the steps before it."""
+    """The writes of one transaction. Each step sees the effects of the steps before it."""
 
     def __init__(self, session: Session, layout: Layout, catalog: Catalog | None) -> None:
-        """Without a catalog, the store is created."""
+        """Begin a change, and create the store if `catalog` is None."""
         self.session = session
         self.layout = layout
         self.pending = Pending()
         self.rewritten: list[TableName] = []
-        """The tables of which `finish` found much to be new."""
+        """`finish` lists here the tables that changed enough to be worth vacuuming."""
         self.new_store = catalog is None
         self.catalog = catalog or self._create()
         self._meta = self.catalog.meta
@@ -74,7 +74,7 @@ class Change:
         )
 
     def identify(self, terms: Collection[Term]) -> dict[Term, int]:
-        """The ids of the terms, which the dictionary is given if it lacks them."""
+        """Return the ids of the terms, adding to the dictionary those that it lacks."""
         ids = dict(self.snapshot().ids(terms))
         if new := [term for term in dict.fromkeys(terms) if term not in ids]:
             ids |= dictionary.add_terms(self.session, self.layout, new, self._meta.next_id)
@@ -111,7 +111,7 @@ class Change:
         return self._count(-1).total()
 
     def stored(self, condition: Sql) -> Sql:
-        """A SELECT of the stored facts that meet a condition on g."""
+        """Build a SELECT of the stored facts that meet a condition on g."""
         tables = self.catalog.tables()
         return union_all(
             [fill("SELECT s, {} AS p, o, g FROM {} AS e WHERE {}", t.p("e"), t.name, condition) for t in tables]
@@ -122,13 +122,13 @@ class Change:
         self._next_version()
 
     def forget_graphs(self, condition: Sql) -> None:
-        """The graphs that meet the condition on g, which must be empty, cease to exist."""
+        """Drop the graphs that meet a condition on g. They must be empty already."""
         self.session.delete(self.layout["graphs"], condition)
         self.pending.graphs = True
         self._next_version()
 
     def note_rules(self, count: int) -> None:
-        """The derived facts are up to date, for this many rules."""
+        """Record that the derived facts are up to date, and how many rules there are."""
         self._meta = replace(self._meta, rules=count)
         self.pending = Pending()
 
@@ -144,7 +144,7 @@ class Change:
             self._next_version()
 
     def adopt(self, meta: Meta) -> None:
-        """The new store's tables were filled from those of another, whose record this is."""
+        """Take over the metadata of another store, whose tables were copied into this new one."""
         self.catalog = Catalog(self.session, self.layout, meta)
         self._meta = replace(meta, drift=self.catalog.size())
         self._unindexed = sorted(self.catalog.partitions - {TYPE_ID})
@@ -178,7 +178,7 @@ class Change:
 
     def _took_ids(self, next_id: int) -> None:
         self._meta = replace(self._meta, next_id=next_id)
-        # The catalog remembers which terms the dictionary lacked.
+        # The catalog also caches which terms the dictionary lacked.
         self.catalog = self.catalog.with_more_terms()
 
     def _create(self) -> Catalog:
@@ -209,7 +209,7 @@ class Change:
             self.session.delete("changed", _same(table, belongs), "c", fill("{} AS e", table.name))
 
     def _tables_of(self, properties: Iterable[int]) -> list[tuple[Table, Sql]]:
-        """The tables for the properties, each with the condition on `c.p` that picks its facts."""
+        """List the tables that hold the properties, each with the condition on `c.p` that selects its facts."""
         own = self.catalog.partitions
         properties = sorted(properties)
         tables: list[tuple[Table, Sql]] = [(self.layout.own(p), f"c.p = {p}") for p in properties if p in own]
@@ -218,7 +218,7 @@ class Change:
         return tables
 
     def _count(self, sign: int) -> Counter[int]:
-        """Count the facts of `changed` in or out, while no table holds them. Gives their number by property."""
+        """Add or subtract the facts of `changed`, which no table may hold now, and return their number by property."""
         session, layout, catalog = self.session, self.layout, self.catalog
         rows = session.rows(
             f"SELECT p, CASE WHEN p = {TYPE_ID} THEN o ELSE 0 END, {ZONE_SQL}, s >> {TYPE_SHIFT}, o >> {TYPE_SHIFT}, "
@@ -252,7 +252,7 @@ class Change:
         return counts
 
     def _make_tables(self, counts: Counter[int]) -> None:
-        """Give their own tables to the properties that are large with these facts, which are counted but not stored."""
+        """Create tables for the properties that the new facts, which are counted but not yet stored, make large."""
         catalog, layout = self.catalog, self.layout
         sizes = Counter({p: sum(catalog.properties[catalog.names[p]].rows.values()) for p in counts})
         large = [p for p, n in sizes.most_common() if n >= LARGE_PROPERTY and p not in catalog.partitions]

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def graph_id(change: Change, graph: Iri | None) -> int | None:
-    """None if the graph does not exist."""
+    """Return the id of a graph, or None if it does not exist."""
     if graph is None:
         return DEFAULT_GRAPH
     snapshot = change.snapshot()
@@ -34,7 +34,7 @@ def create(change: Change, graph: Iri | None) -> int:
 
 
 def clear(change: Change, graphs: Iri | Graphs | None, *, drop: bool) -> bool:
-    """False if the graph does not exist."""
+    """Delete the triples of some graphs, and with `drop` the graphs too. Return False if the graph does not exist."""
     if isinstance(graphs, Graphs):
         condition = "g > 0" if graphs is Graphs.NAMED else "g >= 0"
     elif (id_ := graph_id(change, graphs)) is not None:
@@ -65,7 +65,7 @@ def put_graph(
     base: str | None,
     max_bytes: int,
 ) -> bool:
-    """True if the graph is new."""
+    """Add documents to a graph or replace its content with them, and return whether the graph is new."""
     from sparql_obda.formats.reading.files import read_quads
     from sparql_obda.formats.reading.keys import resolve
     from sparql_obda.formats.reading.options import ReadLog, ReadOptions

@@ -25,7 +25,7 @@ _SMALL_TABLES = ("prefixes", "graphs", "kinds", *FIGURES)
 
 @contextmanager
 def built_in_duckdb(change: Change, memory: str | None) -> Iterator[Change]:
-    """What is done to the draft becomes the content of the new store that `change` has just created."""
+    """Yield a change to a temporary DuckDB store, and then copy that into the new store that `change` has created."""
     with (
         tempfile.TemporaryDirectory(prefix="sparql-obda-") as folder,
         closing(Store(open_database(str(Path(folder, "draft.duckdb")), memory=memory))) as draft,

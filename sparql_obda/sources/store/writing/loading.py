@@ -32,11 +32,11 @@ class LoadReport:
     read: int
     added: int
     total: int
-    """Asserted triples in the store."""
+    """This counts all the asserted triples in the store."""
     ontology: Ontology
     warnings: tuple[str, ...]
     suspects: frozenset[str] | None = frozenset()
-    """The classes and properties whose new facts may have made the store inconsistent; None for all."""
+    """New facts of these classes and properties may have made the store inconsistent. None stands for all."""
 
 
 def load(
@@ -47,7 +47,7 @@ def load(
     memory: str | None,
     more: Iterable[QuadBatch] = (),
 ) -> LoadReport:
-    """Add the files, and then `more`. `memory` is DuckDB's limit."""
+    """Load the files and then the batches of `more`, in one transaction. `memory` is DuckDB's memory limit."""
     with store.changing() as change, ExitStack() as stack:
         read = read_quads(files, replace(options, known_ontologies=_ontologies(change)), log)
         batches: Iterator[QuadBatch] = stack.enter_context(closing(batch for part in (read, more) for batch in part))
@@ -84,7 +84,7 @@ def _suspects(change: Change) -> frozenset[str] | None:
 
 
 def _ontologies(change: Change) -> frozenset[str]:
-    """The IRIs by which the ontologies in the store can be imported."""
+    """Return the IRIs by which the ontologies in the store can be imported."""
     catalog = change.catalog
     selects = [
         fill("SELECT o AS s, p, o FROM ({}) AS v", select) for select in asserted_triples(catalog, [OWL + "versionIRI"])

@@ -64,10 +64,10 @@ class Updater:
     entailed: bool
     """Whether patterns see what rules derive."""
     allowed: Sequence[str] | None
-    """The URL prefixes that LOAD may fetch; None for any."""
+    """LOAD may fetch only URLs with these prefixes. None allows any URL."""
     local_files: bool
     planning: Callable[[], AbstractContextManager[None]]
-    """Times the planning of each pattern."""
+    """This context manager times the planning of each pattern."""
 
     def apply(self, operation: Operation) -> None:
         checkpoint()
@@ -97,7 +97,7 @@ class Updater:
                 self._transfer(operation)
 
     def _listed(self, quads: Iterable[Quad], ids: Mapping[Term, int]) -> Sql:
-        """A SELECT of the quads whose terms all have ids."""
+        """Build a SELECT of the quads whose terms all have ids."""
         rows = [[DEFAULT_GRAPH if term is None else ids.get(term) for term in quad] for quad in quads]
         columns = dict.fromkeys("spog", "BIGINT")
         return inline_table([row for row in rows if None not in row], columns, self.change.layout.dialect)
@@ -205,7 +205,7 @@ def _flag(value: bool, builder: PlanBuilder) -> Value:
 
 
 def _numbered_quads(quads: Relation, source: Snapshot, builder: PlanBuilder) -> tuple[Project, str]:
-    """A SELECT in the shape that `encode_rows` takes, and the positions that are terms rather than ids."""
+    """Build the SELECT that `encode_rows` takes, and list the positions that hold terms rather than ids."""
     flag = quads.bindings[_INSERTS]
     assert isinstance(flag, Value)
     columns, computed = [("inserts", columns_of(flag)[0])], ""
