@@ -1,4 +1,4 @@
-"""A plan as an indented tree, for `explain` and for the cases of the passes. It is the same in every dialect."""
+"""Displaying a plan as an indented tree, the same in every dialect, for `explain` and the tests of the passes."""
 
 from __future__ import annotations
 

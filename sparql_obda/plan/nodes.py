@@ -19,9 +19,9 @@ from sparql_obda.sql.dialect import Cell
 from sparql_obda.sql.expression import PLANS, SUBQUERY, Expression, Sql
 
 Columns = tuple[tuple[str, Sql], ...]
-"""Output columns, each with its name."""
+"""Each output column is a name and its expression."""
 Order = tuple[tuple[Sql, bool], ...]
-"""Sort keys, each with whether it descends. Null is the least value."""
+"""Each sort key is an expression and whether it descends. Null is the least value."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -41,7 +41,7 @@ class Scan(Node):
     table: Sql
     alias: str
     keys: tuple[tuple[Sql, ...], ...] = ()
-    """Its unique keys. These and `not_null` are written over the table numbered 0, whatever the alias."""
+    """These are the table's unique keys. They and `not_null` refer to the table as number 0, whatever its alias."""
     not_null: frozenset[Sql] = frozenset()
 
 
@@ -52,7 +52,6 @@ class Values(Node):
     rows: Sequence[Sequence[Cell | Term]]
     types: Mapping[str, Sql]
     terms: frozenset[Term] = frozenset()
-    """All the terms in its cells."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -111,15 +110,15 @@ class Decode(Node):
     alias: str
     outer: bool
     constants: frozenset[Term]
-    """The query's constants that `id` may stand for. They are decoded even if the dictionary lacks them."""
+    """`id` may stand for these constants of the query, which are decoded even if the dictionary lacks them."""
     types: frozenset[TermType] | None
-    """The types that an expression expects, to keep it from other rows of the dictionary. The output needs none."""
+    """Only dictionary rows of these types are joined, so no expression sees others. It is None for the output."""
     by_index: bool = False
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Filter(Node):
-    """Semi-joins and anti-joins are conditions too: EXISTS of a `Nested` plan."""
+    """The rows that meet all conditions. Semi-joins and anti-joins are conditions too: EXISTS of a `Nested` plan."""
 
     input: Node
     conditions: tuple[Sql, ...]
@@ -163,7 +162,7 @@ class Slice(Node):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Union(Node):
-    """All the rows of some queries, duplicates included, under the first one's column names."""
+    """The UNION ALL of some queries, under the first one's column names."""
 
     inputs: tuple[Node, ...]
 
@@ -177,7 +176,7 @@ class Barrier(Node):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RowEstimate(Node):
-    """A query that the database's optimiser should expect to have so many rows."""
+    """A query with a cardinality hint for the database's optimiser."""
 
     input: Project
     rows: int
@@ -196,13 +195,13 @@ class Nested(Expression):
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """A whole query, with what the optimiser knows of it."""
+    """A whole query, with the optimiser's hints for running it."""
 
     root: Node
     in_order: bool = False
-    """Whether to make the database join in the written order, as its own search would be slower and find worse."""
+    """Whether to force the written join order, because the database's own search would be slower and do worse."""
     selectivity: float = math.inf
-    """The expected number of rows, as a share of the facts in the store."""
+    """This is the estimated number of rows, as a fraction of the facts in the store."""
 
 
 ONE_ROW = OneRow()

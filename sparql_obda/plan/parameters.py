@@ -1,4 +1,4 @@
-"""What a plan leaves open until it runs: the ids of its constants, the time, fresh labels and scratch tables."""
+"""The parameters of a plan, which are bound when it runs: constants' ids, the time, fresh labels, scratch tables."""
 
 from __future__ import annotations
 
@@ -26,13 +26,13 @@ TERM_COLUMNS: Mapping[str, Sql] = {"id": "BIGINT", "type": "SMALLINT", "lex": TE
 
 @dataclass(slots=True)
 class Arguments:
-    """What one execution gives the parameters."""
+    """The values from which one execution binds the parameters."""
 
     dialect: Dialect
     now: datetime
-    """It is in UTC."""
+    """The time is in UTC."""
     label: str
-    """A random text, which no other request has."""
+    """This random text is unique to the request."""
     dictionary: Sql = ""
     ids: dict[Term, int] = field(default_factory=dict)
     missing: set[Term] = field(default_factory=set)
@@ -81,7 +81,7 @@ class TermId(Parameter):
 
 @dataclass(frozen=True, slots=True)
 class AmongIds(Parameter):
-    """What follows an operand to test that it is the id of one of some terms."""
+    """The operator and right side of a test that an id belongs to one of some terms, such as `IN (3, 7)`."""
 
     members: tuple[Term, ...]
 
@@ -142,7 +142,7 @@ class Now(Parameter):
 
 @dataclass(frozen=True, slots=True)
 class FreshLabel(Parameter):
-    """The start of the labels of new blank nodes."""
+    """A prefix for the labels of new blank nodes, unique to the request."""
 
     per_request = True
     name: str

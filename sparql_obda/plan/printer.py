@@ -1,4 +1,4 @@
-"""The printer: from a plan to a statement in one dialect, whose parameters are still open."""
+"""Printing a plan as a statement in one dialect, with its parameters still unbound."""
 
 from __future__ import annotations
 
@@ -31,14 +31,14 @@ class Statement:
     sql: Sql
     stages: tuple[Stage, ...]
     terms: tuple[Term, ...]
-    """The constants whose ids have to be looked up."""
+    """The ids of these constants have to be looked up."""
     per_request: bool
     """Whether it has to be bound anew for each request, even on the same version of the data."""
     in_order: bool
 
 
 def print_plan(plan: nodes.Plan, dialect: Dialect, *, staging: bool = True) -> Statement:
-    """Without `staging`, staged tables are written as common table expressions, for people to read."""
+    """Print a plan as SQL. Without `staging`, staged tables become common table expressions, for display."""
     shared = _Shared(dialect, {} if staging else None, [])
     sql = _Printer(shared).statement(plan.root)
     terms = tuple(dict.fromkeys(term for parameter in shared.parameters for term in parameter.terms()))
@@ -53,7 +53,7 @@ def sort_keys(order: nodes.Order) -> list[Sql]:
 
 
 class _Shared(NamedTuple):
-    """What a statement has in common with its stages."""
+    """The printer state that a statement shares with its stages."""
 
     dialect: Dialect
     stages: dict[str, Stage] | None
@@ -67,7 +67,7 @@ class _Printer:
         self._staged_fixpoint = staged_fixpoint
         self._parts: list[Sql] = []
         self._out: list[str] = []
-        """The text since the last of the parts."""
+        """This is the text that was printed since the last of the parts."""
         self._definitions: dict[str, list[Sql]] = {}
         self._printed: dict[nodes.Node, list[Sql]] = {}
         self._depth = 0
@@ -82,7 +82,7 @@ class _Printer:
         return Composite(None, (*parts, "\n" if parts else "", *body), self._traits & (PARAMETERS | -FIRST_LOCAL))
 
     def _captured(self, write: Callable[[], None]) -> list[Sql]:
-        """Return what `write` prints, apart from what is being printed around it."""
+        """Return what `write` prints, separately from the text that is being printed around it."""
         around, self._parts = (self._parts, self._out[:]), []
         self._out.clear()
         write()
@@ -113,7 +113,7 @@ class _Printer:
             lead = separator
 
     def _query(self, node: nodes.Node, named: bool = True) -> None:
-        """`named` is False where the columns take their names from another query."""
+        """Print a query. `named` is False where the columns take their names from another query."""
         out = self._out
         match node:
             case nodes.Project():
@@ -161,7 +161,7 @@ class _Printer:
             self._listed("\nORDER BY ", ", ", sort_keys(order))
 
     def _union(self, branches: Sequence[nodes.Node]) -> None:
-        """A database recurses once for each branch of a flat union, so a wide one is made a shallow tree."""
+        """Print a UNION ALL, as a shallow tree if it is wide, since a database recurses once for each branch."""
         wide = len(branches) > UNION_WIDTH
         if wide:
             branches = [nodes.Union(tuple(branches[n : n + UNION_WIDTH])) for n in range(0, len(branches), UNION_WIDTH)]
@@ -171,7 +171,7 @@ class _Printer:
             self._out.append(")" * wide)
 
     def _table(self, node: nodes.Node) -> None:
-        """A long chain of subqueries is printed from the inside out, so that it needs little of Python's stack."""
+        """Print a FROM item. A long chain of subqueries is printed inside out, to spare Python's stack."""
         self._depth += 1
         if self._depth == _DEEPEST:
             for inner in bottom_up(node):
@@ -225,7 +225,7 @@ class _Printer:
             out.append(f") AS {alias} ON TRUE")
 
     def _defined(self, node: nodes.Materialise | nodes.Fixpoint) -> Sql:
-        """Return the name by which the statement reads a table, once that is defined after all that it reads."""
+        """Define a shared table, after all those that it reads, and return the name by which the statement reads it."""
         name, stages = node.name, self._shared.stages
         if node.staged and stages is not None:
             if name not in stages:

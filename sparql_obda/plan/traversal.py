@@ -100,7 +100,7 @@ def rewrite(
 
 
 def is_deterministic(root: nodes.Node) -> bool:
-    """Whether two runs on the same data give the same rows, whatever numbers those get."""
+    """Whether two runs on the same data give the same rows, ignoring how the rows are numbered."""
     return not any(may_vary(node, VOLATILE) for node in walk(root))
 
 

@@ -29,9 +29,9 @@ class Id:
     types: frozenset[TermType]
     nullable: bool = False
     constants: frozenset[Term] = frozenset()
-    """The query's constants whose ids it may be. If the dictionary lacks one, decoding has to supply its term."""
+    """The id may be that of one of these constants of the query. Decoding supplies any that the dictionary lacks."""
     value: Value | None = None
-    """The term itself, once something has needed it."""
+    """This is the decoded term, once the dictionary has been joined in."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +51,7 @@ Form = Id | Constant | TemplateTerm | Value
 
 
 def columns_of(form: Form) -> tuple[Sql, ...]:
-    """What a subquery has to select to pass the variable on."""
+    """Return the columns that a subquery has to select to pass a variable on."""
     match form:
         case Id():
             return (form.sql,) if form.value is None else (form.sql, *values.columns_of(form.value))
@@ -75,13 +75,13 @@ def with_columns(form: Form, columns: Sequence[Sql]) -> Form:
 
 
 def constants_in(forms: Iterable[Id]) -> frozenset[Term]:
-    """Return the constants of a column that may be any of these."""
+    """Return the query's constants whose ids any of these forms may hold."""
     sets = list({id(form.constants): form.constants for form in forms if form.constants}.values())
     return sets[0] if len(sets) == 1 else frozenset().union(*sets)
 
 
 def undecoded(form: Form) -> Form:
-    """Without what could be fetched again."""
+    """Drop the decoded value of an id, which can be fetched from the dictionary again."""
     return replace(form, value=None) if isinstance(form, Id) and form.value is not None else form
 
 
@@ -93,12 +93,12 @@ def is_bound(form: Form) -> Sql:
 
 
 def non_nullable(form: Form) -> Form:
-    """For rows that have passed `is_bound`."""
+    """Mark a form as not nullable, for rows that have been filtered by `is_bound`."""
     return form if isinstance(form, Constant) else replace(form, nullable=False)
 
 
 def has_type(form: Form, types: Set[TermType]) -> Sql:
-    """The test is null where the variable is unbound. For a `TemplateTerm` it holds if the shape allows the type."""
+    """Test a term's type, giving null if it is unbound. A `TemplateTerm` passes if its shape allows the type."""
     if isinstance(form, Value):
         return slots.has_type(form, types)
     if isinstance(form, Constant):

@@ -1,4 +1,4 @@
-"""Shapes: templates without their columns' names. Which terms can one give, and can two give the same?"""
+"""Shapes, which are templates without column names: which terms one can produce, and whether two can overlap."""
 
 from __future__ import annotations
 
@@ -29,14 +29,14 @@ _TYPED = {TermType.DECIMAL: DECIMALS, TermType.DATE: MOMENTS, TermType.DATE_TIME
 
 
 class TermShape(NamedTuple):
-    """Different values give different terms: a template that is not injective has its columns joined into one."""
+    """An injective template over column types. A template that is not injective has its columns concatenated."""
 
     type: TermType
     tag: str
     parts: tuple[str | Raw, ...]
-    """Those of a blank node spell the text that its label encodes."""
+    """These are the fixed texts and column kinds. For a blank node they spell the text that its label encodes."""
     among: frozenset[str] | None = None
-    """If set, the one column holds only these IRIs, labels or lexical forms, as they are."""
+    """If this is set, the shape has one column, which holds only these IRIs, labels or lexical forms, verbatim."""
 
     @property
     def kinds(self) -> tuple[Raw, ...]:
@@ -44,18 +44,18 @@ class TermShape(NamedTuple):
 
     @property
     def sole(self) -> Raw | None:
-        """The kind of the column, if the term is that column's text and nothing else."""
+        """Return the kind of the column if the term is that column's text and nothing else, and otherwise None."""
         return self.parts[0] if len(self.parts) == 1 and isinstance(self.parts[0], Raw) else None
 
     @property
     def types(self) -> frozenset[TermType]:
-        """NaN and the infinities make ill-typed literals."""
+        """Return the possible types of term. They include OTHER where NaN or an infinity gives an ill-typed literal."""
         return frozenset({self.type, TermType.OTHER} if self.sole in _TYPED.get(self.type, ()) else {self.type})
 
     @property
     @lru_cache(4096)  # noqa: B019
     def skeleton(self) -> TermShape:
-        """What shapes have in common if `common` can make one of them."""
+        """Erase the kinds of the columns. `common` can unify only shapes that have the same skeleton."""
         parts = tuple(part if isinstance(part, str) or part is Raw.VERBATIM else Raw.TEXT for part in self.parts)
         return TermShape(self.type, self.tag, parts, None if self.among is None else frozenset())
 
@@ -65,7 +65,7 @@ def listed(type_: TermType, tag: str, texts: Iterable[str]) -> TermShape:
 
 
 def is_injective(shape: TermShape) -> bool:
-    """Read from the left, each value but the last must end at a character that it cannot hold."""
+    """Whether different values give different terms: each column but the last ends at a character it cannot hold."""
     columns = [n for n, part in enumerate(shape.parts) if isinstance(part, Raw)]
     for n in columns[:-1]:
         kind, following = shape.parts[n : n + 2]
@@ -78,7 +78,7 @@ def is_injective(shape: TermShape) -> bool:
 
 
 def common(a: TermShape, b: TermShape) -> TermShape | None:
-    """One shape for two of the same skeleton, with wider kinds of column where they differ."""
+    """Unify two shapes of one skeleton by widening the kinds of their columns, or return None if that fails."""
     if a == b:
         return a
     if a.among is not None and b.among is not None:
@@ -92,13 +92,13 @@ def common(a: TermShape, b: TermShape) -> TermShape | None:
 
 
 def texts_of(term: Term, shape: TermShape) -> tuple[str, ...] | None:
-    """The canonical texts of the values from which the shape makes the term; None if there are none."""
+    """Invert the template: return the canonical texts of the values that produce the term, or None if none do."""
     type_, text, tag = encode_term(term)
     return _split(text, shape) if tag == shape.tag and type_ in shape.types else None
 
 
 def cells_of(term: Term, shape: TermShape, dialect: Dialect) -> tuple[str, ...] | None:
-    """The same values as the database reads them."""
+    """Return the column values that produce the term, spelled as the database reads them, or None if none do."""
     texts = texts_of(term, shape)
     if texts is None:
         return None
@@ -107,7 +107,7 @@ def cells_of(term: Term, shape: TermShape, dialect: Dialect) -> tuple[str, ...] 
 
 
 def may_overlap(a: TermShape, b: TermShape) -> bool:
-    """False only if no term has both shapes."""
+    """Return False only if no term can have both shapes."""
     if a is b:
         return True
     if a.tag != b.tag or (a.type != b.type and a.types.isdisjoint(b.types)):
@@ -165,7 +165,7 @@ def _lists(finite: TermShape, template: TermShape) -> bool:
 
 @lru_cache(65_536)
 def _overlap(a: TermShape, b: TermShape) -> bool:
-    """Walk both at once, taking a column for any run of its alphabet. The alphabets of two columns need no test."""
+    """Intersect two shapes as automata, in which a column matches any string over its alphabet."""
     first, second = a.parts[0], b.parts[0]
     if isinstance(first, str) and isinstance(second, str) and not first.startswith(second[: len(first)]):
         return False

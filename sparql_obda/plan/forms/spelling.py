@@ -1,4 +1,4 @@
-"""From a shape and its raw columns to the term's text, and to a `Value`."""
+"""Building a term's text, or a `Value`, from a shape and its raw columns."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ _NATIVE = {(TermType.INTEGER, Raw.INTEGER), (TermType.BOOLEAN, Raw.BOOLEAN)}
 
 
 def concatenated(shape: TermShape, columns: Sequence[Sql], dialect: Dialect) -> Sql:
-    """The IRI or the lexical form; for a blank node, the text that its label encodes."""
+    """Build SQL for a term's IRI or lexical form or, for a blank node, for the text that its label encodes."""
     values = iter(columns)
 
     def piece(part: str | Raw) -> Sql:
@@ -38,7 +38,7 @@ def concatenated(shape: TermShape, columns: Sequence[Sql], dialect: Dialect) -> 
 
 
 def written_value(shape: TermShape, columns: Sequence[Sql], nullable: bool, dialect: Dialect) -> Value:
-    """The term as text alone."""
+    """Build a `Value` that has the term's text, but no parsed number or instant."""
     bound = fill("{} IS NOT NULL", columns[0]) if nullable else TRUE
     lex = concatenated(shape, columns, dialect)
     if shape.type is TermType.BLANK and shape.among is None:
@@ -55,7 +55,7 @@ def written_value(shape: TermShape, columns: Sequence[Sql], nullable: bool, dial
 
 
 def typed_value(shape: TermShape, columns: Sequence[Sql], nullable: bool, dialect: Dialect) -> Value:
-    """With the number or the instant taken from the column, and not read back from the text."""
+    """Build a `Value` whose number or instant comes straight from the column, and is not parsed from the text."""
     kind, column = shape.sole, columns[0]
     if (shape.type, kind) in _NATIVE and shape.tag == USUAL_TAGS[shape.type]:
         return native_value(shape.type, column, nullable, dialect)

@@ -26,21 +26,21 @@ from sparql_obda.sql.values.raw import constant, filler, sql_type, widened
 from sparql_obda.sql.values.slots import Value
 
 Place = tuple[Raw, int]
-"""The first, second or later column of a kind."""
+"""A place is a kind of column, and an index among the columns of that kind."""
 Numbering = Callable[[TermShape], int]
-"""Gives shapes of one skeleton one number, throughout a statement."""
+"""A numbering gives all shapes of one skeleton the same number throughout a statement."""
 
 
 @dataclass(frozen=True, slots=True)
 class TemplateTerm:
-    """No term has two of the shapes, so the columns are equal exactly when the terms are the same."""
+    """A term built from raw columns. Its shapes are disjoint, so terms are equal exactly when their columns are."""
 
     shapes: tuple[TermShape, ...]
     columns: tuple[Sql, ...]
-    """All are null where the variable is unbound, and none elsewhere."""
+    """All columns are null where the variable is unbound, and none is null elsewhere."""
     nullable: bool = False
     numbers: tuple[int, ...] = ()
-    """Of the shapes, if there are several."""
+    """These are the numbers of the shapes, if there are several."""
 
     @property
     def types(self) -> frozenset[TermType]:
@@ -53,7 +53,7 @@ class TemplateTerm:
         return (Raw.INTEGER, *(kind for kind, _ in layout(self.shapes)))
 
     def cases(self) -> list[tuple[Sql, TermShape, Sequence[Sql]]]:
-        """For each shape, the condition that a row has it, and its own columns."""
+        """List each shape with the condition that a row has that shape, and the columns that it uses."""
         if not self.numbers:
             return [(TRUE, self.shapes[0], self.columns)]
         columns = dict(zip(layout(self.shapes), self.columns[1:], strict=True))
@@ -85,7 +85,7 @@ def value_of(form: TemplateTerm, dialect: Dialect, *, typed: bool = True) -> Val
 
 
 def is_term(form: TemplateTerm, term: Term, dialect: Dialect) -> Sql:
-    """The condition, on raw columns, that a bound variable is the term."""
+    """Build the condition, on raw columns, that a bound variable equals the term."""
     for test, shape, columns in form.cases():
         if (cells := cells_of(term, shape, dialect)) is not None:
             pairs = zip(columns, shape.kinds, cells, strict=True)
@@ -111,14 +111,14 @@ def are_disjoint(a: TemplateTerm, b: TemplateTerm) -> bool:
 
 
 def in_shape(form: TemplateTerm, shape: TermShape, dialect: Dialect) -> tuple[Sql, ...]:
-    """The columns of a form of one shape, for a wider shape."""
+    """Convert the columns of a form that has one shape to those of a wider shape."""
     return tuple(widened(*column, dialect) for column in zip(form.columns, form.kinds, shape.kinds, strict=True))
 
 
 def aligned(
     forms: Sequence[TemplateTerm | Term | None], number: Numbering, dialect: Dialect
 ) -> list[TemplateTerm] | None:
-    """The same terms in forms that differ only in their SQL. None if that takes their text."""
+    """Give the terms forms that differ only in their SQL, or return None if that would need the terms' text."""
     built = [form for form in forms if isinstance(form, TemplateTerm)]
     shapes = _common_shapes(shape for form in built for shape in form.shapes)
     if shapes is None:
@@ -158,7 +158,7 @@ def aligned(
 
 
 def mixed(shapes: Sequence[TermShape], number: Numbering) -> TemplateTerm | None:
-    """A form, still without columns, for shapes of different skeletons. None if two can give the same term."""
+    """Build a form, still without columns, for shapes of different skeletons. Return None if two may overlap."""
     if any(itertools.starmap(may_overlap, itertools.combinations(shapes, 2))):
         return None
     return TemplateTerm(tuple(shapes), (), False, tuple(map(number, shapes)) if len(shapes) > 1 else ())
@@ -167,7 +167,7 @@ def mixed(shapes: Sequence[TermShape], number: Numbering) -> TemplateTerm | None
 def placed(
     terms: Iterable[Term], shapes: Sequence[TermShape], dialect: Dialect
 ) -> Mapping[Term, tuple[TermShape, tuple[str, ...]]]:
-    """Each term as cells of the first shape that gives it, or else of a shape that lists such terms."""
+    """Split each term into cells of the first shape that produces it, or else of a shape that enumerates it."""
     found = {}
     others: dict[tuple[TermType, str], dict[Term, str]] = {}
     starts = [(shape, shape.parts[0] if shape.type is TermType.IRI else "") for shape in shapes]
@@ -187,7 +187,7 @@ def placed(
 
 
 def _common_shapes(shapes: Iterable[TermShape]) -> dict[TermShape, TermShape] | None:
-    """By skeleton."""
+    """Unify the shapes of each skeleton, and return them by skeleton, or None if some cannot be unified."""
     result: dict[TermShape, TermShape] = {}
     for shape in dict.fromkeys(shapes):
         wider = common(result.get(shape.skeleton, shape), shape)

@@ -1,4 +1,4 @@
-"""Where a pattern stands in its query.
+"""The context in which a pattern is lowered: its graph scope, and what the patterns around it bind.
 
 Inside `GRAPH ?g`, and inside an EXISTS that needs values substituted, a pattern is evaluated many times: once for each
 graph, or for each outer row. In SQL it is evaluated once, with a variable that tells those evaluations apart.
@@ -24,7 +24,7 @@ from sparql_obda.sparql.algebra import Pattern
 
 @dataclass(slots=True)
 class Job:
-    """What is the same for the whole query."""
+    """The state that is shared while one whole query is lowered."""
 
     builder: PlanBuilder
     options: PlanOptions
@@ -34,12 +34,12 @@ class Job:
     """Whether owl:differentFrom also matches what the constraints imply. `check` and the rules read stated ones."""
     plans: list[tuple[PatternPlan, GraphScope]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    """Choices that were made outside of the patterns' plans, for `explain`."""
+    """These describe, for `explain`, the choices that were made outside of the patterns' plans."""
 
 
 @dataclass(frozen=True, slots=True)
 class Seed:
-    """The rows around an EXISTS, numbered by `key`, and the variables whose values they substitute."""
+    """The outer rows of a correlated EXISTS, numbered by `key`, and the variables whose values they substitute."""
 
     rows: Shared
     key: Variable
@@ -48,11 +48,11 @@ class Seed:
 
 @dataclass(frozen=True, slots=True)
 class SidewaysBindings:
-    """Rows that the pattern is about to be joined with: a solution that fits none of them may be left out."""
+    """Rows that the pattern is about to be joined with. A solution that joins with none of them may be left out."""
 
     rows: Shared
     nodes: frozenset[Variable]
-    """The variables whose values are sure to have a path of length zero, as the graph's subjects and objects do."""
+    """These variables' values are known to have a zero-length path, as the graph's subjects and objects do."""
     deterministic: bool
     """Whether another statement would find the same rows."""
 
@@ -62,7 +62,7 @@ class Context:
     job: Job
     scope: GraphScope
     named: frozenset[Iri] | None
-    """The dataset's named graphs; None for all."""
+    """These are the dataset's named graphs. None stands for all of them."""
     as_set: bool = False
     """Whether duplicates may be removed, as nothing above can tell how often a solution occurs."""
     seed: Seed | None = None
@@ -75,7 +75,7 @@ class Context:
 
     @property
     def partition(self) -> tuple[Variable, ...]:
-        """The variables that tell one evaluation of the pattern from another."""
+        """Return the variables that distinguish the evaluations of the pattern: the outer row's key, and the graph."""
         key = None if self.seed is None else self.seed.key
         return tuple(variable for variable in (key, self.scope.variable) if variable is not None)
 
@@ -89,7 +89,7 @@ class Context:
         return self.job.lower(pattern, replace(self, **changes) if changes else self)
 
     def forms_in(self, relation: Relation) -> Around:
-        """Return what a pattern that is joined with the relation has `around` it."""
+        """Return the relation's non-nullable forms, which a pattern that is joined with it gets as `around`."""
         return {variable: form for variable, form in relation.bindings.items() if not form.nullable}
 
     def completed(self, relation: Relation) -> Relation:

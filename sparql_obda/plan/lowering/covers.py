@@ -19,7 +19,7 @@ from sparql_obda.reasoning.rewriting.cq import CQ, Atom, Fragment, TableAtom
 from sparql_obda.runtime.deadline import checkpoint
 
 _FEW_ROWS = 20
-"""A block of no more rows does little harm if the database takes it for one."""
+"""If a block has at most this many rows, it does little harm that the database estimates one row."""
 
 
 @dataclass(slots=True)
@@ -91,7 +91,7 @@ def conjunction(
         else:
             result = join(result, part, builder)
         if result.joins >= MOST_JOINS:
-            # A long chain must not carry every way that leads to each of its rows.
+            # Removing duplicates keeps a long chain of joins from multiplying its intermediate rows.
             live = [variable for variable in result.bindings if variable in kept or last_use[variable] > n]
             result = share(distinct(result.project(live), builder), builder).read(builder)
     return result.project(kept)

@@ -1,4 +1,4 @@
-"""Patterns that name owl:differentFrom. Two individuals differ if making them one would break a constraint."""
+"""Lowering patterns with owl:differentFrom. Two individuals differ if equating them would violate a constraint."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ _FAR = Variable("_:far end")
 
 
 def with_differences(pattern: Bgp, context: Context, plain: Plain) -> Relation:
-    """`plain` compiles a pattern from the positive axioms alone."""
+    """Lower a pattern with its entailed owl:differentFrom facts. `plain` lowers one by the positive axioms alone."""
     asked = [triple for triple in pattern.triples if triple.predicate == _DIFFERENT]
     if not asked or not context.scope.entailed or not context.job.differences:
         return plain(pattern, context)
@@ -64,7 +64,7 @@ def _entailed(x: Node, y: Node, context: Context) -> Relation:
 
 
 def _ways(constraint: Constraint, x: Node, y: Node) -> Iterator[Pattern]:
-    """In one direction."""
+    """Yield patterns under which equating x and y violates the constraint. The caller also tries them swapped."""
     checkpoint()
     match constraint:
         case DifferentIndividuals(individuals):
@@ -88,7 +88,7 @@ def _ways(constraint: Constraint, x: Node, y: Node) -> Iterator[Pattern]:
 
 
 def _splits(items: Sequence[T]) -> Iterator[tuple[list[T], list[T]]]:
-    """Any two items are parted by one of these, and a thousand need only ten."""
+    """Yield log2(n) ways to split the items in two, such that any two items are separated by at least one."""
     for bit in range(max(len(items) - 1, 0).bit_length()):
         yield [i for n, i in enumerate(items) if n >> bit & 1], [i for n, i in enumerate(items) if not n >> bit & 1]
 

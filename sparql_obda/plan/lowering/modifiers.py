@@ -24,7 +24,7 @@ from sparql_obda.sql.functions.ordering import order_keys
 from sparql_obda.sql.primitives import row_number
 
 _MOST_ROWS = 2**61
-"""No result is longer, and the databases refuse much larger numbers."""
+"""No result has more rows than this, and the databases refuse much larger numbers."""
 
 
 def order(pattern: algebra.OrderBy, context: Context) -> Relation:
@@ -87,7 +87,7 @@ def slice_(pattern: algebra.Slice, context: Context) -> Relation:
 
 
 def _asserted_suffice(pattern: algebra.Pattern, needed: int, context: Context) -> bool:
-    """Any solutions will do for a LIMIT without ORDER BY. Asserted triples are solutions, and need no DISTINCT."""
+    """Whether asserted triples alone can fill a LIMIT without ORDER BY, which saves reasoning and DISTINCT."""
     nodes = _lone_triple(pattern)
     if nodes is None or context.partition:
         return False
@@ -96,7 +96,7 @@ def _asserted_suffice(pattern: algebra.Pattern, needed: int, context: Context) -
 
 
 def _with_limit_shortcut(window: Relation, pattern: algebra.Pattern, limit: int, context: Context) -> Relation:
-    """A first look at a mapped database must not wait until all its triples are rid of duplicates."""
+    """Answer a LIMIT from one duplicate-free part of a mapping if that fills it, and so avoid a full DISTINCT."""
     builder, nodes = context.builder, _lone_triple(pattern)
     if nodes is None or (isinstance(nodes[1], Iri) and nodes[1].value != RDF_TYPE):
         return window
@@ -112,7 +112,7 @@ def _with_limit_shortcut(window: Relation, pattern: algebra.Pattern, limit: int,
 
 
 def _lone_triple(pattern: algebra.Pattern) -> tuple[Node, Node, Node] | None:
-    """The pattern's one triple, if it has no constant but maybe a predicate, which is not the ontology's."""
+    """Return the pattern's only triple if its ends are distinct variables and its predicate is not OWL's or RDFS's."""
     while isinstance(pattern, algebra.Project):
         pattern = pattern.pattern
     if not isinstance(pattern, algebra.Bgp) or len(pattern.triples) != 1:

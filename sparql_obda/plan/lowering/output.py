@@ -28,7 +28,7 @@ _LONGEST_TAG = 100
 class Output(NamedTuple):
     plan: Plan
     places: tuple[ResultColumn, ...] = ()
-    """For each term of a row."""
+    """For each term of a row, this has the type and tag that are known statically."""
 
 
 def output(relation: Relation, variables: Sequence[Variable], builder: PlanBuilder) -> Output:
@@ -86,7 +86,7 @@ def _decoded(relation: Relation, variables: Sequence[Variable], builder: PlanBui
 
 
 def _decoded_together(relation: Relation, ids: Mapping[Variable, Id], builder: PlanBuilder) -> Relation:
-    """Each row's ids become rows, meet the dictionary in one join, and come back as arrays."""
+    """Decode many ids with one join: unnest each row's ids, join the dictionary, and aggregate back into arrays."""
     # They are kept as one array, since DuckDB takes gigabytes to keep and join hundreds of columns.
     packed, array = builder.variable("ids"), Id(call("array", commas(form.sql for form in ids.values())), ALL_TYPES)
     shared, key = numbered(relation.project(relation.bindings.keys() - ids.keys()).binding(packed, array), builder)

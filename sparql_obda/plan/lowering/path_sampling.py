@@ -1,4 +1,4 @@
-"""Estimating by adaptive sampling how many pairs a recursion reaches from some starts. No stored count can tell."""
+"""Estimating by adaptive sampling how many pairs a recursion reaches from some starts, which no statistic tells."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from sparql_obda.rdf.terms import Variable
 from sparql_obda.reasoning.optimiser.sampling import Sample, adaptive_sample
 
 MOST_PAIRS = 5000
-"""One draw stops after so many. Both databases end a recursion as soon as its reader has enough."""
+"""One sample stops after this many pairs. Both databases end a recursion as soon as its reader has enough."""
 
 
 class _TooManyError(Exception):
@@ -22,7 +22,7 @@ class _TooManyError(Exception):
 def sample_reach(
     starts: Relation, start: Variable, reached: Callable[[Relation], Relation], builder: PlanBuilder
 ) -> Sample | None:
-    """Each start is a partition. None if a few of them reach too much to count."""
+    """Estimate the pairs reached, with each start as a partition. Return None if a few starts reach too many."""
     ((partitions,),) = builder.source.statistics.sample(counted(starts))
 
     def draw(count: int) -> list[int]:

@@ -42,7 +42,7 @@ def lower_path(pattern: algebra.PathPattern, context: Context) -> Relation:
     assert isinstance(path, algebra.RepeatedPath)
     if (walked := _through_ontology(subject, path, object_, context)) is not None:
         return walked
-    # The recursion runs away from the end that is known best.
+    # The recursion starts from the end that is most tightly bound.
     ways = [(subject, path, object_), (object_, replace(path, path=algebra.InversePath(path.path)), subject)]
     ways.sort(key=lambda way: -_boundness(way[0], context))
     if path.many and _boundness(ways[1][0], context) and _Closure(context).has_many_steps(path.path):
@@ -55,7 +55,7 @@ def lower_path(pattern: algebra.PathPattern, context: Context) -> Relation:
 
 
 def _through_ontology(subject: Node, path: algebra.RepeatedPath, object_: Node, context: Context) -> Relation | None:
-    """Followed here, as in `?c rdfs:subClassOf* :A`, the path's ends can prune the branches of a mapping."""
+    """Evaluate a path such as `?c rdfs:subClassOf* :A` at compile time, so that its ends can prune a mapping."""
     forward = isinstance(object_, Variable)
     start, end = (subject, object_) if forward else (object_, subject)
     if not isinstance(path.path, Iri) or not path.many or isinstance(start, Variable):
@@ -75,7 +75,7 @@ def _through_ontology(subject: Node, path: algebra.RepeatedPath, object_: Node, 
 
 
 def alternative_start(pattern: algebra.Pattern, context: Context) -> Variable | None:
-    """The variable end of a costly recursion from a constant, whose values may be the better start."""
+    """Return the variable end of a costly recursion from a constant, as its values may be the cheaper start."""
     if (
         not isinstance(pattern, algebra.PathPattern)
         or not isinstance(pattern.path, algebra.RepeatedPath)
@@ -122,7 +122,7 @@ class _Closure:
         return replace(reached.project(reached.bindings.keys() - {start, end}), distinct=True)
 
     def has_many_steps(self, path: algebra.Path) -> bool:
-        """Whether the direction is worth sampling for. A sample needs a recursion that can stop early."""
+        """Whether the path has enough edges to choose its direction by sampling, and the database can sample it."""
         if not self._builder.source.statistics.counts_are_exact or not self._builder.dialect.recursion:
             return False
         job = replace(self._context.job, plans=[], notes=[])
@@ -162,7 +162,7 @@ class _Closure:
         return in_each_graph(starts, context.scope, self._builder)
 
     def _zero_length_starts(self, subject: Node, starts: Relation | None) -> Relation:
-        """Where a path of length zero can start: at a constant, or else at any subject or object in the graph."""
+        """Return the starts of zero-length paths: a constant, or else any subject or object in the graph."""
         context, builder = self._context, self._builder
         in_graph = not isinstance(subject, Variable) or (
             context.sideways is not None and subject in context.sideways.nodes
@@ -177,7 +177,7 @@ class _Closure:
 
 
 def closure(first: Relation, steps: Relation, middle: Variable, end: Variable, builder: PlanBuilder) -> Relation:
-    """The rows of `first`, with `end` moved on by any number of steps from `middle` to `end`.
+    """Extend the rows of `first` by moving `end` along any number of `steps`, which lead from `middle` to `end`.
 
     UNION drops the rows that were reached before, so a cycle ends the recursion.
     """
@@ -200,7 +200,7 @@ def closure(first: Relation, steps: Relation, middle: Variable, end: Variable, b
 
 
 def _in_fixed_types(form: Form, builder: PlanBuilder) -> Form:
-    """Both parts of a recursion must give the very same SQL types and collations, which computed terms need not."""
+    """Cast a form's columns, since both parts of a recursion must have identical SQL types and collations."""
     dialect = builder.dialect
     if isinstance(form, TemplateTerm):
         types = [sql_type(kind, dialect) for kind in form.kinds]

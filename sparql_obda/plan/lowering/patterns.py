@@ -1,4 +1,4 @@
-"""From the algebra to relations, one function for each operator."""
+"""Lowering the algebra's graph patterns to relations, with one function for each operator."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def _unlabelled(relation: Relation) -> Relation:
 
 
 def _labelled(pattern: Pattern, context: Context) -> Relation:
-    """With the row's label for BNODE, if it has one: that holds for a run of BINDs, and not in a join or union."""
+    """Lower a pattern and keep its row label for BNODE, which lasts through a run of BINDs but no join or union."""
     checkpoint()
     if context.seed is not None and not needs_seed(pattern, context.seed.variables):
         context = replace(context, seed=None)
@@ -87,7 +87,7 @@ def _labelled(pattern: Pattern, context: Context) -> Relation:
 
 
 def _join(pattern: algebra.Join, context: Context) -> Relation:
-    """Parts that can use the others' bindings come last; each part then joins one that shares a variable, if any."""
+    """Lower a join. Parts that can use sideways bindings come last, and cross products are avoided if possible."""
     builder = context.builder
     contested = {id(part): end for part in pattern.parts if (end := alternative_start(part, context)) is not None}
     waiting = [part for part in pattern.parts if id(part) in contested] + list(filter(useful_variables, pattern.parts))
@@ -114,7 +114,7 @@ def _join(pattern: algebra.Join, context: Context) -> Relation:
 
 
 def _lowered_parts(parts: list[Pattern], context: Context) -> list[Relation]:
-    """Each part may be pruned by the forms of those before it, and basic graph patterns have most to gain."""
+    """Lower a join's parts, each pruned by the forms of earlier ones. Basic graph patterns gain most, so go last."""
     relations, around = {}, dict(context.around or {})
     for n in sorted(range(len(parts)), key=lambda n: isinstance(parts[n], algebra.Bgp)):
         relations[n] = context.lower(parts[n], around=around)
@@ -135,7 +135,7 @@ def _left_join(pattern: algebra.LeftJoin, context: Context) -> Relation:
         simple = _left_join_on(left, right, condition, context)
         if simple is not None:
             return simple
-    # The condition takes more than an ON clause can hold: filter the inner join, and add the rows that it lost.
+    # The condition does not fit in an ON clause: filter the inner join, and add back the unmatched rows.
     rows, key = numbered(left, builder)
     matches = _filtered(join(rows.read(builder), right, builder), condition, context)
     unsure = {v for v in right.bindings if v not in left.bindings or left.bindings[v].nullable}
@@ -148,7 +148,7 @@ def _left_join(pattern: algebra.LeftJoin, context: Context) -> Relation:
 
 
 def _left_join_on(left: Relation, right: Relation, condition: Expression, context: Context) -> Relation | None:
-    """None if the condition needs columns of its own."""
+    """Build a left join with the condition in its ON clause, or return None if it needs extra columns or tables."""
     builder = context.builder
     for variable in operands(condition):
         left, _ = decoded(left, variable, builder)
@@ -174,14 +174,14 @@ def _minus(pattern: algebra.Minus, context: Context) -> Relation:
 
 
 def _operand(pattern: Pattern, expression: Expression | None, context: Context) -> Relation:
-    """The relation that an expression is evaluated over."""
+    """Lower the pattern that an expression is evaluated over, keeping duplicates if the expression is volatile."""
     volatile = expression is not None and is_volatile(expression)
     relation = _labelled(pattern, replace(context, as_set=context.as_set and not volatile))
     return context.completed(relation) if context.seed is not None or volatile else relation
 
 
 def _filtered(relation: Relation, condition: Expression, context: Context) -> Relation:
-    """An EXISTS stands alone in WHERE where it can, for only there does it become a semijoin."""
+    """Apply a FILTER. An EXISTS becomes its own conjunct of WHERE if it can, as only then is it a semi-join."""
     plain: list[Expression] = []
     for part in conjuncts(condition):
         match part:

@@ -33,7 +33,7 @@ from sparql_obda.sql.functions.compiler import check_call
 from sparql_obda.sql.values.slots import written
 
 MAX_CHAIN = 2000
-"""How many operators may be applied one to the result of another, as in a run of OPTIONALs."""
+"""At most this many operators may be nested, each over the result of the last, as in a run of OPTIONALs."""
 _FRAMES_PER_LEVEL = 8
 
 
@@ -48,7 +48,7 @@ def top_context(
 
 
 def own_context(source: Source, scope: GraphScope) -> Context:
-    """For the patterns that we ask ourselves, to get their certain answers as a set."""
+    """Create the context for an internal query, which wants a pattern's certain answers as a set."""
     return Context(Job(PlanBuilder(source), PlanOptions(), lower_pattern), scope, None, as_set=True)
 
 
@@ -80,7 +80,7 @@ def prepare_pattern(pattern: algebra.Pattern, used: set[Variable]) -> algebra.Pa
 
 
 def lower_query(query: algebra.Query, context: Context) -> Output | None:
-    """Lower a prepared query, or return None if it is sure to have no rows. ASK has a row if its answer is yes."""
+    """Lower a prepared query, or return None if it is proved empty. ASK has a row if its answer is yes."""
     builder = context.builder
     match query:
         case algebra.SelectQuery(pattern, variables):
@@ -99,7 +99,7 @@ def lower_query(query: algebra.Query, context: Context) -> Output | None:
 
 
 def _with_estimates(result: Output, pattern: algebra.Pattern, context: Context) -> Output:
-    """Add what the optimiser knows of the plan, if its covers have every join of the query."""
+    """Add the optimiser's join order and selectivity to the plan, if its covers contain every join of the query."""
     while isinstance(pattern, algebra.Project | algebra.Distinct | algebra.Reduced | algebra.OrderBy | algebra.Slice):
         pattern = pattern.pattern
     if not isinstance(pattern, algebra.Bgp) or not context.job.plans:
@@ -116,7 +116,7 @@ def _with_estimates(result: Output, pattern: algebra.Pattern, context: Context) 
 
 
 def _described(query: algebra.DescribeQuery, context: Context) -> Relation:
-    """Each resource's triples, and those of the blank nodes that they lead to."""
+    """Lower DESCRIBE to each resource's triples, and those of the blank nodes that are reachable from it."""
     builder = context.builder
     subject, predicate, object_ = QUAD[:3]
     named = [(resource,) for resource in dict.fromkeys(query.resources) if isinstance(resource, Iri)]
@@ -148,7 +148,7 @@ def _described(query: algebra.DescribeQuery, context: Context) -> Relation:
 
 
 def lower_dump(builder: PlanBuilder, scopes: Sequence[GraphScope], width: int) -> Output | None:
-    """All the triples of each view, as the first `width` terms of QUAD."""
+    """Select all the triples of each graph scope, as the first `width` terms of QUAD."""
     scans = [builder.source.scan(TripleAtom(QUAD[:3]), scope, builder) for scope in scopes]
     quads = union([distinct(scan, builder) for scan in scans], builder)
     return None if quads.empty else output(quads, QUAD[:width], builder)

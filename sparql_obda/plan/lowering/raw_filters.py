@@ -28,7 +28,7 @@ _DEEPEST = 20
 
 
 def raw_condition(condition: Expression, relation: Relation, dialect: Dialect, depth: int = 0) -> Sql | None:
-    """True for the same rows, but false where the condition may be an error. None if it is not of this kind."""
+    """Compile a filter on raw columns, or return None if that is not possible. An error may become false."""
     if not isinstance(condition, Call) or len(condition.arguments) < 2 or depth > _DEEPEST:
         return None
     operator, (first, *others) = condition.function, condition.arguments
@@ -53,7 +53,7 @@ def raw_condition(condition: Expression, relation: Relation, dialect: Dialect, d
 
 
 def ordered_column(form: object) -> Sql | None:
-    """The raw column whose order is that of the terms, if there is one."""
+    """Return the raw column that sorts as the form's terms do, if there is one."""
     if not isinstance(form, TemplateTerm) or form.numbers:
         return None
     shape = form.shapes[0]

@@ -31,7 +31,7 @@ from sparql_obda.sql.values.values import native_value
 T = TypeVar("T")
 
 ROW = Variable("_:row label")
-"""A text that is unique to each solution: BNODE("a") gives one node for all of a solution's expressions."""
+"""This holds a text that is unique to each solution, so BNODE("a") is one node in all of a solution's expressions."""
 
 _TYPE_TESTS = {"ISIRI": {TermType.IRI}, "ISBLANK": {TermType.BLANK}, "ISLITERAL": LITERAL_TYPES}
 # Among these, `=` is never an error, and holds only between a term and itself.
@@ -41,7 +41,7 @@ _PLAIN = RESOURCE_TYPES | {TermType.STRING}
 def evaluated(
     relation: Relation, expressions: Sequence[Expression], context: Context, build: Callable[[Evaluator], T]
 ) -> tuple[Relation, T]:
-    """What `build` makes of the expressions, and the relation over whose columns that is written."""
+    """Compile expressions with `build`, and return the relation whose columns they read, and the result."""
     builder = context.builder
     tests: dict[int, Variable] = {}
     for part in (part for expression in expressions for part in subexpressions(expression)):
@@ -75,7 +75,7 @@ def _closed(relation: Relation, context: Context) -> tuple[Relation, str]:
 
 
 def exists(relation: Relation, test: Exists, context: Context) -> tuple[Relation, Sql]:
-    """The condition that the pattern matches, with the values of the relation's row substituted."""
+    """Build the EXISTS condition that the pattern matches, with the values of the relation's row substituted."""
     builder = context.builder
     relation = context.completed(relation)
     outer = frozenset(exposed_variables(test.pattern) & relation.bindings.keys())
@@ -97,7 +97,7 @@ def exists(relation: Relation, test: Exists, context: Context) -> tuple[Relation
 
 
 class Evaluator:
-    """Gives the expression compiler its variables, joining the dictionary in as it asks for them."""
+    """Supplies the expression compiler with variables, joining in the dictionary on demand."""
 
     def __init__(self, relation: Relation, context: Context, tests: dict[int, Variable]) -> None:
         self.relation = relation

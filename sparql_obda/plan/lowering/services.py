@@ -20,7 +20,7 @@ from sparql_obda.sparql.algebra import Service
 from sparql_obda.sparql.bindings import always_bound, exposed_variables
 
 MOST_BINDINGS = 1000
-"""With more, sending them ahead is unlikely to save work."""
+"""With more bindings than this, sending them to the endpoint is unlikely to save work."""
 MOST_ENDPOINTS = 100
 
 
@@ -55,7 +55,7 @@ def _endpoints(service: Service, context: Context) -> Fetch | None:
 
 
 def _bindings(service: Service, context: Context) -> Fetch | None:
-    """Joining with distinct rows of variables that both sides always bind keeps each solution's multiplicity."""
+    """Fetch the values to send to a SERVICE: distinct rows of always-bound variables, which keep multiplicities."""
     if context.sideways is None or not context.sideways.deterministic:
         return None
     theirs = always_bound(service.pattern)

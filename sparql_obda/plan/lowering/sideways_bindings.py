@@ -27,7 +27,7 @@ from sparql_obda.sparql.bindings import exposed_variables
 from sparql_obda.sparql.traversal import children
 
 MOST_FETCHED = 10_000
-"""The most rows that are fetched to be written into the statement."""
+"""At most this many rows are fetched to be inlined in the statement."""
 
 
 def useful_variables(pattern: Pattern) -> set[Variable]:
@@ -59,7 +59,7 @@ def with_sideways_bindings(
     builder = context.builder
     deterministic = not _has_service(pattern) or is_deterministic(relation.select(Outputs(relation.bindings).columns))
     if not deterministic and context.has_deterministic_inputs:
-        # What is sent to a SERVICE comes from a statement of its own, and must be what the answer is joined with.
+        # The bindings for a SERVICE come from a separate statement, and must be the rows that its answer is joined to.
         variables = tuple(relation.bindings)
         found: Rows = context.job.steps.of(fetch(relation, variables, MOST_FETCHED + 1, builder), pattern)
         if deterministic := len(found) <= MOST_FETCHED:

@@ -31,9 +31,9 @@ class RemoteCall(NamedTuple):
 
     service: Service
     bindings: Fetch | None
-    """The values that the solutions will be joined with. Sent ahead, they are a semi-join at the other end."""
+    """This fetches the values that the solutions will be joined with. Sending them makes a remote semi-join."""
     endpoints: Fetch | None
-    """The values of the endpoint, if it is a variable that the patterns before it bind."""
+    """This fetches the values of the endpoint, if it is a variable that the preceding patterns bind."""
 
 
 class StepNeededError(Exception):
@@ -43,7 +43,7 @@ class StepNeededError(Exception):
 
 
 class StepResults:
-    """The results so far, for one round of lowering. Every round must be given the very same algebra."""
+    """The results of the steps run so far, for one round of lowering. Every round must get the same algebra objects."""
 
     def __init__(self, results: Mapping[StepKey, Rows | Answers]) -> None:
         self._results = results

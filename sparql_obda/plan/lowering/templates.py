@@ -21,7 +21,7 @@ QUAD = (Variable("_:subject"), Variable("_:predicate"), Variable("_:object"), Va
 _ALLOWED = (RESOURCE_TYPES, frozenset({TermType.IRI}), ALL_TYPES, frozenset({TermType.IRI}))
 
 Template = Sequence[Sequence[Node | None]]
-"""Rows of subject, predicate, object and maybe graph, which is None for the default graph."""
+"""A template has rows of subject, predicate, object and optionally graph, which is None for the default graph."""
 
 
 def variables_of(template: Template) -> set[Variable]:
@@ -33,7 +33,7 @@ def has_blank_nodes(template: Template) -> bool:
 
 
 def instantiate(template: Template, solutions: Relation, builder: PlanBuilder) -> Relation:
-    """A row over QUAD for each solution and each row of the template that it makes legal RDF."""
+    """Instantiate a template as rows over QUAD, once for each solution, leaving out rows that are not legal RDF."""
     if solutions.empty:
         return EMPTY
     solutions = replace(solutions.project(variables_of(template)), order=())

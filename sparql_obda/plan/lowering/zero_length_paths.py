@@ -38,7 +38,7 @@ def can_start(form: Form, context: Context) -> bool:
 
 
 def needs_seed(pattern: algebra.Pattern, outer: Set[Variable], starts: Set[Variable] = frozenset()) -> bool:
-    """Whether joining with the outer values will not do. `starts` are those that are passed sideways to the paths."""
+    """Whether an EXISTS pattern is correlated, so that a join will not do. `starts` are passed sideways to paths."""
     return is_correlated(pattern, outer) or _needs_outer_ends(pattern, outer, starts)
 
 

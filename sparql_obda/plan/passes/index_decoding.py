@@ -22,7 +22,7 @@ def decode_by_index(plan: Plan, dialect: Dialect) -> Plan:
 
 
 def _by_index(node: Node) -> Node:
-    """Only the output's own decoding has as few rows as the answer."""
+    """Mark only the output's decoding, since only that has as few rows as the answer."""
     if isinstance(node, Decode) and node.types is None:
         return replace(node, input=_by_index(node.input), by_index=True)
     if isinstance(node, Project | Sort | Filter | Read | Materialise):

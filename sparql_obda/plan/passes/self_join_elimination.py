@@ -23,16 +23,16 @@ from sparql_obda.sql.primitives import all_of, is_not_null, when
 
 _NOT_REPEATABLE = expression.PLANS | expression.VOLATILE | expression.NUMBERS_ROWS
 _LONGEST_COLUMN = 5000
-"""A column may come to name earlier ones several times, which must not compound."""
+"""A column may come to repeat earlier ones several times, so its length is capped against exponential growth."""
 
 
 class SelfJoin(NamedTuple):
     first: Scan
     second: Scan
     conditions: Sequence[Sql]
-    """What a pair of rows has to meet, written over the two scans."""
+    """These are the join conditions, written over the two scans."""
     outputs: Mapping[Expression, Sql]
-    """The columns of the subquery around the second scan, if it has one."""
+    """These are the columns of the subquery around the second scan, if it has one."""
 
 
 def eliminate_self_joins(plan: Plan, dialect: Dialect) -> Plan:
@@ -69,7 +69,7 @@ def eliminate_self_joins(plan: Plan, dialect: Dialect) -> Plan:
 
 
 def self_join(join: Join) -> SelfJoin | None:
-    """Find the scan on the left whose own row is the only one that the right side can match."""
+    """Find a scan on the left that is joined on a key to the same table on the right, and so to its own row."""
     second, conditions, outputs = join.right, join.on, {}
     if join.outer and isinstance(second, Subquery) and isinstance(query := second.input, Project) and not query.extends:
         alias, second = second.alias, query.input
@@ -112,7 +112,7 @@ def _inner_tables(node: Node) -> Iterator[Node]:
 
 
 def _simplified(conditions: Sequence[Sql], scan: Scan) -> list[Sql]:
-    """A value equals itself unless it is null."""
+    """Replace each `x = x` by `x IS NOT NULL`, or drop it if x is a non-nullable key column."""
     tests = []
     for test in conditions:
         if (sides := equated(test)) is None or sides[0] != sides[1]:

@@ -1,4 +1,4 @@
-"""Moving the shared tables that a database cannot run as they stand into scratch tables, which are filled first.
+"""Staging: writing shared tables to scratch tables first, where a database cannot run them as part of a statement.
 
     Fixpoint path3      →      Fixpoint path3 in a scratch table
 
@@ -29,5 +29,5 @@ def stage_shared_tables(plan: Plan, dialect: Dialect) -> Plan:
 
 
 def _is_nondeterministic(table: Materialise) -> bool:
-    """The shared tables that it reads have been staged already if they are."""
+    """Whether a shared table may differ between evaluations. Nondeterministic ones that it reads are staged already."""
     return any(may_vary(node, VOLATILE | NUMBERS_ROWS) for node in walk(table, into_shared=False))

@@ -58,7 +58,7 @@ def join(left: Relation, right: Relation, builder: PlanBuilder) -> Relation:
 
 
 def bind(relation: Relation, variable: Variable, form: Form, builder: PlanBuilder) -> Relation:
-    """Give the variable a form made of the relation's own columns, or check it against the one that it has."""
+    """Bind a variable to a form over the relation's own columns or, if it is bound already, require compatibility."""
     if variable not in relation.bindings:
         return relation.binding(variable, form)
     helper = builder.variable("bound")
@@ -73,7 +73,7 @@ def bind(relation: Relation, variable: Variable, form: Form, builder: PlanBuilde
 def left_join(
     left: Relation, right: Relation, builder: PlanBuilder, condition: Callable[[Relation], Sql] | None = None
 ) -> Relation:
-    """`condition` gets the bindings of a matching pair, and must not need more tables."""
+    """Build a left outer join. `condition` gets the bindings of a matching pair, and must not need more tables."""
     if left.empty or right.empty:
         return left
     left, right, pairs = _comparable(bounded(left, builder), bounded(right, builder), builder)
@@ -88,7 +88,7 @@ def left_join(
     assert right.tables is not None
     tables = Join(from_clause(left, builder), right.tables, tuple(conditions), outer=True)
     plain = not any(a.nullable or b.nullable for a, b in pairs.values())
-    # A join that a pass will eliminate matches at most one row. With a plain condition, the pass is sure to do so.
+    # A self-join that a pass will eliminate matches at most one row. With a plain condition, the pass always does so.
     same_row = plain and self_join(tables) is not None
     distinct = left.distinct and plain and (right.distinct or same_row)
     joins = left.joins + right.joins + (not same_row or condition is not None)
@@ -119,7 +119,7 @@ def _outer_bindings(left: Relation, right: Relation, pairs: Pairs, builder: Plan
 def has_match(
     left: Relation, right: Relation, builder: PlanBuilder, on: Variable | None = None
 ) -> tuple[Relation, Sql]:
-    """The condition that `right` has a row compatible with `left`'s, and `left` with the tables that it takes.
+    """Return `left`, with any decoding that this needs, and the condition that `right` has a compatible row.
 
     The two rows must both bind the variable `on`.
     """
@@ -148,7 +148,7 @@ def semi_join(left: Relation, right: Relation, builder: PlanBuilder) -> Relation
 def anti_join(
     left: Relation, right: Relation, builder: PlanBuilder, overlap: Collection[Variable] | None = None
 ) -> Relation:
-    """With `overlap`, only a row that binds one of those variables too can remove a row."""
+    """Keep the left rows with no compatible right row. With `overlap`, both must bind one of those variables."""
     ways: Sequence[Variable | None] = [None]
     if overlap is not None:
         shared = [variable for variable in right.bindings if variable in left.bindings and variable in overlap]
@@ -163,7 +163,7 @@ def anti_join(
 
 
 def _comparable(left: Relation, right: Relation, builder: PlanBuilder) -> tuple[Relation, Relation, Pairs]:
-    """For each shared variable, two forms of one class. Ids are decoded only to meet a computed value."""
+    """Convert both forms of each shared variable so that they compare. Ids are decoded only to meet a non-id term."""
     pairs: Pairs = {}
     for variable in [variable for variable in right.bindings if variable in left.bindings]:
         a, b = left.bindings[variable], right.bindings[variable]
@@ -189,7 +189,7 @@ def _comparable(left: Relation, right: Relation, builder: PlanBuilder) -> tuple[
 
 
 def _compatibility(pairs: Pairs, builder: PlanBuilder, written: Mapping[Variable, Sql] | None = None) -> list[Sql]:
-    """`written` has the conditions of the variables that need no other."""
+    """Build the conditions that each pair is compatible. `written` has ready-made conditions for some variables."""
     conditions = []
     for variable, (a, b) in pairs.items():
         if written and variable in written:
@@ -223,7 +223,7 @@ def _same(a: Form, b: Form, builder: PlanBuilder) -> list[Sql]:
 
 
 def _merged(left: Form, right: Form, pair: tuple[Form, Form], builder: PlanBuilder) -> Form:
-    """The form of a variable in a pair of compatible rows."""
+    """Choose the form of a shared variable in the join of two compatible rows."""
     if left.nullable and right.nullable:
         return _coalesced(*pair, builder)
     certain = [form for form in (left, right) if not form.nullable]
@@ -258,7 +258,7 @@ def _coalesced(a: Form, b: Form, builder: PlanBuilder) -> Form:
 
 
 def _with_columns(right: Relation, left: Relation, builder: PlanBuilder) -> dict[Variable, Form]:
-    """A constant needs a column on the side of an outer join that may be missing."""
+    """Give constants real columns on the nullable side of an outer join, so that they can be unbound."""
     bindings = dict(right.bindings)
     for variable, form in right.bindings.items():
         other = left.bindings.get(variable)

@@ -1,7 +1,7 @@
 """Hash joins on a variable that one side may leave unbound.
 
 `a = b OR a IS NULL` makes a database compare every pair of rows. So each row of the side that always binds the variable
-is offered twice: under its term, and under a blank key, which the rows with no term ask for.
+is duplicated: once keyed by its term, and once by a dummy key, which the rows that leave it unbound join on.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from sparql_obda.sql.values.slots import Value
 def with_wildcard_rows(
     relation: Relation, pairs: Mapping[Variable, tuple[Form, Form]], builder: PlanBuilder
 ) -> tuple[Relation, dict[Variable, Sql]]:
-    """The relation, which has the second form of each pair, and the condition that now joins one of the variables.
+    """Duplicate the rows of the side with each pair's second form, and return it with one variable's join condition.
 
     Nothing changes if both sides always bind some variable, for that one can be hashed. Otherwise the relation's forms
     are new, and the pairs have to be made again.
@@ -54,7 +54,7 @@ def _doubled(
 
 
 def _keys(a: Form, b: Form, builder: PlanBuilder) -> list[tuple[Sql, Sql, Sql]]:
-    """What has to be equal, each with a blank of its SQL type."""
+    """List the pairs of join keys that have to be equal, each with a dummy value of its SQL type."""
     if a.types.isdisjoint(b.types):
         return []
     if isinstance(a, Id) and isinstance(b, Id):

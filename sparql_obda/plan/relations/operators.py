@@ -18,7 +18,7 @@ from sparql_obda.sql.values import values
 from sparql_obda.sql.values.slots import UNBOUND, Value
 
 MOST_JOINS = 24
-"""Ordering hundreds of joins takes either database minutes, so longer runs are cut into parts that it plans apart."""
+"""Join ordering takes minutes for hundreds of joins, so longer runs are cut into parts that are planned separately."""
 
 _LARGEST_ESTIMATE = 100_000
 
@@ -56,7 +56,7 @@ def sliced(relation: Relation, builder: PlanBuilder, limit: int | None, offset: 
 
 
 def drawn(relation: Relation, builder: PlanBuilder, count: int) -> Relation:
-    """Draw some rows at random."""
+    """Draw a random sample of `count` rows."""
     outputs = Outputs(relation.bindings)
     shuffled = replace(relation, order=((call("random", traits=VOLATILE), False),)).select(
         outputs.columns, ordered=True
@@ -86,7 +86,7 @@ def with_row_estimate(relation: Relation, builder: PlanBuilder, rows: float = 10
 
 
 def bounded(relation: Relation, builder: PlanBuilder) -> Relation:
-    """Make the relation fit for one more join."""
+    """Materialise the relation if it has reached the limit on joins, so that it can take part in another."""
     return relation if relation.joins < MOST_JOINS else share(relation, builder).read(builder)
 
 
@@ -121,7 +121,7 @@ def distinct(relation: Relation, builder: PlanBuilder) -> Relation:
 
 
 def _first_of_each(relation: Relation, builder: PlanBuilder) -> Relation:
-    """Each solution takes the place of its first occurrence in the order."""
+    """Remove duplicates from ordered rows, keeping each solution at the position of its first occurrence."""
     place = ((row_number(order=sort_keys(relation.order)), False),)
     ranked = close(replace(relation, bindings=keyed(relation, builder), order=place), builder)
     outputs = Outputs(ranked.bindings, ((fill("min({})", ranked.order[0][0]), False),))
@@ -132,7 +132,7 @@ def _first_of_each(relation: Relation, builder: PlanBuilder) -> Relation:
 
 
 def decoded(relation: Relation, variable: Variable, builder: PlanBuilder, last: bool = False) -> tuple[Relation, Value]:
-    """Return the variable's term, with the dictionary joined in if that takes it. `last` is for the output."""
+    """Return the variable's term, joining in the dictionary if necessary. `last` is set when decoding the output."""
     form = relation.bindings.get(variable)
     match form:
         case None:

@@ -16,7 +16,7 @@ from sparql_obda.sql.expression import Column, Sql
 @dataclass(frozen=True, slots=True)
 class Relation:
     tables: Node | None = None
-    """The FROM clause. Without one there is a single row."""
+    """This is the FROM clause. Without one there is a single row."""
     conditions: tuple[Sql, ...] = ()
     bindings: Mapping[Variable, Form] = field(default_factory=dict)
     """A variable that is missing here is unbound."""
@@ -24,7 +24,7 @@ class Relation:
     """Whether no two rows have the same bindings."""
     order: Order = ()
     joins: int = 0
-    """How many joins the database's optimiser would have to order together."""
+    """This counts the joins that the database's optimiser would have to order together."""
 
     @property
     def empty(self) -> bool:

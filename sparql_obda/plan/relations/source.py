@@ -1,4 +1,4 @@
-"""The seam between lowering and the data: what a source of facts has to answer, and the state of one plan."""
+"""The interface between lowering and a source of facts, and the state that is kept while one plan is built."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from sparql_obda.sql.dialect import Cell, Dialect
 from sparql_obda.sql.expression import Sql, fill
 
 Around = Mapping[Variable, Form]
-"""The forms that some rows are about to be joined with. A row whose terms cannot have them may be left out."""
+"""These are the forms that some rows will be joined with. A row whose terms cannot have them may be left out."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,35 +32,35 @@ class GraphScope:
     """The facts that a pattern is matched against: some graphs merged, or each of them on its own."""
 
     default: bool = True
-    """Whether the graph that has no name is among them."""
+    """Whether the scope includes the default graph."""
     names: frozenset[Iri] | None = frozenset()
-    """The named graphs among them; None for all."""
+    """These are the named graphs in the scope. None stands for all of them."""
     variable: Variable | None = None
-    """The variable that is bound to the name of each graph in turn. Without it they are merged."""
+    """This variable is bound to the name of each graph in turn. Without it the graphs are merged."""
     entailed: bool = False
     """Whether to count what rules derive, and what the ontology says of variable classes and properties."""
 
 
 class Cover(NamedTuple):
-    """A basic graph pattern as the optimiser has decided to join it."""
+    """The optimiser's join plan for a basic graph pattern."""
 
     plan: CoverPlan
     parameters: Mapping[Term, Term]
-    """The query's constant for each placeholder in the plan."""
+    """This maps each placeholder in the plan to the query's constant."""
     combined: Combined | None = None
 
 
 class EncodedColumn(NamedTuple):
-    """One variable of a constant table."""
+    """The SQL columns that represent one variable of a constant table."""
 
     form: Form
     types: Mapping[str, Sql]
     cells: Sequence[Sequence[Cell | Term]]
-    """The values of each of the SQL columns that `types` names."""
+    """These are the values of each of the SQL columns that `types` names."""
 
 
 class SourceStatistics(Protocol):
-    """All that lowering may ask about the data itself. The answers steer choices, and hold for one version."""
+    """The statistics that lowering may consult. They steer its choices, and are valid for one version of the data."""
 
     counts_are_exact: bool
     """Whether the optimiser's cardinalities come from counts, and not from a catalog's guesses."""
@@ -133,7 +133,7 @@ class Source(ABC):
 
 
 class PlanBuilder:
-    """The source of one plan, and the names that are unique within it."""
+    """The source that one plan reads, and a generator of names that are unique within that plan."""
 
     def __init__(self, source: Source) -> None:
         self.source = source

@@ -16,7 +16,7 @@ from sparql_obda.sql.expression import Column, Sql
 def constant_table(
     variables: Sequence[Variable], rows: Sequence[Sequence[Term | None]], builder: PlanBuilder, ordered: bool = False
 ) -> Relation:
-    """None is unbound. With `ordered`, the rows keep their order."""
+    """Build a relation of constant rows, in which None is unbound. With `ordered`, the rows keep their order."""
     if not rows:
         return EMPTY
     alias = builder.fresh()
@@ -44,7 +44,7 @@ def constant_table(
 
 
 def matching_rows(nodes: Sequence[Node], rows: Sequence[Sequence[Term]], builder: PlanBuilder) -> Relation:
-    """The rows that fit the nodes' constants and repeated variables."""
+    """Build a constant table of the rows that match the nodes' constants and repeated variables."""
     first = {node: n for n, node in reversed(list(enumerate(nodes))) if isinstance(node, Variable)}
     fitting = {
         tuple(row[n] for n in first.values())

@@ -50,7 +50,7 @@ def _plain_union(branches: Sequence[Relation], builder: PlanBuilder) -> Relation
 
 
 def _rare_ids(branches: Sequence[Relation]) -> dict[Variable, list[tuple[int, Id]]]:
-    """The variables that few branches bind, all to ids: each with the numbers of those branches and its forms there."""
+    """Find the variables that few branches bind, all to ids, and list each one's branch numbers and forms."""
     uses: dict[Variable, list[tuple[int, Form]]] = {}
     for n, branch in enumerate(branches):
         for variable, form in branch.bindings.items():
@@ -86,7 +86,7 @@ def _narrow_union(
 
 
 def aligned(branches: Sequence[Relation], builder: PlanBuilder) -> tuple[list[Relation], list[dict[Variable, Form]]]:
-    """The branches, and for each of them forms of all their variables that agree in everything but their SQL."""
+    """Return the branches, and for each one forms of all the variables, which differ between them only in SQL."""
     branches = list(branches)
     result: list[dict[Variable, Form]] = [{} for _ in branches]
     for variable in dict.fromkeys(variable for branch in branches for variable in branch.bindings):
