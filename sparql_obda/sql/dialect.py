@@ -1,4 +1,4 @@
-"""What a dialect has to say: its capabilities, its spellings, and the functions that databases compute differently.
+"""The dialect interface: capabilities, function spellings, and operations that databases compute differently.
 
 Each database has one subclass in `dialects/`. Other code asks for a capability, and never which database it is.
 """
@@ -29,7 +29,7 @@ from sparql_obda.sql.types import DOUBLE, Format, Raw
 
 Cell = int | str | None
 State = Mapping[str, Sql]
-"""The variables of a loop, by name."""
+"""A loop's state has the SQL for each of its variables, by name."""
 LoopStep = Callable[[Sql, State], State]
 LoopResult = Callable[[State], Sql]
 
@@ -62,7 +62,7 @@ STANDARD_SPELLINGS = {
     "materialised": "MATERIALIZED ",
     "barrier": " OFFSET 0",
 }
-"""The calls that most databases write alike. Those that each must add are in docs/architecture.md."""
+"""Most databases spell these calls alike. docs/architecture.md lists those that each dialect must add."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +73,7 @@ class RegexSyntax:
     end_of_text: str = "$"
     code_point: str = "\\x{:02x}"
     whole_match: str = "\\0"
-    """What stands for the whole match in a replacement."""
+    """This stands for the whole match in a replacement."""
     largest_count: int = 1000
     limits_nested_counts: bool = False
     """Whether `largest_count` holds for the product of nested counts too."""
@@ -87,14 +87,14 @@ class RegexSyntax:
 
 class Dialect(ABC):
     title: ClassVar[str]
-    """The database's name in messages."""
+    """This names the database in messages."""
     spellings: ClassVar[Mapping[str, str]]
-    """A template for each `call`. A call that is missing here is refused by name, and never approximated."""
+    """This has an SQL template for each `call`. A call that is missing is refused by name, never approximated."""
     regex: ClassVar[RegexSyntax]
     costs: ClassVar[Constants]
-    """The cost model's constants, until `calibrate` has fitted them."""
+    """These are the cost model's default constants, which apply until `calibrate` has fitted them."""
     exact_type: ClassVar[str]
-    """The SQL type of integers and of scaled decimals."""
+    """This is the SQL type of integers and of scaled decimals."""
     largest_exact: ClassVar[int] = 2**127
 
     # What statements may contain.
@@ -121,9 +121,9 @@ class Dialect(ABC):
     obeys_join_order: ClassVar[bool] = False
     """Whether a session can make it join in the written order."""
     needs_row_estimates: ClassVar[bool] = False
-    """Whether it so underestimates joins that it has to be told their sizes, by the spelling `no_rows`."""
+    """Whether it underestimates joins so much that it needs cardinality hints, written with the call `no_rows`."""
     indexes: ClassVar[bool] = False
-    """Whether rows are found by indexes, and not by the order in which they were written."""
+    """Whether rows are found through indexes, rather than through the sort order of their table."""
     term_hashes: ClassVar[bool] = False
     """Whether a store needs the table `term_hashes` to find a term's id."""
     mutable_tables: ClassVar[bool] = True
@@ -131,11 +131,11 @@ class Dialect(ABC):
 
     # Users' own tables.
     sqlglot_name: ClassVar[str | None] = None
-    """What sqlglot calls the dialect. With None, mappings are refused."""
+    """This is sqlglot's name for the dialect. If it is None, mappings are refused."""
     ignores_case: ClassVar[bool] = False
     """Whether names that differ only in case are the same, even in quotes."""
     raw_types: ClassVar[Mapping[Raw, str]] = {}
-    """The SQL type that holds every value of each kind of number."""
+    """This gives, for each kind of number, an SQL type that holds all its values."""
     largest_raw_integer: ClassVar[int] = 2**63
     unbounded_decimals: ClassVar[bool] = False
     """Whether decimals can have any size, and can be NaN or infinite."""
@@ -227,7 +227,7 @@ class Dialect(ABC):
 
     @abstractmethod
     def checked(self, sql: Sql) -> Sql:
-        """Give null where `sql` overflows."""
+        """Guard an exact operation, so that it gives null where it overflows."""
 
     def operate_exact(self, operator: str, left: Sql, right: Sql) -> Sql:
         """Add, subtract or multiply integers."""
@@ -242,15 +242,15 @@ class Dialect(ABC):
 
     @abstractmethod
     def whole_part(self, decimal: Sql) -> Sql:
-        """Give the integer that is left when the fraction is cut off."""
+        """Truncate a decimal to an integer."""
 
     @abstractmethod
     def multiply_decimals(self, left: Sql, right: Sql) -> Sql:
-        """Give the product, cut off after the last place."""
+        """Multiply two decimals, truncating the product after the last decimal place."""
 
     @abstractmethod
     def divide_exact(self, dividend: Sql, divisor: Sql) -> Sql:
-        """Divide two integers, or two decimals. The quotient is a decimal, cut off after the last place."""
+        """Divide two integers, or two decimals. The quotient is a decimal, truncated after the last place."""
 
     # Floating point, by IEEE 754. Nothing raises.
 
@@ -268,7 +268,7 @@ class Dialect(ABC):
 
     @abstractmethod
     def floating_to_integer(self, double: Sql) -> Sql:
-        """Cut off the fraction exactly. `double` may be repeated."""
+        """Truncate a double to an integer exactly. The SQL of `double` may be repeated."""
 
     @abstractmethod
     def shortest_numeral(self, double: Sql, format_: Format) -> Sql:
@@ -304,7 +304,7 @@ class Dialect(ABC):
     # Users' own tables.
 
     def scaled_raw(self, kind: Raw, column: Sql) -> Sql:
-        """Give 10^18 times a number, or times a moment's seconds since 1970; null if that is no exact integer."""
+        """Scale a number, or a time's seconds since 1970, by 10^18, giving null unless that is an exact integer."""
         raise self.unsupported("--mapping")
 
 

@@ -19,17 +19,17 @@ from typing import Any, ClassVar, NoReturn, TypeAlias
 COLUMNS = 1
 PARAMETERS = 2
 PLANS = 4
-"""It has a nested relational plan, as EXISTS does."""
+"""The expression contains a nested relational plan, as EXISTS does."""
 PLACEHOLDERS = 8
-"""It has an operand that `functions.sharing` has yet to inline or to name."""
+"""The expression has an operand that `functions.sharing` has yet to inline or to name."""
 SUBQUERY = 16
 RAISES = 32
 VOLATILE = 64
-"""Evaluating it twice may give different values."""
+"""The expression is nondeterministic: evaluating it twice may give different values."""
 NUMBERS_ROWS = 128
-"""It numbers rows, in an order that may change from one evaluation to the next."""
+"""The expression numbers rows, in an order that may change from one evaluation to the next."""
 FIRST_LOCAL = 256
-"""This bit and the higher ones say which names of local variables it binds."""
+"""This bit and the higher ones say which local variable names the expression binds."""
 
 TableAlias = str | int | None
 """A mapping's conjunctive queries number their tables until they get aliases. None leaves a column unqualified."""
@@ -56,7 +56,7 @@ class Column(Expression):
     traits = COLUMNS
 
     def __init__(self, table: TableAlias, name: str) -> None:
-        """`name` is SQL, and so has its quotes if it needs any."""
+        """Refer to a column. `name` is SQL text, and so includes its quotes if it needs any."""
         self.table = table
         self.name = name
         self.text = name if table is None else f"{table}.{name}"
@@ -167,7 +167,7 @@ def call(name: str, *operands: Sql, traits: int = 0) -> Sql:
 
 
 def separated(separator: str, items: Iterable[Sql]) -> Sql:
-    """Do what `str.join` does."""
+    """Join SQL expressions with a separator, as `str.join` does for strings."""
     parts: list[Sql] = []
     traits, is_text = 0, True
     for item in items:

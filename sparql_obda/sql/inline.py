@@ -41,7 +41,7 @@ def among(numbers: Collection[int], dialect: Dialect) -> Sql:
 
 
 def union_all(selects: Sequence[Sql]) -> Sql:
-    """A database recurses once for each branch of a flat union, so a wide one is made a shallow tree."""
+    """Build a UNION ALL, as a shallow tree if it is wide, since a database recurses once for each branch."""
     while len(selects) > UNION_WIDTH:
         starts = range(0, len(selects), UNION_WIDTH)
         selects = [fill("({})", separated(" UNION ALL ", selects[start : start + UNION_WIDTH])) for start in starts]

@@ -27,14 +27,14 @@ from sparql_obda.sql.types import TEXT
 TRUE = "TRUE"
 FALSE = "FALSE"
 ROW_KEY = call("row_key", traits=NUMBERS_ROWS)
-"""A number that no other row has."""
+"""This expression gives each row a unique number."""
 
 _NULL = "CAST(NULL AS "
 _REPEATABLE_LENGTH = 64
 
 
 def delimited(sql: Sql) -> Sql:
-    """Make SQL from elsewhere fit to be an operand."""
+    """Parenthesise SQL from elsewhere, if necessary, so that it can be an operand."""
     return sql if isinstance(sql, Column) or sql in (TRUE, FALSE) else fill("({})", sql)
 
 

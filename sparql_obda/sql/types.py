@@ -23,7 +23,7 @@ class Format:
     underflow: int
     """Up to 2^-underflow, a number rounds to zero."""
     lengths: tuple[int, ...]
-    """The numbers of digits to try for the shortest numeral: all that is shorter follows from the first."""
+    """These digit counts are tried for the shortest numeral. Shorter ones follow from the first by dropping zeros."""
 
 
 BINARY32 = Format(FLOAT, 24, 128, 150, (6, 7, 8, 9))
@@ -31,14 +31,14 @@ BINARY64 = Format(DOUBLE, 53, 1024, 1075, (15, 16))
 
 
 class Raw(IntEnum):
-    """The kinds of column in a user's table. Each kind of number holds those before it."""
+    """The kinds of column in a user's table. Each kind of number can hold the values of those before it."""
 
     INTEGER = 0
     """It has at most 64 bits."""
     DECIMAL = 1
     """It has at most 20 digits before the point and 18 after it. On DuckDB its type has at least one before."""
     NUMERIC = 2
-    """PostgreSQL's type of that name, of any size."""
+    """This is PostgreSQL's type of that name, of any size."""
     BOOLEAN = 3
     DATE = 4
     TIMESTAMP = 5
@@ -46,7 +46,7 @@ class Raw(IntEnum):
     UUID = 7
     TEXT = 8
     VERBATIM = 9
-    """Text that goes into an IRI as it is."""
+    """This is text that goes into an IRI without percent-encoding."""
 
 
 DECIMALS = frozenset({Raw.DECIMAL, Raw.NUMERIC})

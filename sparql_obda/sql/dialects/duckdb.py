@@ -120,13 +120,13 @@ class DuckDB(Dialect):
         return fill("TRY_CAST(trunc({}) AS HUGEINT)", double)
 
     def shortest_numeral(self, double: Sql, format_: Format) -> Sql:
-        """DuckDB's own numeral is the shortest for a double, but not for a float."""
+        """Write the shortest numeral. DuckDB's cast gives it for a double, but a float needs trial and error."""
         if format_ is BINARY64:
             return as_text(fill("CAST({} AS {})", double, format_.sql_type))
         return floating.shortest_by_trial(double, format_, lambda places: fill("printf('%.{}e', {})", places, double))
 
     def change_case(self, text: Sql, upper: bool) -> Sql:
-        """DuckDB has only the mappings of one character to one."""
+        """Apply Unicode's full case mapping, of which DuckDB has only the one-to-one part."""
         longer = {old: new for old, new in characters.case_mapping(upper).items() if len(new) > 1}
 
         def mapped(x: Sql) -> Sql:

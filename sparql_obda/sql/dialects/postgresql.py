@@ -1,4 +1,4 @@
-"""PostgreSQL's SQL. It raises on overflow, underflow, division by zero and bad casts, so each of those is foreseen.
+"""PostgreSQL's SQL. It raises on overflow, underflow, division by zero and bad casts, so each has a guard.
 
 Sessions set standard_conforming_strings, so that only quotes are special in a string.
 """
@@ -46,7 +46,7 @@ class PostgreSQL(Dialect):
         "own_text": "CASE WHEN num_nulls({0}) = 0 THEN concat({0}) END",
         "without_collation": '({0} COLLATE "C")',
         "raw_decimal_text": "CAST(trim_scale({0}) AS TEXT)",
-        # PostgreSQL takes a CASE to halve the rows.
+        # PostgreSQL estimates the selectivity of a CASE as one half.
         "or_else": "({0} OR {1})",
     }
     regex = RegexSyntax("(?w)", code_point="\\u{:04x}", whole_match="\\&", largest_count=255, prefers_longest=True)
@@ -93,7 +93,7 @@ class PostgreSQL(Dialect):
         return fill("(array_to_string({}, '') || left({}, 0))", changed, text)
 
     def checked(self, sql: Sql) -> Sql:
-        """NUMERIC could hold more, but is kept to DuckDB's range so that both give the same answers."""
+        """Give null outside DuckDB's 128-bit range. NUMERIC could hold more, but the answers must agree."""
         # Clamping names `sql` once. GREATEST turns a null into the lower bound, which then becomes null again.
         low, high = -LIMIT - 1, LIMIT
         return fill("NULLIF(NULLIF(LEAST(GREATEST({0}, {1}), {2}), {1}), {2})", sql, low, high)
@@ -126,7 +126,7 @@ class PostgreSQL(Dialect):
         return bind(self, numeral, guarded)
 
     def _in_range(self, numeral: Sql, format_: Format) -> Sql:
-        """Give the numeral, or that of the infinity or the zero that it rounds to."""
+        """Replace an out-of-range numeral with that of the infinity or the zero that it rounds to."""
         two = "CAST(2 AS NUMERIC)"
 
         def rounded(size: Sql) -> Sql:
@@ -148,7 +148,7 @@ class PostgreSQL(Dialect):
         return bind(self, bind(self, short, lambda text: scientific(self, text, size)), rounded)
 
     def operate_floating(self, operator: str, left: Sql, right: Sql, format_: Format) -> Sql:
-        """Overflow and underflow are foreseen by scaling with powers of two, which is exact."""
+        """Apply the operator, detecting overflow and underflow in advance by exact scaling with powers of two."""
         if format_ is BINARY32:  # No result of two floats is out of a double's range.
             return floating.operate_with_zeros(self, operator, left, right)
         guarded = {"+": _add, "-": lambda a, b: _add(a, fill("(-{})", b)), "*": _multiply, "/": _divide}[operator]
@@ -160,13 +160,13 @@ class PostgreSQL(Dialect):
         return self.checked(fill("trunc(CAST({} AS NUMERIC))", digits))
 
     def shortest_numeral(self, double: Sql, format_: Format) -> Sql:
-        """PostgreSQL's own is longer for a large integer whose shortest is halfway between two numbers, as 1e23 is."""
+        """Find the shortest numeral by trial, as PostgreSQL's is longer for large halfway cases such as 1e23."""
         return floating.shortest_by_trial(
             double, format_, lambda n: fill("ltrim(to_char({}, '9.{}EEEE'))", double, "9" * n)
         )
 
     def change_case(self, text: Sql, upper: bool) -> Sql:
-        """A server may have only ASCII's mappings, so the statement brings its own."""
+        """Change case by a table that is inlined in the statement, since a server may know only ASCII's mappings."""
         table = self.text(json.dumps(characters.case_mapping(upper), ensure_ascii=False, separators=(",", ":")))
 
         def mapped(x: Sql) -> Sql:

@@ -15,7 +15,7 @@ from sparql_obda.sql.types import Format
 from sparql_obda.sql.values import exact, floating
 from sparql_obda.sql.values.floating import NAN, power
 
-# This is below 10^38 by more than the doubles that foresee an overflow can be off.
+# This is below 10^38 by more than the rounding error of the doubles that predict an overflow.
 _LIMIT = "9.99999999999999e37"
 
 
@@ -95,7 +95,7 @@ class Spark(Dialect):
         )
 
     def checked(self, sql: Sql) -> Sql:
-        """Only a change of sign and `try_sum` come here, and neither can overflow."""
+        """Add no guard: only a change of sign and `try_sum` come here, and neither can overflow."""
         return fill("({})", sql)
 
     def operate_exact(self, operator: str, left: Sql, right: Sql) -> Sql:
@@ -127,7 +127,7 @@ class Spark(Dialect):
         return exact.long_quotient(self, dividend, divisor, self._truncated)
 
     def _truncated(self, dividend: Sql, divisor: Sql) -> Sql:
-        """Spark divides no integer past 64 bits, so each step takes 13 digits from doubles, and errs towards zero."""
+        """Divide integers beyond Spark's 64 bits by long division, taking 13 digits from doubles in each step."""
 
         def step(_: Sql, state: State) -> State:
             digits = fill("CAST({} * 9.9999999999999e-1 AS {})", exact.ratio(state["rest"], divisor), self.exact_type)
@@ -145,7 +145,7 @@ class Spark(Dialect):
         return fill("nanvl({}, {})", floating.operate_with_zeros(self, operator, left, right), NAN)
 
     def round_floating(self, direction: str, double: Sql) -> Sql:
-        """Spark's functions give a BIGINT, and so know no large number and no -0."""
+        """Round a double, keeping large numbers and -0, which Spark's own functions lose by returning a BIGINT."""
 
         def rounded(x: Sql) -> Sql:
             whole = fill("floor(abs({}))", x) if direction == "trunc" else fill("{}({})", direction, x)

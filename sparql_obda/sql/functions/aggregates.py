@@ -43,7 +43,7 @@ def compile_aggregate(
     keys: Sequence[Sql],
     order: Sequence[Sql] = (),
 ) -> tuple[dict[str, Sql], Finish]:
-    """The aggregates to select, by names that are local to this call, and how to make the value of their columns.
+    """Return the SQL aggregates to select, by local names, and a function that builds the value from their columns.
 
     `argument` is None for COUNT(*). `keys` are the SQL expressions of GROUP BY: DISTINCT, and without `arg_min` MIN,
     MAX and SAMPLE, may add a window over them to `context.lets`. `finish` takes the column that stands for each name.
@@ -82,12 +82,12 @@ class _Group:
         self.columns[name] = aggregate if condition == TRUE else fill("{} FILTER (WHERE {})", aggregate, condition)
 
     def require(self, condition: Sql) -> None:
-        """Fails the groups that have a row of which this is not true."""
+        """Make the aggregate an error for each group that has a row where the condition is not true."""
         if condition != TRUE:
             self.add("failures", "count(*)", fill("{} IS NOT TRUE", condition))
 
     def is_first(self, partition: Sequence[Sql] = (), order: Sequence[Sql] = ()) -> Sql:
-        """A condition that holds of one row in each part of each group."""
+        """Build a condition that holds for exactly one row in each partition of each group."""
         return fill("({} = 1)", self._lets.name(row_number([*self._keys, *map(self.sortable, partition)], order)))
 
     def sortable(self, sql: Sql) -> Sql:
@@ -95,7 +95,7 @@ class _Group:
         return sql if self.dialect.windows_over_expressions or not isinstance(sql, Composite) else self._lets.name(sql)
 
     def identity(self) -> list[Sql]:
-        """Columns that tell the argument's terms apart."""
+        """Return columns that are equal exactly when the argument's terms are the same."""
         value = self.value
         if value.is_computed and not value.types & FLOATING_TYPES:
             return list(value.slots.values())
@@ -103,7 +103,7 @@ class _Group:
         return [VIEWS[slot](value, self.dialect) for slot in slots]
 
     def counted(self, distinct: bool, order: Sequence[Sql] = ()) -> Sql:
-        """The condition on the rows that take part."""
+        """Build the condition that selects the rows to aggregate: all of them, or with DISTINCT one per term."""
         if not distinct:
             return TRUE
         return self.is_first([] if self.value.term is not None else self.identity(), order)
@@ -138,7 +138,7 @@ def _concatenation(group: _Group, aggregate: Aggregate, order: Sequence[Sql]) ->
 
 
 def _pick(group: _Group, function: str) -> Finish:
-    """One of the group's own terms."""
+    """Compile MIN, MAX or SAMPLE, each of which picks one of the group's own terms."""
     dialect, value = group.dialect, optional(group.value)
     if not value.types:
         group.add("count", "count(*)")
@@ -181,7 +181,7 @@ def _pick(group: _Group, function: str) -> Finish:
 
 
 def _total(group: _Group, aggregate: Aggregate) -> Finish:
-    """Each type's sum is taken over all rows, and the widest type among them says which one counts."""
+    """Compile SUM or AVG. A sum is taken in each numeric type, and the widest type present picks the result."""
     dialect, value = group.dialect, group.value
     types = sorted(value.types & NUMERIC_TYPES)
     counted = group.counted(aggregate.distinct)
@@ -221,7 +221,7 @@ def _exact_sum(group: _Group, name: str, number: Sql, condition: Sql) -> Callabl
     if not dialect.sum_raises_on_overflow:
         group.add(name, call("exact_sum", number), condition)
         return lambda columns: dialect.checked(columns[name])
-    # The sum of the halves of the numbers cannot overflow.
+    # The high and low 64 bits are summed separately, so that neither sum can overflow.
     mask = 2**64 - 1
     group.add(f"{name}_high", fill("sum({} >> 64)", number), condition)
     group.add(f"{name}_low", fill("sum({} & {})", number, mask), condition)
@@ -234,7 +234,7 @@ def _exact_sum(group: _Group, name: str, number: Sql, condition: Sql) -> Callabl
 
 
 def _floating_sum(group: _Group, name: str, number: Sql, condition: Sql) -> Callable[[Mapping[str, Sql]], Sql]:
-    """PostgreSQL raises when a sum overflows, so very large numbers are added up apart, scaled down."""
+    """Sum doubles. PostgreSQL raises on overflow, so very large numbers are scaled down and summed separately."""
     factor, zero = floating.double_constant(2.0**64), floating.double_constant(0.0)
     group.add(name, fill("sum(CASE WHEN abs({0}) >= 1e280 THEN {1} ELSE {0} END)", number, zero), condition)
     group.add(

@@ -24,7 +24,7 @@ def promoted_types(a: Value, b: Value) -> set[TermType]:
 
 
 def promotes_to(type_: TermType, a: Value, b: Value) -> Sql:
-    """Whether two numbers meet in this type. It may also hold when one of them is no number."""
+    """Test whether two numbers are promoted to this type. The test may also hold if one of them is not a number."""
     possible = promoted_types(a, b)
     if type_ not in possible:
         return FALSE
@@ -68,7 +68,7 @@ def _exact_quotient(dialect: Dialect, a: Value, b: Value) -> Sql:
 def operate_in_loop(
     dialect: Dialect, first: Value, steps: Sequence[tuple[str, Value]], share: Callable[[Sql], Sql]
 ) -> Value:
-    """A long chain, from left to right, after a computed `first`. The operators' SQL is written once."""
+    """Evaluate a long chain of operators after a computed `first` as an SQL loop, so each operator is written once."""
     if not first.types or not all(operand.types & NUMERIC_TYPES for _, operand in steps):
         return UNBOUND
     operators = sorted({operator for operator, _ in steps})
@@ -114,7 +114,7 @@ def operate_in_loop(
 
 
 def own_number(value: Value, type_: TermType, dialect: Dialect) -> Sql:
-    """The number, if it has just this type."""
+    """Return the value's number if it has exactly this type, and otherwise null."""
     slot = COMPUTED_SLOTS[type_]
     if type_ not in value.types:
         return null_slot(slot, dialect)
@@ -169,7 +169,7 @@ def ceiling(dialect: Dialect, value: Value) -> Value:
 
 
 def rounded(dialect: Dialect, value: Value) -> Value:
-    """A half goes towards positive infinity."""
+    """Implement ROUND, which rounds a half towards positive infinity."""
 
     def nearest(x: Sql) -> Sql:
         down, up = (dialect.round_floating(direction, x) for direction in ("floor", "ceil"))

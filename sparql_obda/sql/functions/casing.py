@@ -35,7 +35,7 @@ def _with_final_sigmas(dialect: Dialect, text: Sql) -> Sql:
 
 @cache
 def _final_sigma(dialect: Dialect) -> str:
-    """A capital sigma that ends a word. Python shows what is cased or case-ignorable only by how it lowers one."""
+    """Build a regex for a capital sigma that ends a word. Python shows which letters are cased only through `lower`."""
     letters = (chr(code) for start, stop in _ALPHABETS for code in range(start, stop))
     either = [c for c in letters if f"A{c}Σ".lower()[-1] == "ς"]
     cased = characters.of(c for c in either if f"{c}Σ".lower()[-1] == "ς")

@@ -35,17 +35,17 @@ _BOOLEAN = frozenset({TermType.BOOLEAN})
 _VERBATIM = ALL_TYPES - NUMERIC_TYPES - TIME_TYPES - {TermType.BOOLEAN, TermType.BLANK}
 
 Conversion = tuple[frozenset[TermType], Callable[[], Sql]]
-"""The types that a cast takes in one way, and the SQL for them, which is null for all others."""
+"""A conversion is a set of source types and the SQL that casts them, which is null for all other types."""
 
 
 def _first(value: Value, *conversions: Conversion) -> Sql:
-    """Null, of no type in particular, if the value has none of the conversions' types."""
+    """Apply the conversion for the value's type. The result is an untyped null if there is none."""
     live = [(has_type(value, types), sql()) for types, sql in conversions if value.types & types]
     return live[0][1] if len(live) == 1 else case(*live)
 
 
 def _read(dialect: Dialect, value: Value, type_: TermType) -> Sql:
-    """A string without the white space around it, if it is a lexical form of the type."""
+    """Trim the white space around a string, and give null unless the rest is a lexical form of the type."""
     trimmed = call("trim", text_of(value, SIMPLE, dialect), "' \t\n\r'")
     return bind(dialect, trimmed, lambda text: when(matches(dialect, text, LEXICAL_SPACES[type_]), text))
 

@@ -14,7 +14,7 @@ from functools import cache
 from sparql_obda.sql.dialect import Dialect
 
 Characters = tuple[tuple[int, int], ...]
-"""Inclusive ranges that are in order and do not touch."""
+"""A set of characters is a tuple of inclusive ranges, sorted and not adjacent."""
 
 LAST = 0x10FFFF
 EVERYTHING: Characters = ((0, LAST),)
@@ -65,7 +65,7 @@ def _categories() -> dict[str, list[tuple[int, int]]]:
 
 @cache
 def category(name: str) -> Characters:
-    """A general category such as `Lu`, or all those of one letter. Empty for any other name."""
+    """Return the characters of a general category such as `Lu` or `L`, or none if the name is unknown."""
     return union(span for key, spans in _categories().items() if name in (key, key[0]) for span in spans)
 
 
@@ -84,7 +84,7 @@ def case_mapping(upper: bool) -> dict[str, str]:
 
 @cache
 def case_variants() -> dict[str, str]:
-    """For each character with case, those that have the same upper case or the same lower case."""
+    """Map each cased character to all those that have the same upper case or the same lower case."""
     characters = list(_with_case())
     by_upper, by_lower = defaultdict(set), defaultdict(set)
     for character in characters:
@@ -101,7 +101,7 @@ def in_any_case(low: int, high: int) -> Characters:
 
 
 def class_members(ranges: Characters, dialect: Dialect) -> str:
-    """What goes between the brackets of a regular expression's class."""
+    """Write the ranges as the text between the brackets of a character class."""
     return "".join(
         _escaped(low, dialect) if low == high else f"{_escaped(low, dialect)}-{_escaped(high, dialect)}"
         for low, high in difference(ranges, _SURROGATES)
@@ -109,7 +109,7 @@ def class_members(ranges: Characters, dialect: Dialect) -> str:
 
 
 def class_pattern(ranges: Characters, dialect: Dialect) -> str:
-    """A regular expression for one character of the set."""
+    """Write a regular expression that matches one character of the set."""
     if len(ranges) == 1 and ranges[0][0] == ranges[0][1] and not overlap(ranges, _SURROGATES):
         return _escaped(ranges[0][0], dialect)
     members, others = class_members(ranges, dialect), class_members(complement(ranges), dialect)

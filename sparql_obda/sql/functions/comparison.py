@@ -49,7 +49,7 @@ _FALSE_IF_ILL_TYPED = "{}(?:{})".format(
 
 
 def less(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
-    """`operator` is `<` or `<=`."""
+    """Compare two values with `operator`, which is `<` or `<=`."""
     branches = _by_value(dialect, operator, a, b)
     if TermType.STRING in a.types & b.types:
         texts = fill("({} {} {})", call("by_code_point", views.lex_of(a, dialect)), operator, views.lex_of(b, dialect))
@@ -60,7 +60,7 @@ def less(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
 
 
 def equal(dialect: Dialect, a: Value, b: Value) -> Sql:
-    """Equality in an open world: a literal that we cannot read is not known to differ from another."""
+    """Test equality in an open world: a literal of an unknown datatype is not known to differ from another."""
     unknown = any_of(
         all_of(has_type(a, {TermType.OTHER}), has_type(b, _TYPED)),
         all_of(has_type(b, {TermType.OTHER}), has_type(a, _TYPED)),
@@ -79,7 +79,7 @@ def _false_if_bound(a: Value, b: Value) -> Sql:
 
 
 def _both(a: Value, b: Value, types: Set[TermType]) -> Sql:
-    """Whether both have one of the types, leaving out what a comparison's own null says."""
+    """Test that both values have one of the types, omitting tests that the comparison's own null makes redundant."""
     return all_of(*(has_type(value, types) for value in (a, b) if not value.types <= types))
 
 
@@ -113,7 +113,7 @@ def _is_a_float(value: Value) -> bool:
 
 
 def _meets_floats_as_it_is(a: Value, b: Value) -> bool:
-    """Whether one side is a constant that promotion keeps, and so only the other can be the xsd:float."""
+    """Whether one side is a constant that promotion leaves unchanged, so that only the other can be the xsd:float."""
     return any(v.term is not None and v.types <= EXACT_TYPES and _is_a_float(v) for v in (a, b))
 
 
@@ -140,13 +140,13 @@ def _exact_numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
 
 
 def _is_small(value: Value) -> bool:
-    """Whether this is a constant to which no other integer rounds."""
+    """Whether the value is a constant below 2^53, so that no other integer rounds to the same double."""
     constant = views.constant_double(value)
     return constant is not None and abs(constant) < 2**53
 
 
 def _floating(dialect: Dialect, operator: str, left: tuple[Value, Sql], right: tuple[Value, Sql]) -> Sql:
-    """SQL takes NaN for the greatest number, so a comparison is wrong only if it holds and the right side is NaN."""
+    """Compare doubles by IEEE 754. SQL sorts NaN highest, so it errs only when it says true with NaN on the right."""
     if operator == "=" and not _may_be_nan(left[0]):
         left, right = right, left
     (a, x), (b, y) = left, right
@@ -172,7 +172,7 @@ def _date_times(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
 
 
 def _dates(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
-    """By XSD's partial order: a date without a time zone may be in any."""
+    """Compare dates by XSD's partial order, in which a date without a time zone may be in any zone."""
     alike = equals(instants.is_zoned(views.lex_of(a, dialect)), instants.is_zoned(views.lex_of(b, dialect)))
 
     def by_difference(difference: Sql) -> Sql:

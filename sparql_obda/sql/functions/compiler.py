@@ -28,7 +28,7 @@ _LONGEST_UNROLLED_CHAIN = 24
 
 
 def compile_expression(expression: Expression, context: ExpressionContext) -> Value:
-    """The value, in terms of the looked-up columns and of the names that this adds to `context.lets`."""
+    """Compile an expression to a value over the looked-up columns and the names that this adds to `context.lets`."""
     compiler = _Compiler(context)
     value = compiler.run(expression)
     # Output reads a slot once for each of a term's three columns.
@@ -36,7 +36,7 @@ def compile_expression(expression: Expression, context: ExpressionContext) -> Va
 
 
 def compile_condition(expression: Expression, context: ExpressionContext) -> Sql:
-    """The effective boolean value as an SQL boolean, which is null for an error."""
+    """Compile an expression to its effective boolean value, an SQL boolean that is null for an error."""
     compiler = _Compiler(context)
     return compiler.shared.finish([effective_boolean(context.dialect, compiler.run(expression))])[0]
 
@@ -48,7 +48,7 @@ class _Compiler:
         self._dialect = context.dialect
 
     def run(self, expression: Expression) -> Value:
-        """Each call is a generator that yields its arguments, so that depth costs none of Python's stack."""
+        """Compile without recursion: each call is a generator that yields its arguments, sparing Python's stack."""
         stack: list[Generator[Expression, Value, Value]] = []
         step: Expression | Value = expression
         while True:
@@ -101,7 +101,7 @@ class _Compiler:
         return self._in_context(name, values) if function is None else function.apply(self._dialect, *values)
 
     def _chain(self, node: Call) -> Generator[Expression, Value, Value]:
-        """The operators down the left side, where a long sum has all of its own."""
+        """Compile a left-deep chain of arithmetic operators, such as a long sum, iteratively."""
         spine = [node]
         total = None
         while total is None:

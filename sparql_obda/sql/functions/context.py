@@ -17,11 +17,10 @@ from sparql_obda.sql.values.slots import Value
 class ExpressionContext:
     dialect: Dialect
     lookup: Callable[[Variable], Value]
-    """Gives UNBOUND for a variable that is not in scope."""
+    """This returns a variable's value, or UNBOUND if it is not in scope."""
     lets: Lets
     special: Callable[[Expression], Value | None]
-    """Is asked first about each Call and Exists, and must answer each Exists."""
+    """This is asked first about each Call and Exists, and must return a value for each Exists."""
     now: Value
-    """The value of NOW()."""
     row_key: Callable[[], Sql]
-    """Gives a string that is unique to the solution, and fit for a blank node's label."""
+    """This returns a string that is unique to the solution, and valid in a blank node's label."""

@@ -26,7 +26,7 @@ _SHORTEST_SET = 4
 
 
 def with_sets(connective: Call) -> list[Expression]:
-    """The operands, with `?x = 1 || ?x = 2` as `?x IN (1, 2)`, and `?x != 1 && ?x != 2` as its negation."""
+    """Return the operands, with `?x = 1 || ?x = 2` as `?x IN (1, 2)`, and `?x != 1 && ?x != 2` as its negation."""
     operator = "=" if connective.function == "||" else "!="
     constants: defaultdict[Variable, list[Expression]] = defaultdict(list)
     operands: list[Expression] = []
@@ -110,7 +110,7 @@ def _among_numbers(dialect: Dialect, value: Value, type_: TermType, members: Seq
 
 
 def _among_dates(dialect: Dialect, value: Value, members: Sequence[Value], first: Sql) -> Sql:
-    """No member has a time zone, so a date with one cannot be told from those at the midnights near it."""
+    """Test membership among dates with no time zone. A zoned date is incomparable with those within 14 hours."""
     if TermType.DATE not in value.types:
         return first
     instant = instant_of(value, dialect)

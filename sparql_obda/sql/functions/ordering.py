@@ -23,7 +23,7 @@ _WITH_TAGS = frozenset({TermType.LANG_STRING, TermType.OTHER})
 
 
 def order_keys(value: Value, dialect: Dialect) -> tuple[Sql, ...]:
-    """Keys that give SPARQL's order when each is ascending with NULLS FIRST. A constant has none.
+    """Return sort keys that give SPARQL's order when each is ascending with NULLS FIRST. A constant has none.
 
     Terms of equal value, such as 1 and 1.0, tie, so that the next ORDER BY condition decides.
     """

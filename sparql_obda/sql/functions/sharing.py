@@ -85,7 +85,7 @@ class SharedOperands:
         return value if value.term is not None else map_slots(value, self.share)
 
     def isolate(self, sql: Sql) -> Sql:
-        """Make SQL fit for TRY and lambdas, in which a subquery or a call that raises cannot be."""
+        """Move SQL to a column if it has a subquery or can raise, as neither is allowed inside TRY or a lambda."""
         return self.column(sql) if self._is_restricted(sql) else sql
 
     def column(self, sql: Sql) -> Sql:

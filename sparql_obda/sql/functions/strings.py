@@ -1,4 +1,4 @@
-"""The functions on strings, but for regular expressions and hashes."""
+"""The functions on strings, except for regular expressions and hashes."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def constant_text(value: Value, types: frozenset[TermType] = SIMPLE) -> str | No
 
 
 def tagged(dialect: Dialect, valid: Sql, lex: Sql, language: Sql | None, surely: bool = False) -> Value:
-    """A string where `valid` holds. `language` is empty for a simple one, unless there `surely` is a language."""
+    """Build a string, bound where `valid` holds. An empty `language` makes it simple, which `surely` rules out."""
     if valid == FALSE:
         return UNBOUND
     slots = {Slot.LEX: when(valid, lex)}
@@ -39,7 +39,7 @@ def tagged(dialect: Dialect, valid: Sql, lex: Sql, language: Sql | None, surely:
 
 
 def like(dialect: Dialect, model: Value, lex: Sql, valid: Sql = TRUE) -> Value:
-    """A string with the language of `model`, which must be a string."""
+    """Build a string that has the language of `model`, and is unbound unless `model` is a string."""
     language = tag_of(model, dialect) if TermType.LANG_STRING in model.types else None
     valid = all_of(has_type(model, STRING_TYPES), valid)
     return tagged(dialect, valid, lex, language, surely=TermType.STRING not in model.types)
@@ -53,7 +53,7 @@ def length(dialect: Dialect, text: Value) -> Value:
 
 
 def substring(dialect: Dialect, text: Value, start: Value, count: Value | None = None) -> Value:
-    """The characters from `start` up to `start + count`. Positions are doubles, as in XPath."""
+    """Implement SUBSTR: the characters from `start` up to `start + count`. Positions are doubles, as in XPath."""
     numbers = [start] if count is None else [start, count]
     valid = all_of(*(has_type(number, {TermType.INTEGER}) for number in numbers))
 
@@ -154,7 +154,7 @@ def encode_for_uri(dialect: Dialect, text: Value) -> Value:
 
 
 def language_matches(dialect: Dialect, language: Value, range_: Value) -> Value:
-    """Basic filtering, as in RFC 4647."""
+    """Implement LANGMATCHES by the basic filtering of RFC 4647."""
     if not language.types & SIMPLE or not range_.types & SIMPLE:
         return UNBOUND
     tag, wanted = text_of(language, SIMPLE, dialect), text_of(range_, SIMPLE, dialect)

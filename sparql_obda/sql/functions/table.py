@@ -21,7 +21,7 @@ from sparql_obda.sql.values.views import boolean_of
 
 @dataclass(frozen=True, slots=True)
 class Function:
-    """`apply` takes the dialect and the arguments. A strict function of an error is an error."""
+    """A function, whose `apply` takes the dialect and the arguments. If it is strict, it propagates errors."""
 
     apply: Callable[..., Value]
     fewest: int = 1
@@ -34,7 +34,7 @@ def _relation(test: Callable[[Dialect, Value, Value], Sql]) -> Function:
 
 
 def _if(dialect: Dialect, condition: Value, then: Value, otherwise: Value) -> Value:
-    """`condition` is already a boolean."""
+    """Implement IF, whose condition has already been reduced to its effective boolean value."""
     test = boolean_of(condition, dialect)
     branches = [(test, then), (negation(test) if condition.nullable else TRUE, otherwise)]
     return choose(branches, condition.nullable or then.nullable or otherwise.nullable, dialect)

@@ -98,7 +98,7 @@ def with_datatype(dialect: Dialect, text: Value, iri: Value) -> Value:
 
 
 def _within_bounds(dialect: Dialect, lex: Sql, tag: Sql, datatypes: list[str]) -> Sql:
-    """Thirty digits are past every bound."""
+    """Test that an integer is in its datatype's range. Its first thirty digits are enough to exceed every bound."""
     digits = fill("'0' || left({}, 30)", call("ltrim", lex, "'+-0'"))
     numeral = when(
         matches(dialect, lex, LEXICAL_SPACES[TermType.INTEGER]), fill("{} || {}", exact.sign_of(lex), digits)

@@ -18,7 +18,7 @@ LIMIT = 2**127
 
 
 def scaled_value(numeral: str, places: int) -> int | None:
-    """The number that an integer or decimal numeral stands for, times 10^places, if that is an integer in range."""
+    """Return an integer or decimal numeral's value times 10^places, or None unless that is an integer in range."""
     whole, _, fraction = numeral.lstrip("+-").partition(".")
     whole, fraction = whole.lstrip("0"), fraction.rstrip("0")
     if len(fraction) > places or len(whole) > len(str(LIMIT)):
@@ -65,7 +65,7 @@ def sign_of(numeral: Sql) -> Sql:
 
 
 def decimal_numeral(decimal: Sql) -> Sql:
-    """A numeral with an exponent, which is cheaper than the canonical form."""
+    """Write a decimal as a numeral with an exponent, which is cheaper than the canonical form."""
     return fill("({} || 'e-{}')", as_text(decimal), PLACES)
 
 
@@ -111,13 +111,13 @@ def ratio(dividend: Sql, divisor: Sql) -> Sql:
 
 
 def _wide_fraction(dialect: Dialect, remainder: Sql, divisor: Sql) -> Sql:
-    """⌊remainder × SCALE / divisor⌋ where the product needs more than 128 bits.
+    """Compute ⌊remainder × SCALE / divisor⌋ where the product needs more than 128 bits.
 
     A guess in floating point is corrected by its exact slack, which leaves it right or one too high.
     """
 
     def slack(guess: Sql) -> Sql:
-        """⌊remainder − guess × divisor / SCALE⌋"""
+        """Compute ⌊remainder − guess × divisor / SCALE⌋."""
         low = dialect.whole_part(fill("({} * ({} % {}) + {})", guess, divisor, SCALE, SCALE - 1))
         return fill("({} - {} * {} - {})", remainder, guess, dialect.whole_part(divisor), low)
 

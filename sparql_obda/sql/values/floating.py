@@ -27,17 +27,17 @@ def power(exponent: int) -> Sql:
 
 
 def is_finite(double: Sql) -> Sql:
-    """All the databases put NaN above infinity."""
+    """Test that a double is finite. One comparison is enough, as all the databases sort NaN above infinity."""
     return fill("(abs({}) < {})", double, INFINITY)
 
 
 def sign(double: Sql) -> Sql:
-    """Give -1 or 1, for the two zeros too."""
+    """Give the sign of a double as -1 or 1, also for the two zeros."""
     return fill("CASE WHEN {} THEN -1 ELSE 1 END", call("is_negative", double))
 
 
 def to_single(dialect: Dialect, double: Sql) -> Sql:
-    """The nearest xsd:float. Rounding a double result of + - * / gives what single precision would have."""
+    """Round to the nearest xsd:float. For a double result of + - * /, this equals single-precision arithmetic."""
     largest = 2.0**128 - 2.0**104
 
     def rounded(x: Sql) -> Sql:
@@ -82,12 +82,12 @@ def shortest_by_trial(double: Sql, format_: Format, numeral: Callable[[int], Sql
 
 
 def canonical_text(dialect: Dialect, double: Sql, format_: Format) -> Sql:
-    """The canonical form of XSD, such as 1.5E3."""
+    """Write a double or a float in the canonical form of XSD, such as 1.5E3."""
     return _text(dialect, double, format_, plain=False)
 
 
 def xpath_text(dialect: Dialect, double: Sql, format_: Format) -> Sql:
-    """What a cast to xsd:string gives: no exponent from a millionth up to a million."""
+    """Write a number as a cast to xsd:string does: with no exponent from a millionth up to a million."""
     return _text(dialect, double, format_, plain=True)
 
 
@@ -138,7 +138,7 @@ def nearest_single(double: float) -> float:
 
 
 def constant_single(numeral: str) -> float:
-    """The xsd:float nearest to a numeral."""
+    """Return the xsd:float that is nearest to a numeral."""
     double = float(numeral)
     could_tie = double != 0 and (math.frexp(double)[0] * 2 ** (BINARY32.precision + 1)).is_integer()
     if could_tie and (written := Decimal(numeral)) != Decimal(double):

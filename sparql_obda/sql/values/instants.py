@@ -32,7 +32,7 @@ def day(dialect: Dialect, lex: Sql) -> Sql:
 
 
 def _time(lex: Sql) -> Sql:
-    """Null for a date."""
+    """Extract the text after the `T`, which is null for a date."""
     return fill("NULLIF(split_part({}, 'T', 2), '')", lex)
 
 
@@ -45,7 +45,7 @@ def minute(dialect: Dialect, lex: Sql) -> Sql:
 
 
 def second(dialect: Dialect, lex: Sql) -> Sql:
-    """A decimal."""
+    """Extract the seconds, as a decimal."""
     return exact.parse_decimal(dialect, fill("split_part(translate(substr({}, 7), 'Z+', '--'), '-', 1)", _time(lex)))
 
 
@@ -54,7 +54,7 @@ def _has_offset(lex: Sql) -> Sql:
 
 
 def zone(lex: Sql) -> Sql:
-    """As written; empty if there is none."""
+    """Extract the time zone as it is written, or an empty string if there is none."""
     return case(
         (_has_offset(lex), fill("right({}, 6)", lex)),
         (fill("right({}, 1) = 'Z'", lex), "'Z'"),
@@ -67,7 +67,7 @@ def is_zoned(lex: Sql) -> Sql:
 
 
 def rolled_over(dialect: Dialect, lex: Sql) -> Sql:
-    """The lexical form, with 24:00:00 written as the start of the next day. It is repeated."""
+    """Rewrite a lexical form so that 24:00:00 is the start of the next day. The SQL of `lex` is repeated."""
     y, m, d = year(dialect, lex), month(dialect, lex), day(dialect, lex)
     leap = fill("CAST({0} % 4 = 0 AND ({0} % 100 <> 0 OR {0} % 400 = 0) AS INTEGER)", y)
     last = fill("CASE WHEN {0} = 2 THEN 28 + {1} WHEN {0} IN (4, 6, 9, 11) THEN 30 ELSE 31 END", m, leap)
@@ -97,7 +97,7 @@ def canonical_text(dialect: Dialect, lexical: Sql) -> Sql:
 
 
 def instant(dialect: Dialect, lexical: Sql) -> Sql:
-    """The seconds since 1970 as a decimal, with UTC for a missing time zone."""
+    """Compute the seconds since 1970 as a decimal, assuming UTC if there is no time zone."""
 
     def days(shifted_year: Sql, lex: Sql) -> Sql:
         # Years start in March here, so that a leap day is the last.
@@ -126,7 +126,7 @@ def instant(dialect: Dialect, lexical: Sql) -> Sql:
 
 
 def constant_instant(lexical: str) -> int | None:
-    """What `instant` gives."""
+    """Compute in Python what `instant` computes in SQL."""
     match = _PARTS.fullmatch(lexical)
     assert match is not None
     years, months, days, hours, minutes, seconds, sign, zone_hours, zone_minutes = match.groups("0")

@@ -14,7 +14,7 @@ _DIGITS = "0123456789"
 
 
 def scientific(dialect: Dialect, numeral: Sql, body: Callable[[Sql, Sql], Sql]) -> Sql:
-    """`body(digits, exponent)` for the numeral's d.ddd × 10^exponent. Zero has no digits.
+    """Return `body(digits, exponent)` for the numeral's d.ddd × 10^exponent. Zero has no digits.
 
     The numeral is repeated. Any exponent in it has a lower-case `e` and fits a BIGINT.
     """
@@ -30,7 +30,7 @@ def scientific(dialect: Dialect, numeral: Sql, body: Callable[[Sql, Sql], Sql]) 
 
 
 def sort_key(dialect: Dialect, numeral: Sql) -> Sql:
-    """Text that compares, by code point, as the finite numbers do."""
+    """Build a text whose order by code point is the numeric order of finite numerals."""
 
     def key(text: Sql, digits: Sql, exponent: Sql) -> Sql:
         def signed(magnitude: Sql) -> Sql:
@@ -44,7 +44,7 @@ def sort_key(dialect: Dialect, numeral: Sql) -> Sql:
 
 
 def constant_sort_key(numeral: str) -> str:
-    """What `sort_key` gives."""
+    """Compute in Python what `sort_key` computes in SQL."""
     mantissa, _, written = numeral.lstrip("+-").partition("e")
     whole, _, fraction = mantissa.partition(".")
     significant = (whole + fraction).lstrip("0")

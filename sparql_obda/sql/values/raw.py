@@ -1,4 +1,4 @@
-"""The kinds of raw column, between their values in SQL and their canonical text.
+"""Converting between the SQL values of users' columns and their canonical text.
 
 Two columns of one kind are equal in SQL exactly when their texts are the same.
 """
@@ -27,7 +27,7 @@ _CANONICAL = {
     Raw.UUID: "[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}",
 }
 _YEARS = range(-4712, 294_000)
-"""Those that both databases can hold in every kind of moment."""
+"""Both databases can hold these years in every date and timestamp type."""
 _FILLERS = {
     **dict.fromkeys(NUMBERS, "0"),
     **dict.fromkeys(MOMENTS, "2000-01-01"),
@@ -38,7 +38,7 @@ _FILLERS = {
 
 
 def sql_type(kind: Raw, dialect: Dialect) -> Sql:
-    """One that holds every value of the kind."""
+    """Return an SQL type that holds every value of this kind of column."""
     return dialect.raw_types.get(kind) or (TEXT if kind in TEXTS else kind.name)
 
 
@@ -52,7 +52,7 @@ def text_of(kind: Raw, sql: Sql) -> Sql:
 
 
 def moment_text(kind: Raw, sql: Sql) -> Sql:
-    """XML Schema counts 1 BC as the year 0."""
+    """Write a date or timestamp in XML Schema's form, which counts 1 BC as the year 0."""
     text = fill("CAST({} AS TEXT)", sql)
     year = fill("CAST(CAST(split_part({}, '-', 1) AS INTEGER) - 1 AS TEXT)", text)
     rest = fill("replace(replace(substr({0}, strpos({0}, '-')), ' (BC)', ''), ' BC', '')", text)
@@ -71,7 +71,7 @@ def moment_text(kind: Raw, sql: Sql) -> Sql:
 
 
 def is_canonical(kind: Raw, text: str) -> bool:
-    """Whether some value of the kind has this very text."""
+    """Whether the text is the canonical form of some value of this kind of column."""
     if kind in TEXTS or (kind in MOMENTS and text in ("infinity", "-infinity")):
         return True
     if not re.fullmatch(_CANONICAL[kind], text):
@@ -83,7 +83,7 @@ def is_canonical(kind: Raw, text: str) -> bool:
 
 
 def cell(kind: Raw, text: str, dialect: Dialect) -> str | None:
-    """What the database reads as the value with this canonical text; None if it cannot hold that value."""
+    """Convert a canonical text to the database's input syntax, or return None if it cannot hold that value."""
     if kind is Raw.INTEGER:
         limit = dialect.largest_raw_integer
         return text if -limit <= int(text) < limit else None
@@ -98,14 +98,14 @@ def cell(kind: Raw, text: str, dialect: Dialect) -> str | None:
 
 
 def constant(kind: Raw, value: str, dialect: Dialect) -> Sql:
-    """From a `cell`. Equal values of one kind get the same SQL."""
+    """Write a result of `cell` as an SQL constant. Equal values of one kind get the same SQL."""
     if kind in TEXTS:
         return dialect.text(value)
     return value if kind is Raw.INTEGER else fill("CAST({} AS {})", dialect.text(value), sql_type(kind, dialect))
 
 
 def filler(kind: Raw) -> str:
-    """A cell for a column that a row does not use. It is not null, so that `=` compares such rows."""
+    """Return a dummy cell for a column that a row does not use. It is not null, so that `=` compares such rows."""
     return _FILLERS[kind]
 
 
@@ -116,7 +116,7 @@ def widened(sql: Sql, kind: Raw, wider: Raw, dialect: Dialect) -> Sql:
 
 
 def is_finite_raw(kind: Raw, sql: Sql, dialect: Dialect) -> Sql:
-    """False for NaN and the infinities, which XML Schema's decimals and dates lack."""
+    """Test that a column's value is neither NaN nor infinite, which XML Schema's decimals and dates cannot be."""
     if kind in MOMENTS:
         return fill("isfinite({})", sql)
     if kind not in DECIMALS or not dialect.unbounded_decimals:

@@ -80,7 +80,7 @@ class Value:
     nullable: bool
     slots: Mapping[Slot, Sql] = field(hash=False)
     term: Term | None = None
-    """Set if this is a constant."""
+    """The term is set only if the value is a constant."""
 
     @property
     def is_computed(self) -> bool:
@@ -100,7 +100,7 @@ def boolean_value(condition: Sql, nullable: bool = True) -> Value:
 
 
 def written(type_: TermType, lex: Sql, nullable: bool = True) -> Value:
-    """A value of one type, with its usual tag."""
+    """Build a value of one type from its lexical form, with that type's usual tag."""
     return UNBOUND if is_null_constant(lex) else Value(frozenset({type_}), nullable, {Slot.LEX: lex})
 
 
@@ -126,12 +126,12 @@ def null_slot(slot: Slot, dialect: Dialect) -> Sql:
 
 
 def is_bound(value: Value) -> Sql:
-    """An SQL condition that is never null."""
+    """Build the condition, which is never null, that the value is bound."""
     return has_type(value, value.types)
 
 
 def has_type(value: Value, types: Set[TermType]) -> Sql:
-    """An SQL condition. It is false or null for an unbound value."""
+    """Build the condition that the value has one of the types. It is false or null for an unbound value."""
     possible = sorted(value.types & types)
     if not possible:
         return FALSE

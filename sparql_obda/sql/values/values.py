@@ -71,7 +71,7 @@ def constant_value(term: Term, dialect: Dialect) -> Value:
 
 @lru_cache(256)
 def dictionary_columns(dialect: Dialect, types: frozenset[TermType] = ALL_TYPES) -> tuple[tuple[str, Sql, Sql], ...]:
-    """The name, SQL type and expression of each column that the dictionary keeps beside `type`, `lex` and `tag`.
+    """List the name, SQL type and expression of each column that the dictionary has beside `type`, `lex` and `tag`.
 
     `as_integer` is an integer that fits 128 bits. `as_scaled` is 10^18 times an integer, a decimal or an instant's
     seconds since 1970, if that is an integer that fits. `as_double` is any number, rounded. `sort_key` orders finite
@@ -86,7 +86,7 @@ def dictionary_columns(dialect: Dialect, types: frozenset[TermType] = ALL_TYPES)
 
 
 def stored_value(alias: str, types: Set[TermType], nullable: bool, dialect: Dialect) -> Value:
-    """The dictionary row of this alias, which has one of `types`, or is all nulls if `nullable`."""
+    """Build the value of the dictionary row with this alias. It has one of `types` or, if `nullable`, may be null."""
     value = term_value(Column(alias, "type"), Column(alias, "lex"), Column(alias, "tag"), types, nullable, dialect)
     parsed: dict[Slot, Sql] = {
         slot: Column(alias, name) for slot, name in _STORED.items() if types & PARSED_SLOTS[slot]
@@ -100,7 +100,7 @@ def stored_value(alias: str, types: Set[TermType], nullable: bool, dialect: Dial
 def term_value(
     type_sql: Sql, lex_sql: Sql, tag_sql: Sql, types: Set[TermType], nullable: bool, dialect: Dialect
 ) -> Value:
-    """A term in the encoding of `rdf.encoding`. All three columns are null where it is unbound."""
+    """Build a value from the three columns of `rdf.encoding`, which are all null where it is unbound."""
     if not types:
         return UNBOUND
     slots = {Slot.TYPE: delimited(type_sql)} if len(types) > 1 else {}
@@ -111,7 +111,7 @@ def term_value(
 
 
 def native_value(term_type: TermType, sql: Sql, nullable: bool, dialect: Dialect) -> Value:
-    """From an SQL boolean or number of the matching kind; for other types, from the text of a valid lexical form.
+    """Build a value from an SQL boolean or number or, for other types, from the text of a valid lexical form.
 
     Not for LANG_STRING and OTHER, which need a tag.
     """
@@ -128,12 +128,12 @@ def native_value(term_type: TermType, sql: Sql, nullable: bool, dialect: Dialect
 
 
 def term_columns(value: Value, dialect: Dialect) -> tuple[Sql, Sql, Sql]:
-    """`type`, `lex` and `tag`, all null where the value is unbound."""
+    """Return the SQL for a value's `type`, `lex` and `tag`, which are all null where it is unbound."""
     return type_of(value, dialect), lex_of(value, dialect), tag_of(value, dialect)
 
 
 def columns_of(value: Value) -> tuple[Sql, ...]:
-    """What a subquery has to select to pass the value on; nothing for a constant or UNBOUND.
+    """Return the columns that a subquery has to select to pass the value on. A constant or UNBOUND needs none.
 
     Use `canonical` first for DISTINCT and GROUP BY, and `optional` first for the side of an outer join that may be
     missing. A column may be a bare string constant, so group by its alias or position.
@@ -142,19 +142,19 @@ def columns_of(value: Value) -> tuple[Sql, ...]:
 
 
 def with_columns(value: Value, columns: Iterable[Sql]) -> Value:
-    """The value as read from other columns, which stand for those of `columns_of`, in order."""
+    """Rebuild the value over other columns, which stand for those of `columns_of`, in order."""
     if value.term is not None:
         return value
     return replace(value, slots=dict(zip(value.slots, columns, strict=True)))
 
 
 def optional(value: Value) -> Value:
-    """The same value with columns even if it is constant, and unbound when they are all null."""
+    """Make a value nullable. It then has columns even if it is constant, and is unbound when they are all null."""
     return replace(value, nullable=True, term=None)
 
 
 def canonical(value: Value, dialect: Dialect) -> Value:
-    """The same value with columns that are equal, or null alike, exactly when the terms are the same."""
+    """Normalise a value so that its columns are equal, or null alike, exactly when the terms are the same."""
     if not value.is_computed or not value.types & FLOATING_TYPES:
         return value
     # SQL takes 0 and -0 for one number.
@@ -167,7 +167,7 @@ def canonical(value: Value, dialect: Dialect) -> Value:
 
 
 def align(values: Sequence[Value], dialect: Dialect) -> list[Value]:
-    """The values with one shape, for the branches of a UNION ALL: any of them serves for `with_columns` above it."""
+    """Give the values the same types and slots, as the branches of a UNION ALL need."""
     types = frozenset().union(*(value.types for value in values))
     nullable = any(value.nullable for value in values)
     if all(value.is_computed for value in values):
@@ -190,7 +190,7 @@ def _is_at_hand(slot: Slot, value: Value) -> bool:
 
 
 def choose(branches: Sequence[tuple[Sql, Value]], nullable: bool, dialect: Dialect) -> Value:
-    """The value of the first branch whose SQL condition holds. `nullable` is whether the result can be unbound."""
+    """Choose the value of the first branch whose condition holds. `nullable` is whether the result can be unbound."""
     live = []
     for condition, value in branches:
         if condition not in (FALSE, UNKNOWN):
@@ -208,14 +208,13 @@ def choose(branches: Sequence[tuple[Sql, Value]], nullable: bool, dialect: Diale
 
 
 def coalesce_values(values: Sequence[Value], dialect: Dialect) -> Value:
-    """The first that is bound."""
     live = [value for value in values if value.types]
     branches = [(is_bound(value), value) for value in live[:-1]] + [(TRUE, value) for value in live[-1:]]
     return choose(branches, all(value.nullable for value in values), dialect)
 
 
 def only_if(condition_sql: Sql, value: Value) -> Value:
-    """The value where the condition holds, and unbound elsewhere."""
+    """Keep the value where the condition holds, and make it unbound elsewhere."""
     if condition_sql == TRUE:
         return value
     if condition_sql in (FALSE, UNKNOWN):
@@ -224,7 +223,7 @@ def only_if(condition_sql: Sql, value: Value) -> Value:
 
 
 def same_term(a: Value, b: Value, dialect: Dialect) -> Sql:
-    """A conjunction of equalities. It is null if either is unbound, unless the types alone make it FALSE."""
+    """Test sameTerm by equalities. The test is null if either is unbound, unless the types alone make it FALSE."""
     if a.types.isdisjoint(b.types):
         return FALSE
     if a.term is not None and b.term is not None:
@@ -233,7 +232,7 @@ def same_term(a: Value, b: Value, dialect: Dialect) -> Sql:
 
 
 def identifying(a: Value, b: Value, dialect: Dialect) -> list[tuple[Sql, Sql]]:
-    """Pairs of SQL values that are all equal exactly when the two terms are the same."""
+    """Return pairs of SQL values that are all equal exactly when the two terms are the same."""
     shared = a.types & b.types
     if a.is_computed and b.is_computed and len(a.types | b.types) == 1 and not shared & FLOATING_TYPES:
         return [(next(iter(a.slots.values())), next(iter(b.slots.values())))]

@@ -52,7 +52,7 @@ def lex_of(value: slots.Value, dialect: Dialect) -> Sql:
 
 
 def text_of(value: slots.Value, types: Set[TermType], dialect: Dialect) -> Sql:
-    """The lexical form, if the value has one of these types."""
+    """Return the lexical form if the value has one of these types, and otherwise null."""
     if not value.types & types:
         return null(TEXT)
     return (
@@ -73,7 +73,7 @@ def integer_of(value: slots.Value, dialect: Dialect) -> Sql:
 
 
 def decimal_of(value: slots.Value, dialect: Dialect) -> Sql:
-    """An integer or a decimal, as a decimal."""
+    """Read an integer or a decimal as a scaled decimal."""
     if isinstance(value.term, Literal) and value.types <= slots.EXACT_TYPES:
         return exact.exact_constant(dialect, exact.scaled_value(value.term.lexical, exact.PLACES))
     if value.is_computed:
@@ -86,7 +86,7 @@ def decimal_of(value: slots.Value, dialect: Dialect) -> Sql:
 
 
 def constant_double(value: slots.Value) -> float | None:
-    """The value of a numeric constant."""
+    """Return the value of a numeric constant as a double, or None for anything else."""
     if not isinstance(value.term, Literal) or not value.types <= NUMERIC_TYPES:
         return None
     if TermType.FLOAT in value.types:
@@ -96,7 +96,7 @@ def constant_double(value: slots.Value) -> float | None:
 
 
 def double_of(value: slots.Value, dialect: Dialect) -> Sql:
-    """Any number, as a double."""
+    """Read a number of any type as a double."""
     if (constant := constant_double(value)) is not None:
         return floating.double_constant(constant)
     if value.is_computed:
@@ -124,7 +124,7 @@ def double_of(value: slots.Value, dialect: Dialect) -> Sql:
 
 
 def float_of(value: slots.Value, dialect: Dialect) -> Sql:
-    """Any number, rounded to an xsd:float."""
+    """Read a number of any type, rounded to an xsd:float."""
     if (constant := constant_double(value)) is not None:
         return floating.double_constant(floating.nearest_single(constant))
     double = double_of(value, dialect)
@@ -132,7 +132,7 @@ def float_of(value: slots.Value, dialect: Dialect) -> Sql:
 
 
 def sort_key_of(value: slots.Value, dialect: Dialect) -> Sql:
-    """Text that orders finite numbers of any size exactly."""
+    """Build a text key that orders finite numbers of any size exactly."""
     if slots.Slot.SORT_KEY in value.slots or not value.types & NUMERIC_TYPES:
         return value.slots.get(slots.Slot.SORT_KEY, null(TEXT))
     if (constant := constant_double(value)) is not None and value.term is not None:

@@ -51,7 +51,7 @@ _BLOCKS = {
 
 
 def escape_class(letter: str) -> Characters:
-    """For one of `CLASS_ESCAPES`."""
+    """Return the characters that one of the `CLASS_ESCAPES` stands for."""
     match letter:
         case "s":
             return of(WHITE_SPACE)
@@ -67,7 +67,7 @@ def escape_class(letter: str) -> Characters:
 
 
 def property_class(name: str) -> Characters:
-    """What `\\p{name}` stands for; empty if there is no such property."""
+    """Return the characters that `\\p{name}` stands for, or none if there is no such property."""
     if not name.startswith("Is"):
         return category(name)
     if name[2:] not in _BLOCKS:

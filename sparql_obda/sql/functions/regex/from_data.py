@@ -59,7 +59,7 @@ class Flags:
 
 
 def translated_pattern(dialect: Dialect, pattern: Sql, flags: Flags, replacing: bool) -> Sql:
-    """The database's own pattern, or null for an invalid one."""
+    """Translate a pattern, in SQL, to the database's syntax. An invalid pattern gives null."""
     padding = "()" * MOST_GROUPS if replacing else ""
     quoted = dialect.substitute(pattern, r"([\\|.?*+(){}^$\[\]])", r"\\\1")
     spaceless = dialect.substitute(pattern, r"(\[(?:[^\\\]]|\\.)*\]|\\[^ \t\n\r])|[ \t\n\r]", r"\1")
@@ -93,7 +93,7 @@ def translated_pattern(dialect: Dialect, pattern: Sql, flags: Flags, replacing: 
 
 
 def _is_well_formed(dialect: Dialect, shape: Sql) -> Sql:
-    """`shape` is the pattern with `a` for each atom. Past the depth that is checked here, it is refused."""
+    """Test the syntax of `shape`, the pattern with `a` for each atom. One nested too deeply is refused elsewhere."""
     pieces = matches(dialect, shape, f"(?:[a^$)](?:{_QUANTIFIER})?|[(|])*")
     return fill("({} AND ({} OR {}))", pieces, matches(dialect, shape, _balanced()), _is_deep(dialect, shape))
 
@@ -198,13 +198,13 @@ def _class_part(dialect: Dialect, part: Sql, flags: Flags) -> Sql:
 
 @cache
 def _variants() -> str:
-    """The characters that differ only in case, in groups of one width."""
+    """Concatenate the groups of characters that differ only in case, each padded to the same width."""
     groups = sorted(set(characters.case_variants().values()), key=lambda group: (-len(group), group))
     return "".join(group.ljust(_VARIANTS, group[0]) for group in groups)
 
 
 def translated_replacement(dialect: Dialect, replacement: Sql, flags: Flags) -> Sql:
-    """The database's own replacement for a pattern with `MOST_GROUPS` groups, or null for an invalid one."""
+    """Translate a replacement, in SQL, for a pattern with `MOST_GROUPS` groups. An invalid one gives null."""
 
     def piece(token: Sql) -> Sql:
         whole = dialect.text(dialect.regex.whole_match)

@@ -82,7 +82,7 @@ def _flags(dialect: Dialect, flags: Value | None) -> Flags:
 
 
 def _readings(dialect: Dialect, source: str, flags: Flags) -> list[tuple[Sql, Regex, str]]:
-    """Each valid reading of a constant pattern, with the condition on the flags for it, and those flags."""
+    """Parse a constant pattern under each possible set of flags, giving the condition, the regex and the flags."""
     if flags.constant is not None:
         regex = parse_regex(source, flags.constant)
         return [] if regex is None else [(TRUE, regex, flags.constant)]
@@ -98,7 +98,7 @@ def _readings(dialect: Dialect, source: str, flags: Flags) -> list[tuple[Sql, Re
 
 
 def _parse_replacement(template: str, groups: int) -> list[str | int] | None:
-    """Texts and the numbers of groups; None if it is invalid."""
+    """Split a replacement into texts and group numbers, or return None if it is invalid."""
     parts: list[str | int] = []
     for text, escaped, digits, stray in _REPLACEMENT_PART.findall(template):
         if stray:

@@ -30,7 +30,7 @@ class _InvalidError(Exception):
 
 
 def parse_regex(pattern: str, flags: str) -> Regex | None:
-    """None if the pattern or the flags are invalid, which is an error of the row and not of the query."""
+    """Parse a pattern. Return None if it or the flags are invalid, which is an error of the row, not of the query."""
     if set(flags) - set(FLAGS):
         return None
     if len(pattern) > _LONGEST:

@@ -25,7 +25,7 @@ class BackReference:
 
 @dataclass(frozen=True, slots=True)
 class Group:
-    """`number` is None if it does not capture."""
+    """A parenthesised alternation. Its `number` is None if it does not capture."""
 
     branches: tuple[tuple[Piece, ...], ...]
     number: int | None = None
@@ -61,7 +61,7 @@ def walk(piece: Piece) -> Iterator[Piece]:
 
 
 def may_be_empty(piece: Piece) -> bool:
-    """True of every back-reference, which is right for a whole expression: its group is then empty too."""
+    """Whether the piece can match the empty string. A back-reference counts, which is exact for a whole expression."""
     match piece:
         case OneOf():
             return False
@@ -73,7 +73,7 @@ def may_be_empty(piece: Piece) -> bool:
 
 
 def required_groups(piece: Piece) -> set[int]:
-    """The groups that take part in every match."""
+    """Return the numbers of the groups that take part in every match."""
     match piece:
         case Group(branches, number):
             inner = {n for part in branches[0] for n in required_groups(part)} if len(branches) == 1 else set()

@@ -1,4 +1,4 @@
-"""A tree as a database's own regular expression.
+"""Printing a regular expression's tree in a database's own syntax.
 
 All engines agree on whether there is a match. On which match, XPath and RE2 take the first way that succeeds, while
 PostgreSQL goes by length. For REPLACE there, each choice gets a look-ahead that rules it out where an earlier one
@@ -51,7 +51,7 @@ def for_search(regex: tree.Regex, dialect: Dialect, ignores_case: bool) -> str:
 
 
 def for_replacement(regex: tree.Regex, dialect: Dialect, captured: Collection[int]) -> str:
-    """Only the `captured` groups capture, so they are numbered anew."""
+    """Write a regex for REPLACE. Only the `captured` groups capture, so they are renumbered."""
     writer = _Writer(regex, dialect, sorted(captured))
     for piece in tree.walk(regex.root):
         if isinstance(piece, tree.BackReference):
@@ -153,7 +153,7 @@ class _Writer:
         )
 
     def _ordered_options(self, repeat: tree.Repeat, count: int, rest: _Rest) -> str:
-        """Up to `count` more of the item, built from the last inwards."""
+        """Write up to `count` optional repetitions of the item, nested from the last one outwards."""
         text = ""
         for remaining in range(count):
             after = self._before(tree.Repeat(repeat.item, 0, remaining), rest)
@@ -172,7 +172,7 @@ class _Writer:
         return self._checked(opening + "|".join(texts) + ")")
 
     def _split(self, repeat: tree.Repeat) -> list[tree.Piece] | None:
-        """Shorter repetitions, if the database cannot count this far."""
+        """Split a repetition into shorter ones if its count exceeds the database's limit, or else return None."""
         step = self._dialect.regex.largest_count
         if self._dialect.regex.limits_nested_counts:
             step = max(step // _weight(repeat.item), 1)
@@ -198,7 +198,7 @@ def _portions(total: int, step: int) -> list[int]:
 
 
 def _weight(piece: tree.Piece) -> int:
-    """The largest product of nested counts."""
+    """Return the largest product of nested repetition counts in the piece."""
     match piece:
         case tree.Group(branches):
             return max((_weight(part) for branch in branches for part in branch), default=1)
@@ -219,7 +219,7 @@ def _is_choice(piece: tree.Piece) -> bool:
 
 
 def _first(piece: tree.Piece, rest: _Rest) -> Characters | None:
-    """The characters that the piece and then the rest can start with; None if they can do without one."""
+    """Return the characters that the piece and then the rest can start with, or None if both can be empty."""
     if not tree.may_be_empty(piece):
         return _leading(piece)
     return None if rest.first is None else characters.union(_leading(piece) + rest.first)
