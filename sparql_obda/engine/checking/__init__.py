@@ -1,1 +1,1 @@
-"""Checking a source against the constraints of its ontology, and telling what is behind each clash."""
+"""Checking a source against the constraints of its ontology, and explaining each violation."""

@@ -30,7 +30,7 @@ from sparql_obda.reasoning.ontology.satisfiability import Satisfiability
 from sparql_obda.sources.base import OpenSource
 
 _LISTED_CAUSES = 1000
-"""Of so many unsatisfiable classes the axioms are given. In a deep hierarchy each has as many as it is deep."""
+"""Causes are listed for only this many unsatisfiable classes, as each has as many axioms as its hierarchy is deep."""
 
 
 def check(source: OpenSource, union_default_graph: bool, examples: int) -> Report:
@@ -72,7 +72,7 @@ def check(source: OpenSource, union_default_graph: bool, examples: int) -> Repor
 
 
 def inconsistency(source: OpenSource, union_default_graph: bool, changed: frozenset[str] | None) -> str | None:
-    """One line on the first clash found. With `changed`, only where those classes and properties take part."""
+    """Describe the first clash found in one line. With `changed`, only clashes of those predicates are looked for."""
     ontology, satisfiability = source.knowledge.ontology, source.knowledge.satisfiability
     ending = "Queries are answered from the positive axioms; `check` says more"
     if satisfiability.inconsistent:

@@ -40,7 +40,7 @@ _MIDDLE = Variable("middle")
 
 
 def matches(body: Sequence[Fact], named: Sequence[Variable], context: Context) -> Relation:
-    """The certain answers over the `named` variables."""
+    """Lower a body to its certain answers over the `named` variables."""
     hidden = frozenset(node for fact in body for node in fact if isinstance(node, Variable)).difference(named)
     found = context.completed(context.lower(Bgp(tuple(TriplePattern(*fact) for fact in body), hidden)))
     return distinct(found.project({*named, GRAPH}), context.builder)
@@ -65,7 +65,7 @@ def denial_clashes(probe: Probe) -> Iterator[Finding]:
 
 
 def _denied(probe: Probe, denials: Sequence[Denial]) -> Finding:
-    """For one axiom. Cases are counted by the individual that it describes, or else by another that has a name."""
+    """Report one axiom's violations, counted by the individual that it describes, or else by another named one."""
     nodes = [{node for fact in denial.body for node in fact} for denial in denials]
     variables = sorted({node for some in nodes for node in some if isinstance(node, Variable)}, key=str)
     for named in [*((variable,) for variable in variables), ()]:
@@ -91,7 +91,7 @@ def _case(denial: Denial, named: Sequence[Variable], row: Row) -> Case:
 
 
 def places_of(lists: Iterable[DifferentIndividuals]) -> dict[Term, set[int]]:
-    """The axioms that list each individual."""
+    """Map each individual to the axioms that list it as different from others."""
     places: dict[Term, set[int]] = defaultdict(set)
     for constraint in lists:
         for individual in constraint.individuals:
@@ -100,7 +100,7 @@ def places_of(lists: Iterable[DifferentIndividuals]) -> dict[Term, set[int]]:
 
 
 def same_individuals(probe: Probe) -> Iterator[Finding]:
-    """Two that are said to be different, with a chain of owl:sameAs between them."""
+    """Find individuals that are declared different but are connected by a chain of owl:sameAs."""
     lists = [c for c in probe.source.knowledge.ontology.constraints if isinstance(c, DifferentIndividuals)]
     same = [Role(SAME_AS), Role(SAME_AS, True)]
     if not lists or not probe.present(same) or not probe.concerns(same):
@@ -126,7 +126,7 @@ def same_individuals(probe: Probe) -> Iterator[Finding]:
 
 
 def _joined(neighbours: dict[Term, list[Term]], places: dict[Term, set[int]]) -> Iterator[tuple[int, Term, Term]]:
-    """Each axiom that lists two names of one individual, with the first of them and each later one."""
+    """Yield each axiom that lists two names of one individual, with the first of the names and each later one."""
     seen: set[Term] = set()
     for start in sorted(neighbours, key=str):
         if start not in seen:

@@ -30,7 +30,7 @@ from sparql_obda.reasoning.optimiser.summary import FIRST_KIND
 from sparql_obda.sql.expression import call, equals
 
 _ONE_SPELLING = RESOURCE_TYPES | {TermType.STRING, TermType.LANG_STRING}
-"""Among these, different terms never have one value."""
+"""Among these types, different terms never have the same value."""
 
 
 class _Tally:
@@ -40,7 +40,7 @@ class _Tally:
         self._cases: dict[tuple[str, tuple[int, ...]], list[Case]] = defaultdict(list)
 
     def add(self, kind: str, axioms: tuple[int, ...], total: int, cases: Iterable[Case]) -> None:
-        """`cases` is read only as far as there is room."""
+        """Count a finding's violations, and take from `cases` only as many examples as there is room for."""
         self._totals[kind, axioms] += total
         kept = self._cases[kind, axioms]
         kept.extend(case for _, case in zip(range(self._most - len(kept)), cases, strict=False))
@@ -50,7 +50,7 @@ class _Tally:
 
 
 def concept_clashes(probe: Probe, satisfiability: Satisfiability) -> Iterator[Finding]:
-    """An individual whose unnamed successors clash is in an unsatisfiable concept."""
+    """Find individuals in disjoint or unsatisfiable concepts, which include those whose unnamed successors clash."""
     knowledge = probe.source.knowledge
     listed = [
         Opposition("disjoint classes", constraint.axiom, constraint.concepts)
@@ -131,7 +131,7 @@ def _role_oppositions(ontology: Ontology) -> Iterator[Opposition]:
 
 
 def _by_axiom(oppositions: Oppositions, profile: Sequence[Concept]) -> dict[int, tuple[str, Meeting]]:
-    """One axiom can give several constraints, and an individual that breaks two of them counts once."""
+    """Key a profile's violations by axiom, so that violating two constraints of one axiom counts once."""
     broken = ((oppositions.listed[number], meeting) for number, meeting in oppositions.meetings(profile).items())
     return {opposition.axiom: (opposition.kind, meeting) for opposition, meeting in broken}
 
@@ -166,7 +166,7 @@ def _gathered(keys: Iterable[Hashable], concepts: Iterable[Concept]) -> set[froz
 def _profiles(
     probe: Probe, facts: Relation, keys: tuple[Variable, ...], alone: bool, builder: PlanBuilder
 ) -> list[tuple[list[str], int, list[Row]]]:
-    """Each set of labels, how many keys have it, and some of them. `alone` is whether a single label can clash."""
+    """List each set of labels, how many keys have it, and some of them. `alone` is whether one label can clash."""
     if facts.empty:
         return []
     facts = close(distinct(replace(facts.project({*keys, LABEL}), distinct=False), builder), builder)
@@ -192,7 +192,7 @@ def _pair_case(probe: Probe, row: Row, meeting: Meeting, by_value: bool) -> Case
 
 
 def _spelled(probe: Probe, subject: Term, role: Concept, key: str, graph: Term | None) -> Term:
-    """The term by which the subject has the value with this key."""
+    """Find the term with which the subject states the value that has this key."""
     if not isinstance(role, Role):
         return subject
     builder = PlanBuilder(probe.source)

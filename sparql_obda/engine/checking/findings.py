@@ -1,4 +1,4 @@
-"""What a search finds, before it is traced back to asserted facts."""
+"""The violations that a check finds, before they are traced back to asserted facts."""
 
 from __future__ import annotations
 
@@ -46,8 +46,8 @@ class Case:
 @dataclass(frozen=True, slots=True)
 class Finding:
     kind: str
-    """A key of `report.KINDS`."""
+    """This is a key of `report.KINDS`."""
     axioms: tuple[int, ...]
-    """The positions of those that are broken."""
+    """These are the positions of the violated axioms in the ontology."""
     total: int
     cases: tuple[Case, ...]

@@ -1,4 +1,4 @@
-"""The imports that no loaded ontology answers."""
+"""Finding the owl:imports that no loaded ontology satisfies."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from sparql_obda.sources.base import OpenSource
 
 
 def missing_imports(source: OpenSource) -> list[tuple[Term, Term]]:
-    """Each importer with what it imports."""
+    """List the pairs of an importing ontology and an import that is not loaded."""
     probe, builder = Probe(source, GraphScope(True, None)), PlanBuilder(source)
 
     def pairs(name: str) -> set[tuple[Term, Term]]:
@@ -27,5 +27,5 @@ def missing_imports(source: OpenSource) -> list[tuple[Term, Term]]:
 
 
 def _comparable(term: Term | None) -> str:
-    """As when the files are read, an ontology may be imported by its namespace."""
+    """Normalise an ontology's IRI, since it may be imported by its namespace, as when the files are read."""
     return term.value.rstrip("#/") if isinstance(term, Iri) else str(term)

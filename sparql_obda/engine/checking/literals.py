@@ -16,13 +16,13 @@ from sparql_obda.sql.values.views import double_of, instant_of, lex_of, sort_key
 
 KEY = Variable("_:value key")
 UNCERTAIN = "?"
-"""Starts the key of a term that may stand for the same thing as a term with another key."""
+"""This prefixes the key of a term that may denote the same thing as a term with another key."""
 
 _STRINGS = sorted(datatype for datatype in KNOWN_DATATYPES if contains(XSD_STRING, datatype))
 
 
 def with_value_key(relation: Relation, variable: Variable, builder: PlanBuilder) -> Relation:
-    """Binds KEY to a text that two terms share only if they have one value."""
+    """Bind KEY to a text that two terms share only if they have the same value."""
     if relation.empty:
         return relation
     dialect = builder.dialect

@@ -11,7 +11,7 @@ from sparql_obda.runtime.deadline import checkpoint
 
 
 class Opposition(NamedTuple):
-    """Nothing may be in two of the members."""
+    """A disjointness constraint: nothing may be in two of the members."""
 
     kind: str
     axiom: int
@@ -20,12 +20,12 @@ class Opposition(NamedTuple):
 
 class Meeting(NamedTuple):
     first: tuple[Concept, Concept]
-    """A stored concept, and the member that it is under."""
+    """Each side is a stored concept, and the member that subsumes it."""
     second: tuple[Concept, Concept]
 
 
 class Oppositions:
-    """The work is linear in the lists of members: no pair of them is ever spelled out."""
+    """An index of disjointness constraints. Its work is linear in their members, as no pairs are enumerated."""
 
     def __init__(self, oppositions: Sequence[Opposition], under: Callable[[Concept], Iterable[Concept]]) -> None:
         """`under` gives the stored concepts that imply a member."""
@@ -42,7 +42,7 @@ class Oppositions:
         self.over: Mapping[Concept, Sequence[Concept]] = dict(over)
 
     def meetings(self, stored: Iterable[Concept]) -> dict[int, Meeting]:
-        """By the opposition's position. The earlier of the stored concepts are preferred as reasons."""
+        """Find the constraints that these concepts together violate, by position, preferring earlier ones as causes."""
         checkpoint()
         reasons: dict[Concept, Concept] = {}
         for concept in stored:
@@ -59,7 +59,7 @@ class Oppositions:
         return found
 
     def suspects(self, groups: Iterable[Set[Concept]]) -> set[Concept]:
-        """The concepts that take part in a meeting within one of the groups."""
+        """Return the concepts that take part in a violation within one of the groups."""
         suspects: set[Concept] = set()
         for group in groups:
             if not group <= suspects and (numbers := self.meetings(group).keys()):

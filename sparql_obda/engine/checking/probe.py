@@ -1,4 +1,4 @@
-"""Asking a source about the graphs of one view."""
+"""The queries by which `check` reads the graphs of one scope."""
 
 from __future__ import annotations
 
@@ -48,9 +48,9 @@ class Probe:
     source: OpenSource
     scope: GraphScope
     examples: int = 1
-    """How many cases of each finding are wanted."""
+    """This many example cases are wanted for each finding."""
     changed: frozenset[str] | None = None
-    """If given, only what involves one of these classes and properties is looked for."""
+    """If this is set, only violations that involve one of these classes and properties are looked for."""
 
     @cached_property
     def summary(self) -> Summary | None:
@@ -63,14 +63,14 @@ class Probe:
         return self.changed is None or any(name in self.changed or name == INDIVIDUAL for name in names_of(concepts))
 
     def present(self, concepts: Iterable[C]) -> list[C]:
-        """Without those that are known to have no facts, in a fixed order."""
+        """Drop the concepts that are known to have no facts, and sort the rest."""
         wanted = set(concepts)
         if self.summary is not None:
             wanted &= {INDIVIDUAL, *self.summary.members(frozenset(wanted - {INDIVIDUAL})).concepts}
         return sorted(wanted, key=str)
 
     def members(self, concepts: Sequence[Concept], node: Node, builder: PlanBuilder) -> tuple[Relation, dict[str, int]]:
-        """The stored facts that put the node in the concepts, and the concept's position for each text of LABEL."""
+        """Scan the stored facts that put the node in the concepts, and map each LABEL text to a concept's position."""
         labels = [Literal(str(position)) for position in range(len(concepts))]
         rows = frozenset((concept, (label,)) for concept, label in zip(concepts, labels, strict=True))
         found = self.source.scan(LabelAtom(rows, (node, LABEL)), self.scope, builder) if rows else EMPTY
@@ -78,7 +78,7 @@ class Probe:
             return EMPTY, {}
         positions = {label.lexical: n for n, label in enumerate(labels)}
         if isinstance(form := found.bindings[LABEL], Id):
-            # A table of their own leads from the labels' ids to their texts, which saves a join with the dictionary.
+            # A constant table maps the labels' ids to their texts, which saves a join with the dictionary.
             alias, cells = builder.fresh(), [(label, label.lexical) for label in labels]
             texts = Subquery(Values(cells, {"id": "BIGINT", "lex": TEXT}, frozenset(labels)), alias)
             tables = Join(from_clause(found, builder), texts, (equals(Column(alias, "id"), form.sql),))
@@ -87,12 +87,12 @@ class Probe:
         return found.binding(LABEL, replace(value, term=None)), positions
 
     def edges(self, roles: Iterable[Role], first: Node, second: Node, builder: PlanBuilder) -> Relation:
-        """The stored facts of any of the roles."""
+        """Scan the stored facts of any of the roles."""
         present = frozenset(self.present(roles))
         return self.source.scan(RoleAtom(present, (first, second)), self.scope, builder) if present else EMPTY
 
     def rows(self, relation: Relation, variables: Sequence[Variable], builder: PlanBuilder) -> Iterator[Row]:
-        """The database is busy until the last row is read."""
+        """Stream a relation's rows as terms. The session is busy until the last row is read."""
         if relation.empty:
             return
         sql = self.source.select(term_select(relation, variables, builder))
@@ -111,7 +111,7 @@ class Probe:
     def samples(
         self, relation: Relation, variables: Sequence[Variable], builder: PlanBuilder
     ) -> dict[str, tuple[int, list[Row]]]:
-        """For each text of LABEL, how many rows have it, and the first few."""
+        """Return, for each text of LABEL, the number of rows that have it and the first few of them."""
         if relation.empty:
             return {}
         relation = close(relation.project({LABEL, *variables}), builder)
@@ -144,12 +144,12 @@ def bound(term: Term | None) -> Term:
 
 
 def labelled(branches: Iterable[tuple[int, Relation]], builder: PlanBuilder) -> Relation:
-    """The union of the relations, each with its number as LABEL."""
+    """Build the union of the relations, each with its number as LABEL."""
     return union([rows.binding(LABEL, text(str(n), builder)) for n, rows in branches if not rows.empty], builder)
 
 
 def grouped(relation: Relation, keys: Collection[Variable], label: Sql, having: Sql, builder: PlanBuilder) -> Relation:
-    """One row for each group that passes `having`, with the aggregate `label` as LABEL."""
+    """Group by the keys, keep the groups that pass `having`, and bind LABEL to the aggregate `label`."""
     outputs, alias = Outputs(keyed(relation.project(keys), builder)), builder.fresh()
     grouping, name = outputs.columns, outputs.add(label, "label")
     groups = outputs.read(Aggregate(relation.rows(), grouping, ((name, label),), having), alias, distinct=True)

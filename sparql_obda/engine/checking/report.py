@@ -49,11 +49,11 @@ class Example:
     graph: Term | None
     individuals: tuple[Term, ...]
     facts: tuple[Triple, ...]
-    """As asserted."""
+    """These facts are asserted."""
     derived: tuple[Triple, ...]
-    """Facts that rules gave by too long a way to show."""
+    """These facts were derived by rules, through too many steps to show."""
     axioms: tuple[str, ...]
-    """Those that lead from the facts to the broken ones."""
+    """These axioms lead from the facts to the violated axioms."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,15 +80,15 @@ class Report:
     ontology: Ontology
     clashes: tuple[Clash, ...]
     breaches: tuple[Clash, ...]
-    """What is most likely a mistake, though it has a model."""
+    """These are most likely mistakes, though they are not inconsistencies."""
     classes: tuple[Unsatisfiable, ...]
     properties: tuple[Unsatisfiable, ...]
     missing_imports: tuple[tuple[Term, Term], ...]
     mapping_problems: tuple[str, ...] = ()
     unknown: tuple[str, ...] = ()
-    """Mapped terms that the ontology does not know."""
+    """These terms are mapped, but are not in the ontology."""
     unfed: tuple[str, ...] = ()
-    """Classes and properties that a mapping gives nothing."""
+    """The mapping gives these classes and properties no facts."""
 
     @property
     def consistent(self) -> bool:
@@ -99,7 +99,7 @@ class Report:
 
 
 def as_data(report: Report) -> dict[str, Any]:
-    """Terms are in N-Triples syntax."""
+    """Convert a report to data for JSON, with terms in N-Triples syntax."""
 
     def example(found: Example) -> dict[str, Any]:
         return {

@@ -1,4 +1,4 @@
-"""From what is entailed back to the asserted facts and the axioms that entail it."""
+"""Tracing an entailment back to the asserted facts and the axioms that entail it."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from sparql_obda.reasoning.ontology.inclusions import Fact, Rule, substituted
 from sparql_obda.reasoning.ontology.lineage import LOOP, Lineage
 
 _STEPS = 30
-"""How many derived facts are traced for one case. A rule may have been applied a million times on the way."""
+"""At most this many derived facts are traced for one case, as a derivation may have a million steps."""
 _MATCHES = 5
 
 
@@ -28,7 +28,7 @@ _MATCHES = 5
 class Trace:
     asserted: list[Triple] = field(default_factory=list)
     derived: list[Triple] = field(default_factory=list)
-    """Facts that rules gave, and that were not traced further."""
+    """These facts were derived by rules, and were not traced further."""
     axioms: list[int] = field(default_factory=list)
 
     def add(self, other: Trace) -> None:
@@ -68,7 +68,7 @@ class _Tracer:
         return result
 
     def _stored(self, fact: Fact, concept: Concept) -> Trace:
-        """The fact is known to be stored, for some value of Y."""
+        """Trace a fact that is known to be stored for some value of Y."""
         derivable = (concept if isinstance(concept, str) else concept.property) in self._knowledge.rules_by_head
         if Y not in fact and not derivable:
             return Trace([_ground(fact)])
@@ -86,7 +86,7 @@ class _Tracer:
         raise AssertionError(fact)
 
     def _derived(self, triple: Triple) -> Trace:
-        """The first way found that rests on asserted facts alone."""
+        """Trace a derived triple by the first derivation found that ends in asserted facts alone."""
         if triple in self._open or self._steps <= 0:
             return Trace(derived=[triple])
         self._steps -= 1
@@ -113,7 +113,7 @@ class _Tracer:
                 yield rule, substituted(rule.body, values)
 
     def _named(self, body: Sequence[Fact]) -> Iterator[tuple[Fact, ...]]:
-        """A few matches of the body, with as many of its variables named as can be."""
+        """Find a few matches of the body, with as many of its variables bound to named terms as possible."""
         variables = list(dict.fromkeys(node for fact in body for node in fact if isinstance(node, Variable)))
         named, found = variables, self._matches(body, variables)
         if not found and variables:
@@ -128,7 +128,7 @@ class _Tracer:
         return self._first(matches(body, named, context), named, context.builder, _MATCHES)
 
     def _claims_of(self, body: Sequence[Fact]) -> Iterator[Claim]:
-        """A variable stands for an individual with no name, which exists because of a named one."""
+        """Turn a matched body into claims. A variable stands for an unnamed individual that a named one implies."""
         for subject, predicate, object_ in body:
             assert isinstance(predicate, Iri)
             role = Role(predicate.value)

@@ -56,11 +56,11 @@ _WIDEST = {
     TermType.DATE_TIME: XSD + "dateTime",
     TermType.DATE: XSD + "date",
 }
-"""The datatype that has every value of a type of term. Where a range contains it, no term need be read."""
+"""This gives the widest datatype of each type of term. If a range contains it, no term needs to be read."""
 
 
 def range_breaches(probe: Probe, annotations: bool) -> Iterator[Finding]:
-    """Of annotation properties, or of the others. In OWL the range of an annotation cannot make an inconsistency."""
+    """Find values outside the ranges of annotation properties, which OWL tolerates, or of the other properties."""
     kind = "annotation range" if annotations else "data range"
     names = probe.source.knowledge.ontology.annotation_properties
     by_datatype = defaultdict(list)
@@ -78,7 +78,7 @@ def range_breaches(probe: Probe, annotations: bool) -> Iterator[Finding]:
 
 
 def resources_as_values(probe: Probe) -> Iterator[Finding]:
-    """An IRI might name a value of the range, so this is no inconsistency."""
+    """Find resources as values of data properties. An IRI might denote a value, so this is no inconsistency."""
     ranges = {constraint.axiom: constraint for constraint in _constraints(probe) if isinstance(constraint, DataRange)}
     for batch in in_batches([c for c in ranges.values() if c.datatype in KNOWN_DATATYPES | {RDFS_LITERAL}]):
         builder = PlanBuilder(probe.source)
@@ -87,7 +87,7 @@ def resources_as_values(probe: Probe) -> Iterator[Finding]:
 
 
 def functional_breaches(probe: Probe, literals_only: bool) -> Iterator[Finding]:
-    """Two literals with different values clash. Two IRIs may name one individual."""
+    """Find functional properties with several values. Different literals clash, but IRIs may name one individual."""
     constraints = [constraint for constraint in _constraints(probe) if isinstance(constraint, Functional)]
     for batch in in_batches(constraints):
         builder = PlanBuilder(probe.source)
@@ -113,7 +113,7 @@ def functional_breaches(probe: Probe, literals_only: bool) -> Iterator[Finding]:
 
 
 def different_values(probe: Probe) -> Iterator[Finding]:
-    """A functional property makes its values one individual, which clashes if they are said to differ."""
+    """Find values of a functional property that are declared different, though the property makes them equal."""
     constraints = probe.source.knowledge.ontology.constraints
     places = places_of(constraint for constraint in constraints if isinstance(constraint, DifferentIndividuals))
     stated = probe.present([Role(DIFFERENT_FROM)])
@@ -143,7 +143,7 @@ class _Pair(NamedTuple):
     subject: Term
     values: tuple[Term, Term]
     lists: tuple[int, ...] = ()
-    """The axiom that lists both as different; none if an owl:differentFrom triple says so."""
+    """This has the axiom that lists both as different, or is empty if an owl:differentFrom triple says so."""
 
 
 def _stated_pairs(probe: Probe, roles: Sequence[Role], stated: Sequence[Role]) -> Iterator[_Pair]:
@@ -175,7 +175,7 @@ def _listed_pairs(probe: Probe, roles: Sequence[Role], places: Mapping[Term, Set
 
 
 def _of_several(edges: Relation, builder: PlanBuilder) -> Relation:
-    """The edges of the subjects that have more than one."""
+    """Keep the edges of the subjects that have more than one."""
     shared = share(edges, builder)
     rows = shared.read(builder)
     several = grouped(rows, _SUBJECT, fill("min({})", columns_of(rows.bindings[LABEL])[0]), "count(*) > 1", builder)
@@ -183,7 +183,7 @@ def _of_several(edges: Relation, builder: PlanBuilder) -> Relation:
 
 
 def _constraints(probe: Probe) -> list[DataRange | Functional]:
-    """Those whose property may have facts."""
+    """List the data range and functionality constraints whose property may have facts."""
     knowledge = probe.source.knowledge
     under = [
         (c, knowledge.tbox.roles_under(Role(c.property if isinstance(c, DataRange) else c.role.property)))
@@ -195,7 +195,7 @@ def _constraints(probe: Probe) -> list[DataRange | Functional]:
 
 
 def _edges(probe: Probe, role: Role, first: Node, second: Node, builder: PlanBuilder) -> Relation:
-    """Here an inverse role may put a literal first: keys are often declared as inverse functional data properties."""
+    """Scan a role's edges. An inverse may put a literal first, as keys are often inverse functional data properties."""
     roles = probe.source.knowledge.tbox.roles_under(Role(role.property))
     return probe.edges(roles, *((second, first) if role.inverse else (first, second)), builder)
 
@@ -228,7 +228,7 @@ def _range_findings(
 
 
 def _functional_case(probe: Probe, role: Role, row: Row) -> Case:
-    """With two of the values, and if it can with two that surely differ."""
+    """Build an example with two of the subject's values, preferring two that are known to differ."""
     subject, graph = bound(row[0]), row[1]
     builder = PlanBuilder(probe.source)
     edges = with_value_key(_edges(probe, role, subject, Y, builder), Y, builder)

@@ -1,4 +1,4 @@
-"""Which axioms a pattern's rewriting rests on."""
+"""Finding the axioms that a pattern's rewriting depends on."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from sparql_obda.sparql.algebra import TriplePattern
 
 
 def fired_axioms(triples: Sequence[TriplePattern], unnamed: Collection[Variable], knowledge: Knowledge) -> list[int]:
-    """Positions in the ontology's axioms. `unnamed` are the variables that may match individuals with no name."""
+    """Return the positions of the axioms that a pattern uses. The `unnamed` variables may match unnamed individuals."""
     tbox, ontology = knowledge.tbox, knowledge.ontology
     concepts: set[Concept] = set()
     roles: set[Role] = set()

@@ -1,4 +1,4 @@
-"""What `explain` gives."""
+"""The result of `explain`, as JSON and as text."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ Data = dict[str, Any]
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
-    """`sql` and `planning_ms` are stable; the rest of the JSON and the text are for people, and may change."""
+    """How a query is answered. `sql` and `planning_ms` are stable; the rest of the JSON and the text may change."""
 
     sql: str
     planning_ms: float

@@ -23,7 +23,7 @@ from sparql_obda.sources.base import OpenSource
 
 Data = dict[str, Any]
 _SHOWN = 12
-"""Of a long list, so many entries are shown and the rest counted."""
+"""This many entries of a long list are shown, and the rest are counted."""
 _ALTERNATIVES = 4
 _MOST_LISTED = 200
 _REASONS = {
@@ -164,7 +164,7 @@ class Stages:
 
 
 def _cover(plan: CoverPlan) -> str:
-    """Each group lists the fragments that it joins, and after a `+` those that only reduce it."""
+    """Format a cover. Each group lists the fragments that it joins and, after a `+`, its semi-join reducers."""
 
     def group(masks: Group) -> str:
         own, reducers = map(_fragments, masks)

@@ -19,7 +19,7 @@ _ROWS = 300_000
 _FEW = 40
 _TABLES = 7
 _RUNS = 5
-# A busy machine can make a difference of two timings meaningless.
+# Constants stay within this factor of their defaults, as a busy machine can make timings meaningless.
 _MOST_OFF_DEFAULT = 20
 
 
@@ -43,7 +43,7 @@ def calibrate(store: Store) -> Constants:
 
 
 def _make_tables(session: Session, indexed: bool) -> None:
-    """Ids as a store has them: sorted by subject, and with gaps."""
+    """Create scratch tables whose ids are laid out as in a store: sorted by subject, and with gaps."""
     ids = np.arange(_ROWS) * 7
     scattered = np.random.default_rng(0).permutation(ids)
     tables = {
@@ -78,11 +78,11 @@ def _measured(session: Session) -> Constants:
 
     star, chain = linked("s"), linked("o")
     branch = (chain - one) / (_TABLES - 1)
-    # Every subset of a star's tables is connected, and of a chain's only the stretches.
+    # Every subset of a star's tables is connected, but only the contiguous subsets of a chain's.
     ordering = (star - chain) / (2**_TABLES - 1 - _TABLES * (_TABLES + 1) // 2)
     scan = (counted("facts WHERE o + s > 1") - one) / _ROWS
     base = one + branch + _ROWS * scan
-    # Timings cannot tell a join's passing rows from its stored ones reliably, so the two keep their proportion.
+    # Timings cannot reliably separate a join's streamed rows from its materialised ones, so their ratio is kept.
     defaults = session.dialect.costs
     joining = counted("facts JOIN facts AS other ON other.s + 0 = facts.o + 0") - base - _ROWS * scan
     factor = joining / _ROWS / (3 * defaults.join + defaults.materialise)

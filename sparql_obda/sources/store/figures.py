@@ -1,4 +1,4 @@
-"""What `stats` shows."""
+"""The statistics of a store that `stats` shows."""
 
 from __future__ import annotations
 

@@ -13,5 +13,5 @@ from sparql_obda.reasoning.ontology.reader import read_ontology
 
 
 def read_ontology_files(files: Sequence[str | os.PathLike[str]], options: ReadOptions, log: ReadLog) -> Ontology:
-    """With their imports."""
+    """Read an ontology from files and their imports."""
     return read_ontology(quad[:3] for batch in read_quads(files, options, log) for quad in quads_of(batch))

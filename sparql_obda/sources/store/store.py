@@ -25,7 +25,7 @@ _RECENT_VERSIONS = 3
 
 
 class Store:
-    """It keeps nothing that another process could make stale: each transaction first reads the store's version."""
+    """A store in a database. Its caches cannot go stale, as each transaction first reads the store's version."""
 
     def __init__(self, database: Database) -> None:
         self.database = database
@@ -45,7 +45,7 @@ class Store:
 
     @contextmanager
     def changing(self) -> Iterator[Change]:
-        """All of the change or none. The store is created if it is missing."""
+        """Open an atomic change, creating the store if it is missing."""
         with self._opened(self.database.writing) as (session, catalog):
             change = Change(session, self._layout, catalog)
             yield change
@@ -73,7 +73,7 @@ class Store:
     def _opened(
         self, transaction: Callable[[], AbstractContextManager[Session]]
     ) -> Iterator[tuple[Session, Catalog | None]]:
-        """A store that was dropped since it was last seen fails the transaction, so a second one looks afresh."""
+        """Begin a transaction and read the catalog. If the store was dropped since, retry without the cached one."""
         with ExitStack() as stack:
             known, session = self._catalog, None
             try:

@@ -1,4 +1,4 @@
-"""Each assertion of a mapping as a branch over S, P, O and maybe G, checked against the database."""
+"""Translating each mapping assertion to a branch over S, P, O and maybe G, checked against the database."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ class Translator:
         self._fenced: dict[SqlTable, SqlTable] = {}
 
     def branches(self, assertions: Sequence[Assertion]) -> list[Branch]:
-        """Of the sound assertions. What is wrong with the others goes to the problems."""
+        """Translate the valid assertions to branches, and add what is wrong with the others to the problems."""
         sound = [assertion for assertion in assertions if self._is_sound(assertion)]
         self._catalog.link()
         found: list[Branch] = []
@@ -73,7 +73,7 @@ class Translator:
         return not faults
 
     def _read(self, table: LogicalTable) -> Logical | str:
-        """The table, or what is wrong with it."""
+        """Resolve a logical table against the database, or return an error message."""
         if table not in self._logical:
             try:
                 if isinstance(table, model.Table):
@@ -131,7 +131,7 @@ class Translator:
         return body, own, theirs
 
     def _try(self, body: Branch) -> None:
-        """The columns of a join condition may exist, and yet not be comparable."""
+        """Have the database type-check a join, whose columns may exist and yet not be comparable."""
         try:
             rows = joined_tables(body, [f"t{n}" for n in range(len(body.tables))])
             self._catalog.session.columns(print_plan(Plan(rows.select()), self._dialect).sql)
@@ -141,7 +141,7 @@ class Translator:
             raise MappingProblem(f"in the join with the parent: invalid SQL: {error}") from None
 
     def _fence(self, table: SqlTable) -> SqlTable:
-        """A row that the user's query leaves out must raise no data error, so no test of ours may be moved into it."""
+        """Put a user's query behind a pushdown barrier, so that rows which it filters out raise no data error."""
         if table.opaque and not isinstance(table.source, Node) and table not in self._fenced:
             self._fenced[table] = replace(
                 table, source=fill("(SELECT * FROM {} AS t{})", table.source, call("barrier"))
@@ -149,7 +149,7 @@ class Translator:
         return self._fenced.get(table, table)
 
     def _by_graph(self, branch: Branch) -> Iterator[Branch]:
-        """The rows whose graph map gives rr:defaultGraph are a branch of their own, with no G."""
+        """Split off the rows whose graph map gives rr:defaultGraph as a branch of their own, with no G."""
         graph, default = branch.bindings.get(G), Iri(RR_DEFAULT_GRAPH)
         unnamed = None if graph is None else matched(branch, {S: S, P: P, O: O, G: default}, self._dialect)
         if unnamed is None:

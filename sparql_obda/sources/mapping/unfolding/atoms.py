@@ -1,4 +1,4 @@
-"""The union of branches behind each atom: the mapping with the atom's hierarchy folded in, made minimal once."""
+"""The union of branches for each atom: the mapping saturated with the atom's hierarchy, minimised and cached."""
 
 from __future__ import annotations
 
@@ -35,12 +35,12 @@ Union = Sequence[Branch]
 Labels = Mapping[Concept, Collection[tuple[Term, ...]]]
 
 NAME = Variable("_:name")
-"""The class or property, where a column gives it."""
+"""This variable holds the class or the property, where a column gives it."""
 _CACHED_BRANCHES = 200_000
 
 
 class Atoms:
-    """Safe to share between threads. What it remembers comes from the mapping and the ontology, never from rows."""
+    """Unfolds atoms to branches. It is thread-safe, and its cache depends only on the mapping and the ontology."""
 
     def __init__(self, feeds: Feeds, knowledge: Knowledge) -> None:
         self.feeds = feeds
@@ -48,7 +48,7 @@ class Atoms:
         self._unions: Cache[Hashable, Union] = Cache(_CACHED_BRANCHES, len)
 
     def branches(self, atom: Atom, scope: GraphScope) -> list[Branch]:
-        """Over the atom's variables, and the view's unless the atom holds in every graph."""
+        """Unfold an atom over its variables, and over the scope's variable unless it holds in every graph."""
         dialect = self.feeds.dialect
         places, union = self.general(atom, scope)
         nodes: dict[Variable, Node] = dict(zip(places, atom.nodes, strict=True))
@@ -57,7 +57,7 @@ class Atoms:
         return [found for branch in union if (found := matched(branch, nodes, dialect))]
 
     def general(self, atom: Atom, scope: GraphScope) -> tuple[Sequence[Variable], Union]:
-        """The atom's rows whatever its nodes are, and the variable for each position."""
+        """Unfold an atom ignoring its nodes, and return the variable for each position with the branches."""
         graphs = _Graphs(self, replace(scope, variable=scope.variable and G))
         places = [Variable(f"_:place {n}") for n in range(len(atom.nodes))]
         match atom:
@@ -78,7 +78,7 @@ class Atoms:
                 return (S, P, O), graphs.cached("triples", graphs.triples)
 
     def graphs(self, scope: GraphScope) -> list[Branch]:
-        """Over the view's variable."""
+        """Return branches that bind the scope's variable to each named graph."""
         assert scope.variable is not None
         graphs = _Graphs(self, replace(scope, variable=G, entailed=False))
         union = graphs.cached("graphs", lambda: _folded(b.project({G}) for b in graphs.seen(self.feeds.everything())))
@@ -89,7 +89,7 @@ class Atoms:
 
 
 class _Graphs:
-    """The facts of one view. Each branch also binds G if the view has a variable."""
+    """The facts of one graph scope. Each branch also binds G if the scope has a variable."""
 
     def __init__(self, atoms: Atoms, scope: GraphScope) -> None:
         self._atoms = atoms
@@ -116,7 +116,7 @@ class _Graphs:
         return found
 
     def members(self, concepts: frozenset[Concept]) -> Union:
-        """Over S."""
+        """Return branches that bind S to the members of any of the concepts."""
 
         def compute() -> Union:
             known = self._individual_concepts() if INDIVIDUAL in concepts else ()
@@ -131,7 +131,7 @@ class _Graphs:
         return self.cached(concepts, compute)
 
     def edges(self, roles: Collection[Role], reflexive: bool = False) -> Union:
-        """Over S and O."""
+        """Return branches that bind S and O to the edges of any of the roles."""
         branches = []
         for role in sorted(roles):
             stated = self.seen(self._feeds.edges(role.property, self._scope.entailed))
@@ -144,7 +144,7 @@ class _Graphs:
         return _folded(branch.project({S, O, G}) for branch in branches)
 
     def labelled(self, labels: Labels, variables: Sequence[Variable]) -> Union:
-        """Over S and the variables: the members of each concept, with each of its rows."""
+        """Return branches that bind S to each concept's members, and the variables to each of its label rows."""
         concepts: dict[tuple[Term, ...], set[Concept]] = defaultdict(set)
         for concept in (*self._feeds.present(labels), *{INDIVIDUAL}.intersection(labels)):
             for row in labels[concept]:
@@ -157,7 +157,7 @@ class _Graphs:
         return branches
 
     def types(self) -> Union:
-        """Over S and O."""
+        """Return branches that bind S and O to all rdf:type facts."""
         feeds, tbox = self._feeds, self._knowledge.tbox
         concepts = {*feeds.concepts, *(tbox.concepts() if self._open() else ()), INDIVIDUAL}
         labels: dict[Concept, list[tuple[Term, ...]]]
@@ -168,7 +168,7 @@ class _Graphs:
         return [*own, *self.labelled({concept: rows for concept, rows in labels.items() if rows}, [O])]
 
     def triples(self) -> Union:
-        """Over S, P and O."""
+        """Return branches that bind S, P and O to all triples."""
         feeds, tbox = self._feeds, self._knowledge.tbox
 
         def shown(role: Role) -> list[str]:
@@ -197,7 +197,7 @@ class _Graphs:
         return _inverted(stated) if role.inverse else stated
 
     def _known(self, concept: Concept) -> Union:
-        """The members that assertions with a constant class or property give."""
+        """Return the concept's members from the assertions whose class or property is a constant."""
 
         def compute() -> Union:
             found = self.seen(self._feeds.members(concept)) if isinstance(concept, str) else self._stated(concept)
@@ -217,7 +217,7 @@ class _Graphs:
         return list(filter(self._knowledge.tbox.holds_individuals, self._feeds.concepts))
 
     def _open(self) -> list[tuple[Union, Callable[[str], Concept]]]:
-        """The members, as S, of the classes and properties that columns give, as NAME; and the concept for a name."""
+        """List the branches whose predicate NAME comes from a column, with members as S, and a name-to-concept map."""
         classes = [b for b in self._feeds.other_types if b.bindings[O].types <= RESOURCE_TYPES]
         found: list[tuple[Union, Callable[[str], Concept]]] = [
             ([_renamed(branch, {O: NAME}) for branch in self.seen(classes)], str),
@@ -239,7 +239,7 @@ class _Graphs:
         return [] if test == "FALSE" else [replace(branch, conditions=branch.conditions | {test})]
 
     def _of_individuals(self, branch: Branch, concept_of: Callable[[str], Concept]) -> Branch:
-        """Its rows whose NAME is not built-in vocabulary or a mere annotation."""
+        """Keep the branch's rows whose NAME is neither built-in vocabulary nor a mere annotation."""
         form, dialect, holds = branch.bindings[NAME], self._dialect, self._knowledge.tbox.holds_individuals
         assert isinstance(form, TemplateTerm)
         text, (shape,) = lex_of(value_of(form, dialect), dialect), form.shapes
@@ -254,7 +254,7 @@ class _Graphs:
     def _with_rows(
         self, pairs: Iterable[tuple[Branch, tuple[Term, ...]]], variables: Sequence[Variable]
     ) -> list[Branch]:
-        """A branch that comes with several rows is scanned once, and crossed with them."""
+        """Join each branch with its constant rows. A branch with several is scanned once, and crossed with them."""
         alike: dict[Hashable, tuple[Branch, list[tuple[Term, ...]]]] = {}
         for branch, row in pairs:
             forms = frozenset((v, form, columns_of(form)) for v, form in branch.bindings.items())
@@ -267,7 +267,7 @@ class _Graphs:
         return [branch for branch in crossed if branch]
 
     def _through(self, open_: Union, rows: Sequence[tuple[Term, ...]], variables: Sequence[Variable]) -> list[Branch]:
-        """Each branch joined with the rows, whose first term is its NAME."""
+        """Join each branch with constant rows, on its NAME and their first term."""
         branches = []
         for branch in open_:
             form = branch.bindings[NAME]

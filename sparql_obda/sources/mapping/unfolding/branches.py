@@ -19,7 +19,7 @@ from sparql_obda.sql.values.slots import Value
 from sparql_obda.sql.values.values import constant_value, same_term
 
 Group = frozenset[Sql]
-"""Columns, and at most one constant, that are equal and not null. A group of one says only the latter."""
+"""A group is an equivalence class of non-null columns and at most one constant. A group of one means NOT NULL."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +28,9 @@ class Branch:
     groups: frozenset[Group] = frozenset()
     conditions: frozenset[Sql] = frozenset()
     bindings: Mapping[Variable, Form] = field(default_factory=dict)
-    """None is nullable. Unless a table is `derived`, each that is `TemplateTerm` has one shape."""
+    """No form is nullable. Unless a table is `derived`, each `TemplateTerm` has one shape."""
     checks: frozenset[Sql] = frozenset()
-    """Conditions that hold of every row, or else raise a data error."""
+    """These conditions hold for every row, or else raise a data error."""
 
     @cached_property
     def group_of(self) -> Mapping[Sql, Group]:
@@ -52,7 +52,7 @@ class Branch:
         return self if len(kept) == len(self.bindings) else self.binding(kept)
 
     def rewritten(self, change: Callable[[Sql], Sql], tables: tuple[SqlTable, ...]) -> Branch:
-        """Groups that come to share a member are left for `restricted` to unite."""
+        """Apply `change` to all the branch's SQL. Groups that come to overlap are left for `restricted` to merge."""
         return Branch(
             tables,
             frozenset(frozenset(map(change, group)) for group in self.groups),
@@ -78,7 +78,7 @@ def moved(sql: Sql, scans: tuple[tuple[int, int], ...]) -> Sql:
 
 
 def restricted(branch: Branch, groups: Iterable[Iterable[Sql]] = (), conditions: Iterable[Sql] = ()) -> Branch | None:
-    """With more equalities and conditions, and one scan for any two that meet on a key. None if there are no rows."""
+    """Add equalities and conditions, and eliminate self-joins on keys. Return None if there can be no rows."""
     tests = branch.conditions.union(conditions) - {"TRUE"}
     united = _united([*branch.groups, *map(frozenset, groups)])
     if united is None or "FALSE" in tests:
@@ -96,7 +96,7 @@ def restricted(branch: Branch, groups: Iterable[Iterable[Sql]] = (), conditions:
 
 
 def without_scan(branch: Branch, scan: int, heir: int) -> Branch:
-    """What was said of the scan is now said of the heir."""
+    """Remove a scan, and redirect all references to it to the scan `heir`."""
     scans = {n: n - (n > scan) for n in range(len(branch.tables))}
     return branch.rewritten(moving(scans | {scan: scans[heir]}), branch.tables[:scan] + branch.tables[scan + 1 :])
 
@@ -117,7 +117,7 @@ def joined(left: Branch, right: Branch, dialect: Dialect) -> Branch | None:
 
 
 def matched(branch: Branch, nodes: Mapping[Variable, Node], dialect: Dialect) -> Branch | None:
-    """Put a node in the place of each of these variables, and drop the others."""
+    """Substitute a node for each of these variables, and drop the others. Return None if no row can match."""
     bindings: dict[Variable, Form] = {}
     groups: list[Iterable[Sql]] = []
     conditions: list[Sql] = []
@@ -152,7 +152,7 @@ def may_equal(a: Form, b: Form, dialect: Dialect) -> bool:
 
 
 def _equated(a: Form, b: Form, groups: list[Iterable[Sql]], conditions: list[Sql], dialect: Dialect) -> Form:
-    """Adds what makes two forms that may meet the same term, and gives the better of them."""
+    """Add the equalities and conditions that make two forms the same term, and return the more specific form."""
     if isinstance(b, Constant):
         a, b = b, a
     if isinstance(a, Constant) and isinstance(b, Constant):
@@ -183,7 +183,7 @@ def value_in(form: Form, dialect: Dialect, *, typed: bool = False) -> Value:
 
 
 def _united(groups: Iterable[Group]) -> set[Group] | None:
-    """None if two constants would be equal."""
+    """Merge overlapping groups, or return None if that would equate two different constants."""
     group_of: dict[Sql, Group] = {}
     for group in groups:
         group = group.union(*(group_of[sql] for sql in group if sql in group_of))

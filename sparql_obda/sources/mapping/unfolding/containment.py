@@ -1,4 +1,4 @@
-"""What keys and containment let a union do without: scans, branches, and the removal of duplicates."""
+"""Optimising unions by keys and query containment: removing redundant scans, branches and DISTINCTs."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from sparql_obda.sql.primitives import all_of, any_of, is_not_null
 _MOST_HOMOMORPHISMS = 64
 _MOST_CHASED = 24
 _MOST_COMPARED = 200
-"""In a union of more branches of one shape, not every pair is looked at."""
+"""In a union with more branches of one shape than this, not every pair is tested for containment."""
 
 
 def contains(general: Branch, special: Branch) -> bool:
-    """True only if each row of `special`, cut down to the variables of `general`, is one of its rows."""
+    """Return True only if each row of `special`, projected to the variables of `general`, is a row of that."""
     special = _chased(special)
     options = [[n for n, other in enumerate(special.tables) if other is table] for table in general.tables]
     if not all(options):
@@ -40,7 +40,7 @@ def contains(general: Branch, special: Branch) -> bool:
 
 
 def core(branch: Branch) -> Branch:
-    """Without the scans that are sure to find a row and give nothing: parents by foreign keys, and second copies."""
+    """Remove redundant scans: parent tables that a foreign key guarantees, and second copies of a table."""
     for scan in reversed(range(len(branch.tables))):
         table = branch.tables[scan]
         is_parent = any(key.parent is table for other in branch.tables for key in other.foreign_keys)
@@ -52,7 +52,7 @@ def core(branch: Branch) -> Branch:
 
 
 def minimal(branches: Iterable[Branch]) -> list[Branch]:
-    """The same rows, from no branch that another contains."""
+    """Minimise a union by dropping each branch that another contains."""
     alike: dict[Hashable, dict[Hashable, Branch]] = defaultdict(dict)
     for branch in map(core, branches):
         shapes = frozenset((v, f.shapes if isinstance(f, TemplateTerm) else f) for v, f in branch.bindings.items())
@@ -71,7 +71,7 @@ def minimal(branches: Iterable[Branch]) -> list[Branch]:
 
 
 def collapsed(branches: Sequence[Branch]) -> list[Branch]:
-    """Branches that differ only in their conditions become one scan, with OR between those."""
+    """Merge branches that differ only in their conditions into one, with an OR of those conditions."""
     alike: dict[Hashable, list[Branch]] = defaultdict(list)
     for branch in branches:
         links = frozenset(group for group in branch.groups if len(frozenset().union(*map(scans_in, group))) > 1)
@@ -80,7 +80,7 @@ def collapsed(branches: Sequence[Branch]) -> list[Branch]:
 
 
 def tests_of(branch: Branch, groups: Iterable[frozenset[Sql]]) -> list[Sql]:
-    """The groups as conditions."""
+    """Write groups of equal columns as SQL conditions."""
     tests = []
     for group in groups:
         first, *others = sorted(group, key=lambda sql: (sorted(scans_in(sql)), described(sql)))
@@ -92,7 +92,7 @@ def tests_of(branch: Branch, groups: Iterable[frozenset[Sql]]) -> list[Sql]:
 
 
 def is_unique(branch: Branch) -> bool:
-    """Whether its terms decide the row of each table, so that it gives none of them twice."""
+    """Whether the branch's terms functionally determine the row of each table, so that it has no duplicates."""
     known = {sql for form in branch.bindings.values() if isinstance(form, TemplateTerm) for sql in form.columns}
     known.update(sql for sql in branch.group_of if not scans_in(sql))
     decided: set[int] = set()
@@ -114,7 +114,7 @@ def is_unique(branch: Branch) -> bool:
 
 
 def is_set(branches: Sequence[Branch], dialect: Dialect) -> bool:
-    """Whether their union is sure to have no duplicates."""
+    """Whether the union of the branches provably has no duplicates."""
     return (
         len(branches) <= _MOST_COMPARED
         and all(map(is_unique, branches))
@@ -141,7 +141,7 @@ def _same(a: Form, b: Form, branch: Branch) -> bool:
 
 @lru_cache(8192)
 def _chased(branch: Branch) -> Branch:
-    """With a scan for each parent row that a foreign key calls for."""
+    """Chase the foreign keys: add a scan for each parent row that one guarantees."""
     scan = 0
     while scan < len(branch.tables) < _MOST_CHASED:
         for key in branch.tables[scan].foreign_keys:
@@ -155,7 +155,7 @@ def _chased(branch: Branch) -> Branch:
 
 
 def _dropping(branch: Branch, scan: int) -> Branch | None:
-    """Without the scan and all that is said of it; None if a term needs it."""
+    """Remove a scan and all conditions on it, or return None if an output term needs it."""
 
     def elsewhere(sql: Sql) -> Sql:
         if scan not in scans_in(sql):

@@ -1,4 +1,4 @@
-"""`d some xsd:integer` as a condition. A store runs a rule for it; here it is a test on the rows that feed `d`."""
+"""`d some xsd:integer` as a condition. A store runs a rule for it; here it filters the rows that are mapped to `d`."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from sparql_obda.sql.functions.sharing import Lets
 
 
 def with_object_in(branch: Branch, datatypes: Sequence[str], dialect: Dialect) -> Branch | None:
-    """Its rows whose O is a value of each of the datatypes."""
+    """Keep the branch's rows whose O is a value of each of the datatypes."""
     form = branch.bindings[O]
     if form.types <= RESOURCE_TYPES:
         return None

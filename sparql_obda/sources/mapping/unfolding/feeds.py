@@ -1,4 +1,4 @@
-"""What feeds each class and property: the mapping's branches, and the facts in the ontology files."""
+"""The sources of each class and property: the mapping's branches, and the facts in the ontology files."""
 
 from __future__ import annotations
 
@@ -26,23 +26,23 @@ TYPE = Iri(RDF_TYPE)
 
 
 class Feeds:
-    """A branch binds G only if its triples are in a named graph."""
+    """The branches for each class and property. A branch binds G only if its triples are in a named graph."""
 
     def __init__(self, mapped: Iterable[Branch], facts: Iterable[Quad], knowledge: Knowledge, dialect: Dialect) -> None:
         self.dialect = dialect
         self.mapped_members: dict[str, list[Branch]] = defaultdict(list)
         self.mapped_edges: dict[str, list[Branch]] = defaultdict(list)
         self.other_types: list[Branch] = []
-        """Over S and O: the rdf:type triples whose object is no constant class."""
+        """These bind S and O to the rdf:type triples whose object is not a constant class."""
         self.open_edges: list[Branch] = []
-        """Over S, P and O: the other triples whose predicate comes from a column."""
+        """These bind S, P and O to the other triples whose predicate comes from a column."""
         self._knowledge = knowledge
         self.mapped = branches = list(mapped)
         shapes = {
             s: None for b in branches for f in b.bindings.values() if isinstance(f, TemplateTerm) for s in f.shapes
         }
         self.shapes = sorted((s for s in shapes if Raw.VERBATIM not in s.parts), key=lambda s: Raw.TEXT in s.parts)
-        """Those that tell terms apart, the more telling first."""
+        """These are the mapping's shapes that discriminate between terms, the more selective first."""
         for branch in branches:
             self._add(branch)
         self._members: dict[str, list[tuple[Term, ...]]] = defaultdict(list)
@@ -52,23 +52,23 @@ class Feeds:
         self.classes = sorted({*self.mapped_members, *self._members})
         self.properties = sorted({*self.mapped_edges, *self._edges, RDF_TYPE})
         self.tested = frozenset(knowledge.rules_by_head)
-        """The helper classes of those who have a value of some datatype."""
+        """These are the helper classes of individuals that have a value of some datatype."""
         roles = (Role(name, inverse) for name in self.properties for inverse in (False, True))
         self.concepts = frozenset[Concept]({*self.classes, *self.tested, *roles})
         self.schema_properties = {name for name in CLASSIFIED_PROPERTIES if self.is_mapped(Role(name))}
-        """Those of the ontology's own vocabulary that rows can have too."""
+        """These properties of the ontology's own vocabulary are also mapped from rows."""
 
     def present(self, concepts: Iterable[Concept]) -> list[Concept]:
         return sorted(self.concepts.intersection(concepts), key=str)
 
     def members(self, name: str) -> list[Branch]:
-        """Over S."""
+        """Return branches that bind S to the asserted members of a class."""
         if name not in self._tables:
             self._tables[name] = self._facts([S], self._members.get(name, ()))
         return [*self.mapped_members.get(name, ()), *self._tables[name]]
 
     def edges(self, name: str, entailed: bool) -> list[Branch]:
-        """Over S and O."""
+        """Return branches that bind S and O to the edges of a property."""
         if name == RDF_TYPE:
             typed = ((branch, Constant(term_of(class_))) for class_ in self.classes for branch in self.members(class_))
             return [*self.other_types, *(branch.binding({**branch.bindings, O: form}) for branch, form in typed)]
@@ -94,7 +94,7 @@ class Feeds:
         return name in known or any(may_equal(form, Constant(term_of(name)), self.dialect) for form in forms)
 
     def literal_properties(self) -> frozenset[str] | None:
-        """Those that can have literal objects; None if any can."""
+        """Return the properties that can have literal objects, or None if any property can."""
         if not all(branch.bindings[O].types <= RESOURCE_TYPES for branch in self.open_edges):
             return None
         fed = [*self.mapped_edges.items(), (RDF_TYPE, self.other_types)]

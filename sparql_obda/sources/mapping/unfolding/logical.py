@@ -15,7 +15,7 @@ class Logical(NamedTuple):
     columns: Sequence[SqlColumn]
 
     def after(self, other: Logical) -> Logical:
-        """With its scans numbered on from the other's, whose tables its body then has too."""
+        """Renumber the scans to follow those of `other`, and put its tables in front of this body's."""
         move = moving({n: n + len(other.body.tables) for n in range(len(self.body.tables))})
         columns = [
             c._replace(raw=move(c.raw), exact=move(c.exact), double=c.double and move(c.double)) for c in self.columns

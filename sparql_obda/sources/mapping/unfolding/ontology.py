@@ -22,7 +22,7 @@ def read_files(files: Sequence[str | os.PathLike[str]], log: ReadLog) -> tuple[O
 
 
 def _without_rules(ontology: Ontology) -> Ontology:
-    """But for the tests of a datatype, which are in OWL 2 QL.
+    """Drop the ontology's rules, except for the datatype tests, which are in OWL 2 QL.
 
     An axiom that gave a rule is still used in part if it also says something of named classes or properties.
     """

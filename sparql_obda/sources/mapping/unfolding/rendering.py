@@ -1,4 +1,4 @@
-"""From branches to relations, and back."""
+"""Converting branches to relations, and back."""
 
 from __future__ import annotations
 

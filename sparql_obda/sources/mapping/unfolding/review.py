@@ -1,4 +1,4 @@
-"""Where a mapping and its ontology do not fit each other, for `check`."""
+"""Finding mismatches between a mapping and its ontology, for `check`."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _MOST_SUGGESTIONS = 200
 
 
 def unknown_terms(assertions: Sequence[Assertion], knowledge: Knowledge) -> list[str]:
-    """Mapped classes and properties that the ontology does not mention, and mapped axioms, which are only data."""
+    """List the mapped predicates that the ontology does not mention, and mapped axioms, which count only as data."""
     ontology = knowledge.ontology
     properties = ontology.object_properties | ontology.data_properties | ontology.annotation_properties
     has_vocabulary = bool(ontology.classes or ontology.object_properties or ontology.data_properties)
@@ -39,7 +39,7 @@ def unknown_terms(assertions: Sequence[Assertion], knowledge: Knowledge) -> list
 
 
 def unfed_terms(feeds: Feeds, knowledge: Knowledge) -> Iterator[str]:
-    """The ontology's classes and properties to which no row and no fact can give a named member."""
+    """Yield the ontology's classes and properties to which no row and no fact can give a named member."""
     ontology, tbox = knowledge.ontology, knowledge.tbox
 
     def is_fed(concepts: Collection[Concept]) -> bool:

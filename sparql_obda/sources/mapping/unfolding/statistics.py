@@ -1,4 +1,4 @@
-"""The planner's view of a mapping. The sizes are the catalog's estimates at start, and steer nothing but costs."""
+"""The optimiser's statistics for a mapping. They are the catalog's estimates at start-up, and affect only costs."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from sparql_obda.sources.mapping.unfolding.containment import is_unique
 from sparql_obda.sources.mapping.unfolding.tables import scans_in
 from sparql_obda.sql.expression import Sql
 
-# For what the catalog does not say: the share of rows that pass a condition, and the rows for each value.
+# Defaults where the catalog has no estimate: the selectivity of a condition, and the rows per distinct value.
 _PASSING = 0.5
 _ROWS_PER_VALUE = 10
 

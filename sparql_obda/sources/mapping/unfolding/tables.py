@@ -46,19 +46,19 @@ class SqlColumn(NamedTuple):
     name: str
     type: str
     datatype: str
-    """The natural one."""
+    """This is the column's natural RDF datatype, as R2RML defines it."""
     raw: Sql
     exact: Sql
-    """A value of `kind`: the column itself, unless its own equality is not that of its texts."""
+    """This is a value of `kind` that compares as its text does: the column itself, if that already does."""
     kind: Raw
     double: Sql | None = None
-    """The number, if it is one with a floating point."""
+    """This is the number, if the column has a floating-point type."""
     is_record: bool = False
     """Whether it may be of a composite type."""
 
     @property
     def presence(self) -> Sql:
-        """What IS NOT NULL may be asked of. PostgreSQL denies it of a record that has a null field."""
+        """Return the expression to test with IS NOT NULL, which on PostgreSQL fails for a record with a null field."""
         return self.exact if self.is_record else self.raw
 
     def at(self, scan: int) -> SqlColumn:
@@ -77,16 +77,16 @@ class SqlTable:
     """A table, a view or a subquery. Its columns are written as over scan 0."""
 
     source: Sql | Node
-    """Its name or its query as the user wrote it, or else a plan of ours."""
+    """This is the table's name or query as the user wrote it, or else a plan of ours."""
     columns: list[SqlColumn] = field(default_factory=list)
     keys: tuple[tuple[Sql, ...], ...] = ()
     not_null: frozenset[Sql] = frozenset()
     foreign_keys: list[ForeignKey] = field(default_factory=list)
     indexed: dict[Sql, Sql] = field(default_factory=dict)
-    """For an exact column that no index can have, the raw one: where the first equals a text, so does the second."""
+    """This maps an unindexable exact column to its raw one. If the first equals a text, so does the second."""
     rows: float = 1000
     values: dict[Sql, float] = field(default_factory=dict)
-    """About how many different ones some columns have."""
+    """These are the estimated numbers of distinct values of some columns."""
     opaque: bool = False
     """Whether it may be a query with conditions that we do not know."""
     derived: bool = False
@@ -109,7 +109,7 @@ def sql_column(name: str, type_: str, collated: bool, dialect: Dialect) -> SqlCo
 
 
 def has_text_equality(column: SqlColumn) -> bool:
-    """Whether equal texts are sure to be equal in the raw column too, when compared with a string constant."""
+    """Whether a column whose text equals a string constant also equals that constant as a raw column."""
     return bool(_ANY_TEXT.fullmatch(column.type.lower()))
 
 

@@ -54,7 +54,7 @@ class Failures:
     sources: list[tuple[Origin, Column | Template]] = field(default_factory=list)
 
     def raising(self, origin: Origin, term_map: Column | Template, text: Sql) -> Sql:
-        """SQL of type text that raises, unless `text` is null."""
+        """Build SQL of type text that raises a data error, unless `text` is null."""
         self.sources.append((origin, term_map))
         octets = call("utf8_hex", fill("left({}, {})", text, _SHOWN))
         return call("raise", fill("'{} {}: ' || {}", _SIGN, len(self.sources) - 1, octets), traits=RAISES)
@@ -70,11 +70,11 @@ class Failures:
 
 @dataclass(slots=True)
 class TermMaker:
-    """For one assertion."""
+    """Compiles the term maps of one assertion, and collects their validity checks."""
 
     origin: Origin
     guard: Sql
-    """What a row must meet to give a quad. The database may well test a value before it has tested this."""
+    """A row gives a quad only if it meets this condition. The database may validate a value before it tests this."""
     failures: Failures
     dialect: Dialect
     checks: list[Sql] = field(default_factory=list)
@@ -175,7 +175,7 @@ class TermMaker:
 
 
 def _without_exponent(double: Sql) -> Sql:
-    """`natural.without_exponent` in SQL."""
+    """Do in SQL what `natural.without_exponent` does in Python."""
     digits = fill("replace(ltrim(split_part({}, 'E', 1), '-'), '.', '')", double)
     exponent = fill("CAST(NULLIF(split_part({}, 'E', 2), '') AS INTEGER)", double)
     padded = fill("repeat('0', greatest(-{0}, 0)) || {1} || repeat('0', greatest({0}, 0))", exponent, digits)
@@ -189,7 +189,7 @@ def _without_exponent(double: Sql) -> Sql:
 
 
 def _fits(column: SqlColumn, datatype: str) -> bool:
-    """Whether the text of every ordinary value is in the datatype's lexical space."""
+    """Whether the text of each of the column's finite values is in the datatype's lexical space."""
     if datatype == column.datatype or DATATYPES.get(datatype) in _FITTING.get(column.kind, ()):
         return True
     if column.double is not None or column.kind in DECIMALS:

@@ -29,14 +29,14 @@ from sparql_obda.sources.mapping.unfolding.containment import collapsed, contain
 from sparql_obda.sources.mapping.unfolding.rendering import branch_of, relation_of
 
 _MOST_SCANS = 12
-"""In one branch. Longer joins are left to `conjunction`, which cuts them into parts."""
+"""One branch has at most this many scans. Longer joins are left to `conjunction`, which cuts them into parts."""
 _MOST_PAIRS = 20_000
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Factor:
     branches: Sequence[Branch]
-    """There is at least one, and all have the same variables."""
+    """There is at least one branch, and all have the same variables."""
     block: int = 0
 
     @property
@@ -69,7 +69,7 @@ class Unfolder:
             return EMPTY
 
     def implies(self, plan: CoverPlan, other: CoverPlan) -> bool:
-        """True only if each row of the plan is part of a row of the other."""
+        """Return True only if each row of the plan is part of a row of the other."""
         head = {*plan.head, *self._graph}
         try:
             given = self._as_sets(self._merged(self._factors(plan, {}), head), head)
@@ -82,7 +82,7 @@ class Unfolder:
         return all(any(_is_within(factor, goal) for factor in given) for goal in wanted)
 
     def _covered(self, factors: Sequence[Factor], head: set[Variable]) -> Relation:
-        """Step 3."""
+        """Join the remaining factors block by block, as the cover says (step 3)."""
         blocks = []
         for number in sorted({factor.block for factor in factors}):
             inside = [factor for factor in factors if factor.block == number]
@@ -91,7 +91,7 @@ class Unfolder:
         return distinct(conjunction(_linked(blocks), head, self._builder), self._builder)
 
     def _factors(self, plan: CoverPlan, around: Around) -> list[Factor]:
-        """Unions of single atoms come first, so that their shapes can prune those that take more work."""
+        """Unfold each fragment to a factor. Unions of single atoms go first, so that their shapes prune the others."""
         fragments: dict[Fragment, int] = {}
         for number, block in enumerate(plan.blocks):
             for fragment in block.fragments:
@@ -136,7 +136,7 @@ class Unfolder:
                 yield from filter(None, (joined(branch, g, self._dialect) for g in self._atoms.graphs(self._scope)))
 
     def _reduced(self, factors: Sequence[Factor]) -> list[Factor]:
-        """Step 1, until nothing changes."""
+        """Drop the branches that cannot join with another factor, until nothing changes (step 1)."""
         factors = list(factors)
         users = defaultdict(list)
         for n, factor in enumerate(factors):
@@ -164,7 +164,7 @@ class Unfolder:
     def _keeping(
         self, factor: Factor, variable: Variable, own: Mapping[Hashable, Form], sides: Sequence[Sequence[Form]]
     ) -> Factor:
-        """The branches in which the variable can meet some form of each side."""
+        """Keep the branches in which the variable can equal some form of each side."""
         sides = sorted((side for side in sides if len(side) * len(own) <= _MOST_PAIRS), key=len)
         fit = {
             kind
@@ -176,7 +176,7 @@ class Unfolder:
         return _factor([b for b in factor.branches if _kind(b.bindings[variable]) in fit], factor.block)
 
     def _merged(self, factors: Sequence[Factor], head: Collection[Variable], slack: int = 0) -> list[Factor]:
-        """Step 2. A product may have `slack` more scans than one that saves a scan."""
+        """Multiply factors out where that saves a scan (step 2). `slack` allows a product that many more scans."""
         uses = Counter([*head, *(variable for factor in factors for variable in factor.variables)])
 
         def trimmed(factor: Factor) -> Factor:
@@ -223,7 +223,7 @@ class Unfolder:
         return _factor(minimal(branches) if len(branches) > 1 else branches, block)
 
     def _as_sets(self, factors: Sequence[Factor], head: Collection[Variable]) -> list[Factor]:
-        """Factors without duplicates are multiplied out at equal cost too: one branch shows more keys than two."""
+        """Multiply duplicate-free factors out even at equal cost, since one branch exposes more keys than two."""
         sets = [factor for factor in factors if is_set(factor.branches, self._dialect)] if len(factors) > 1 else []
         others = [factor for factor in factors if factor not in sets]
         if len(sets) < 2:
@@ -254,12 +254,12 @@ def _kind(form: Form) -> Hashable:
 
 
 def _kinds(factor: Factor, variable: Variable) -> dict[Hashable, Form]:
-    """One form for each kind that the variable has."""
+    """Return one representative form for each shape, constant or set of types that the variable has."""
     return {_kind(branch.bindings[variable]): branch.bindings[variable] for branch in factor.branches}
 
 
 def _linked(parts: Sequence[Relation]) -> list[Relation]:
-    """In their order, but that each shares a variable with an earlier one if any can."""
+    """Keep the parts in order, except that each shares a variable with an earlier one if it can."""
     waiting, ordered = list(parts), []
     seen: set[Variable] = set()
     while waiting:

@@ -1,4 +1,4 @@
-"""Seeing through the SQL of a mapping, so that the keys of the tables under it can be used.
+"""Inlining the SQL queries of a mapping, so that the keys of their base tables can be used.
 
 SELECT p.id, d.name AS dept FROM people p JOIN depts d ON p.dept = d.id WHERE p.age > 17
 
@@ -40,11 +40,11 @@ _SCALAR = _PLAIN | {
 
 
 class _OpaqueError(Exception):
-    """The query is more than we can take apart."""
+    """The query is too complex to inline."""
 
 
 def view_of(sql: str, described: Sequence[tuple[str, str]], catalog: MappedTables) -> Logical:
-    """The database has accepted the query, and `described` is its result."""
+    """Turn a valid SQL query, whose result columns are `described`, into a logical table, inlining it if possible."""
     select = _parsed(sql, catalog)
     if select is not None:
         with suppress(_OpaqueError):
@@ -87,7 +87,7 @@ class _Reader:
         self._tests = [test for test in (*(join.args.get("on") for join in joins), where and where.this) if test]
 
     def logical(self, described: Sequence[tuple[str, str]]) -> Logical:
-        """Triples are a set, so DISTINCT and ORDER BY change nothing, unless DISTINCT takes different texts for one."""
+        """Inline the query. Triples are a set, so ORDER BY goes, as does DISTINCT unless it merges different texts."""
         columns = [column for column in self._selected() if column is not None]
         if [column.type for column in columns] != [type_ for _, type_ in described]:
             raise _OpaqueError
@@ -104,7 +104,7 @@ class _Reader:
         return Logical(body, [name for name, _ in described], columns)
 
     def pass_keys(self, view: SqlTable) -> None:
-        """A query that only filters one table and computes columns has that table's keys."""
+        """Give the view its base table's keys, if the query only filters one table and computes columns."""
         scalar = all(type(node) in _SCALAR for item in self._select.expressions for node in item.walk())
         selected = list(self._selected())
         if len(self._tables) > 1 or not scalar or self._select.args.get("order") or len(selected) != len(view.columns):
@@ -127,12 +127,12 @@ class _Reader:
         except UnavailableError:
             raise
         except StoreError:
-            # The query may have the right to some of the table's columns only.
+            # The user may have the privilege to read only some of the table's columns.
             raise _OpaqueError from None
         self._aliases.append(self._folded(alias.this if alias else parts[-1]))
 
     def _selected(self) -> Iterator[SqlColumn | None]:
-        """None for a computed column."""
+        """Yield the base column behind each output column, or None for a computed one."""
         for item in self._select.expressions:
             item = item.unalias()
             star = item.this if isinstance(item, exp.Column) else item

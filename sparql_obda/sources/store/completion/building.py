@@ -46,7 +46,7 @@ def complete(store: Store, drop: bool) -> CompletionReport:
 
 
 def _clear(change: Change) -> None:
-    """In PostgreSQL, DROP and TRUNCATE would wait for readers, and take the rows from those that began earlier."""
+    """Delete the completion. PostgreSQL's DROP and TRUNCATE would wait for readers, and empty older snapshots."""
     verb = "DELETE FROM" if change.layout.dialect.indexes else "DROP TABLE"
     for table in sorted(change.session.tables()):
         if table.startswith(PREFIX):
@@ -81,7 +81,7 @@ def _build(change: Change) -> None:
 
 
 def _derive(change: Change, individual: int) -> None:
-    """Leaves the completed data in `all_members` and `all_edges`."""
+    """Compute the completed data into the scratch tables `all_members` and `all_edges`."""
     session = change.session
     facts = fill("(SELECT s, p, o, {} AS g FROM ({}) AS stored) AS f", _GRAPH, change.stored("TRUE"))
     # Each edge as its two ends see it.

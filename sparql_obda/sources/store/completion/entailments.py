@@ -18,12 +18,12 @@ from sparql_obda.sources.store.completion.witnesses import witnesses_from
 from sparql_obda.sources.store.reading.window import Window
 
 COLUMNS = {
-    # Whoever has the feature is a member of the class, or calls for the generator.
+    # A node with the feature is a member of the class, or triggers the generator.
     "implied_members": ("feature", "p"),
     # Each edge that leaves or enters by the feature is one of the property.
     "implied_edges": ("feature", "p"),
     "implied_loops": ("p",),
-    # An edge by the feature, to a member of the filler or to anything if that is 0, does for the generator.
+    # An edge by the feature, to a member of the filler or to anything if that is 0, satisfies the generator.
     "met_by": ("feature", "witness", "filler"),
     "witness_children": ("parent", "child"),
     "witness_members": ("p", "witness"),
@@ -38,7 +38,7 @@ class Entailments:
     def __init__(self, tbox: TBox, window: Window) -> None:
         self.rows: dict[str, list[tuple[int, ...]]] = {table: [] for table in COLUMNS}
         self.keys: dict[Concept, int] = {}
-        """The classes and properties to whose stored facts the ontology may add. The first is INDIVIDUAL."""
+        """These are the keys of the predicates to whose stored facts the ontology may add. The first is INDIVIDUAL."""
         self._tbox = tbox
         self._window = window
         triggers = {g: self._features(absorbed(tbox.concepts_triggering(frozenset({g})))) for g in tbox.generators}
@@ -98,7 +98,7 @@ class Entailments:
             self.rows["witness_edges"] += [(key, w, w, Direction.LEVEL, w) for w in individuals]
 
     def _add_generator(self, generator: Generator, witness: int, triggers: list[int]) -> None:
-        """The paper's (agen): a named successor that has all that the witness has makes the witness needless."""
+        """Apply the paper's (agen): a witness is not needed where a named successor has all that it would have."""
         self.rows["implied_members"] += [(feature, witness) for feature in triggers]
         filler = 0 if generator.literal else self.keys.get(generator.filler or INDIVIDUAL)
         if triggers and filler is not None:

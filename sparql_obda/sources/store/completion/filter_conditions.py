@@ -43,7 +43,7 @@ class CombinedLowering(CoverLowering):
 
 
 def is_genuine(filter_: Filter, ids: Mapping[Node, Sql], dialect: Dialect) -> Sql:
-    """True unless the match is spurious. `ids` has the SQL for each of the filter's nodes."""
+    """Build the condition that a match is not spurious. `ids` has the SQL for each of the filter's nodes."""
     walks = [_passes(walk, ids, dialect) for walk in filter_.walks]
     if not walks or "TRUE" in walks:
         return "TRUE"
@@ -77,7 +77,7 @@ def _passes(walk: Walk, ids: Mapping[Node, Sql], dialect: Dialect) -> Sql:
 
 
 def _descends(step: Step, ids: Mapping[Node, Sql], dialect: Dialect) -> Sql:
-    """Whether the step's target is the child of its source."""
+    """Build the condition that the step's target is the child of its source."""
     source, target = ids[step.source], ids[step.target]
     if not step.may_descend:
         return "FALSE"

@@ -20,7 +20,7 @@ from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sources.store.completion.model import NAMED, Direction, Link
 
 MAX_FILTER_STEPS = 20_000
-"""How often the filters of one part may follow an atom: at most the cube of the number of its atoms."""
+"""The filters of one part may follow atoms this often in all. They need at most the cube of the number of atoms."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +47,7 @@ class Step:
 
     @property
     def inner(self) -> list[Link]:
-        """The links between two witnesses."""
+        """Return the links between two witnesses."""
         return [link for link in self.links if NAMED not in link.ends]
 
 
@@ -63,22 +63,22 @@ class Walk:
 @dataclass(frozen=True, slots=True)
 class Filter:
     unnamed: tuple[Variable, ...]
-    """The part's variables that may match witnesses."""
+    """These variables of the part may match witnesses."""
     forks: Mapping[Variable, tuple[Node, ...]]
-    """Where one of these is a witness, its nodes are all its parent. The join itself sees that they are equal."""
+    """Where one of these variables is a witness, its nodes are all its parent. The join itself makes them equal."""
     walks: tuple[Walk, ...]
-    """A match has to pass one of them. There are none if the forks are all that can go wrong."""
+    """A match has to pass one of the walks. There are none if the forks are all that can go wrong."""
     collisions: float
-    """About how many rows the join makes, by pairing the parents of a witness, only for the walks to drop them."""
+    """This estimates the rows that the join makes, by pairing the parents of a witness, and that the walks drop."""
 
     @property
     def nodes(self) -> set[Node]:
-        """Those that the walks look at."""
+        """Return the nodes that the walks read."""
         return {node for walk in self.walks[:1] for node in (*walk.roots, *self.unnamed)}
 
 
 def filter_for(steps: Sequence[Step], unnamed: Set[Variable]) -> Filter | None:
-    """None if no match of the part can be spurious."""
+    """Build the filter for one connected part, or return None if none of its matches can be spurious."""
     entering: dict[Variable, list[Step]] = defaultdict(list)
     for step in (*steps, *map(Step.reversed, steps)):
         if isinstance(step.target, Variable) and step.target in unnamed:
@@ -125,7 +125,7 @@ def _collisions(parents: Sequence[Step]) -> float:
 
 
 def _walks(steps: Sequence[Step], unnamed: Mapping[Variable, object]) -> tuple[Walk, ...]:
-    """The nodes that are sure to be named are the roots. Without any, each variable may be the topmost."""
+    """Build the walks. Nodes that must be named are the roots; without any, each variable is tried as the root."""
     named = tuple(dict.fromkeys(n for step in steps for n in (step.source, step.target) if n not in unnamed))
     ways: dict[Node, list[tuple[int, Step]]] = defaultdict(list)
     for number, step in enumerate(steps):

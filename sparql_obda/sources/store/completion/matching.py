@@ -35,11 +35,11 @@ class CombinedMatch:
 
     jucq: JUCQ
     unnamed: frozenset[Variable]
-    """The variables that may match witnesses."""
+    """These variables may match witnesses."""
     filters: tuple[Filter, ...]
-    """One with walks belongs to the one CQ that has its `unnamed` variables."""
+    """A filter with walks belongs to the one CQ that has its `unnamed` variables."""
     rewritten: Triples
-    """Those that the completion cannot serve, and that are rewritten against the stored facts instead."""
+    """The completion cannot answer these triples, so they are rewritten against the stored facts instead."""
 
     @property
     def spurious_matches(self) -> float:
@@ -96,7 +96,7 @@ def _written(triple: TriplePattern) -> Atom:
 
 
 def _unserved(written: Mapping[TriplePattern, Atom], hidden: Set[Variable]) -> Triples:
-    """The triples that name no class or property of the data, and all that an unnamed individual may tie to them."""
+    """Return the triples that name no class or property of the data, and those joined to them by hidden variables."""
     triples, atoms = list(written), list(written.values())
     parts = [part for part in connected_parts(atoms, hidden) if any(isinstance(atoms[n], TripleAtom) for n in part)]
     return tuple(triples[n] for n in sorted(n for part in parts for n in part))
@@ -105,7 +105,7 @@ def _unserved(written: Mapping[TriplePattern, Atom], hidden: Set[Variable]) -> T
 def _possible(
     atoms: Sequence[Written], hidden: Set[Variable], completion: Completion
 ) -> tuple[dict[Node, set[int]], dict[Atom, tuple[Link, ...]]]:
-    """By arc consistency: the witnesses that each node can match, or NAMED, and the links that each atom can."""
+    """Compute by arc consistency the witnesses, or NAMED, that each node can match, and the links of each atom."""
     domains: dict[Node, set[int]] = {}
     links: dict[Atom, tuple[Link, ...]] = {}
     watchers: dict[Node, list[Atom]] = defaultdict(list)
@@ -144,7 +144,7 @@ def _completed(atom: Written, unnamed: frozenset[Variable], completion: Completi
 
 
 def _with_parents(atom: Atom, step: Step | None, filter_: Filter) -> Atom:
-    """The atoms of a fork share one more variable, so that the join never pairs the many parents of a witness."""
+    """Give the atoms of a fork one more shared variable, so that the join never pairs the parents of a witness."""
     if step is None or not isinstance(atom, CompletedRole):
         return atom
     first, second = (

@@ -16,21 +16,21 @@ from sparql_obda.reasoning.optimiser.statistics import AtomStats
 from sparql_obda.reasoning.rewriting.cq import ClassAtom, RoleAtom
 
 NAMED = 0
-"""Stands for every named term."""
+"""This number stands for every named term."""
 
 
 class Direction(IntEnum):
     """How an edge runs in the tree of unnamed individuals that the witnesses stand for. Stores hold these numbers."""
 
     LEVEL = 0
-    """Between named terms, or from an individual to itself."""
+    """The edge is between named terms, or from an individual to itself."""
     DOWN = 1
-    """From a parent to its child."""
+    """The edge runs from a parent to its child."""
     UP = 2
 
 
 class Link(NamedTuple):
-    """So many edges, or members of a class: then the second end is NAMED."""
+    """A count of the edges between two ends, or of a class's members, in which case the second end is NAMED."""
 
     ends: tuple[int, int]
     direction: Direction
@@ -43,7 +43,7 @@ class Predicate(NamedTuple):
 
 
 Completion = Mapping[Concept, Predicate]
-"""By class, or by property as a role. It lacks those to whose stored facts the ontology adds nothing."""
+"""The keys are classes, and properties as roles. Those to whose stored facts the ontology adds nothing are absent."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,13 +61,13 @@ class CompletedRole(RoleAtom):
     stats: AtomStats
     unnamed: frozenset[Variable]
     parents: tuple[Variable | None, Variable | None] = (None, None)
-    """For each node, a variable to bind to the other node where this one is a witness, and otherwise to NAMED."""
+    """For each node, this variable is bound to the other node if this one is a witness, and otherwise to NAMED."""
 
 
 CompletedAtom = CompletedClass | CompletedRole
 
 
 def predicate_of(atom: ClassAtom | RoleAtom) -> Concept:
-    """Of an atom that has just one."""
+    """Return the class or the role of an atom that has exactly one."""
     (concept,) = atom.concepts if isinstance(atom, ClassAtom) else atom.roles
     return concept

@@ -41,7 +41,7 @@ from sparql_obda.sql.expression import Column, Sql, equals, fill
 PREFIX = "completed_"
 MEMBERS, NAMES, FIGURES, LINKS = (PREFIX + name for name in ("members", "names", "figures", "links"))
 UNION_GRAPH = -1
-"""Holds the completion of what rules derive only from all graphs together."""
+"""This graph holds the completion of what rules derive only from all graphs together."""
 ZONE_SQL = f"CASE WHEN g = 0 THEN {Zone.DEFAULT} WHEN g > 0 THEN {Zone.NAMED} ELSE {Zone.DERIVED_UNION} END"
 
 
@@ -51,7 +51,7 @@ def edges_table(number: int) -> str:
 
 @dataclass(frozen=True, slots=True)
 class CompletionReport:
-    """A stale completion keeps its size until it is built again or dropped."""
+    """The state and size of the completion. A stale one keeps its size until it is rebuilt or dropped."""
 
     state: CompletionState
     memberships: int = 0
@@ -64,7 +64,7 @@ class _Figures(NamedTuple):
     subjects: int
     objects: int
     subject_types: int
-    """A bit for each `TermType` among the named terms."""
+    """This mask has a bit for each `TermType` among the named terms."""
     object_types: int
 
 

@@ -19,14 +19,14 @@ from sparql_obda.runtime.deadline import checkpoint
 @dataclass(frozen=True, slots=True)
 class Witnesses:
     generators: dict[int, Generator]
-    """By witness."""
+    """This maps each witness to its generator."""
     first: dict[Generator, int]
-    """The copy that is the child of named individuals."""
+    """This maps each generator to its copy that is the child of named individuals."""
     children: list[tuple[int, int]]
 
 
 def witnesses_from(starts: Iterable[Generator], tbox: TBox) -> Witnesses:
-    """`starts` are the generators that may apply to named individuals."""
+    """Create the witnesses that are reachable from `starts`, the generators that may apply to named individuals."""
     after = _successors(starts, tbox)
     rank = {
         generator: n for n, generator in enumerate(sorted(after, key=lambda g: (g.role, g.filler or "", g.literal)))
@@ -55,7 +55,7 @@ def witnesses_from(starts: Iterable[Generator], tbox: TBox) -> Witnesses:
 
 
 def _successors(starts: Iterable[Generator], tbox: TBox) -> dict[Generator, list[Generator]]:
-    """The paper's (rgen)."""
+    """Map each reachable generator to those that apply to its witness, by the paper's (rgen)."""
     after: dict[Generator, list[Generator]] = {}
     pending = list(starts)
     while pending:
@@ -67,7 +67,7 @@ def _successors(starts: Iterable[Generator], tbox: TBox) -> dict[Generator, list
 
 
 def _is_loop(earlier: Generator, later: Generator, tbox: TBox) -> bool:
-    """For two that follow each other. The edge to a child must not look like a reflexive property's loop either."""
+    """Whether two generators that follow each other form a loop, or an edge to a child looks like a reflexive one."""
     downwards = tbox.roles_over(later.role)
     if earlier == later and any(role.property in tbox.reflexive for role in downwards):
         return True

@@ -31,11 +31,11 @@ from sparql_obda.sources.store.writing.changes import Change
 from sparql_obda.sql.expression import fill
 
 _PLAIN_ROUNDS = 3
-"""Most ontologies are done after so many rounds. Rules that go on are following a chain, and are run recursively."""
+"""Most ontologies reach their fixpoint in this many rounds. Rules that go on follow a chain, and run recursively."""
 
 
 class _Program:
-    """Which rules a change of facts concerns."""
+    """The rules, indexed by the classes and properties that they read."""
 
     def __init__(self, knowledge: Knowledge) -> None:
         self.rules = knowledge.ontology.rules
@@ -51,11 +51,11 @@ class _Program:
         return [rule for names, rules in self._readers.items() if not wanted.isdisjoint(names) for rule in rules]
 
     def depends_on(self, changed: Set[str]) -> bool:
-        """What the axioms entail anyway need not be stored, so a head's own facts count too."""
+        """Whether derived facts depend on these predicates. Heads count too, as entailed facts are not stored."""
         return bool(changed) and bool(self.readers(changed) or not self._heads.isdisjoint({*changed, INDIVIDUAL}))
 
     def downstream(self, rules: Iterable[Rule]) -> Iterator[Rule]:
-        """These rules, and then those that read what they derive, nearest first. Transitive ones are left out."""
+        """Yield these rules, then those that read what they derive, breadth first. Transitive readers are left out."""
         seen, layer = set(self.transitive), list(rules)
         while layer:
             yield from layer
@@ -64,7 +64,7 @@ class _Program:
 
 
 def apply_rules(change: Change) -> None:
-    """New facts only add to what was derived. After a deletion or a change of the ontology, all is derived anew."""
+    """Update the derived facts: incrementally after insertions, from scratch after deletions or ontology changes."""
     pending, catalog = change.pending, change.catalog
     if not pending.ontology and not (catalog.meta.rules and (pending.grown or pending.shrunk or pending.graphs)):
         return
@@ -93,7 +93,7 @@ def _targets(change: Change) -> Iterator[RuleTarget]:
 
 
 def _to_fixpoint(change: Change, program: _Program, due: Sequence[Rule], target: RuleTarget) -> None:
-    """`waiting` has the rules to run, each with how many rounds have led up to it."""
+    """Run rules until nothing new is derived. `waiting` maps each rule to run to the rounds that led up to it."""
     waiting = dict.fromkeys(due, 0)
     while waiting:
         checkpoint()

@@ -33,14 +33,14 @@ from sparql_obda.sql.expression import Sql, fill
 GRAPH = Variable("_:graph")
 RULES_PER_STATEMENT = 100
 _FEWEST_OF_A_SHAPE = 8
-"""Fewer rules are each planned as a query is, which makes the better SQL."""
+"""With fewer rules of one shape than this, each is planned as a query is, which gives better SQL."""
 
 
 @dataclass(frozen=True, slots=True)
 class RuleTarget:
     scope: GraphScope
     graph: int | None
-    """Where derived facts go; None for beside each graph that is read."""
+    """Derived facts go to this graph or, if it is None, to the derived counterpart of each graph that is read."""
 
     def column(self, rows: Relation) -> tuple[str, Sql]:
         name = rows.bindings.get(GRAPH)
@@ -56,7 +56,7 @@ class Round:
 
 
 def next_round(source: Snapshot, rules: Sequence[Rule]) -> tuple[Round, list[Rule]]:
-    """As many of the rules as a statement has room for, and the rest. Those that lack the facts to match are done."""
+    """Split the rules into one statement's worth and the rest, dropping those that have no facts to match."""
     present = {INDIVIDUAL, *source.catalog.classes, *source.catalog.properties}
     has_facts = cache(lambda names: not present.isdisjoint(names))
     groups: dict[RuleShape, dict[Rule, tuple[Term, ...]]] = defaultdict(dict)
@@ -82,7 +82,7 @@ def next_round(source: Snapshot, rules: Sequence[Rule]) -> tuple[Round, list[Rul
 
 
 def new_facts(source: Snapshot, round_: Round, target: RuleTarget) -> Sql | None:
-    """What the rules give, and the ontology does not entail already. None if that is surely nothing."""
+    """Build a SELECT of what the rules derive that is not yet entailed, or return None if that is provably nothing."""
     context = own_context(source, target.scope)
     found = [(shape.head, new_matches(source, shape, rows, context)) for shape, rows in round_.shaped.items()]
     for rule in round_.single:
@@ -100,7 +100,7 @@ def is_transitive(rule: Rule) -> bool:
 
 
 def transitive_closure(source: Snapshot, rule: Rule, target: RuleTarget) -> Sql | None:
-    """All that the rule gives from its own results too."""
+    """Build a SELECT of all the new facts that a transitivity rule derives, including from its own results."""
     context = own_context(source, target.scope)
     builder, knowledge = context.builder, source.knowledge
     (start, property_, middle), (_, _, end) = rule.body
@@ -123,7 +123,7 @@ def transitive_closure(source: Snapshot, rule: Rule, target: RuleTarget) -> Sql 
 
 
 def matches(body: Sequence[Fact], kept: Collection[Node], context: Context, datatypes: Sequence[str] = ()) -> Relation:
-    """The certain answers over the variables among `kept`."""
+    """Lower a rule's body to its certain answers over the variables among `kept`."""
     pattern: Pattern = Bgp(tuple(TriplePattern(*fact) for fact in body))
     for datatype in datatypes:
         value = body[-1][2]

@@ -32,15 +32,15 @@ _FEEDS = dict.fromkeys(("p", "class_id", "flipped", "entry"), "BIGINT")
 class _Entry(NamedTuple):
     rest: tuple[Fact, ...]
     key: Variable
-    """Where the atom joins the rest."""
+    """The atom joins the rest of the body on this variable."""
     carried: Variable | None
-    """The other end of an edge, which passes straight to the head."""
+    """This is the other end of an edge, which passes straight to the head."""
     fed_by: frozenset[Concept]
-    """An inverse role enters by its object."""
+    """New facts of these concepts match the atom. An inverse role enters by its object."""
 
 
 def consequences(source: Snapshot, round_: Round, rules: Sequence[Rule], target: RuleTarget) -> Sql | None:
-    """A SELECT of what the round gives, and of what follows from that along the entries of the rules."""
+    """Build a SELECT of what the round derives, and of what follows from that through the rules' entries."""
     session, first = source.session, new_facts(source, round_, target)
     if first is None or not session.scratch("rule_starts", first):
         return None

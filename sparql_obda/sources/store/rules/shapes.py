@@ -35,7 +35,7 @@ class RuleShape(NamedTuple):
 
 
 def shape_of(rule: Rule) -> tuple[RuleShape, tuple[Term, ...]]:
-    """With the rule's values for the parameters."""
+    """Return a rule's shape, and the rule's values for that shape's parameters."""
     values: dict[Variable, Term] = {}
 
     def opened(node: Node) -> Node:
@@ -50,7 +50,7 @@ def shape_of(rule: Rule) -> tuple[RuleShape, tuple[Term, ...]]:
 
 
 def new_matches(source: Snapshot, shape: RuleShape, rows: Sequence[tuple[Term, ...]], context: Context) -> Relation:
-    """The values of the variables and parameters for which the body holds and the head does not."""
+    """Find the values of the variables and parameters for which the body holds and the head does not."""
     builder, tbox = context.builder, source.knowledge.tbox
     columns = {parameter: {row[n] for row in rows} for n, parameter in enumerate(shape.parameters)}
 

@@ -29,7 +29,7 @@ from sparql_obda.sql.inline import union_all
 
 MAX_KINDS = 8192
 MAX_SUMMARY_ROWS = 250_000
-"""For features and for edges. Only a single kind may exceed it, with a few rows for each class and property."""
+"""This limits the rows of features and of edges. Only a single kind may exceed it, with a few rows per predicate."""
 
 _MIXED_KINDS = 16
 _FIRST_PURE_KIND = FIRST_KIND + _MIXED_KINDS
@@ -86,7 +86,7 @@ def sort_into_kinds(session: Session, layout: Layout, tables: Sequence[Table]) -
 
 
 def count_change(session: Session, layout: Layout, touched: Sequence[tuple[Table, Sql]], sign: int) -> SummaryChange:
-    """Count the facts of the table `changed` in or out. The stored tables must not hold them while this runs.
+    """Add or subtract the facts of the table `changed` in the summary. The stored tables must not hold them now.
 
     `touched` has each table that they belong in, with the condition on `c.p` that picks its facts.
     """
@@ -138,14 +138,14 @@ def features_of_node(session: Session, tables: Sequence[Table], node: int) -> fr
 
 
 def _near(layout: Layout, table: Sql, column: str, values: Sql) -> Sql:
-    """The rows that an anti-join needs. DuckDB skips row groups for a semijoin, but reads all for an anti-join."""
+    """Restrict a table ahead of an anti-join, as DuckDB skips row groups for a semi-join but not for an anti-join."""
     return (
         table if layout.dialect.indexes else fill("(SELECT * FROM {} WHERE {} IN (SELECT {}))", table, column, values)
     )
 
 
 def _feature_sources(table: Table, alias: str, p: Sql) -> list[tuple[str, Sql, Sql]]:
-    """For each way in which a fact gives a feature: the node's column, the feature, and the condition."""
+    """List each way in which a fact gives a feature, as the node's column, the feature and the condition."""
     if table.property == TYPE_ID:
         return [("s", f"{alias}.o * {FEATURE_TAGS} + {CLASS}", "TRUE")]
     return [
@@ -196,7 +196,7 @@ def _feature_counts(features: Sql, nodes: Sql, sign: int) -> Sql:
 
 
 def _edge_counts(edges: Sql, nodes: Sql, sign: int) -> Sql:
-    """A literal's kind is its type."""
+    """Build a SELECT that counts edges by property and by the kinds of their ends. A literal's kind is its type."""
     joined = fill("FROM {} AS e JOIN {} AS a ON a.id = e.s", edges, nodes)
     return fill(
         "SELECT p, a.kind AS s_kind, b.kind AS o_kind, {0} * count(*) AS n {1} "

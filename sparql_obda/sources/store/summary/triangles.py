@@ -1,4 +1,4 @@
-"""Finding the data's triangles for the summary: see `planner/triangles.py` for what its rows promise.
+"""Finding the data's triangles for the summary: see `reasoning/optimiser/triangles.py` for what its rows promise.
 
 The nodes are ranked by their number of edges, and a triangle is found from its lowest node. Few edges lead upwards from
 any node, even from a hub, so there are few pairs of them to try (Chiba and Nishizeki).
@@ -21,12 +21,12 @@ from sparql_obda.sql.inline import union_all
 MAX_CORNERS = 50_000
 """With more rows than this, all edges are left unchecked."""
 MOST_RISING = 32
-"""The edges of a node with more of them upwards are left unchecked. So the work is linear in the edges."""
+"""The edges of a node with more upward edges than this are left unchecked, so the work is linear in the edges."""
 _HIGHEST_RANK = 2**20
 
 
 def find_triangles(session: Session, layout: Layout, edges: Sql) -> None:
-    """`edges` is a SELECT of all s, p and o but for rdf:type. The nodes and the summary's edges must be up to date."""
+    """Rebuild kind_triangles from `edges`, all s, p and o except rdf:type. Nodes and kind_edges must be up to date."""
     links = fill("SELECT s, p, o FROM ({}) AS e WHERE o < {}", edges, FIRST_LITERAL)
     checked, unchecked = "rising", "SELECT * FROM rising WHERE a = b"
     count = session.scratch("rising", _rising(links))
@@ -46,7 +46,7 @@ def find_triangles(session: Session, layout: Layout, edges: Sql) -> None:
 
 
 def leave_unchecked(session: Session, layout: Layout, edges: Rows) -> Rows:
-    """Note that these rows of kind_edges may close triangles. Gives the rows that were appended."""
+    """Record that these rows of kind_edges may close triangles, and return the rows that were appended."""
     counts: Counter[tuple[int, ...]] = Counter()
     for p, *ends, n in edges:
         if ends[1] >= FIRST_KIND:
@@ -60,7 +60,7 @@ def leave_unchecked(session: Session, layout: Layout, edges: Rows) -> Rows:
 
 
 def _rising(links: Sql) -> Sql:
-    """Each edge from its lower end `a` to its higher end `b`, both as ranks. A node's id is its rank's remainder."""
+    """Orient each edge from its lower rank `a` to its higher rank `b`. A node's id is its rank's remainder."""
     ends = union_all([fill("SELECT {} AS id FROM ({}) AS l", end, links) for end in "so"])
     return fill(
         f"WITH ranks AS (SELECT id, least(count(*), {_HIGHEST_RANK}) * {FIRST_LITERAL} + id AS place "
