@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo quick test lint benchmark benchmark-spark
+.PHONY: demo quick test lint benchmark benchmark-bsbm benchmark-spark
 
 demo: .venv/.installed
 	$(BIN)/sparql-obda demo
@@ -21,6 +21,11 @@ lint: .venv/.installed-dev
 benchmark: .venv/.installed-dev
 	$(BIN)/python -m pip install --quiet --editable '.[benchmarks]'
 	$(BIN)/python -m benchmarks.peers build/benchmark
+
+benchmark-bsbm: TRIPLES ?= 2000000
+benchmark-bsbm: .venv/.installed-dev
+	$(BIN)/python -m pip install --quiet --editable '.[benchmarks]'
+	$(BIN)/python -m benchmarks.bsbm build/bsbm-$(TRIPLES) --triples $(TRIPLES)
 
 # The whole of Spark goes beside the environment, where it would overwrite the client's files.
 benchmark-spark: .venv/.installed-dev

@@ -32,6 +32,10 @@ def _template(name):
     return (folder / f"query{number}.txt").read_text(), kinds
 
 
+def _filled(template, constants):
+    return _PARAMETER.sub(lambda found: constants[found[1]], template)
+
+
 class Queries:
     """A seeded stream of queries. A text comes again only when its template has nearly run out of constants."""
 
@@ -42,13 +46,13 @@ class Queries:
         return [self.fresh(name) for name in names(mix)]
 
     def fresh(self, name):
-        text, kinds = _template(name)
+        template, kinds = _template(name)
         for _ in range(_REDRAWS):
-            constants = self._constants(kinds)
-            if (key := (name, *constants.values())) not in self._seen:
+            text = _filled(template, self._constants(kinds))
+            if text not in self._seen:
                 break
-        self._seen.add(key)
-        return Query(name, _PARAMETER.sub(lambda found: constants[found[1]], text))
+        self._seen.add(text)
+        return Query(name, text)
 
     def _constants(self, kinds):
         """The features belong to the product type, and the months follow one another."""

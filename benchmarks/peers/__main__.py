@@ -7,6 +7,7 @@ It writes peers.md and peers.png into FOLDER, and exits with status 1 on a wrong
 import argparse
 import sys
 import tempfile
+from contextlib import nullcontext
 from pathlib import Path
 
 import psycopg
@@ -24,10 +25,19 @@ class Comparison:
         self.folder = folder
         self.data, self.saturated, self.store = (folder / name for name in ("data.nt", "saturated.nt", "store.duckdb"))
         self.runs, self.unseen, self.loads, self.versions, self.differences = {}, {}, {}, [], []
-        workload.write_data(self.data, universities)
-        self.loads[OURS] = timed_load(self.store, [workload.ontology(), self.data])
-        self.variants = workload.with_other_constants(self.store, VARIANTS)
-        with systems.ours(self.store, folder) as server:
+        self.once("data", lambda: workload.write_data(self.data, universities))
+        self.loads[OURS] = self.once("load", self.load)
+        self.variants = self.once("variants", lambda: workload.with_other_constants(self.store, VARIANTS))
+
+    def once(self, name, work):
+        return systems.once(self.folder / f"{name}.json", work)
+
+    def load(self):
+        systems.remove_store(self.store)
+        return timed_load(self.store, [workload.ontology(), self.data])
+
+    def on_duckdb(self):
+        with systems.ours(self.store, self.folder) as server:
             self.certain = self.measure(OURS, server)
             self.named = self.answers(*self.ask(Client(server), warm=False, reasoning="named"))
 
@@ -40,14 +50,19 @@ class Comparison:
                 with systems.ours(target, self.folder, strategy=strategy) as server:
                     self.compare(system, self.measure(system, server), self.certain)
 
-    def beside(self, system):
+    def prepare(self, system):
         peer = {VIRTUOSO: systems.Virtuoso, OXIGRAPH: systems.Oxigraph}[system](self.folder)
-        self.versions.append(f"{system} {peer.version}")
+        name = f"{system.lower()}-{peer.version}"
         if system == OXIGRAPH:
-            self.loads[system] = peer.load(self.data)
-        if not self.saturated.exists():
-            systems.saturate(self.store, self.saturated)
-        with peer.serving(self.saturated) as server:
+            self.loads[system] = self.once(f"{name}-load", lambda: peer.load(self.data))
+        self.once("saturated", lambda: systems.saturate(self.store, self.saturated))
+        self.once(name, lambda: peer.prepare(self.saturated))
+        return peer
+
+    def beside(self, system):
+        peer = self.prepare(system)
+        self.versions.append(f"{system} {peer.version}")
+        with peer.server() as server:
             self.compare(system, self.measure(system, server), self.named)
 
     def measure(self, system, server):
@@ -81,15 +96,28 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("--universities", type=int, default=75)
     parser.add_argument("--without", choices=SYSTEMS[1:], action="append", default=[])
+    parser.add_argument(
+        "--keep",
+        action="store_true",
+        help="keep the data and all stores but PostgreSQL's in FOLDER, and reuse them and their load times",
+    )
+    parser.add_argument("--load-only", action="store_true", help="like --keep, and measure nothing")
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=arguments.folder) as scratch:
+    peers = [peer for peer in (VIRTUOSO, OXIGRAPH) if peer not in arguments.without]
+    kept = (arguments.keep or arguments.load_only) and arguments.folder / f"stores-{arguments.universities}"
+    with nullcontext(kept) if kept else tempfile.TemporaryDirectory(dir=arguments.folder) as scratch:
+        Path(scratch).mkdir(exist_ok=True)
         done = Comparison(Path(scratch).resolve(), arguments.universities)
+        if arguments.load_only:
+            for peer in peers:
+                done.prepare(peer)
+            return 0
+        done.on_duckdb()
         if POSTGRESQL not in arguments.without:
             done.on_postgresql(baseline=UCQ not in arguments.without)
-        for peer in (VIRTUOSO, OXIGRAPH):
-            if peer not in arguments.without:
-                done.beside(peer)
+        for peer in peers:
+            done.beside(peer)
     setting = f"{arguments.universities} universities; {machine()}\n{', '.join(done.versions)}"
     targets = list(report.targets(done.runs, done.loads))
     unnamed = [name for name, run in done.runs[OURS].items() if run.digest != done.named[name].digest]

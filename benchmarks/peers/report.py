@@ -35,11 +35,11 @@ def targets(runs, loads):
     """Each is its name, the ratio that was measured, and the most that it may be."""
     means = {system: statistics.geometric_mean(_times(run)) for system, run in runs.items()}
     if VIRTUOSO in runs:
-        yield "geometric mean against Virtuoso", means[OURS] / means[VIRTUOSO], 0.5
+        yield "geometric mean against Virtuoso", means[OURS] / means[VIRTUOSO], 0.2
         yield "sum against Virtuoso", sum(_times(runs[OURS])) / sum(_times(runs[VIRTUOSO])), 0.1
         for name, run in runs[VIRTUOSO].items():
             if run.warm_ms < SELECTIVE_MS:
-                yield f"{name} against Virtuoso", runs[OURS][name].warm_ms / run.warm_ms, 3
+                yield f"{name} against Virtuoso", runs[OURS][name].warm_ms / run.warm_ms, 1
     if UCQ in runs:
         yield "geometric mean on PostgreSQL against the plain UCQ", means[POSTGRESQL] / means[UCQ], 0.05
     if OXIGRAPH in runs:

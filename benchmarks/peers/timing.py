@@ -3,6 +3,7 @@
 import hashlib
 import http.client
 import json
+import socket
 import statistics
 import time
 from typing import NamedTuple
@@ -23,6 +24,12 @@ class Run(NamedTuple):
     warm_ms: float
     rows: int | None
     digest: str | None
+
+
+def acknowledge(connection):
+    """Virtuoso holds back the end of an answer until its start is acknowledged, which Linux delays by 40 ms."""
+    if connection and hasattr(socket, "TCP_QUICKACK"):
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
 
 class Client:
@@ -55,6 +62,7 @@ class Client:
         try:
             self._connection.request("POST", self._server.path, form, _HEADERS)
             response = self._connection.getresponse()
+            acknowledge(self._connection.sock)
             while time.perf_counter() - start < CUT_OFF and (piece := response.read(2**20)):
                 pieces.append(piece)
             seconds = time.perf_counter() - start
