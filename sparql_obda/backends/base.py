@@ -5,13 +5,16 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import pyarrow as pa
 
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, TableName, commas, fill, separated
 from sparql_obda.sql.inline import inline_table
+
+IndexUse = Literal["ordered", "equality", "clustered"]
+"""An index serves ranges and prefixes, or only `=` on long texts, or a column by which the table is sorted."""
 
 
 class ColumnType(NamedTuple):
@@ -79,6 +82,12 @@ class Session(ABC):
             )
             statements.append(fill("CREATE TABLE {} ({})", table, listed))
         self.execute(separated("; ", statements))
+
+    def index(self, table: Sql, columns: str, use: IndexUse = "ordered") -> None:  # noqa: B027
+        """Index some columns, if the dialect has `indexes`."""
+
+    def analyze(self, *tables: Sql) -> None:  # noqa: B027
+        """Update the optimiser's statistics, if the database does not keep them current by itself."""
 
     def limit_join_memory(self) -> None:  # noqa: B027
         """Keep the database from reserving memory by row estimates that may be far too high."""

@@ -66,6 +66,7 @@ class Materialise(Node):
 
     input: Node
     name: str
+    """It is unique in a plan: a pass that changes one reader's copy has to rename it."""
     staged: bool = False
     """Whether an earlier statement writes it to a scratch table."""
 

@@ -120,9 +120,8 @@ class _Printer:
                 self._select("SELECT *, " if node.extends else "SELECT ", node.columns, node.input, named)
             case nodes.Union():
                 self._union(node.inputs)
-            case nodes.Distinct(nodes.Project(rows, columns)):
-                self._select("SELECT DISTINCT " if columns else "SELECT ", columns, rows, named)
-                out.append("" if columns else " LIMIT 1")
+            case nodes.Distinct(nodes.Project(rows, columns, extends)):
+                self._select("SELECT DISTINCT " + "*, " * extends, columns, rows, named)
             case nodes.Aggregate(rows, keys, aggregates, having):
                 self._select("SELECT ", keys + aggregates, rows, named)
                 self._listed("\nGROUP BY ", ", ", [str(n + 1) for n in range(len(keys))])
@@ -166,9 +165,10 @@ class _Printer:
         if wide:
             branches = [nodes.Union(tuple(branches[n : n + UNION_WIDTH])) for n in range(0, len(branches), UNION_WIDTH)]
         for n, branch in enumerate(branches):
-            self._out.append("\nUNION ALL " * (n > 0) + "(" * wide)
+            enclosed = wide or isinstance(branch, nodes.Slice | nodes.Barrier)
+            self._out.append("\nUNION ALL " * (n > 0) + "(" * enclosed)
             self._query(branch, named=n == 0)
-            self._out.append(")" * wide)
+            self._out.append(")" * enclosed)
 
     def _table(self, node: nodes.Node) -> None:
         """Print a FROM item. A long chain of subqueries is printed inside out, to spare Python's stack."""

@@ -106,6 +106,8 @@ def is_deterministic(root: nodes.Node) -> bool:
 
 def may_vary(node: nodes.Node, traits: int) -> bool:
     """Whether the node itself may give other rows for the same input, counting expressions with these traits."""
-    if isinstance(node, nodes.Slice) or (isinstance(node, nodes.Aggregate) and node.order_dependent):
+    if isinstance(node, nodes.Slice):
+        return bool(getattr(node.input, "columns", True))
+    if isinstance(node, nodes.Aggregate) and node.order_dependent:
         return True
     return any(traits_of(sql) & traits for sql in expressions(node))

@@ -11,12 +11,12 @@ import psycopg
 import pyarrow as pa
 import pyarrow.csv
 
-from sparql_obda.backends.base import ColumnType, Session
+from sparql_obda.backends.base import ColumnType, IndexUse, Session
 from sparql_obda.errors import Error, LimitError, StoreError, UnavailableError
 from sparql_obda.runtime.deadline import current_deadline
 from sparql_obda.sql.dialect import identifier
 from sparql_obda.sql.dialects.postgresql import POSTGRESQL
-from sparql_obda.sql.expression import Argument, Expression, Sql, TableName, fill
+from sparql_obda.sql.expression import Argument, Expression, Sql, TableName, commas, fill
 
 _BATCH_BYTES = 4 * 2**20
 _COPY_ROWS = 100_000
@@ -99,7 +99,7 @@ class PostgresSession(Session):
             self.execute(f"DROP TABLE IF EXISTS pg_temp.{name}")
         self._scratch_tables.add(name)
         count = self.change(fill("CREATE TEMPORARY TABLE {} ON COMMIT DROP AS {}", name, select))
-        self.execute(f"ANALYZE {name}")
+        self.analyze(name)
         return count
 
     def tables(self) -> set[str]:
@@ -122,6 +122,17 @@ class PostgresSession(Session):
             self.execute(f"CREATE SCHEMA {identifier(self._schema)}")
         self._has_schema = True
         super().create(tables)
+
+    def index(self, table: Sql, columns: str, use: IndexUse = "ordered") -> None:
+        method = {
+            "ordered": "({})",
+            "equality": "USING hash ({})",
+            "clustered": "USING brin ({}) WITH (pages_per_range = 16)",
+        }
+        self.execute(fill("CREATE INDEX ON {} {}", table, method[use].format(columns)))
+
+    def analyze(self, *tables: Sql) -> None:
+        self.execute(fill("ANALYZE {}", commas(tables)))
 
     def limit_join_memory(self) -> None:
         self.execute("SET LOCAL work_mem = '32MB'")

@@ -117,7 +117,8 @@ def distinct(relation: Relation, builder: PlanBuilder) -> Relation:
     if relation.order:
         return _first_of_each(relation, builder)
     outputs = Outputs(keyed(relation, builder))
-    return outputs.read(nodes.Distinct(relation.select(outputs.columns)), builder.fresh(), True)
+    rows = relation.select(outputs.columns)
+    return outputs.read(nodes.Distinct(rows) if rows.columns else nodes.Slice(rows, 1), builder.fresh(), True)
 
 
 def _first_of_each(relation: Relation, builder: PlanBuilder) -> Relation:

@@ -30,7 +30,7 @@ def calibrate(store: Store) -> Constants:
         pass
     with store.changing() as change:
         session, table = change.session, change.layout["costs"]
-        _make_tables(session, change.layout.dialect.indexes)
+        _make_tables(session)
         defaults = asdict(session.dialect.costs)
         fitted = {
             name: min(max(value, defaults[name] / _MOST_OFF_DEFAULT), defaults[name] * _MOST_OFF_DEFAULT)
@@ -42,7 +42,7 @@ def calibrate(store: Store) -> Constants:
     return Constants(**fitted)
 
 
-def _make_tables(session: Session, indexed: bool) -> None:
+def _make_tables(session: Session) -> None:
     """Create scratch tables whose ids are laid out as in a store: sorted by subject, and with gaps."""
     ids = np.arange(_ROWS) * 7
     scattered = np.random.default_rng(0).permutation(ids)
@@ -54,8 +54,9 @@ def _make_tables(session: Session, indexed: bool) -> None:
         session.empty_scratch(name, dict.fromkeys(rows.column_names, "BIGINT"))
         session.append(name, rows)
     session.scratch("words", "SELECT s, 'http://example.org/a/name/of/the/usual/length/' || s AS lex FROM facts")
-    if indexed:
-        session.execute("CREATE INDEX ON facts (s, o); CREATE INDEX ON words (s); ANALYZE facts, few")
+    session.index("facts", "s, o")
+    session.index("words", "s")
+    session.analyze("facts", "few")
 
 
 def _measured(session: Session) -> Constants:

@@ -26,6 +26,7 @@ class PostgreSQL(Dialect):
     spellings = STANDARD_SPELLINGS | {
         "try_cast": "CAST({0} AS {1})",
         "by_code_point": '({0} COLLATE "C")',
+        "indexed_text": 'TEXT COLLATE "C"',
         "quotient": "({0} / {1})",
         "search": '({0} COLLATE "C" ~ {1})',
         "substitute": "regexp_replace({0} COLLATE \"C\", {1}, {2}, 'g')",

@@ -65,12 +65,12 @@ def _build(change: Change) -> None:
     # PostgreSQL has statistics for whole tables only. DuckDB needs no more than the order of the rows.
     large = [p for p, n in sizes if change.layout.dialect.indexes and n >= changes.LARGE_PROPERTY][: changes.MAX_TABLES]
     if large:
-        session.execute("CREATE INDEX ON all_edges USING brin (p) WITH (pages_per_range = 16)")
+        session.index("all_edges", "p", "clustered")
     places = {p: place for place, p in enumerate(large, 1)}
-    _fill(change, MEMBERS, "SELECT p, s, g FROM all_members ORDER BY p, s", "(p, s, g)")
+    _fill(change, MEMBERS, "SELECT p, s, g FROM all_members ORDER BY p, s", "p, s, g")
     for place, keys in enumerate([[p for p, _ in sizes if p not in places], *([p] for p in large)]):
         select = fill("SELECT p, s, o, g FROM all_edges WHERE {} ORDER BY p, s, o", one_of("p", keys, session.dialect))
-        _fill(change, edges_table(place), select, "(p, s, o, g)", "(p, o, s, g)")
+        _fill(change, edges_table(place), select, "p, s, o, g", "p, o, s, g")
 
     names = [
         (key, concept.property, places.get(key, 0)) if isinstance(concept, Role) else (key, concept, None)
@@ -154,7 +154,6 @@ def _fill(change: Change, name: str, select: Sql, *indexes: str) -> None:
         session.execute(fill("INSERT INTO {} {}", table, select))
     else:
         session.execute(fill("CREATE TABLE {} AS {}", table, select))
-        for columns in indexes if change.layout.dialect.indexes else ():
-            session.execute(fill("CREATE INDEX ON {} {}", table, columns))
-    if change.layout.dialect.indexes:
-        session.execute(fill("ANALYZE {}", table))
+        for columns in indexes:
+            session.index(table, columns)
+    session.analyze(table)

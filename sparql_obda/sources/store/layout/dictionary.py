@@ -58,8 +58,7 @@ def encode(session: Session, layout: Layout, batches: Iterable[QuadBatch], next_
             types.update(map(TermType, np.flatnonzero(np.bincount(batch.terms["type"].to_numpy())).tolist()))
         if staging is not None:
             staging.result()
-    if layout.dialect.indexes:
-        session.execute("ANALYZE staged_terms, staged_quads")
+    session.analyze("staged_terms", "staged_quads")
     select = _settle_ids(session, layout, frozenset(types), few_known=first < next_id - first)
     if quads >= _MANY and layout.dialect.term_hashes:
         # From a table DuckDB knows the range of each column, and sorts by keys of half the size.
@@ -145,8 +144,7 @@ def _settle_ids(
     )
     _insert_terms(session, layout, "new_terms", types)
     session.drop("staged_terms", "new_terms")
-    if layout.dialect.indexes:
-        session.execute("ANALYZE renamed")
+    session.analyze("renamed")
 
     columns = ", ".join(f"coalesce(r{column}.new, q.{column}) AS {column}" for column in "spog")
     joins = " ".join(f"LEFT JOIN renamed AS r{column} ON r{column}.old = q.{column}" for column in "spog")

@@ -16,7 +16,7 @@ from sparql_obda.backends.base import ColumnType, Session
 from sparql_obda.plan.forms.forms import first_id
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.sql.dialect import Dialect, identifier
-from sparql_obda.sql.expression import Column, Sql, TableName, fill
+from sparql_obda.sql.expression import Column, Sql, TableName, call
 from sparql_obda.sql.types import DOUBLE, TEXT
 from sparql_obda.sql.values.values import dictionary_columns
 
@@ -78,7 +78,7 @@ class Layout:
 
     def create(self, session: Session) -> None:
         values = [ColumnType(name, type_) for name, type_, _ in dictionary_columns(self.dialect)]
-        text = fill('{} COLLATE "C"', TEXT) if self.dialect.indexes else TEXT
+        text = call("indexed_text") if self.dialect.indexes else TEXT
         tables = {
             "meta": _required(name=TEXT, value="BIGINT"),
             "prefixes": _required(prefix=TEXT, iri=TEXT),
@@ -102,23 +102,16 @@ class Layout:
 
     def create_indexes(self, session: Session) -> None:
         """Create the indexes. Doing so after the first load is several times faster than doing so before it."""
-        if self.dialect.indexes:
-            for table, columns in (
-                ("terms", "(id)"),
-                ("terms", "USING hash (lex)"),
-                ("edges", "(p, s, o, g)"),
-                ("edges", "(p, o, s, g)"),
-                ("nodes", "(id, kind)"),
-                ("nodes", "(kind, id)"),
-                ("graphs", "(g)"),
-            ):
-                session.execute(fill("CREATE INDEX ON {} {}", self[table], columns))
-            self.index_own(session, TYPE_ID)
+        session.index(self["terms"], "id")
+        session.index(self["terms"], "lex", "equality")
+        for table, *keys in ("edges", "p, s, o, g", "p, o, s, g"), ("nodes", "id, kind", "kind, id"), ("graphs", "g"):
+            for columns in keys:
+                session.index(self[table], columns)
+        self.index_own(session, TYPE_ID)
 
     def index_own(self, session: Session, property_: int) -> None:
-        if self.dialect.indexes:
-            for columns in ("(s, o, g)", "(o, s, g)"):
-                session.execute(fill("CREATE INDEX ON {} {}", self.own(property_).name, columns))
+        for columns in ("s, o, g", "o, s, g"):
+            session.index(self.own(property_).name, columns)
 
 
 def _numbers(*columns: str) -> list[ColumnType]:

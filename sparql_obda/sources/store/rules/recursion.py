@@ -69,8 +69,7 @@ def consequences(source: Snapshot, round_: Round, rules: Sequence[Rule], target:
     session.scratch(
         "rule_steps", fill("SELECT * FROM ({}) AS t WHERE node < {}", source.select(Union(tuple(steps))), FIRST_LITERAL)
     )
-    if source.catalog.layout.dialect.indexes:
-        session.execute("CREATE INDEX ON rule_steps (node, entry)")
+    session.index("rule_steps", "node, entry")
     key, carried = (f"CASE WHEN f.flipped = 1 THEN r.{a} ELSE r.{b} END" for a, b in ("os", "so"))
     return session.recursive(
         "SELECT s, p, o, g FROM rule_starts",

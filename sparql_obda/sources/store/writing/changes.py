@@ -19,7 +19,7 @@ from sparql_obda.sources.store.layout.meta import CompletionState, Meta, write_m
 from sparql_obda.sources.store.layout.tables import FIGURES, FORMAT, TYPE_ID, ZONE_SQL, Layout, Table, Zone
 from sparql_obda.sources.store.reading.snapshot import Snapshot
 from sparql_obda.sources.store.summary import kinds
-from sparql_obda.sql.expression import Sql, TableName, commas, fill
+from sparql_obda.sql.expression import Sql, TableName, fill
 from sparql_obda.sql.inline import inline_table, one_of, union_all
 from sparql_obda.sql.types import TEXT
 
@@ -160,8 +160,7 @@ class Change:
             layout.index_own(session, property_)
         if self._resort or self.new_store:
             names = [layout["terms"], layout["nodes"], *(table.name for table in tables)]
-            if layout.dialect.indexes:
-                session.execute(fill("ANALYZE {}", commas(names)))
+            session.analyze(*names)
             self.rewritten = names if self._meta.drift >= LARGE_PROPERTY else []
             self._meta = replace(self._meta, drift=0)
         if self._meta.changes >= _CHANGES_BETWEEN_SUMS:
@@ -195,8 +194,8 @@ class Change:
         self.pending.graphs |= self.session.insert(graphs, missing) > 0
 
     def _stage(self, name: str, select: Sql) -> None:
-        if self.session.scratch(name, select) > 10 * LARGE_PROPERTY and self.layout.dialect.indexes:
-            self.session.execute(f"CREATE INDEX ON {name} USING brin (p) WITH (pages_per_range = 16)")
+        if self.session.scratch(name, select) > 10 * LARGE_PROPERTY:
+            self.session.index(name, "p", "clustered")
 
     def _forget_stored(self) -> None:
         """Take the facts that are stored already out of `changed`."""
