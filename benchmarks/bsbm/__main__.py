@@ -41,7 +41,7 @@ def parse_arguments():
     add("--larger-triples", type=int, help="by default the size that they have, or else ten times as many")
     add("--rounds", type=int, default=20, help="of the explore mix; the other measures grow with it")
     add("--bi-rounds", type=int, default=3)
-    add("--cut-off", type=int, default=5, metavar="SECONDS")
+    add("--cut-off", type=int, default=3, metavar="SECONDS")
     add("--seed", type=int, default=0, help="of the queries' constants")
     add("--serve-options", type=shlex.split, default=[], help="for our servers, as in --serve-options='--workers 1'")
     arguments = parser.parse_args()

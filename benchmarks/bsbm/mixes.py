@@ -7,6 +7,7 @@ import itertools
 import secrets
 import statistics
 import time
+from collections import Counter
 from contextlib import ExitStack, closing
 
 from benchmarks.bsbm.client import Client, answers_within, encode
@@ -58,15 +59,15 @@ def in_turn(contenders, number):
 
 
 def ask_all(clients, rounds):
-    """A query that a system fails is not sent to it again: the cut-off would be waited for in every round."""
-    timings, failed = Timings(), set()
+    """Once a system has failed most instances of a query, its median is the cut-off, and the rest are not sent."""
+    timings, failed, rounds = Timings(), Counter(), list(rounds)
+    instances = Counter(query.name for queries in rounds for query in queries)
     for number, queries in enumerate(rounds):
         for system in in_turn(clients, number):
             for query in queries:
-                if (system, query.name) not in failed:
+                if failed[system, query.name] <= instances[query.name] / 2:
                     timings.replies[system][query] = reply = clients[system].ask(query.text)
-                    if reply.error and query.name[-1].isdigit():
-                        failed.add((system, query.name))
+                    failed[system, query.name] += bool(reply.error)
     return timings
 
 

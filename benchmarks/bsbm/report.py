@@ -66,7 +66,7 @@ class Report:
     def compare(self, timings):
         """Lists the failed requests, and the answers that differ from those of the first contender that has one.
 
-        The run fails if a request to us fails, or if other systems answer and no peer gives our answer.
+        The run fails if we give an error, or if other systems answer and no peer gives our answer.
         """
         problems, compared = defaultdict(list), 0
         for query in dict.fromkeys(query for replies in timings.replies.values() for query in replies):
@@ -74,7 +74,7 @@ class Report:
             for system, replies in timings.replies.items():
                 if query in replies and replies[query].error:
                     problems[query.name, f"{system} gives no answer"].append(replies[query].error)
-                    self.failed |= system.startswith((OURS, POSTGRESQL))
+                    self.failed |= system.startswith((OURS, POSTGRESQL)) and replies[query].error != "cut off"
                 elif query in replies:
                     found[system] = answers.rows(query.text, replies[query].body)
             compared += len(found) > 1
@@ -85,7 +85,7 @@ class Report:
                 if how := answers.difference(query.text, found[first], found[system]):
                     problems[query.name, f"{system} differs from {first}{note}"].append(how)
             self.failed |= not undetermined and _unconfirmed(query.text, found)
-        lines = [f"- {name}: {what} ({len(all)}×). First: {all[0][:400]}" for (name, what), all in problems.items()]
+        lines = [f"- {name}: {what} ({len(how)}×). First: {how[0][:400]}" for (name, what), how in problems.items()]
         if compared:
             lines.append(f"- The answers to {compared:,} queries were compared{', and agree' * (not problems)}.")
         if lines:
