@@ -95,7 +95,7 @@ def under_load(endpoint, options):
         readers = [pool.submit(load.repeat, lambda draw=draw: load.read(draw)) for draw in draws]
         writer = pool.submit(load.repeat, load.write)
         while time.monotonic() < load.end:
-            memory.append(server.memory_info().rss / 2**20)
+            memory.append(sum(process.memory_info().rss for process in (server, *server.children())) / 2**20)
             time.sleep(options.seconds / 200)
     reads = report("reads", [result for reader in readers for result in reader.result()], options.seconds)
     writes = report("writes", writer.result(), options.seconds)

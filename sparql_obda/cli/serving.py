@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import inspect
-import logging
 import signal
 import socket
-import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
@@ -22,6 +21,9 @@ from sparql_obda.server.settings import ServerSettings, option_name, variable_na
 
 if TYPE_CHECKING:
     from sparql_obda.engine.pipeline import Engine
+    from sparql_obda.engine.requests import Status
+    from sparql_obda.server.running import Server
+    from sparql_obda.server.workers.supervisor import Supervisor
 
 LOOPBACK = "127.0.0.1"
 DEMO_QUERY = (
@@ -40,6 +42,15 @@ ORDER BY ?name
 
 Host = Annotated[str, typer.Option(envvar=variable_name("host"), metavar="ADDRESS", help="The address to listen on.")]
 Port = Annotated[int, typer.Option(envvar=variable_name("port"), min=0, max=65535, help="0 takes any free port.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        envvar=variable_name("workers"),
+        metavar="N",
+        min=1,
+        help="Processes that answer requests. The default suits the machine and the target.",
+    ),
+]
 
 
 def _options() -> Iterator[inspect.Parameter]:
@@ -59,16 +70,25 @@ def _options() -> Iterator[inspect.Parameter]:
 
 
 @with_settings(*_options())
-def serve(target: Target, host: Host = LOOPBACK, port: Port = 7878, **settings: Any) -> None:
+def serve(target: Target, host: Host = LOOPBACK, port: Port = 7878, workers: Workers = None, **settings: Any) -> None:
     """Run the SPARQL endpoint."""
-    chosen = ServerSettings.of(**settings)
+    from sparql_obda.server.workers.sizing import Machine, worker_count, worker_settings
+
+    chosen, machine = ServerSettings.of(**settings), Machine.current()
+    count = worker_count(workers, target, chosen, machine)
     writable = chosen.update_token is not None
-    with _listener(host, port) as listener, opened(target, chosen.for_engine()) as engine:
-        status = engine.ready(writable)
-        size = "a mapped database" if status.triples is None else f"{status.triples:,} triples"
-        say(f"{size}, {'writable with the update token' if writable else 'read-only'}")
-        say(status.axioms)
-        _run(engine, chosen, listener, _addresses)
+    with _listener(host, port) as listener:
+        if count == 1:
+            with opened(target, chosen.for_engine()) as engine:
+                _describe(engine.ready(writable), writable, count)
+                _run(_server(engine, chosen, listener), _addresses)
+            return
+        from sparql_obda.server.workers.supervisor import Supervisor
+
+        each = worker_settings(count, target, chosen, machine)
+        with closing(Supervisor(count, target, each, listener)) as supervisor:
+            _describe(supervisor.start(), writable, count)
+            _run(supervisor, _addresses)
 
 
 def demo(port: Port = 7878) -> None:
@@ -93,7 +113,14 @@ def demo(port: Port = 7878) -> None:
     ):
         engine.load(sorted(example.glob("university*.ttl")), ReadOptions(), ReadLog())
         engine.ready()
-        _run(engine, settings, listener, greeting, WORKBENCH_QUERY)
+        _run(_server(engine, settings, listener, WORKBENCH_QUERY), greeting)
+
+
+def _describe(status: Status, writable: bool, workers: int) -> None:
+    size = "a mapped database" if status.triples is None else f"{status.triples:,} triples"
+    access = "writable with the update token" if writable else "read-only"
+    say(f"{size}, {access}" + (f", {workers} workers" if workers > 1 else ""))
+    say(status.axioms)
 
 
 def _addresses(url: str) -> str:
@@ -109,20 +136,15 @@ def _listener(host: str, port: int) -> socket.socket:
     return bind(host, port)
 
 
-def _run(
-    engine: Engine,
-    settings: ServerSettings,
-    listener: socket.socket,
-    greeting: Callable[[str], str],
-    example: str | None = None,
-) -> None:
+def _server(engine: Engine, settings: ServerSettings, listener: socket.socket, example: str | None = None) -> Server:
     from sparql_obda.server.app import app_for
-    from sparql_obda.server.monitoring import REQUEST_LOG
+    from sparql_obda.server.monitoring import command_log
     from sparql_obda.server.running import Server
 
-    logging.basicConfig(stream=sys.stderr, format="%(message)s")
-    REQUEST_LOG.setLevel(logging.INFO)
-    server = Server(app_for(engine, settings, example), settings, listener)
+    return Server(app_for(engine, settings, example, log=command_log()), settings, listener)
+
+
+def _run(server: Server | Supervisor, greeting: Callable[[str], str]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: server.stop())
     say(greeting(server.url))

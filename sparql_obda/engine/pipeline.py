@@ -71,6 +71,10 @@ class Engine(Writer):
 
         return self._parsed.fetch((request.text, request.base), parse)[0]
 
+    def kind(self, request: Request) -> Kind:
+        """Return the kind of answer that a query has, without running it."""
+        return kind_of(self.parse(request))
+
     def compile(self, request: Request, source: OpenSource) -> Compiled:
         # 1. Parse the text into the algebra, and run the algebra's passes.
         query = prepare_query(self.parse(request))

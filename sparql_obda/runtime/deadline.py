@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from contextvars import ContextVar
 
 from sparql_obda.errors import ArgumentError, CancelledError
 
 _POLL_SECONDS = 0.05
+# Starting the watchdog takes as long as a small query, so it stays for a while after its last watch.
+_IDLE_POLLS = 100
 
 
 class Deadline:
@@ -36,27 +39,13 @@ class Deadline:
         if reason := self.reason():
             raise CancelledError(reason)
 
-    @contextmanager
-    def current(self) -> Iterator[None]:
-        """Make this the deadline that `checkpoint` polls."""
-        token = _current.set(self)
-        try:
-            yield
-        finally:
-            _current.reset(token)
+    def current(self) -> AbstractContextManager[None]:
+        """Make this the deadline that `checkpoint` polls, inside the block."""
+        return _Current(self)
 
-    @contextmanager
-    def interrupting(self, interrupt: Callable[[], None]) -> Iterator[None]:
+    def interrupting(self, interrupt: Callable[[], None]) -> AbstractContextManager[None]:
         """Call `interrupt` repeatedly from another thread if the deadline expires inside the block."""
-        if self._end is None and self._abandoned is None:
-            yield
-            return
-        watch = _Watch(self, interrupt)
-        _watchdog.add(watch)
-        try:
-            yield
-        finally:
-            _watchdog.remove(watch)
+        return nullcontext() if self._end is None and self._abandoned is None else _Watch(self, interrupt)
 
 
 _current: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
@@ -82,28 +71,55 @@ def checkpoint() -> None:
         deadline.check()
 
 
+class _Current:
+    __slots__ = ("_deadline", "_token")
+
+    def __init__(self, deadline: Deadline) -> None:
+        self._deadline = deadline
+
+    def __enter__(self) -> None:
+        self._token = _current.set(self._deadline)
+
+    def __exit__(self, *_: object) -> None:
+        _current.reset(self._token)
+
+
 class _Watch:
+    __slots__ = ("deadline", "interrupt", "lock")
+
     def __init__(self, deadline: Deadline, interrupt: Callable[[], None]) -> None:
         self.deadline = deadline
         self.interrupt: Callable[[], None] | None = interrupt
         # Held while interrupting, so that a late interrupt cannot hit the connection's next user.
         self.lock = threading.Lock()
 
+    def __enter__(self) -> None:
+        _watchdog.add(self)
+
+    def __exit__(self, *_: object) -> None:
+        _watchdog.remove(self)
+
 
 class _Watchdog:
     """A single thread that watches all deadlines. A timer per request would cost more than a small query."""
 
     def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        """Start with no thread and no watches, as a forked process has to."""
         self._watches: set[_Watch] = set()
         self._lock = threading.Lock()
-        self._thread: threading.Thread | None = None
+        self._running = False
+        self._idle_polls = 0
 
     def add(self, watch: _Watch) -> None:
         with self._lock:
             self._watches.add(watch)
-            if self._thread is None or not self._thread.is_alive():
-                self._thread = threading.Thread(target=self._run, name="sparql-obda-watchdog", daemon=True)
-                self._thread.start()
+            self._idle_polls = 0
+            if not self._running:
+                threading.Thread(target=self._run, name="sparql-obda-watchdog", daemon=True).start()
+                self._running = True
 
     def remove(self, watch: _Watch) -> None:
         with watch.lock:
@@ -115,14 +131,22 @@ class _Watchdog:
         while True:
             time.sleep(_POLL_SECONDS)
             with self._lock:
-                if not self._watches:
-                    self._thread = None
+                self._idle_polls = 0 if self._watches else self._idle_polls + 1
+                if self._idle_polls > _IDLE_POLLS:
+                    self._running = False
                     return
-                watches = list(self._watches)
-            for watch in watches:
-                with watch.lock:
-                    if watch.interrupt is not None and watch.deadline.reason():
-                        watch.interrupt()
+            self._interrupt_expired()
+
+    def _interrupt_expired(self) -> None:
+        with self._lock:
+            watches = list(self._watches)
+        for watch in watches:
+            # An interrupt that fails is tried again, and must not end the watch over the others.
+            with watch.lock, suppress(Exception):
+                if watch.interrupt is not None and watch.deadline.reason():
+                    watch.interrupt()
 
 
 _watchdog = _Watchdog()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_watchdog.reset)

@@ -7,9 +7,8 @@ import hashlib
 import hmac
 from urllib.parse import urlsplit
 
-from werkzeug import Request
-
 from sparql_obda.errors import TooLargeError
+from sparql_obda.server.messages import HttpRequest
 from sparql_obda.server.refusals import Refusal
 from sparql_obda.server.settings import ServerSettings
 
@@ -22,11 +21,11 @@ _HOW = "send it as `Authorization: Bearer TOKEN`, or as the password of Basic au
 _OTHER_PARAMETERS_BYTES = 2**16
 
 
-def check_headers(request: Request, settings: ServerSettings) -> int:
+def check_headers(request: HttpRequest, settings: ServerSettings) -> int:
     """Reject a request on its headers alone where possible, and return the maximum size of its body."""
-    if request.method != "OPTIONS" and request.path != "/health" and not may_read(request, settings):
+    if not may_read(request, settings) and request.method != "OPTIONS" and request.path != "/health":
         raise Refusal(401, f"this endpoint needs a valid token: {_HOW}", _CHALLENGE)
-    uploads = _at_store(request) and request.method in ("PUT", "POST")
+    uploads = request.method in ("PUT", "POST") and _at_store(request)
     if uploads or (request.method == "POST" and request.mimetype == UPDATE):
         check_write(request, settings)
     if uploads:
@@ -41,7 +40,7 @@ def check_headers(request: Request, settings: ServerSettings) -> int:
     return most
 
 
-def too_large(request: Request, settings: ServerSettings) -> TooLargeError:
+def too_large(request: HttpRequest, settings: ServerSettings) -> TooLargeError:
     if _at_store(request):
         return TooLargeError(
             f"the upload is past the limit of {settings.max_upload_bytes:,} bytes (--max-upload-bytes)"
@@ -49,13 +48,13 @@ def too_large(request: Request, settings: ServerSettings) -> TooLargeError:
     return TooLargeError(f"the query is past the size limit of {settings.max_query_bytes:,} bytes (--max-query-bytes)")
 
 
-def may_read(request: Request, settings: ServerSettings) -> bool:
+def may_read(request: HttpRequest, settings: ServerSettings) -> bool:
     if settings.read_token is None:
         return True
     return _presents(request, settings.read_token) | _presents(request, settings.update_token)
 
 
-def check_write(request: Request, settings: ServerSettings) -> None:
+def check_write(request: HttpRequest, settings: ServerSettings) -> None:
     if settings.update_token is None:
         raise Refusal(403, "this endpoint is read-only: it takes writes only if it is started with --update-token")
     if not _presents(request, settings.update_token):
@@ -67,7 +66,7 @@ def check_write(request: Request, settings: ServerSettings) -> None:
         raise Refusal(403, "a page of another origin may write only with a Bearer token, or if --cors names it")
 
 
-def cors_headers(request: Request, settings: ServerSettings) -> list[tuple[str, str]]:
+def cors_headers(request: HttpRequest, settings: ServerSettings) -> list[tuple[str, str]]:
     origin = request.environ.get("HTTP_ORIGIN", "")
     if origin.lower() in settings.cors and origin != "*":
         headers = [("Access-Control-Allow-Origin", origin), ("Access-Control-Allow-Credentials", "true")]
@@ -86,19 +85,20 @@ def cors_headers(request: Request, settings: ServerSettings) -> list[tuple[str, 
     ]
 
 
-def _at_store(request: Request) -> bool:
+def _at_store(request: HttpRequest) -> bool:
     return request.path == "/store" or request.path.startswith("/store/")
 
 
-def _from_foreign_page(request: Request, settings: ServerSettings) -> bool:
+def _from_foreign_page(request: HttpRequest, settings: ServerSettings) -> bool:
     origin = request.environ.get("HTTP_ORIGIN", "").lower()
-    if not origin or origin in set(settings.cors) - {"*"} or request.headers.get("Sec-Fetch-Site") == "same-origin":
+    same_origin = request.environ.get("HTTP_SEC_FETCH_SITE") == "same-origin"
+    if not origin or origin in set(settings.cors) - {"*"} or same_origin:
         return False
     hosts = {request.host.lower(), urlsplit(settings.public_url or "").netloc.lower()} - {""}
     return origin.partition("://")[2] not in hosts
 
 
-def _presents(request: Request, token: str | None) -> bool:
+def _presents(request: HttpRequest, token: str | None) -> bool:
     """Return whether the request has the token. Digests are compared, so timing reveals not even its length."""
     if token is None:
         return False
@@ -106,7 +106,7 @@ def _presents(request: Request, token: str | None) -> bool:
     return hmac.compare_digest(hashlib.sha256(presented).digest(), hashlib.sha256(token.encode()).digest())
 
 
-def _credentials(request: Request) -> tuple[str, bytes]:
+def _credentials(request: HttpRequest) -> tuple[str, bytes]:
     scheme, _, value = request.environ.get("HTTP_AUTHORIZATION", "").partition(" ")
     scheme, secret = scheme.lower(), value.strip(" ").encode("latin-1", "replace")
     if scheme != "basic":

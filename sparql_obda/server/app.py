@@ -1,10 +1,11 @@
-"""The Flask app: its routes, and what is done before and after each of them."""
+"""The Flask app: its routes, what is done before and after each of them, and a way around Flask for /sparql."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from http import HTTPStatus
 from typing import Any
 
 from flask import Flask, Response, g, request
@@ -16,21 +17,30 @@ from sparql_obda.server import graph_store, protocol
 from sparql_obda.server.access import check_headers, cors_headers
 from sparql_obda.server.admission import AdmissionQueue
 from sparql_obda.server.exchange import Endpoint, Exchange
-from sparql_obda.server.monitoring import Monitor, health
+from sparql_obda.server.messages import Environ, Headers, HttpRequest, Reply, Stream
+from sparql_obda.server.metrics import Metrics
+from sparql_obda.server.monitoring import Log, Monitor, health
 from sparql_obda.server.refusals import REFUSED, refusal_for
 from sparql_obda.server.settings import ServerSettings
 from sparql_obda.server.workbench.routes import workbench
+from sparql_obda.server.workers.scoreboard import Scoreboard
 
 EXTENSION = "sparql_obda"
 """`app.extensions[EXTENSION]` is the `Endpoint`. During a request `g.exchange` is its `Exchange`."""
+SHORTCUT = "sparql_obda.shortcut"
+"""`app.extensions[SHORTCUT]` is the WSGI app that the built-in server runs. It answers /sparql without Flask.
+
+Under another server every request goes through Flask, so that the hooks which a user adds to the app see them all.
+"""
 
 _STORE_METHODS = ("GET", "PUT", "POST", "DELETE")
+_STATUS_LINES = {status.value: f"{status.value} {status.phrase}" for status in HTTPStatus}
 
 
 def create_app(target: str | os.PathLike[str], **settings: Any) -> Flask:
     """The endpoint for a store, to run under any WSGI server with threads.
 
-    The settings are the options of `serve` but for host and port, with the same defaults: `update_token="…"`.
+    The settings are the options of `serve` but for host, port and workers, with the same defaults: `update_token="…"`.
     """
     chosen = ServerSettings.of(**settings)
     engine = Engine(path(target, "the target"), chosen.for_engine())
@@ -42,18 +52,30 @@ def create_app(target: str | os.PathLike[str], **settings: Any) -> Flask:
     return app_for(engine, chosen)
 
 
-def app_for(engine: Engine, settings: ServerSettings, example: str | None = None) -> Flask:
-    """Build the app around an open engine. `example` is the query with which the workbench opens."""
-    queue = partial(AdmissionQueue, max_waiting=settings.max_waiting, max_wait=settings.max_wait)
-    endpoint = Endpoint(engine, settings, reads=queue(settings.max_running), writes=queue(1))
-    monitor = Monitor(endpoint)
+def app_for(
+    engine: Engine,
+    settings: ServerSettings,
+    example: str | None = None,
+    scoreboard: Scoreboard | None = None,
+    log: Log | None = None,
+) -> Flask:
+    """Build the app around an open engine. `example` is the query with which the workbench opens.
+
+    Workers share a `scoreboard`. A `log` takes each request's line in place of the logger.
+    """
+    scoreboard = scoreboard or Scoreboard()
+    reads = AdmissionQueue(settings.max_running, settings.max_waiting, settings.max_wait, scoreboard.reads)
+    writes = AdmissionQueue(1, settings.max_waiting, settings.max_wait, scoreboard.writes)
+    endpoint = Endpoint(engine, settings, reads, writes)
+    monitor = Monitor(Metrics(scoreboard), log)
     app = Flask("sparql_obda.server", static_folder=None)
     app.extensions[EXTENSION] = endpoint
+    app.extensions[SHORTCUT] = partial(_shortcut, app, endpoint, monitor)
     # A redirect would lose a POST's body, and another path under /store/ is another graph.
     app.url_map.merge_slashes = False
 
-    def route(rule: str, view: Callable[..., Response], *methods: str) -> None:
-        app.add_url_rule(rule, rule, lambda **parts: view(g.exchange, **parts), methods=methods)
+    def route(rule: str, view: Callable[..., Reply], *methods: str) -> None:
+        app.add_url_rule(rule, rule, lambda **parts: view(g.exchange, **parts).for_flask(), methods=methods)
 
     for rule in ("/sparql", "/sparql/"):
         route(rule, partial(protocol.sparql, endpoint), "GET", "POST")
@@ -65,34 +87,40 @@ def app_for(engine: Engine, settings: ServerSettings, example: str | None = None
     app.register_blueprint(workbench(endpoint, example))
 
     app.before_request(partial(_begin, settings))
-    app.register_error_handler(Exception, _refuse)
+    app.register_error_handler(Exception, lambda error: _refuse(g.exchange, error).for_flask())
     app.after_request(partial(_finish, settings, monitor))
     return app
 
 
-def _begin(settings: ServerSettings) -> None:
-    exchange = g.exchange = Exchange(request._get_current_object())  # type: ignore[attr-defined]
+def _check(exchange: Exchange, settings: ServerSettings) -> None:
     if (refused := exchange.request.environ.get(REFUSED)) is not None:
         raise refused
     check_headers(exchange.request, settings)
 
 
-def _refuse(error: Exception) -> Response:
+def _refuse(exchange: Exchange, error: Exception) -> Reply:
     refusal = refusal_for(error)
-    exchange: Exchange = g.exchange
     exchange.error = str(refusal)
     exchange.abandoned = isinstance(error, CancelledError) and exchange.deadline(None).reason() is not None
-    return refusal.response()
+    return refusal.reply()
+
+
+def _common_headers(request: HttpRequest, settings: ServerSettings) -> Headers:
+    # Without Cache-Control, an intermediate cache may guess how long the response stays fresh.
+    headers = [("X-Content-Type-Options", "nosniff"), ("Cache-Control", "no-cache")]
+    return [*headers, *cors_headers(request, settings), ("Vary", "Origin")] if settings.cors else headers
+
+
+def _begin(settings: ServerSettings) -> None:
+    g.exchange = Exchange(HttpRequest(request.environ))
+    _check(g.exchange, settings)
 
 
 def _finish(settings: ServerSettings, monitor: Monitor, response: Response) -> Response:
     exchange: Exchange = g.exchange
-    headers = response.headers
-    headers.add("X-Content-Type-Options", "nosniff")
-    # Without this header, an intermediate cache may guess how long the response stays fresh.
-    headers.setdefault("Cache-Control", "no-cache")
-    if settings.cors:
-        headers.extend([*cors_headers(exchange.request, settings), ("Vary", "Origin")])
+    for name, value in _common_headers(exchange.request, settings):
+        if name == "Vary" or name not in response.headers:
+            response.headers.add(name, value)
     if exchange.request.method != "HEAD":
         exchange.sent = response.content_length or 0
     # Werkzeug does not tell when a file that it hands to the server has been sent.
@@ -101,3 +129,40 @@ def _finish(settings: ServerSettings, monitor: Monitor, response: Response) -> R
     else:
         response.call_on_close(partial(monitor.record, exchange, response.status_code))
     return response
+
+
+def _shortcut(
+    app: Flask, endpoint: Endpoint, monitor: Monitor, environ: Environ, start_response: Callable[..., Any]
+) -> Iterable[bytes]:
+    """Take the same steps as Flask would for /sparql, and leave all other requests to it."""
+    if environ["PATH_INFO"] != "/sparql" or environ["REQUEST_METHOD"] not in ("GET", "POST"):
+        return app(environ, start_response)
+    exchange = Exchange(HttpRequest(environ))
+    try:
+        _check(exchange, endpoint.settings)
+        reply = protocol.sparql(endpoint, exchange)
+    except Exception as error:
+        reply = _refuse(exchange, error)
+    headers = reply.headers + _common_headers(exchange.request, endpoint.settings)
+    if isinstance(reply.body, bytes) and reply.status != 204:
+        exchange.sent = len(reply.body)
+        headers.append(("Content-Length", str(exchange.sent)))
+    start_response(_STATUS_LINES[reply.status], headers)
+    return _RecordedBody(reply.body, reply.status, exchange, monitor)
+
+
+class _RecordedBody:
+    """A body whose request is logged and counted when the server closes it, after its last byte."""
+
+    __slots__ = ("_body", "_exchange", "_monitor", "_status")
+
+    def __init__(self, body: bytes | Stream, status: int, exchange: Exchange, monitor: Monitor) -> None:
+        self._body, self._status, self._exchange, self._monitor = body, status, exchange, monitor
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter((self._body,) if isinstance(self._body, bytes) else self._body)
+
+    def close(self) -> None:
+        if not isinstance(self._body, bytes):
+            self._body.close()
+        self._monitor.record(self._exchange, self._status)

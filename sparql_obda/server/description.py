@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import pyarrow as pa
-from flask import Response
 
 from sparql_obda.formats.results.answers import Solutions, Triples
 from sparql_obda.formats.results.formats import write
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.exchange import Endpoint, Exchange
+from sparql_obda.server.messages import Reply
 from sparql_obda.server.negotiation import negotiate, offered
 from sparql_obda.server.settings import ServerSettings
 from sparql_obda.server.streaming import Document, respond
@@ -36,7 +36,7 @@ _FORMAT_NAMES = {
 _INPUT_FORMATS = ("Turtle", "N-Triples", "RDF_XML", "JSON-LD")
 
 
-def describe(endpoint: Endpoint, exchange: Exchange) -> Response:
+def describe(endpoint: Endpoint, exchange: Exchange) -> Reply:
     exchange.operation = "description"
     choice = negotiate(exchange.request.environ.get("HTTP_ACCEPT", ""), Triples)
     url = endpoint.url(exchange.request, "/sparql")

@@ -6,15 +6,16 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from urllib.parse import quote
-
-from werkzeug import Request
 
 from sparql_obda.engine.pipeline import Engine
 from sparql_obda.engine.requests import Timings
 from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.admission import AdmissionQueue
+from sparql_obda.server.messages import HttpRequest
 from sparql_obda.server.settings import ServerSettings
+
+CLIENT_LEFT = "sparql_obda.client_left"
+"""The WSGI environment key of a function that tells whether the client has left. The built-in server sets it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,17 +26,16 @@ class Endpoint:
     writes: AdmissionQueue
     """A separate queue for writes, so that writers waiting for each other do not block readers."""
 
-    def url(self, request: Request, path: str) -> str:
+    def url(self, request: HttpRequest, path: str) -> str:
         """Return the absolute URL of a path as clients see it."""
-        root = self.settings.public_url or f"{request.scheme}://{request.host or 'localhost'}{quote(request.root_path)}"
-        return root + path
+        return (self.settings.public_url or request.root_url) + path
 
 
 @dataclass(slots=True)
 class Exchange:
     """One request and its response. It lasts until the last byte is sent, which Flask's own context does not."""
 
-    request: Request
+    request: HttpRequest
     start: float = field(default_factory=time.perf_counter)
     operation: str | None = None
     text: str | None = None
@@ -49,11 +49,13 @@ class Exchange:
     """Whether the response stopped after its first byte and before its last."""
 
     def deadline(self, seconds: float | None) -> Deadline:
-        return Deadline(seconds, self.request.environ.get("waitress.client_disconnected"))
+        environ = self.request.environ
+        return Deadline(seconds, environ.get(CLIENT_LEFT) or environ.get("waitress.client_disconnected"))
 
     @contextmanager
     def slot(self, queue: AdmissionQueue, deadline: Deadline) -> Iterator[None]:
-        start = time.perf_counter()
-        with queue.slot(deadline):
-            self.waited = time.perf_counter() - start
+        self.waited = queue.acquire(deadline)
+        try:
             yield
+        finally:
+            queue.release()

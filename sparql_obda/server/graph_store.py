@@ -10,11 +10,10 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Any, BinaryIO, cast
 from urllib.parse import quote
 
-from flask import Response
-from werkzeug import Request
 from werkzeug.exceptions import RequestEntityTooLarge
 from werkzeug.formparser import FormDataParser
 from werkzeug.http import parse_options_header
+from werkzeug.urls import iri_to_uri
 from werkzeug.wsgi import LimitedStream
 
 from sparql_obda.errors import InputError, QueryError, TooLargeError
@@ -23,10 +22,11 @@ from sparql_obda.formats.results.formats import write
 from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.access import check_write
 from sparql_obda.server.exchange import Endpoint, Exchange
+from sparql_obda.server.messages import HttpRequest, Reply
 from sparql_obda.server.negotiation import negotiate, offered
 from sparql_obda.server.parameters import LATIN_1, Parameters, graph_iri, is_gzipped, url_parameters
 from sparql_obda.server.refusals import Refusal
-from sparql_obda.server.streaming import Document, no_content, respond
+from sparql_obda.server.streaming import Document, respond
 
 Source = tuple[BinaryIO, str | None]
 
@@ -36,7 +36,7 @@ _UNICODE = ("utf-8", "utf8", "us-ascii", "utf-16", "utf-16le", "utf-16be")
 _GENERIC_TYPES = ("", "application/octet-stream", "text/plain", "application/xml", "text/xml", "application/gzip")
 
 
-def store(endpoint: Endpoint, exchange: Exchange, name: str | None = None) -> Response:
+def store(endpoint: Endpoint, exchange: Exchange, name: str | None = None) -> Reply:
     request = exchange.request
     exchange.operation = "graph"
     parameters = url_parameters(request)
@@ -53,7 +53,7 @@ def store(endpoint: Endpoint, exchange: Exchange, name: str | None = None) -> Re
         with exchange.slot(endpoint.writes, deadline), exchange.timings.transaction():
             if not endpoint.engine.drop_graph(graph, deadline):
                 raise _missing(graph)
-        return no_content(204)
+        return Reply(204, [])
     with (
         exchange.slot(endpoint.writes, deadline),
         _sources(request, endpoint.settings.max_upload_bytes) as sources,
@@ -67,13 +67,12 @@ def store(endpoint: Endpoint, exchange: Exchange, name: str | None = None) -> Re
             max_bytes=endpoint.settings.max_upload_bytes,
             deadline=deadline,
         )
-    response = no_content(201 if new else 204)
     if new and graph is not None and "graph" not in parameters:
-        response.headers["Location"] = graph
-    return response
+        return Reply(201, [("Location", iri_to_uri(graph))])
+    return Reply(201 if new else 204, [])
 
 
-def _graph(endpoint: Endpoint, request: Request, parameters: Parameters, name: str | None) -> str | None:
+def _graph(endpoint: Endpoint, request: HttpRequest, parameters: Parameters, name: str | None) -> str | None:
     """Return the IRI of the graph that the request names, or None for the default graph."""
     if ("graph" in parameters) + ("default" in parameters) + (name is not None) != 1:
         raise QueryError("name one graph: by `?default`, by `?graph=IRI`, or by a path under /store/")
@@ -97,21 +96,22 @@ def _missing(graph: str | None) -> Refusal:
 
 
 @contextmanager
-def _sources(request: Request, max_bytes: int) -> Iterator[list[Source]]:
+def _sources(request: HttpRequest, max_bytes: int) -> Iterator[list[Source]]:
     if request.content_length is None and not _is_dechunked(request):
         # The body would read as empty, and a PUT would clear the graph.
         raise Refusal(411, "an upload needs a Content-Length")
     # The readers tell a compressed document by its first bytes.
     gzipped = is_gzipped(request)
     if request.mimetype != "multipart/form-data":
-        yield [_source(cast(BinaryIO, request.stream), request.content_type, gzipped)]
+        yield [_source(cast(BinaryIO, request.open_body()), request.environ.get("CONTENT_TYPE"), gzipped)]
         return
     if gzipped:
         raise Refusal(415, "a multipart upload cannot have a Content-Encoding: compress its files instead")
     parser = FormDataParser(max_form_memory_size=2**20, max_form_parts=_MOST_PARTS, silent=False)
-    stream = cast(BinaryIO, LimitedStream(request.stream, max_bytes + 1, is_max=True))
+    stream = cast(BinaryIO, LimitedStream(request.open_body(), max_bytes + 1, is_max=True))
     try:
-        _, fields, files = parser.parse(stream, request.mimetype, request.content_length, request.mimetype_params)
+        options = dict(request.mimetype_params)
+        _, fields, files = parser.parse(stream, request.mimetype, request.content_length, options)
     except RequestEntityTooLarge:
         limits = (
             f"{max_bytes:,} bytes (--max-upload-bytes) or {_MOST_PARTS:,} parts, or has a large part that is no file"
@@ -126,7 +126,7 @@ def _sources(request: Request, max_bytes: int) -> Iterator[list[Source]]:
         yield [_source(cast(BinaryIO, part.stream), part.content_type, gzipped) for part in parts]
 
 
-def _is_dechunked(request: Request) -> bool:
+def _is_dechunked(request: HttpRequest) -> bool:
     environ = request.environ
     chunked = "HTTP_TRANSFER_ENCODING" in environ and environ.get("SERVER_PROTOCOL") != "HTTP/1.0"
     return chunked and bool(environ.get("wsgi.input_terminated"))

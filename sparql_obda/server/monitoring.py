@@ -5,77 +5,75 @@ from __future__ import annotations
 import json
 import logging
 import re
+import sys
+import threading
 import time
-from datetime import UTC, datetime
-from functools import partial
-
-from flask import Response
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
-from prometheus_client.exposition import choose_encoder
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache
+from json.encoder import encode_basestring_ascii as _quoted
 
 from sparql_obda.errors import Error
 from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.access import may_read
 from sparql_obda.server.exchange import Endpoint, Exchange
+from sparql_obda.server.messages import Reply
+from sparql_obda.server.metrics import Metrics
+
+Log = Callable[[str], None]
 
 REQUEST_LOG = logging.getLogger("sparql_obda.requests")
 
-_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60)
 # The status that nginx logs for this. Counted as 503, each cancellation in an editor would look like overload.
 _CLIENT_LEFT = 499
 _HEALTH_SECONDS = 5
 _LOGGED_CHARACTERS = 500
 # The second alternative matches credentials that truncation has separated from their host.
-_USER_IN_URL = re.compile(r"(?<=://)(?:[^/@\s>]*@|[^/@\s>]*\Z)")
+_USER_IN_URL = re.compile(r"://(?:[^/@\s>]*@|[^/@\s>]*\Z)")
 
 
 class Monitor:
-    """The metrics and the request log. Each app has its own registry, so that several can share a process."""
+    """The metrics and the request log."""
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        self._registry = registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
-
-        def histogram(name: str, help: str, *labels: str) -> Histogram:
-            return Histogram(f"sparql_obda_{name}_seconds", help, labels, registry=registry, buckets=_BUCKETS)
-
-        def counter(name: str, help: str, *labels: str) -> Counter:
-            return Counter(f"sparql_obda_{name}_total", help, labels, registry=registry)
-
-        self._requests = counter("requests", "Requests answered.", "operation", "status")
-        self._broken = counter("broken_responses", "Responses that stopped after their first byte.")
-        self._rows = counter("rows", "Rows and triples that queries gave.")
-        self._seconds = histogram("request", "Time from a request's start to its last byte.", "operation")
-        self._planning = histogram("planning", "Time from a query's text to its SQL.")
-        self._sql = histogram("sql", "Time that a query waited for the database.")
-        running = Gauge("sparql_obda_running_requests", "Requests that run now.", ["kind"], registry=registry)
-        waiting = Gauge("sparql_obda_waiting_requests", "Requests that wait for a turn.", ["kind"], registry=registry)
-        for kind, queue in (("read", endpoint.reads), ("write", endpoint.writes)):
-            running.labels(kind).set_function(partial(getattr, queue, "running"))
-            waiting.labels(kind).set_function(partial(getattr, queue, "waiting"))
+    def __init__(self, metrics: Metrics, log: Log | None) -> None:
+        self._metrics = metrics
+        self._log = log
 
     def record(self, exchange: Exchange, status: int) -> None:
-        seconds, operation = time.perf_counter() - exchange.start, exchange.operation or "other"
+        seconds = time.perf_counter() - exchange.start
         if exchange.abandoned:
             status = _CLIENT_LEFT
-        self._requests.labels(operation, status).inc()
-        self._seconds.labels(operation).observe(seconds)
-        if exchange.broken:
-            self._broken.inc()
-        if operation == "query" and exchange.timings.planning:
-            self._planning.observe(exchange.timings.planning)
-            self._sql.observe(exchange.timings.sql)
-            self._rows.inc(exchange.timings.rows)
-        if REQUEST_LOG.isEnabledFor(logging.INFO):
+        self._metrics.record(exchange, status, seconds)
+        if self._log is not None:
+            self._log(_line(exchange, status, seconds))
+        elif REQUEST_LOG.isEnabledFor(logging.INFO):
             REQUEST_LOG.info("%s", _line(exchange, status, seconds))
 
-    def metrics(self, exchange: Exchange) -> Response:
+    def metrics(self, exchange: Exchange) -> Reply:
         exchange.operation = "metrics"
-        encode, content_type = choose_encoder(exchange.request.environ.get("HTTP_ACCEPT", ""))
-        return Response(encode(self._registry), content_type=content_type)
+        content_type, body = self._metrics.exposition(exchange.request.environ.get("HTTP_ACCEPT", ""))
+        return Reply(200, [("Content-Type", content_type)], body)
 
 
-def health(endpoint: Endpoint, exchange: Exchange) -> Response:
+def command_log() -> Log | None:
+    """Return the command's request log: standard error, or None for the logger if somebody has given that a handler.
+
+    The logger is not the default because making a record for each request is slow.
+    """
+    if REQUEST_LOG.hasHandlers():
+        REQUEST_LOG.setLevel(logging.INFO)
+        return None
+    lock = threading.Lock()
+
+    def write(line: str) -> None:
+        # It is one write, so that workers do not mix their lines. A closed standard error fails no request.
+        with lock, suppress(OSError, ValueError, AttributeError):
+            sys.stderr.write(line + "\n")
+
+    return write
+
+
+def health(endpoint: Endpoint, exchange: Exchange) -> Reply:
     """Answer a health probe, which needs no token and is not queued. Only authorised readers get the details."""
     exchange.operation = "health"
     details: dict[str, object]
@@ -88,29 +86,34 @@ def health(endpoint: Endpoint, exchange: Exchange) -> Response:
         status, details = "unavailable", {"error": exchange.error}
     body = json.dumps({"status": status, **(details if may_read(exchange.request, endpoint.settings) else {})}) + "\n"
     if status == "ok":
-        return Response(body, content_type="application/json")
-    return Response(body, 503, {"Retry-After": "1"}, content_type="application/json")
+        return Reply(200, [("Content-Type", "application/json")], body.encode())
+    return Reply(503, [("Content-Type", "application/json"), ("Retry-After", "1")], body.encode())
 
 
 def _line(exchange: Exchange, status: int, seconds: float) -> str:
     """Format a log line. Headers and other parameters may hold tokens, so are omitted. JSON escapes all controls."""
     request, timings = exchange.request, exchange.timings
-    entry: dict[str, object] = {
-        "time": datetime.now(UTC).isoformat(timespec="milliseconds"),
-        "client": request.remote_addr,
-        "method": request.method[:20],
-        "path": request.path[:_LOGGED_CHARACTERS],
-        "operation": exchange.operation or "other",
-        "status": status,
-        "total_ms": round(1000 * seconds, 2),
-        "wait_ms": round(1000 * exchange.waited, 2),
-        "planning_ms": round(1000 * timings.planning, 2),
-        "sql_ms": round(1000 * timings.sql, 2),
-        "rows": timings.rows,
-        "bytes": exchange.sent,
-        "complete": not exchange.broken,
-    }
-    for name, text in (("text", exchange.text), ("error", exchange.error)):
-        if text is not None:
-            entry[name] = _USER_IN_URL.sub("", text[:_LOGGED_CHARACTERS])
-    return json.dumps(entry)
+    second, millisecond = divmod(time.time_ns() // 1_000_000, 1000)
+    client = request.environ.get("REMOTE_ADDR")
+    line = (
+        f'{{"time": "{_utc(second)}.{millisecond:03}+00:00", "client": {_quoted(client) if client else "null"}, '
+        f'"method": {_quoted(request.method[:20])}, "path": {_quoted(request.path[:_LOGGED_CHARACTERS])}, '
+        f'"operation": "{exchange.operation or "other"}", "status": {status}, "total_ms": {1000 * seconds:.3f}, '
+        f'"wait_ms": {1000 * exchange.waited:.3f}, "planning_ms": {1000 * timings.planning:.3f}, '
+        f'"sql_ms": {1000 * timings.sql:.3f}, "rows": {timings.rows}, "bytes": {exchange.sent}, '
+        f'"complete": {"false" if exchange.broken else "true"}'
+    )
+    if exchange.text is not None:
+        line += f', "text": {_excerpt(exchange.text)}'
+    if exchange.error is not None:
+        line += f', "error": {_excerpt(exchange.error)}'
+    return line + "}"
+
+
+def _excerpt(text: str) -> str:
+    return _quoted(_USER_IN_URL.sub("://", text[:_LOGGED_CHARACTERS]))
+
+
+@lru_cache(maxsize=1)
+def _utc(second: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second))

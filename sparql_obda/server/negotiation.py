@@ -43,7 +43,12 @@ def negotiate(accept: str, kind: Kind) -> Choice:
 
 
 def takes_gzip(accept_encoding: str) -> bool:
-    weights = _weights(accept_encoding[:_HEADER_CHARACTERS])
+    return _takes_gzip(accept_encoding[:_HEADER_CHARACTERS])
+
+
+@lru_cache(maxsize=64)
+def _takes_gzip(accept_encoding: str) -> bool:
+    weights = _weights(accept_encoding)
     weight = weights.get("gzip", weights.get("*", 0))
     return weight > 0 and weight >= weights.get("identity", 0)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import binascii
 import gzip
 import io
 import math
@@ -9,12 +10,11 @@ import re
 import zlib
 from dataclasses import dataclass
 
-from werkzeug import Request
-
 from sparql_obda.errors import QueryError
 from sparql_obda.rdf.iris import is_absolute
 from sparql_obda.rdf.terms import Iri
 from sparql_obda.server.access import FORM, UPDATE, check_headers, too_large
+from sparql_obda.server.messages import HttpRequest
 from sparql_obda.server.refusals import Refusal
 from sparql_obda.server.settings import ServerSettings
 from sparql_obda.sparql.algebra import Dataset
@@ -31,6 +31,8 @@ _MOST_PARAMETERS = 100_000
 # Repairing stray percent signs is slow, and only hand-typed URLs have them.
 _MOST_REPAIRED_BYTES = 2**18
 _BLOCK = 2**16
+_AS_QUOTED_PRINTABLE = bytes.maketrans(b"%+", b"= ")
+_EQUALS, _CR, _LF = b"=\r\n"
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,8 +45,10 @@ class Parameters:
         return name.encode() in self.values
 
     def all(self, name: str) -> list[str]:
+        if (values := self.values.get(name.encode())) is None:
+            return []
         try:
-            return [value.decode("utf-8-sig") for value in self.values.get(name.encode(), ())]
+            return [value.decode().removeprefix("\ufeff") for value in values]
         except UnicodeDecodeError as error:
             raise QueryError(f"the parameter `{name}` is not in UTF-8: see its byte {error.start + 1}") from None
 
@@ -63,6 +67,8 @@ class Parameters:
 
     def dataset(self, default: str, named: str) -> Dataset | None:
         """Return the dataset that two parameters name. An empty value, as from an empty form field, names no graph."""
+        if default not in self and named not in self:
+            return None
         graphs = [
             tuple(Iri(graph_iri(value, name)) for value in dict.fromkeys(self.all(name)) if value)
             for name in (default, named)
@@ -87,11 +93,11 @@ def graph_iri(text: str, parameter: str) -> str:
     return text
 
 
-def url_parameters(request: Request) -> Parameters:
+def url_parameters(request: HttpRequest) -> Parameters:
     return Parameters(_form(request.query_string))
 
 
-def protocol_parameters(request: Request, settings: ServerSettings) -> Parameters:
+def protocol_parameters(request: HttpRequest, settings: ServerSettings) -> Parameters:
     """Return the parameters of the URL and the body. A body that is a query or an update counts as that parameter."""
     if request.method != "POST":
         return url_parameters(request)
@@ -111,17 +117,17 @@ def protocol_parameters(request: Request, settings: ServerSettings) -> Parameter
     return Parameters(values)
 
 
-def is_gzipped(request: Request) -> bool:
+def is_gzipped(request: HttpRequest) -> bool:
     encoding: str = request.environ.get("HTTP_CONTENT_ENCODING", "").strip().lower()
     if encoding not in ("", "identity", "gzip", "x-gzip"):
         raise Refusal(415, f"the Content-Encoding {encoding[:50]!r} is not supported", {"Accept-Encoding": "gzip"})
     return encoding.endswith("gzip")
 
 
-def _body(request: Request, settings: ServerSettings) -> bytes:
+def _body(request: HttpRequest, settings: ServerSettings) -> bytes:
     most, gzipped = check_headers(request, settings), is_gzipped(request)
-    body = bytearray()
-    while len(body) <= most and (block := request.stream.read(_BLOCK)):
+    stream, body = request.open_body(), bytearray()
+    while len(body) <= most and (block := stream.read(_BLOCK)):
         body += block
     if gzipped and len(body) <= most:
         body = _gunzipped(body, most + 1)
@@ -139,7 +145,7 @@ def _gunzipped(data: bytearray, most: int) -> bytearray:
 
 
 def _form(encoded: bytes) -> dict[bytes, list[bytes]]:
-    if encoded.count(b"&") > _MOST_PARAMETERS:
+    if len(encoded) > _MOST_PARAMETERS and encoded.count(b"&") > _MOST_PARAMETERS:
         raise QueryError(f"the request is past the limit of {_MOST_PARAMETERS:,} parameters")
     if len(encoded) > _MOST_REPAIRED_BYTES and (stray := _STRAY_PERCENT.search(encoded)):
         raise QueryError(f"the parameters are not percent-encoded: the % at byte {stray.end():,} starts no escape")
@@ -164,6 +170,13 @@ def _with_latin_1(values: dict[bytes, list[bytes]], form: dict[bytes, list[bytes
 
 def _unquoted(encoded: bytes) -> bytes:
     """Percent-decode. `unquote_to_bytes` allocates per escape, which takes seconds and a gigabyte on a large form."""
+    if encoded.isalpha():
+        return encoded
+    # Quoted-printable is the same encoding with = for %, and has a fast decoder. Its other rules are about these three.
+    if _EQUALS not in encoded and _CR not in encoded and _LF not in encoded:
+        decoded = binascii.a2b_qp(encoded.translate(_AS_QUOTED_PRINTABLE))
+        if len(decoded) == len(encoded) - 2 * encoded.count(b"%"):
+            return decoded
     encoded = encoded.replace(b"+", b" ")
     try:
         return encoded.replace(b"\\", b"\\\\").replace(b"%", b"\\x").decode("unicode_escape").encode("latin-1")

@@ -4,9 +4,6 @@ from __future__ import annotations
 
 import json
 
-from flask import Response
-
-from sparql_obda.engine.pipeline import kind_of
 from sparql_obda.engine.requests import Request
 from sparql_obda.errors import QueryError
 from sparql_obda.formats.results.formats import write
@@ -15,18 +12,19 @@ from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.access import check_write, too_large
 from sparql_obda.server.description import describe
 from sparql_obda.server.exchange import Endpoint, Exchange
+from sparql_obda.server.messages import Reply
 from sparql_obda.server.negotiation import negotiate
 from sparql_obda.server.parameters import Parameters, protocol_parameters
-from sparql_obda.server.streaming import Document, no_content, respond
+from sparql_obda.server.streaming import Document, respond
 
 _DATASET_PARAMETERS = {
     "query": ("default-graph-uri", "named-graph-uri"),
     "update": ("using-graph-uri", "using-named-graph-uri"),
 }
-_DEFAULT_REASONING = {"query": PlanOptions().reasoning, "update": "none"}
+_DEFAULT_OPTIONS = {"query": PlanOptions(), "update": PlanOptions(reasoning="none")}
 
 
-def sparql(endpoint: Endpoint, exchange: Exchange) -> Response:
+def sparql(endpoint: Endpoint, exchange: Exchange) -> Reply:
     parameters = protocol_parameters(exchange.request, endpoint.settings)
     if "update" in parameters:
         return _update(endpoint, exchange, parameters)
@@ -37,7 +35,7 @@ def sparql(endpoint: Endpoint, exchange: Exchange) -> Response:
     return respond(exchange, deadline, _answer(endpoint, exchange, request, deadline))
 
 
-def explain(endpoint: Endpoint, exchange: Exchange) -> Response:
+def explain(endpoint: Endpoint, exchange: Exchange) -> Reply:
     exchange.operation = "explain"
     parameters = protocol_parameters(exchange.request, endpoint.settings)
     if "update" in parameters:
@@ -59,14 +57,14 @@ def explain(endpoint: Endpoint, exchange: Exchange) -> Response:
 def _answer(endpoint: Endpoint, exchange: Exchange, request: Request, deadline: Deadline) -> Document:
     with exchange.slot(endpoint.reads, deadline):
         with deadline.current():
-            kind = kind_of(endpoint.engine.parse(request))
+            kind = endpoint.engine.kind(request)
         choice = negotiate(exchange.request.environ.get("HTTP_ACCEPT", ""), kind)
         yield choice.content_type
         with endpoint.engine.answer(request, deadline, exchange.timings) as answer:
             yield from write(answer, choice.format)
 
 
-def _update(endpoint: Endpoint, exchange: Exchange, parameters: Parameters) -> Response:
+def _update(endpoint: Endpoint, exchange: Exchange, parameters: Parameters) -> Reply:
     exchange.operation = "update"
     if exchange.request.method != "POST":
         raise QueryError("an update must be sent by POST")
@@ -76,21 +74,23 @@ def _update(endpoint: Endpoint, exchange: Exchange, parameters: Parameters) -> R
     request, deadline = _read(endpoint, exchange, parameters, "update")
     with exchange.slot(endpoint.writes, deadline):
         endpoint.engine.update(request, deadline, local_files=False, timings=exchange.timings)
-    return no_content(204)
+    return Reply(204, [])
 
 
 def _read(endpoint: Endpoint, exchange: Exchange, parameters: Parameters, operation: str) -> tuple[Request, Deadline]:
     text = exchange.text = parameters.one(operation)
     if text is None:
         raise QueryError("the request has no `query` parameter")
-    if len(text.encode()) > endpoint.settings.max_query_bytes:
+    if (len(text) if text.isascii() else len(text.encode())) > endpoint.settings.max_query_bytes:
         raise too_large(exchange.request, endpoint.settings)
-    options = PlanOptions(
-        parameters.one("reasoning") or _DEFAULT_REASONING[operation],
-        parameters.one("strategy") or PlanOptions().strategy,
-        parameters.switch("prune"),
-        parameters.one("cost") or PlanOptions().cost,
-    )
-    dataset = parameters.dataset(*_DATASET_PARAMETERS[operation])
-    request = Request(text, options, endpoint.url(exchange.request, "/sparql"), dataset)
-    return request, exchange.deadline(parameters.seconds(endpoint.settings.timeout))
+    options, dataset, seconds = _DEFAULT_OPTIONS[operation], None, endpoint.settings.timeout or None
+    if len(parameters.values) > 1:
+        options = PlanOptions(
+            parameters.one("reasoning") or options.reasoning,
+            parameters.one("strategy") or options.strategy,
+            parameters.switch("prune"),
+            parameters.one("cost") or options.cost,
+        )
+        dataset = parameters.dataset(*_DATASET_PARAMETERS[operation])
+        seconds = parameters.seconds(endpoint.settings.timeout)
+    return Request(text, options, endpoint.url(exchange.request, "/sparql"), dataset), exchange.deadline(seconds)

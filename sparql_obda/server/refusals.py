@@ -5,10 +5,10 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping
 
-from flask import Response
 from werkzeug.exceptions import HTTPException, MethodNotAllowed, NotFound
 
 from sparql_obda import errors
+from sparql_obda.server.messages import Reply
 from sparql_obda.sources.mapping.templates import DataError
 
 REFUSED = "sparql_obda.refused"
@@ -39,10 +39,10 @@ class Refusal(errors.Error):
         self.status = status
         self.headers = dict(headers or {})
 
-    def response(self) -> Response:
+    def reply(self) -> Reply:
         headers = {"Retry-After": _RETRY_SECONDS} | self.headers if self.status == 503 else self.headers
         body = f"{self}\n".encode(errors="backslashreplace")
-        return Response(body, self.status, headers, content_type="text/plain; charset=utf-8")
+        return Reply(self.status, [("Content-Type", "text/plain; charset=utf-8"), *headers.items()], body)
 
 
 def refusal_for(error: BaseException) -> Refusal:

@@ -13,10 +13,9 @@ from contextlib import closing, nullcontext
 from contextvars import Context
 from typing import cast
 
-from flask import Response
-
 from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.exchange import Exchange
+from sparql_obda.server.messages import Reply
 from sparql_obda.server.negotiation import takes_gzip
 from sparql_obda.server.refusals import refusal_for
 
@@ -36,41 +35,31 @@ class BrokenResponseError(Exception):
     """Raised to the WSGI server, which then has to close the connection without ending the body."""
 
 
-def respond(exchange: Exchange, deadline: Deadline, document: Document) -> Response:
-    """Build the response. `document` holds a slot and a transaction while suspended, so it is always closed."""
+def respond(exchange: Exchange, deadline: Deadline, document: Document) -> Reply:
+    """Build the reply. `document` holds a slot and a transaction while suspended, so it is always closed."""
     # The generator sets the current deadline, which must not leak to whatever else runs between two of its chunks.
     context = Context()
-    content_type = cast(str, context.run(next, document))
     chunks = cast("Generator[bytes]", document)
-    held, whole = context.run(_hold, chunks)
-    headers = [("Vary", "Accept, Accept-Encoding")]
-    worthwhile = sum(map(len, held)) >= _LEAST_COMPRESSED_BYTES
-    compress = worthwhile and takes_gzip(exchange.request.environ.get("HTTP_ACCEPT_ENCODING", ""))
+    headers = [("Content-Type", cast(str, context.run(next, document))), ("Vary", "Accept, Accept-Encoding")]
+    held, size = context.run(_hold, chunks)
+    compress = size >= _LEAST_COMPRESSED_BYTES and takes_gzip(exchange.request.environ.get("HTTP_ACCEPT_ENCODING", ""))
     if compress:
         headers.append(("Content-Encoding", "gzip"))
-    if whole:
-        body = zlib.compress(b"".join(held), **_GZIP) if compress else b"".join(held)
-        return Response(body, 200, headers, content_type=content_type)
-    stream = _Stream(exchange, deadline, context, held, chunks, compress)
-    return Response(stream, 200, headers, content_type=content_type)
+    if size > _HELD_BYTES:
+        return Reply(200, headers, _Stream(exchange, deadline, context, deque(held), chunks, compress))
+    body = b"".join(held)
+    return Reply(200, headers, zlib.compress(body, **_GZIP) if compress else body)
 
 
-def no_content(status: int) -> Response:
-    response = Response(b"", status)
-    del response.headers["Content-Type"]
-    return response
-
-
-def _hold(chunks: Generator[bytes]) -> tuple[deque[bytes], bool]:
-    """Buffer the first chunks, and return them with whether they are the whole answer."""
-    held: deque[bytes] = deque()
-    size = 0
+def _hold(chunks: Generator[bytes]) -> tuple[list[bytes], int]:
+    """Buffer chunks until the answer ends or is too large to hold, and return them with their size."""
+    held, size = [], 0
     for chunk in chunks:
         held.append(chunk)
         size += len(chunk)
         if size > _HELD_BYTES:
-            return held, False
-    return held, True
+            break
+    return held, size
 
 
 class _Stream:

@@ -124,7 +124,7 @@ def test_a_client_that_stops_reading_is_cut_off_at_the_time_limit(start, logged,
 
 
 def is_blocked_on_output(frame):
-    return any(entry.name == "_flush_outbufs_below_high_watermark" for entry in traceback.extract_stack(frame))
+    return any(entry.name == "_send_when_writable" for entry in traceback.extract_stack(frame))
 
 
 def test_a_failure_in_a_small_answer_gets_a_status(start, fail_after):

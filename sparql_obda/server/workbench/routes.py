@@ -86,4 +86,4 @@ def _json(endpoint: Endpoint, read: _Read) -> Response:
         yield "application/json"
         yield json.dumps(data).encode()
 
-    return respond(exchange, deadline, document())
+    return respond(exchange, deadline, document()).for_flask()

@@ -1,0 +1,1 @@
+"""Several processes behind one port: how many, what they share, and their supervisor."""
