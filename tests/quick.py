@@ -15,6 +15,7 @@ SLOW = {
     "server/test_clients.py": NONE,
     "server/test_replicas.py": NONE,
     "server/test_shared_store.py": NONE,
+    "server/test_workers.py::test_(conn|the_[wl]|no_slot|a_[ws]|on_|an_error)": NONE,
     "server/workbench/test_(answers|page|yasgui).py": NONE,
     "sources/store/durability/": NONE,
     r".*\[.*spark": NONE,

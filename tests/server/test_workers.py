@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 
 import psutil
+import psycopg
 import pytest
 
 from sparql_obda.errors import Error
@@ -294,3 +295,18 @@ def test_control_groups_limit_the_machine(tmp_path, groups, files):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
     assert Machine.current(tmp_path) == Machine(1, 1000)
+
+
+def test_the_workers_share_the_idle_connections_to_postgresql(postgres, remote):
+    url = fill(postgres.new_database())
+    count = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'sparql-obda' AND datname = %s"
+    with (
+        two_workers(url, "--max-running", 24, "--allow-service", remote.url) as endpoint,
+        psycopg.connect(url, autocommit=True) as observer,
+        ThreadPoolExecutor(24) as clients,
+    ):
+        replies = [clients.submit(endpoint.query, remote.query) for _ in range(24)]
+        eventually(lambda: len(remote.paths) == 24)
+        remote.released.set()
+        assert {reply.result().status for reply in replies} == {200}
+        eventually(lambda: observer.execute(count, [observer.info.dbname]).fetchone()[0] <= 16)

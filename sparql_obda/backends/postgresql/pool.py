@@ -21,7 +21,6 @@ from psycopg_pool import ConnectionPool, PoolTimeout
 from sparql_obda.backends.postgresql.session import Connection
 from sparql_obda.runtime.deadline import checkpoint
 
-_IDLE_CONNECTIONS = 16
 _POLL_SECONDS = 0.02
 _NAME = "sparql-obda-pool"
 _opened_at: weakref.WeakKeyDictionary[Connection, float] = weakref.WeakKeyDictionary()
@@ -40,6 +39,9 @@ if hasattr(os, "register_at_fork"):
 
 
 class Pool:
+    most_idle = 16
+    """How many connections stay open while idle. A worker of the endpoint lowers this to its share."""
+
     def __init__(self, open_connection: Callable[[], Connection]) -> None:
         self._open_connection = open_connection
         self.reset()
@@ -105,4 +107,4 @@ class Pool:
         """Keeps a connection for each borrower. The library closes any beyond the maximum when they are returned."""
         with self._lock:
             self._borrowers += change
-            self._pool.resize(self._borrowers, max(self._borrowers, min(self._pool.max_size, _IDLE_CONNECTIONS)))
+            self._pool.resize(self._borrowers, max(self._borrowers, min(self._pool.max_size, self.most_idle)))

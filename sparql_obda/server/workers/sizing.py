@@ -48,7 +48,7 @@ def worker_count(asked: int | None, target: str, settings: ServerSettings, machi
         return 1
     if asked is not None:
         return asked
-    embedded = _is_embedded(target)
+    embedded = is_embedded(target)
     # On macOS, some system libraries are not safe to use after a fork.
     if sys.platform != "linux" or (embedded and settings.memory is not None):
         return 1
@@ -58,7 +58,7 @@ def worker_count(asked: int | None, target: str, settings: ServerSettings, machi
 
 def worker_settings(workers: int, target: str, settings: ServerSettings, machine: Machine) -> ServerSettings:
     """Return the settings of each worker, which has an equal share of the embedded database's memory."""
-    if not _is_embedded(target):
+    if not is_embedded(target):
         return settings
     if settings.memory is None:
         return replace(settings, memory=f"{min(_DATABASE_BYTES, machine.memory // 2 // workers)}B")
@@ -75,7 +75,7 @@ def _obstacle(target: str, settings: ServerSettings) -> str | None:
         return "a store in :memory: belongs to one process"
     if target.lower().startswith("sc://"):
         return "an endpoint on Spark has one session, in one process"
-    if settings.update_token is not None and _is_embedded(target):
+    if settings.update_token is not None and is_embedded(target):
         return "only one process can open a DuckDB file for writing, which --update-token needs"
     for name in (*settings.mapping, *settings.ontology):
         if name == "-" or (os.path.exists(name) and not os.path.isfile(name) and not os.path.isdir(name)):
@@ -83,7 +83,7 @@ def _obstacle(target: str, settings: ServerSettings) -> str | None:
     return None
 
 
-def _is_embedded(target: str) -> bool:
+def is_embedded(target: str) -> bool:
     return _SERVER_URL.match(target) is None
 
 

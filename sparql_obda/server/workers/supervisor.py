@@ -27,6 +27,7 @@ from sparql_obda.server.running import Server, url_of
 from sparql_obda.server.settings import ServerSettings
 from sparql_obda.server.workers.balancing import Balancer
 from sparql_obda.server.workers.scoreboard import Scoreboard
+from sparql_obda.server.workers.sizing import is_embedded
 
 _log = logging.getLogger("sparql_obda")
 
@@ -135,6 +136,10 @@ class Supervisor:
         for inherited in (other_end, *(worker.pipe for worker in self._workers.values())):
             inherited.close()
         self._scoreboard.join(number)
+        if not is_embedded(self._target):
+            from sparql_obda.backends.postgresql.pool import Pool
+
+            Pool.most_idle = max(1, Pool.most_idle // self._count)
         servers: list[Server] = []
         threading.Thread(target=_obey, args=(pipe, servers), name="sparql-obda-supervised", daemon=True).start()
         try:
