@@ -14,7 +14,7 @@ import numpy as np
 
 import sparql_obda
 from benchmarks.harness import best_of, loaded, machine
-from sparql_obda.engine.execution import executable, run
+from sparql_obda.engine.execution import Executable, run
 from sparql_obda.engine.requests import Request, Timings
 from sparql_obda.plan.lowering.covers import CoverLowering
 from sparql_obda.plan.lowering.output import output
@@ -118,7 +118,7 @@ def costs_and_times(engine):
                 relation = source.match(Cover(candidate, plan.parameters), view, builder, {})
                 whole = output(relation, candidate.head, builder)
                 ordered = optimise(Plan(whole.plan.root, True, candidate.rows / source.triples), source.dialect)
-                statements[executable(print_plan(ordered, source.dialect), whole.places, source)] = candidate
+                statements[Executable(print_plan(ordered, source.dialect), whole.places)] = candidate
         plans[name] = statements
     best = {whole: math.inf for statements in plans.values() for whole in statements}
     for turn, whole in itertools.product(range(TURNS), best):

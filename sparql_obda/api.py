@@ -33,12 +33,14 @@ def connect(
     allow_service: Iterable[str] | None = None,
     max_query_bytes: int = Settings().max_query_bytes,
     max_nesting: int = Settings().max_nesting,
+    index: bool = True,
 ) -> KnowledgeBase:
     """Open a DuckDB file, `":memory:"`, a `postgresql://` URL, or an `sc://` URL with a `location` for the files.
     The first `load` or `update` creates the store, but one in memory is there from the start.
 
     With `mapping`, a file or several, the target is your own database, which is only read; `ontology` then names the
-    ontology's files. `allow_service` restricts SERVICE to URLs with these prefixes.
+    ontology's files. `allow_service` restricts SERVICE to URLs with these prefixes. With `index=False`, a store in a
+    file neither builds nor uses the row index that speeds up small queries.
     """
     allowed = None if allow_service is None else strings(allow_service, "allow_service")
     folder = None if location is None else path(location, "the location")
@@ -52,6 +54,7 @@ def connect(
         paths(mapping),
         paths(ontology),
         folder,
+        index,
     )
     engine = Engine(path(target, "the target"), settings)
     if settings.mapping:

@@ -23,6 +23,15 @@ class ColumnType(NamedTuple):
     nullable: bool = True
 
 
+class FallbackError(Exception):
+    """A look-up has to run on the main path instead. No row of it has been sent, and users never see this."""
+
+    def __init__(self, reason: str, *, costly: bool = False) -> None:
+        """With `costly`, the cause lies in the statement, so that it may well fail again."""
+        super().__init__(reason)
+        self.costly = costly
+
+
 class Session(ABC):
     """One transaction. Statements obey the current deadline, and fail with our own errors.
 
@@ -134,6 +143,8 @@ class Database(ABC):
     label: str
     """This names the database in messages, and never contains a password."""
     schema: str | None = None
+    path: str | None = None
+    """This is the file that holds it, if only this process can change that while it is open."""
 
     @abstractmethod
     def reading(self) -> AbstractContextManager[Session]:
@@ -145,6 +156,24 @@ class Database(ABC):
 
     def vacuum(self, tables: Sequence[str]) -> None:  # noqa: B027
         """Vacuum tables after a large change was committed, if that speeds up reads. This never raises."""
+
+    def look_up(
+        self,
+        text: str,
+        values: Sequence[int | str],
+        budget: float,
+        check: tuple[str, int] | None = None,
+        in_order: bool = False,
+    ) -> list[tuple[Any, ...]]:
+        """Run a prepared query in a transaction of its own, if the dialect `keeps_plans`, or raise `FallbackError`.
+
+        It has `budget` seconds. `check` is a query for one number in the same snapshot, and what that has to be.
+        """
+        raise FallbackError("the database keeps no plans")
+
+    def generation(self) -> object | None:
+        """Return a value that stays equal only while the data is unchanged, if that can be known without a query."""
+        return None
 
     @abstractmethod
     def close(self) -> None: ...

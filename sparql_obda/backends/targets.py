@@ -36,11 +36,15 @@ def open_database(
     raise StoreError(f"a target is a file path, a postgresql:// URL or an sc:// URL; {url[1]}:// is not supported")
 
 
-def open_mapped(target: str, memory: str | None) -> Database:
+def open_mapped(target: str, memory: str | None, owns_process: bool = False) -> Database:
     """Opens a user's database, to be queried in place."""
     if target.lower().startswith("sc://"):
         raise QueryError("--mapping, which queries a database in place, is not supported on Spark")
     if not re.match(r"(?i)(?!duckdb:|sqlite:)[a-z][a-z0-9+.-]+://", target):
+        if owns_process and os.name == "posix":
+            from sparql_obda.backends.duckdb.kept_file import KeptFile
+
+            return KeptFile(target, memory)
         from sparql_obda.backends.duckdb.borrowed_file import BorrowedFile
 
         return BorrowedFile(target, memory)
@@ -74,7 +78,7 @@ def open_source(source: str) -> Iterator[SourceDatabase]:
         with closing(DuckDBDatabase(str(path))) as database, database.reading() as session:
             yield source_of(session, str(path))
     elif header == b"SQLite format 3\0":
-        from sparql_obda.backends.sqlite import open_sqlite
+        from sparql_obda.backends.sqlite.source import open_sqlite
 
         with open_sqlite(path) as sqlite:
             yield sqlite

@@ -60,7 +60,7 @@ def _options() -> Iterator[inspect.Parameter]:
         name, about, many = setting.name, setting.metadata, setting.default == ()
         described = typer.Option(
             None if many else setting.default,
-            option_name(name),
+            option_name(name) + (f"/{option_name(f'no_{name}')}" if setting.default is True else ""),
             envvar=variable_name(name),
             metavar=about["metavar"],
             help=about["help"] + " Repeatable." * many,
@@ -79,7 +79,7 @@ def serve(target: Target, host: Host = LOOPBACK, port: Port = 7878, workers: Wor
     writable = chosen.update_token is not None
     with _listener(host, port) as listener:
         if count == 1:
-            with opened(target, chosen.for_engine()) as engine:
+            with opened(target, chosen.for_engine(owns_process=True)) as engine:
                 _describe(engine.ready(writable), writable, count)
                 _run(_server(engine, chosen, listener), _addresses)
             return
@@ -141,6 +141,7 @@ def _server(engine: Engine, settings: ServerSettings, listener: socket.socket, e
     from sparql_obda.server.monitoring import command_log
     from sparql_obda.server.running import Server
 
+    engine.index_state(build=True)
     return Server(app_for(engine, settings, example, log=command_log()), settings, listener)
 
 

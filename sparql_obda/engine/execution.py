@@ -5,50 +5,64 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pyarrow as pa
 
+from sparql_obda.backends.base import FallbackError
 from sparql_obda.engine.requests import Timings
 from sparql_obda.errors import LimitError, QueryError
 from sparql_obda.formats.results.padding import ResultColumn, restore_columns, sent_schema
+from sparql_obda.formats.results.rows import FewRows
 from sparql_obda.plan.lowering.services import MOST_BINDINGS, MOST_ENDPOINTS
 from sparql_obda.plan.lowering.steps import Answers, Fetch, RemoteCall, Rows, StepKey, StepNeededError, StepResults
 from sparql_obda.plan.printer import Statement
 from sparql_obda.rdf.encoding import decode_term
+from sparql_obda.rdf.parameters import Trace
 from sparql_obda.rdf.terms import BlankNode, Iri
-from sparql_obda.sources.base import OpenSource
+from sparql_obda.sources.base import LookUpSource, OpenSource
+from sparql_obda.sources.binding import Prepared
 from sparql_obda.sparql.algebra import Values
-from sparql_obda.sql.expression import Sql
 
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, slots=True)
 class Executable:
-    statement: Statement
-    places: tuple[ResultColumn, ...]
-    """For each term of a row, this has the type and tag that are known statically and so are not selected."""
-    bound: Sql | None = None
-    """This is the statement with its parameters bound, unless they differ between requests on one data version."""
+    """A printed statement, which threads share."""
+
+    __slots__ = ("_prepared", "places", "statement")
+
+    def __init__(self, statement: Statement, places: tuple[ResultColumn, ...]) -> None:
+        """`places` has what is known of each term of a row, and so is not in the statement's columns."""
+        self.statement, self.places = statement, places
+        self._prepared: tuple[object, Prepared] | None = None
 
     @property
     def size(self) -> int:
-        """Estimate how many characters the statement keeps in memory."""
-        return len(self.statement.sql) + len(self.bound or "") + 100 * len(self.statement.terms)
+        """Estimate how many characters it keeps in memory."""
+        return 3 * len(self.statement.sql) + 100 * len(self.statement.terms)
+
+    def prepared(self, source: OpenSource) -> Prepared:
+        """Bind what is the same for all requests on the source's version."""
+        known = self._prepared
+        if known is None or known[0] != source.version:
+            known = self._prepared = source.version, source.prepare(self.statement)
+        return known[1]
 
 
-def executable(statement: Statement, places: tuple[ResultColumn, ...], source: OpenSource) -> Executable:
-    return Executable(statement, places, None if statement.per_request else source.bind(statement))
-
-
-def run(source: OpenSource, query: Executable | None, timings: Timings) -> Generator[pa.RecordBatch, None, None]:
-    """Stream a query's rows. None stands for a query that is proved empty, for which no SQL is run."""
+def run(
+    source: OpenSource,
+    query: Executable | None,
+    timings: Timings,
+    trace: Trace | None = None,
+    values: Sequence[Any] = (),
+) -> Generator[pa.RecordBatch, None, None]:
+    """Stream the rows for the `values` of the trace's parameters. A query that is None is known to have no rows."""
     if query is None:
         return
     start = time.perf_counter()
-    sql = query.bound or source.bind(query.statement)
+    prepared = query.prepared(source)
+    sql = source.bound(prepared, source.arguments(prepared, trace, values))
     with closing(source.session.batches(sql, sent_schema(query.places), query.statement.in_order)) as batches:
         for batch in batches:
             timings.sql += time.perf_counter() - start
@@ -56,6 +70,17 @@ def run(source: OpenSource, query: Executable | None, timings: Timings) -> Gener
             yield restore_columns(batch, query.places)
             start = time.perf_counter()
     timings.sql += time.perf_counter() - start
+
+
+def look_up(
+    source: LookUpSource, query: Executable | None, budget: float, trace: Trace, values: Sequence[Any]
+) -> FewRows:
+    """Fetch all the rows of a small query, or raise `FallbackError`."""
+    if query is None:
+        source.confirm()
+        return FewRows([], ())
+    prepared = query.prepared(source)
+    return FewRows(source.look_up(prepared, source.arguments(prepared, trace, values), budget), query.places)
 
 
 def with_steps(lower: Callable[[StepResults], T], source: OpenSource, allowed: Sequence[str] | None) -> tuple[T, int]:
@@ -66,6 +91,8 @@ def with_steps(lower: Callable[[StepResults], T], source: OpenSource, allowed: S
             return lower(StepResults(results)), len(results)
         except StepNeededError as needed:
             key, step = needed.key, needed.step
+        if isinstance(source, LookUpSource):
+            raise FallbackError("it calls a SERVICE", costly=True)
         results[key] = _fetched(step, source) if isinstance(step, Fetch) else _called(step, source, allowed)
 
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from sparql_obda.engine.execution import Executable, executable, run, with_steps
+from sparql_obda.backends.base import FallbackError
+from sparql_obda.engine.execution import Executable, look_up, run, with_steps
+from sparql_obda.engine.plan_cache import Entry, PlanCache, Visit
 from sparql_obda.engine.requests import Request, Status, Timings
 from sparql_obda.engine.settings import Settings
 from sparql_obda.engine.writing import Writer
+from sparql_obda.errors import LimitError, QueryError
 from sparql_obda.formats.results.answers import Answer, Boolean, Kind, Quads, Solutions, Triples
 from sparql_obda.plan.display import plan_lines
 from sparql_obda.plan.lowering.context import Job
@@ -28,16 +31,23 @@ from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.patterns import PatternPlan
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.runtime.deadline import Deadline
-from sparql_obda.sources.base import OpenSource
+from sparql_obda.sources.base import LookUpSource, OpenSource
 from sparql_obda.sources.opening import open_origin
 from sparql_obda.sparql.algebra import AskQuery, Query, SelectQuery
+from sparql_obda.sparql.passes.modifiers import has_unstable_slice
 from sparql_obda.sparql.syntax import parse_query
+from sparql_obda.sparql.syntax.shapes import query_form
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from sparql_obda.engine.checking.report import Report
     from sparql_obda.engine.explaining.explanation import Explanation
 
-_CACHED_CHARACTERS = 20_000_000
+_KINDS: Mapping[str, Kind] = {"SELECT": Solutions, "ASK": Boolean, "CONSTRUCT": Triples, "DESCRIBE": Triples}
+_PARSED_CHARACTERS = 2_000_000
+# A shape is prepared on a server once a run of it has stayed within both.
+_FEW_ROWS, _FEW_SECONDS = 1000, 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +58,8 @@ class Compiled:
     plans: tuple[tuple[PatternPlan, GraphScope], ...]
     """These are the optimiser's plans for the basic graph patterns."""
     notes: tuple[str, ...]
+    steps: int
+    """A query that took steps has their results in its plan, which is therefore not cached."""
 
 
 class Engine(Writer):
@@ -56,28 +68,39 @@ class Engine(Writer):
     def __init__(self, target: str, settings: Settings) -> None:
         super().__init__(
             open_origin(
-                target, settings.mapping, settings.ontology, settings.schema, settings.memory, settings.location
+                target,
+                settings.mapping,
+                settings.ontology,
+                settings.schema,
+                settings.memory,
+                settings.location,
+                settings.index,
+                settings.owns_process,
             ),
             settings,
         )
-        self._parsed: Cache[tuple[str, str | None], tuple[Query, int]] = Cache(_CACHED_CHARACTERS // 10, lambda e: e[1])
+        self._parsed: Cache[tuple[str, str | None], tuple[Query, int]] = Cache(_PARSED_CHARACTERS, lambda e: e[1])
+        self._plans = PlanCache(settings.max_query_bytes, settings.max_nesting)
 
     def reading(self) -> AbstractContextManager[OpenSource]:
         return self._origin.reading()
 
     def parse(self, request: Request) -> Query:
         def parse(_: object) -> tuple[Query, int]:
-            return parse_query(request.text, request.base, **self._limits), len(request.text)
+            return parse_query(request.text, request.base, lifter=None, **self._limits), len(request.text)
 
         return self._parsed.fetch((request.text, request.base), parse)[0]
 
     def kind(self, request: Request) -> Kind:
-        """Return the kind of answer that a query has, without running it."""
-        return kind_of(self.parse(request))
+        """Return the kind of answer that a query has, mostly without parsing it."""
+        return _KINDS.get(query_form(request.text)) or kind_of(self.parse(request))
 
-    def compile(self, request: Request, source: OpenSource) -> Compiled:
+    def compile(self, request: Request, source: OpenSource, parsed: Query | None = None) -> Compiled:
         # 1. Parse the text into the algebra, and run the algebra's passes.
-        query = prepare_query(self.parse(request))
+        query = prepare_query(parsed or self.parse(request), source.stable_slices)
+        looks_up = isinstance(source, LookUpSource)
+        if looks_up and has_unstable_slice(query.pattern):
+            raise FallbackError("its LIMIT or OFFSET would pick other rows than on the main path", costly=True)
 
         # 2. Lower the algebra to a relational plan. Each basic graph pattern is rewritten, pruned and covered on the
         #    way. A SERVICE is a step that runs first, and whose answer is lowered as a constant table.
@@ -92,38 +115,84 @@ class Engine(Writer):
             # 3. Run the plan's passes.
             plan = optimise(output.plan, source.dialect)
             # 4. Print the plan in the database's dialect.
-            statement = print_plan(plan, source.dialect)
-            # 5. Look up the ids of the constants, and bind the parameters unless they differ for each request.
-            ready = executable(statement, output.places, source)
-        if not steps:
-            _statements(source).put(request, (ready,))
-        return Compiled(plan, ready, tuple(job.plans), tuple(job.notes))
+            ready = Executable(print_plan(plan, source.dialect), output.places)
+        return Compiled(plan, ready, tuple(job.plans), tuple(job.notes), steps)
 
     @contextmanager
     def answer(self, request: Request, deadline: Deadline, timings: Timings | None = None) -> Iterator[Answer]:
-        """Answer a query. The rows stream from the database, and so can be read only inside the block."""
+        """Answer a query. The rows may stream from the database, and so can be read only inside the block."""
         timings, start = timings or Timings(), time.perf_counter()
         with deadline.current():
-            query = self.parse(request)
+            visit = Visit(self._plans, request)
+            # 5. A query that touches few rows is a look-up, on the row index or as a prepared statement.
+            if (small := self._look_up(request, visit, timings, start)) is not None:
+                yield small
+                return
             with self.reading() as source:
-                (ready,) = _statements(source).get(request) or (self.compile(request, source).executable,)
+                entry, values = visit.find(source) or self._compiled(request, visit, source)
                 timings.planning = time.perf_counter() - start
-                prefixes = source.prefixes if kind_of(query) is Triples else {}
-                # 6. Run the statement, and stream its rows as the kind of answer that the query has.
-                with closing(run(source, ready, timings)) as batches:
-                    if isinstance(query, SelectQuery):
-                        yield Solutions(tuple(variable.name for variable in query.variables), batches)
-                    elif isinstance(query, AskQuery):
-                        yield Boolean(sum(batch.num_rows for batch in batches) > 0)
-                    else:
-                        yield Triples(batches, prefixes)
+                prefixes = source.prefixes if entry.kind is Triples else {}
+                # 6. Any other is bound to its constants and run, and its rows stream.
+                with closing(run(source, entry.executable, timings, entry.trace, values)) as batches:
+                    yield _answer(entry, batches, prefixes)
+            visit.family.usual = timings.sql if timings.rows <= _FEW_ROWS and timings.sql <= _FEW_SECONDS else None
+
+    def _compiled(self, request: Request, visit: Visit, source: OpenSource) -> tuple[Entry, Sequence[Any]]:
+        """Compile the query with its constants as parameters, and cache it for all queries of its shape."""
+        query, lifter = visit.parse()
+        if isinstance(source, LookUpSource):
+            compiled, budget, _ = self._as_look_up(request, source, query, visit.family.usual or 0)
+        else:
+            compiled, budget = self.compile(request, source, query), 0.0
+        variables = tuple(variable.name for variable in query.variables) if isinstance(query, SelectQuery) else ()
+        premises = source.premises(compiled.plans)
+        entry = Entry(kind_of(query), variables, compiled.executable, lifter.trace, premises, source.version, budget)
+        if not compiled.steps:
+            visit.store(entry, lifter, source)
+        return entry, lifter.trace.samples
+
+    def _as_look_up(
+        self, request: Request, source: LookUpSource, query: Query, usual: float
+    ) -> tuple[Compiled, float, str]:
+        """Compile a look-up and return its budget, or else a budget of 0 and why the main path has to run it."""
+        try:
+            compiled = self.compile(request, source, query)
+            return compiled, 1.0 if compiled.plan is None else source.budget(compiled.plan, usual), ""
+        except (FallbackError, QueryError, LimitError, RecursionError) as error:
+            if isinstance(error, FallbackError) and not error.costly:
+                raise
+            return Compiled(None, None, (), (), 0), 0.0, str(error)
+
+    def _look_up(self, request: Request, visit: Visit, timings: Timings, start: float) -> Answer | None:
+        if not _may_look_up(request.options) or (source := self._origin.looking_up()) is None:
+            return None
+        entry = None
+        try:
+            found = visit.find(source)
+            if found is None and not source.eager and visit.family.usual is None:
+                return None
+            entry, values = found or self._compiled(request, visit, source)
+            if not entry.is_worth_trying():
+                return None
+            prefixes = source.prefixes if entry.kind is Triples else {}
+            planned = time.perf_counter()
+            rows = look_up(source, entry.executable, entry.budget, entry.trace, values)
+        except FallbackError as error:
+            if entry is not None and error.costly:
+                entry.note(succeeded=False)
+            return None
+        finally:
+            source.close()
+        entry.note(succeeded=True)
+        timings.planning, timings.sql, timings.rows = planned - start, time.perf_counter() - planned, len(rows.rows)
+        return Boolean(bool(rows.rows)) if entry.kind is Boolean else _answer(entry, rows, prefixes)
 
     def explain(self, request: Request, deadline: Deadline, analyze: bool = False) -> Explanation:
         from sparql_obda.engine.explaining.explanation import NO_STATEMENT, Explanation
         from sparql_obda.engine.explaining.stages import Stages
 
         with deadline.current():
-            self.parse(request)
+            index = self._on_index(request, self.parse(request))
             with self.reading() as source:
                 # Reading the ontology and the summary is part of opening a store, not of planning a query.
                 source.planner(GraphScope(entailed=request.options.reasoning != "none"), request.options)
@@ -134,7 +203,7 @@ class Engine(Writer):
                     "reasoning": request.options.reasoning,
                     "strategy": request.options.strategy,
                 }
-                details |= {"proved_empty": compiled.plan is None, "notes": list(compiled.notes)}
+                details |= {"proved_empty": compiled.plan is None, "notes": list(compiled.notes), "index": index}
                 if analyze:
                     timings = Timings()
                     details["rows"] = sum(batch.num_rows for batch in run(source, compiled.executable, timings))
@@ -144,6 +213,24 @@ class Engine(Writer):
                 details["plan"] = [] if compiled.plan is None else plan_lines(compiled.plan)
                 sql = NO_STATEMENT if compiled.plan is None else _shown(compiled.plan, source)
         return Explanation(sql, round(planning * 1000, 2), details)
+
+    def _on_index(self, request: Request, query: Query) -> dict[str, object]:
+        """Say whether the row index is there, and how it would run the query or why it would not."""
+        state = self._origin.index_state()
+        source = self._origin.looking_up() if state == "ready" and _may_look_up(request.options) else None
+        if source is None:
+            return {"state": state, "used": False}
+        with closing(source):
+            try:
+                compiled, budget, reason = self._as_look_up(request, source, query, 0)
+            except FallbackError as error:
+                budget, reason = 0, str(error)
+        if not budget:
+            return {"state": state, "used": False, "reason": reason}
+        return {"state": state, "used": True, "plan": [] if compiled.plan is None else plan_lines(compiled.plan)}
+
+    def index_state(self, build: bool = False) -> str:
+        return self._origin.index_state(build)
 
     @contextmanager
     def dump(self, entailed: bool = False) -> Iterator[Quads]:
@@ -199,15 +286,20 @@ def kind_of(query: Query) -> Kind:
     return Solutions if isinstance(query, SelectQuery) else Boolean if isinstance(query, AskQuery) else Triples
 
 
-def _statements(source: OpenSource) -> Cache[Request, tuple[Executable | None]]:
-    return source.cached("statements", lambda: Cache(_CACHED_CHARACTERS, lambda c: 5000 + (c[0].size if c[0] else 0)))
+def _may_look_up(options: PlanOptions) -> bool:
+    """A request that says how to plan is planned so."""
+    return options.strategy == "auto" and options.cost == "model"
+
+
+def _answer(entry: Entry, batches: Iterable[pa.RecordBatch], prefixes: Mapping[str, str]) -> Answer:
+    if entry.kind is Boolean:
+        return Boolean(sum(batch.num_rows for batch in batches) > 0)
+    return Solutions(entry.variables, batches) if entry.kind is Solutions else Triples(batches, prefixes)
 
 
 def _dump(source: OpenSource, scopes: Sequence[GraphScope], width: int) -> Executable | None:
     output = lower_dump(PlanBuilder(source), scopes, width)
-    return output and executable(
-        print_plan(optimise(output.plan, source.dialect), source.dialect), output.places, source
-    )
+    return output and Executable(print_plan(optimise(output.plan, source.dialect), source.dialect), output.places)
 
 
 def _shown(plan: Plan, source: OpenSource) -> str:

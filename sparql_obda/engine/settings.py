@@ -27,11 +27,17 @@ class Settings:
     ontology: tuple[str, ...] = ()
     location: str | None = None
     """A store on Spark keeps its files here."""
+    index: bool = True
+    """Whether a store in a file builds and uses a row index."""
+    owns_process: bool = False
+    """Whether no other code in this process can open the target, as under `serve`."""
 
     def __post_init__(self) -> None:
         for name in ("max_query_bytes", "max_nesting"):
             if type(limit := getattr(self, name)) is not int or limit < 1:
                 raise ArgumentError(f"{name} takes a whole number from 1, not {limit!r}")
+        if not isinstance(self.index, bool):
+            raise ArgumentError.of("index", "True or False", self.index)
         if self.ontology and not self.mapping:
             raise InputError("--ontology needs --mapping: a store's ontology is loaded into it, as its data is")
 

@@ -8,7 +8,7 @@ from sparql_obda.plan import nodes
 from sparql_obda.plan.nodes import Columns, Fixpoint, Materialise, Nested, Node, Plan
 from sparql_obda.plan.parameters import Parameter
 from sparql_obda.plan.traversal import inputs, nested_plans
-from sparql_obda.sql.expression import Expression, Sql, described
+from sparql_obda.sql.expression import Expression, Sql, described, fill
 
 _LONGEST_EXPRESSION = 100
 _DEEPEST_INDENT = 60
@@ -35,6 +35,8 @@ def _label(node: Node) -> str:
             return f"Scan {_text(table)} AS {alias}"
         case nodes.Values(rows, types):
             return f"Values ({', '.join(types)}), {len(rows):,} rows"
+        case nodes.Subquery(_, alias, True):
+            return f"Lateral AS {alias}"
         case nodes.Subquery(_, alias) | nodes.Read(_, alias):
             return f"{kind} AS {alias}"
         case nodes.WorkingTable(name, alias):
@@ -55,7 +57,11 @@ def _label(node: Node) -> str:
             grouping = f" BY {_columns(keys)}" if keys else ""
             return f"Aggregate {_columns(aggregates)}{grouping}{f' HAVING {_text(having)}' if having else ''}"
         case nodes.Slice(_, limit, offset):
-            return "Slice" + ("" if limit is None else f" LIMIT {limit}") + (f" OFFSET {offset}" if offset else "")
+            return (
+                "Slice"
+                + _text(fill(" LIMIT {}", limit) if limit is not None else "")
+                + _text(fill(" OFFSET {}", offset) if offset else "")
+            )
         case nodes.RowEstimate(_, rows):
             return f"RowEstimate {rows:,}"
     return kind

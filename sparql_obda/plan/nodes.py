@@ -10,10 +10,12 @@ one query, operators stack in the order in which SQL evaluates them:
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.parameters import Rows, RowsParameter
 from sparql_obda.rdf.terms import Term
 from sparql_obda.sql.dialect import Cell
 from sparql_obda.sql.expression import PLANS, SUBQUERY, Expression, Sql
@@ -22,6 +24,16 @@ Columns = tuple[tuple[str, Sql], ...]
 """Each output column is a name and its expression."""
 Order = tuple[tuple[Sql, bool], ...]
 """Each sort key is an expression and whether it descends. Null is the least value."""
+
+
+class ScanSizes(NamedTuple):
+    """The statistics of a table under the constant conditions that its source puts on it."""
+
+    rows: float
+    distinct: Mapping[str, float]
+    """The number of values in each column by which an index finds rows."""
+    ranges: int = 1
+    """How many parts of an index have to be searched."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -43,6 +55,7 @@ class Scan(Node):
     keys: tuple[tuple[Sql, ...], ...] = ()
     """These are the table's unique keys. They and `not_null` refer to the table as number 0, whatever its alias."""
     not_null: frozenset[Sql] = frozenset()
+    sizes: ScanSizes | None = None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -51,13 +64,18 @@ class Values(Node):
 
     rows: Sequence[Sequence[Cell | Term]]
     types: Mapping[str, Sql]
-    terms: frozenset[Term] = frozenset()
+    terms: frozenset[Term | RowsParameter] = frozenset()
+
+    varying: tuple[RowsParameter, Callable[[Rows], Sequence[Sequence[Cell | Term]]]] | None = None
+    """If the rows are a parameter, this makes them from its value, and `rows` are those of the sample."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Subquery(Node):
     input: Node
     alias: str
+    lateral: bool = False
+    """Whether it may read the tables before it."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -110,7 +128,7 @@ class Decode(Node):
     id: Sql
     alias: str
     outer: bool
-    constants: frozenset[Term]
+    constants: frozenset[Term | RowsParameter]
     """`id` may stand for these constants of the query, which are decoded even if the dictionary lacks them."""
     types: frozenset[TermType] | None
     """Only dictionary rows of these types are joined, so no expression sees others. It is None for the output."""
@@ -157,8 +175,8 @@ class Distinct(Node):
 @dataclass(frozen=True, slots=True, eq=False)
 class Slice(Node):
     input: Node
-    limit: int | None
-    offset: int = 0
+    limit: Sql | int | None
+    offset: Sql | int = 0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -194,6 +212,16 @@ class Nested(Expression):
         return 200
 
 
+class Work(NamedTuple):
+    """What a plan is expected to take."""
+
+    microseconds: float
+    """By nested loops over indexes."""
+    scans: int
+    scanned_rows: float
+    """How many rows its scans have in all, for an engine that reads them whole."""
+
+
 @dataclass(frozen=True, slots=True)
 class Plan:
     """A whole query, with the optimiser's hints for running it."""
@@ -203,6 +231,8 @@ class Plan:
     """Whether to force the written join order, because the database's own search would be slower and do worse."""
     selectivity: float = math.inf
     """This is the estimated number of rows, as a fraction of the facts in the store."""
+    work: Work | None = None
+    """This is set by the pass that orders nested loops."""
 
 
 ONE_ROW = OneRow()

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from sparql_obda.plan import nodes
 from sparql_obda.plan.parameters import Dictionary, IdRows, Parameter, StagedTable
 from sparql_obda.plan.traversal import bottom_up
+from sparql_obda.rdf.parameters import RowsParameter
 from sparql_obda.rdf.terms import Term
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import FIRST_LOCAL, PARAMETERS, Column, Composite, Expression, Sql, call, equals, fill
@@ -30,7 +31,7 @@ class Stage(NamedTuple):
 class Statement:
     sql: Sql
     stages: tuple[Stage, ...]
-    terms: tuple[Term, ...]
+    terms: tuple[Term | RowsParameter, ...]
     """The ids of these constants have to be looked up."""
     per_request: bool
     """Whether it has to be bound anew for each request, even on the same version of the data."""
@@ -41,7 +42,8 @@ def print_plan(plan: nodes.Plan, dialect: Dialect, *, staging: bool = True) -> S
     """Print a plan as SQL. Without `staging`, staged tables become common table expressions, for display."""
     shared = _Shared(dialect, {} if staging else None, [])
     sql = _Printer(shared).statement(plan.root)
-    terms = tuple(dict.fromkeys(term for parameter in shared.parameters for term in parameter.terms()))
+    # A query's parameter equals the plain term that is its sample, but is bound at another time.
+    terms = tuple({(type(t), t): t for parameter in shared.parameters for t in parameter.terms()}.values())
     per_request = any(parameter.per_request for parameter in shared.parameters)
     return Statement(sql, tuple((shared.stages or {}).values()), terms, per_request, plan.in_order)
 
@@ -128,12 +130,13 @@ class _Printer:
                 self._listed(" HAVING ", "", [] if having is None else [having])
             case nodes.Slice(rows, limit, offset):
                 self._query(rows, named)
-                out.append(("" if limit is None else f" LIMIT {limit}") + (f" OFFSET {offset}" if offset else ""))
+                self._sql(call("no_limit") if limit is None else fill(" LIMIT {}", limit))
+                self._sql(fill(" OFFSET {}", offset) if offset else "")
             case nodes.Barrier(rows):
                 self._query(rows, named)
                 self._sql(call("barrier"))
-            case nodes.Values():
-                self._sql(IdRows(node) if node.terms else inline_table(node.rows, node.types, self._dialect))  # type: ignore[arg-type]
+            case nodes.Values(cells, types):
+                self._sql(IdRows(node) if node.terms or node.varying else inline_table(cells, types, self._dialect))  # type: ignore[arg-type]
             case nodes.RowEstimate(rows, count):
                 # The second branch has no rows, but the optimiser cannot know that.
                 self._query(rows, named)
@@ -189,8 +192,8 @@ class _Printer:
         match node:
             case nodes.Scan(table, alias):
                 self._sql(table)
-            case nodes.Subquery(query, alias):
-                out.append("(")
+            case nodes.Subquery(query, alias, lateral):
+                out.append("LATERAL (" if lateral else "(")
                 self._query(query)
                 out.append(")")
             case nodes.Join(left, right, on, outer):

@@ -33,6 +33,8 @@ def expressions(node: nodes.Node) -> Sequence[Sql]:
             return node.on
         case nodes.Decode():
             return (node.id,)
+        case nodes.Scan() if traits_of(node.table) & PLANS:
+            return (node.table,)
         case nodes.Sort():
             return [sql for sql, _ in node.keys]
         case nodes.Aggregate():

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import re
+from functools import cache
 
 from sparql_obda.rdf.encoding import TermType
-from sparql_obda.rdf.terms import BlankNode, Iri, Term
+from sparql_obda.rdf.parameters import observed
+from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Term
 from sparql_obda.rdf.vocabulary import XSD, XSD_STRING
 
 # The patterns use only syntax that Python, RE2 and PostgreSQL interpret identically.
@@ -56,12 +58,17 @@ DATATYPES: dict[str, TermType] = {
 }
 
 
+@cache
+def _lexical_space(type_: TermType) -> re.Pattern[str]:
+    return re.compile(LEXICAL_SPACES[type_])
+
+
 def literal_type(lexical: str, datatype: str) -> TermType:
     """Return the `TermType` of a literal without a language tag."""
     if datatype == XSD_STRING:
         return TermType.STRING
     type_ = DATATYPES.get(datatype)
-    if type_ is None or not re.fullmatch(LEXICAL_SPACES[type_], lexical):
+    if type_ is None or not _lexical_space(type_).fullmatch(lexical):
         return TermType.OTHER
     if type_ is TermType.INTEGER and not _in_range(lexical, *INTEGER_RANGES[datatype]):
         return TermType.OTHER
@@ -78,6 +85,25 @@ def encode_term(term: Term) -> tuple[TermType, str, str]:
         return TermType.LANG_STRING, term.lexical, term.language
     type_ = literal_type(term.lexical, term.datatype)
     return type_, term.lexical, "" if type_ is TermType.STRING else term.datatype
+
+
+def term_type(term: Term) -> TermType:
+    """Return the term's `TermType`, without pinning it if it is a parameter."""
+    return TermType.IRI if isinstance(term, Iri) else observed(term, _term_type)
+
+
+def term_text(term: Term) -> str:
+    """Return the `lex` of a term."""
+    return term.value if isinstance(term, Iri) else term.label if isinstance(term, BlankNode) else term.lexical
+
+
+def term_tag(term: Term) -> str:
+    """Return the `tag` of a term, without pinning it if it is a parameter."""
+    return "" if not isinstance(term, Literal) or term.datatype == XSD_STRING else term.language or term.datatype
+
+
+def _term_type(term: Term) -> TermType:
+    return encode_term(term)[0]
 
 
 def _in_range(lexical: str, low: int | None, high: int | None) -> bool:

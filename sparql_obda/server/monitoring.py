@@ -79,8 +79,8 @@ def health(endpoint: Endpoint, exchange: Exchange) -> Reply:
     details: dict[str, object]
     try:
         with Deadline(_HEALTH_SECONDS).current():
-            store = endpoint.engine.ready()
-        status, details = "ok", {"triples": store.triples, "axioms": store.axiom_counts}
+            store, index = endpoint.engine.ready(), endpoint.engine.index_state(build=True)
+        status, details = "ok", {"triples": store.triples, "axioms": store.axiom_counts, "index": index}
     except Error as error:
         exchange.error = str(error)
         status, details = "unavailable", {"error": exchange.error}

@@ -33,6 +33,7 @@ class ServerSettings:
     schema: str = _setting(_ENGINE.schema, "NAME", "The store's schema on a server.")
     location: str | None = _setting(None, "URI", "Where a store on Spark has its files.")
     memory: str | None = _setting(_ENGINE.memory, "SIZE", "DuckDB's memory limit, such as 8GB.")
+    index: bool = _setting(True, None, "Build and use the row index, which speeds up look-ups on a DuckDB store.")
     max_query_bytes: int = _setting(_ENGINE.max_query_bytes, "BYTES", "Size of a query or an update.", least=1)
     max_nesting: int = _setting(_ENGINE.max_nesting, "LEVELS", "Nesting in a query or an update.", least=1)
     max_upload_bytes: int = _setting(2**30, "BYTES", "Size of a Graph Store upload, after decompression.", least=1)
@@ -76,9 +77,9 @@ class ServerSettings:
             given["timeout"] = 0
         return cls(**given)
 
-    def for_engine(self) -> Settings:
+    def for_engine(self, owns_process: bool = False) -> Settings:
         shared = {setting.name for setting in fields(self)} & {setting.name for setting in fields(Settings)}
-        return Settings(**{name: getattr(self, name) for name in shared})
+        return Settings(**{name: getattr(self, name) for name in shared}, owns_process=owns_process)
 
 
 def option_name(setting: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,9 +13,10 @@ from sparql_obda.plan.relations.joins import join
 from sparql_obda.plan.relations.operators import counted, distinct, drawn, numbered, scalar, sliced
 from sparql_obda.plan.relations.relation import Outputs
 from sparql_obda.plan.relations.source import Cover, GraphScope, PlanBuilder
-from sparql_obda.rdf.terms import Variable
+from sparql_obda.rdf.parameters import QueryParameter, observed_in, sample_of
+from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.reasoning.optimiser.covers import CoverPlan
-from sparql_obda.reasoning.optimiser.probing import Parameters
+from sparql_obda.reasoning.optimiser.probing import MOST_COUNTED, Parameters
 from sparql_obda.reasoning.optimiser.sampling import Sample
 from sparql_obda.reasoning.rewriting.cq import CQ, Atom, Fragment
 from sparql_obda.runtime.cache import Cache
@@ -31,6 +33,15 @@ class SqlProber:
     def cost(self, plan: CoverPlan, parameters: Parameters) -> float:
         rows = self.source.match(Cover(plan, parameters), self.scope, PlanBuilder(self.source), {})
         return self.source.session.estimated_cost(self.source.select(rows.select(Outputs(rows.bindings).columns)))
+
+    def magnitudes(self, atoms: Sequence[Atom], parameters: Parameters) -> Sequence[float]:
+        counts = self.counts(atoms, {name: sample_of(term) for name, term in parameters.items()}, MOST_COUNTED)
+        for atom in atoms:
+            # A constant with far more or fewer matches gets a plan of its own.
+            for name in parameters.keys() & atom.nodes:
+                if isinstance(parameters[name], QueryParameter):
+                    observed_in(self.source, parameters[name], _magnitude, atom, name, self.scope)
+        return [_power_of_ten(count) for count in counts]
 
     def counts(self, atoms: Sequence[Atom], parameters: Parameters, most: int) -> Sequence[int]:
         wanted = [with_parameters(atom, parameters) for atom in atoms]
@@ -63,3 +74,12 @@ class SqlProber:
         sizes = dict(self.source.rows(Union((Project(ONE_ROW, (("k", "0"), ("n", scalar(size)))), groups))))
         total = sizes.pop(0)
         return [*sizes.values(), *[0] * (total - len(sizes))]
+
+
+def _magnitude(source: OpenSource, constant: Term, atom: Atom, name: Term, scope: GraphScope) -> float:
+    prober = SqlProber(source, scope, source.samples(scope))
+    return _power_of_ten(prober.counts([atom], {name: constant}, MOST_COUNTED)[0])
+
+
+def _power_of_ten(count: int) -> float:
+    return 10.0 ** round(math.log10(count + 1))

@@ -5,8 +5,10 @@ Joins, unions, `&&` and `||` take any number of operands, so that long queries m
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sparql_obda.rdf.parameters import Count
 from sparql_obda.rdf.terms import Iri, Node, Term, Variable
 
 # Expressions
@@ -154,7 +156,7 @@ class Values:
     """An inline table, in which None stands for UNDEF."""
 
     variables: tuple[Variable, ...]
-    rows: tuple[tuple[Term | None, ...], ...]
+    rows: Sequence[tuple[Term | None, ...]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -214,8 +216,10 @@ class Reduced:
 @dataclass(frozen=True, slots=True)
 class Slice:
     pattern: Pattern
-    offset: int = 0
-    limit: int | None = None
+    offset: Count = 0
+    limit: Count | None = None
+    stable: bool = False
+    """Whether ties are broken in a way that no plan or engine changes, so that pages neither overlap nor leave gaps."""
 
 
 Pattern = (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Set
 
+from sparql_obda.rdf.parameters import Rows, observed
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.sparql import algebra
 from sparql_obda.sparql.scope import in_scope, mentioned
@@ -16,7 +17,7 @@ def always_bound(pattern: algebra.Pattern) -> set[Variable]:
         case algebra.Bgp() | algebra.PathPattern():
             return set(mentioned(pattern))
         case algebra.Values(variables, rows):
-            return {variable for n, variable in enumerate(variables) if all(row[n] is not None for row in rows)}
+            return {variable for n, variable in enumerate(variables) if observed(rows, _is_always_bound, n)}
         case algebra.Join(parts):
             return set().union(*[always_bound(part) for part in parts])
         case algebra.Union(branches):
@@ -32,6 +33,10 @@ def always_bound(pattern: algebra.Pattern) -> set[Variable]:
         case algebra.Service():
             return set()
     return always_bound(children(pattern)[0])
+
+
+def _is_always_bound(rows: Rows, column: int) -> bool:
+    return all(row[column] is not None for row in rows)
 
 
 def exposed_variables(tree: algebra.Pattern | algebra.Expression) -> set[Variable]:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from sparql_obda.errors import QueryError
+from sparql_obda.rdf.terms import Term
 from sparql_obda.reasoning.optimiser.cost import Constants
 from sparql_obda.sql.expression import (
     Argument,
@@ -48,6 +49,12 @@ STANDARD_SPELLINGS = {
     "ascii_lower": "lower({0})",
     "ascii_upper": "upper({0})",
     "is_negative": "atan2({0}, -1) < 0",
+    "left": "left({0}, {1})",
+    "right": "right({0}, {1})",
+    "boolean_text": "CAST({0} AS {1})",
+    "to_double": "CAST({0} AS {1})",
+    "negate": "(-{0})",
+    "scaled_difference": "({0} - {1})",
     "md5": "md5({0})",
     "array": "ARRAY[{0}]",
     "element": "({0})[{1}]",
@@ -61,6 +68,7 @@ STANDARD_SPELLINGS = {
     "recursive_text": "CAST({0} AS TEXT)",
     "materialised": "MATERIALIZED ",
     "barrier": " OFFSET 0",
+    "no_limit": "",
 }
 """Most databases spell these calls alike. docs/architecture.md lists those that each dialect must add."""
 
@@ -96,6 +104,8 @@ class Dialect(ABC):
     exact_type: ClassVar[str]
     """This is the SQL type of integers and of scaled decimals."""
     largest_exact: ClassVar[int] = 2**127
+    aborts: ClassVar[bool] = False
+    """Whether a statement fails where it cannot hold a value exactly, so that another engine has to run the query."""
 
     # What statements may contain.
     holds_nul: ClassVar[bool] = True
@@ -122,6 +132,14 @@ class Dialect(ABC):
     """Whether a session can make it join in the written order."""
     needs_row_estimates: ClassVar[bool] = False
     """Whether it underestimates joins so much that it needs cardinality hints, written with the call `no_rows`."""
+    keeps_plans: ClassVar[bool] = False
+    """Whether it can plan a statement once for all values of its arguments."""
+    nested_loops: ClassVar[bool] = False
+    """Whether all joins are to be nested loops, in an order that a pass chooses."""
+    lateral_joins: ClassVar[bool] = False
+    """Whether nested loops are written with LATERAL, and not with a table function."""
+    stable_slices: ClassVar[bool] = False
+    """Whether a store's query has two plans, so that LIMIT and OFFSET must pick the same rows in each."""
     indexes: ClassVar[bool] = False
     """Whether rows are found through indexes, rather than through the sort order of their table."""
     term_hashes: ClassVar[bool] = False
@@ -147,6 +165,16 @@ class Dialect(ABC):
 
     def unsupported(self, feature: str) -> QueryError:
         return QueryError(f"{feature} is not supported on {self.title}")
+
+    def check_function(self, name: str) -> None:  # noqa: B027
+        """Refuse a SPARQL function whose SQL this database would read in another way."""
+
+    def check_constant(self, term: Term) -> None:  # noqa: B027
+        """Refuse a constant that expressions cannot hold."""
+
+    def marker(self, number: int, value: int | str) -> str:
+        """Write the place of a statement's argument, counting from 1."""
+        return f"CAST(${number} AS {'TEXT' if isinstance(value, str) else 'BIGINT'})"
 
     def text(self, value: str) -> str:
         """Write a string constant. Users' text enters SQL only through here, or as an `Argument`."""
@@ -195,12 +223,32 @@ class Dialect(ABC):
         self.write(sql, out, leaf)
         return "".join(out)
 
+    def for_look_ups(self) -> Dialect:
+        """Return the variant in which a store's look-ups are written, if the dialect `keeps_plans`."""
+        return self
+
+    def parameterised(self, sql: Sql, values: list[int | str]) -> str:
+        """Return the text with a marker for each argument, and add their values to the list."""
+
+        def marker(leaf: Expression) -> str | None:
+            if not isinstance(leaf, Argument):
+                return None
+            values.append(leaf.value)
+            return self.marker(len(values), leaf.value)
+
+        return (marker(sql) or "") if isinstance(sql, Argument) else self.render(sql, marker)
+
     def _spelled(self, name: str, operands: Sequence[Sql]) -> list[Sql]:
         if name not in self.spellings:
             raise self.unsupported(f"the function {name}")
         return [part if isinstance(part, str) else operands[part] for part in parsed_template(self.spellings[name])]
 
     # Constant tables, local variables and loops.
+
+    def small_table(self, rows: str, columns: Mapping[str, Sql]) -> Sql:
+        """Select the rows of a VALUES list."""
+        typed = commas(fill("CAST({0} AS {1}) AS {0}", name, type_) for name, type_ in columns.items())
+        return fill("SELECT {} FROM (VALUES {}) AS v({})", typed, rows, ", ".join(columns))
 
     @abstractmethod
     def large_table(self, rows: Sequence[Sequence[Cell]], columns: Mapping[str, Sql]) -> Sql:
@@ -225,6 +273,15 @@ class Dialect(ABC):
 
     # Integers and decimals, as `values.exact` represents them. A result that does not fit is null.
 
+    @property
+    def scaled_type(self) -> str:
+        """Return the SQL type of decimals and instants."""
+        return self.exact_type
+
+    def exact_number(self, digits: Sql, scaled: bool) -> Sql:
+        """Read an integer that is in range, which is a decimal's or an instant's if it is `scaled`."""
+        return fill("CAST({} AS {})", digits, self.exact_type)
+
     @abstractmethod
     def checked(self, sql: Sql) -> Sql:
         """Guard an exact operation, so that it gives null where it overflows."""
@@ -232,6 +289,10 @@ class Dialect(ABC):
     def operate_exact(self, operator: str, left: Sql, right: Sql) -> Sql:
         """Add, subtract or multiply integers."""
         return self.checked(fill("{} {} {}", left, operator, right))
+
+    def operate_scaled(self, operator: str, left: Sql, right: Sql) -> Sql:
+        """Add or subtract decimals."""
+        return self.operate_exact(operator, left, right)
 
     def parse_integer(self, numeral: Sql) -> Sql:
         return call("try_cast", numeral, self.exact_type)

@@ -15,13 +15,10 @@ def inline_table(rows: Sequence[Sequence[Cell]], columns: Mapping[str, Sql], dia
     """Select the rows, under the names and SQL types of `columns`."""
     if len(rows) > _LARGE:
         return dialect.large_table(rows, columns)
-    typed = commas(
-        fill("CAST({} AS {}) AS {}", name if rows else "NULL", type_, name) for name, type_ in columns.items()
-    )
     if not rows:
-        return fill("SELECT {} LIMIT 0", typed)
+        return fill("SELECT {} LIMIT 0", commas(fill("CAST(NULL AS {}) AS {}", t, n) for n, t in columns.items()))
     values = ", ".join("(" + ", ".join(_cell(cell, dialect) for cell in row) + ")" for row in rows)
-    return fill("SELECT {} FROM (VALUES {}) AS v({})", typed, values, ", ".join(columns))
+    return dialect.small_table(values, columns)
 
 
 def one_of(column: Sql, numbers: Collection[int], dialect: Dialect) -> Sql:

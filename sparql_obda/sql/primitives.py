@@ -8,6 +8,7 @@ constants in any branch that it cannot rule out while planning.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
 
 from sparql_obda.sql.dialect import Dialect, LoopResult, LoopStep, State
 from sparql_obda.sql.expression import (
@@ -29,8 +30,23 @@ FALSE = "FALSE"
 ROW_KEY = call("row_key", traits=NUMBERS_ROWS)
 """This expression gives each row a unique number."""
 
+Builder = Callable[..., Sql]
+
 _NULL = "CAST(NULL AS "
 _REPEATABLE_LENGTH = 64
+
+
+def unless_spelled(name: str) -> Callable[[Builder], Builder]:
+    """Decorate a function that builds long SQL from operands. A dialect that has this spelling calls it instead."""
+
+    def decorate(build: Builder) -> Builder:
+        @wraps(build)
+        def choose(dialect: Dialect, *operands: Sql) -> Sql:
+            return call(name, *operands) if name in dialect.spellings else build(dialect, *operands)
+
+        return choose
+
+    return decorate
 
 
 def delimited(sql: Sql) -> Sql:
@@ -59,6 +75,15 @@ def unchanged(sql: Sql) -> Sql:
 
 def as_text(sql: Sql) -> Sql:
     return fill("CAST({} AS {})", sql, TEXT)
+
+
+def left(text: Sql, count: Sql | int) -> Sql:
+    """Give the first characters. `count` is not negative."""
+    return call("left", text, fill("{}", count) if isinstance(count, int) else count)
+
+
+def right(text: Sql, count: int) -> Sql:
+    return call("right", text, str(count))
 
 
 def is_not_null(sql: Sql) -> Sql:

@@ -12,7 +12,7 @@ import pytest
 from sparql_obda.reasoning.optimiser.options import STRATEGIES
 from sparql_obda.sources.store.writing import changes
 from tests.support.chase import MODES, answers
-from tests.support.kb import bag, load, update
+from tests.support.kb import bag, load, on_every_engine, update
 from tests.support.random_cases import random_cases
 
 SEEDS = range(int(os.environ.get("SPARQL_OBDA_SEEDS", "20")))
@@ -26,6 +26,7 @@ def check(kb, case, mode, strategy="auto"):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@on_every_engine
 def test_modes_and_strategies(kb, seed, monkeypatch):
     if seed % 2:
         monkeypatch.setattr(changes, "LARGE_PROPERTY", 2)
@@ -43,6 +44,7 @@ def test_modes_and_strategies(kb, seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
+@on_every_engine
 def test_warm_plans_follow_changes(kb, seed, monkeypatch):
     """With an endless drift the kinds are never sorted anew, so their counts alone have to keep pruning sound."""
     rng = random.Random(seed)
@@ -71,6 +73,7 @@ def test_warm_plans_follow_changes(kb, seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 4])
+@on_every_engine
 def test_each_named_graph_is_reasoned_over_on_its_own(kb, seed):
     cases, other = random_cases(3000 + seed, 8), random_cases(4000 + seed, 1)[0]
     load(kb, cases[0].ontology_turtle())

@@ -6,7 +6,7 @@ from collections import Counter
 import pyoxigraph
 import pytest
 
-from tests.support.kb import bag, load, rows_of
+from tests.support.kb import bag, load, on_every_engine, rows_of
 from tests.support.random_cases import PROLOGUE
 from tests.support.random_queries import Queries, dataset
 
@@ -14,6 +14,7 @@ SEEDS = range(int(os.environ.get("SPARQL_OBDA_SEEDS", "20")))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@on_every_engine
 def test_same_rows(kb, seed):
     peer = pyoxigraph.Store()
     peer.load(PROLOGUE + dataset(seed), pyoxigraph.RdfFormat.TRIG)
@@ -29,3 +30,4 @@ def test_same_rows(kb, seed):
             assert bag(kb, query) == expected, f"with no axioms, reasoning must change nothing: {query}"
         answered += bool(expected)
     assert answered >= 8
+    assert getattr(kb, "look_ups", 30) >= 15

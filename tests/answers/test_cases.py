@@ -1,11 +1,11 @@
-"""The cases in this folder's text files, on both databases."""
+"""The cases in this folder's text files, on both databases and on the row index."""
 
 from pathlib import Path
 
 import pytest
 
 from tests.support.cases import data_sets
-from tests.support.kb import load, rows
+from tests.support.kb import load, on_every_engine, rows
 from tests.support.random_cases import PROLOGUE, short
 
 DATA_SETS = [data_set for path in sorted(Path(__file__).parent.glob("*.txt")) for data_set in data_sets(path)]
@@ -19,6 +19,7 @@ def answer(kb, query, **options):
 
 
 @pytest.mark.parametrize("data_set", DATA_SETS, ids=lambda data_set: data_set.title)
+@on_every_engine
 def test_cases(kb, data_set):
     load(kb, data_set.data)
     wrong = []

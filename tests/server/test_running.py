@@ -121,7 +121,7 @@ def test_each_setting_is_an_option_a_variable_and_a_row_of_the_docs():
     for setting in fields(ServerSettings):
         option = options[setting.name]
         assert (option.opts, option.envvar) == ([option_name(setting.name)], variable_name(setting.name))
-        shown = {None: "none", (): "none", False: "off"}.get(setting.default, f"`{setting.default}`")
+        shown = {None: "none", (): "none", False: "off", True: "on"}.get(setting.default, f"`{setting.default}`")
         assert documented[option_name(setting.name)].startswith(shown), setting.name
 
 

@@ -7,21 +7,31 @@ import os
 import re
 from collections import Counter
 
+import pytest
+
 import sparql_obda
+from tests.support.index import indexed
 from tests.support.random_cases import PREFIXES, PROLOGUE
 
 SPARK = os.environ.get("TEST_ON_SPARK")
 """`sail` or an sc:// URL. The tests that run on each database then run on that server alone."""
 DATABASES = ["spark"] if SPARK else ["duckdb", "postgresql"]
+ENGINES = DATABASES if SPARK else [*DATABASES, "index"]
+"""The last is a store on DuckDB whose row index is forced."""
 
 _schemas = itertools.count()
 _BARE = {PREFIXES["xsd"] + name for name in ("integer", "boolean")}
+
+on_every_engine = pytest.mark.parametrize("new_kb", ENGINES, indirect=True)
+"""Runs a test that takes `kb` on the row index too."""
 
 
 def fresh(database, url=None, **settings):
     """An empty knowledge base: in memory, or in a schema of its own at the URL."""
     if database == "duckdb":
         return sparql_obda.connect(":memory:", **settings)
+    if database == "index":
+        return indexed(**settings)
     return sparql_obda.connect(url, schema=f"store{next(_schemas)}", **settings)
 
 

@@ -1,4 +1,4 @@
-"""The W3C query evaluation tests, on both databases."""
+"""The W3C query evaluation tests, on both databases and on the row index."""
 
 import itertools
 from contextlib import closing
@@ -6,11 +6,12 @@ from contextlib import closing
 import pytest
 
 import sparql_obda
+from tests.support.index import indexed
 from tests.support.w3c_manifests import query_entries
 from tests.support.w3c_runner import Stores, cases, check_query
 
 DUCKDB, POSTGRESQL = ("duckdb",), ("postgresql",)
-BOTH = DUCKDB + POSTGRESQL
+ALL = (*DUCKDB, *POSTGRESQL, "index")
 
 # The name of a test: (the databases where it fails, why). A test that passes all the same fails the run.
 EXPECTED_FAILURES = {}
@@ -32,7 +33,13 @@ def postgresql_stores(postgres):
         yield stores
 
 
-@pytest.mark.parametrize(("database", "entry"), cases(ENTRIES, BOTH, EXPECTED_FAILURES))
+@pytest.fixture(scope="module")
+def index_stores():
+    with closing(Stores(indexed)) as stores:
+        yield stores
+
+
+@pytest.mark.parametrize(("database", "entry"), cases(ENTRIES, ALL, EXPECTED_FAILURES))
 def test_query(request, database, entry):
     stores = request.getfixturevalue(f"{database}_stores")
     check_query(stores.holding(entry.data), entry)

@@ -42,16 +42,8 @@ class BorrowedFile(Database):
             raise StoreError(f"the connection to {self.label} is closed")
         if not os.path.isfile(self._path):
             raise UnavailableError(f"there is no database at {self.label}: a mapping needs a DuckDB file or PostgreSQL")
-        connection, ours = self._connect()
-        with closing(connection):
+        with self._connection() as connection:
             session = DuckDBSession(Connection(connection))
-            if ours:
-                session.execute("SET autoinstall_known_extensions = false")
-                # The folder cannot be set, even to what it is, while another query has spilled into it.
-                with suppress(StoreError):
-                    session.execute(f"SET temp_directory = {DUCKDB.text(f'{_SPILL}-{hash(self._path):x}')}")
-                if self._memory is not None:
-                    session.execute(f"SET memory_limit = {DUCKDB.text(self._memory)}")
             session.execute("SET TimeZone = 'UTC'; SET max_expression_depth = 10000; BEGIN TRANSACTION READ ONLY")
             yield session
 
@@ -61,19 +53,22 @@ class BorrowedFile(Database):
     def close(self) -> None:
         self._closed = True
 
-    def _connect(self) -> tuple[duckdb.DuckDBPyConnection, bool]:
-        """Connects, and tells whether the instance is ours: if this process has the file open, that one is shared."""
+    def _connection(self) -> AbstractContextManager[duckdb.DuckDBPyConnection]:
+        return closing(self._connect())
+
+    def _connect(self) -> duckdb.DuckDBPyConnection:
+        """If this process has the file open already, that instance is shared, and keeps its settings."""
         end = time.monotonic() + WAIT_SECONDS
         while True:
             try:
                 # The prefix keeps DuckDB from fetching an extension for a file of another kind.
-                return duckdb.connect(f"duckdb:{self._path}", read_only=True), True
+                return self._configured(duckdb.connect(f"duckdb:{self._path}", read_only=True))
             except duckdb.Error as error:
                 cause = str(error).partition("\n")[0]
             if "file handle conflict" in cause:
                 for read_only in (True, False):
                     with suppress(duckdb.Error):
-                        return duckdb.connect(self._path, read_only=read_only), False
+                        return duckdb.connect(self._path, read_only=read_only)
             elif "not a valid DuckDB database" in cause:
                 raise StoreError(
                     f"cannot open {self.label}: it is no DuckDB file. Only DuckDB and PostgreSQL are queried where "
@@ -85,3 +80,17 @@ class BorrowedFile(Database):
                 raise UnavailableError(f"{self.label} is held by another connection: {cause}")
             checkpoint()
             time.sleep(0.02)
+
+    def _configured(self, connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
+        session = DuckDBSession(Connection(connection))
+        try:
+            session.execute("SET autoinstall_known_extensions = false")
+            # The folder cannot be set, even to what it is, while another query has spilled into it.
+            with suppress(StoreError):
+                session.execute(f"SET temp_directory = {DUCKDB.text(f'{_SPILL}-{hash(self._path):x}')}")
+            if self._memory is not None:
+                session.execute(f"SET memory_limit = {DUCKDB.text(self._memory)}")
+        except BaseException:
+            connection.close()
+            raise
+        return connection

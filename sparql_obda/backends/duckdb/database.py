@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import duckdb
@@ -32,7 +32,11 @@ class DuckDBDatabase(Database):
         with _files_lock:
             self._file = File(path, memory) if path == MEMORY else _files.setdefault(path, File(path, memory))
             self._file.users += 1
+        self.path = None if path == MEMORY else path
         self._closed = False
+
+    def generation(self) -> object | None:
+        return None if self._closed else self._file.generation()
 
     def reading(self) -> AbstractContextManager[Session]:
         return self._transaction(write=False)
@@ -85,7 +89,8 @@ class DuckDBDatabase(Database):
             # No deadline applies to the commit: a change must not be both made and reported as cancelled.
             try:
                 if session.frozen is None:
-                    connection.cursor.execute("COMMIT")
+                    with self._file.committing() if write else nullcontext():
+                        connection.cursor.execute("COMMIT")
             except duckdb.Error as error:
                 raise StoreError(f"DuckDB could not commit: {error}") from error
             reuse = True

@@ -6,7 +6,8 @@ import os
 import re
 import tempfile
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -60,6 +61,19 @@ class File:
         self._reopening = False
         self._idle: list[Connection] = []
         self._busy = 0
+        self._generation: object | None = None
+
+    def generation(self) -> object | None:
+        """This is `Database.generation`. While the file is open, its lock keeps other processes from writing."""
+        return self._generation if self._identity == _identity(self.path) else None
+
+    @contextmanager
+    def committing(self) -> Iterator[None]:
+        self._generation = None
+        try:
+            yield
+        finally:
+            self._generation = object() if self._root is not None else None
 
     def acquire(self, write: bool) -> Connection:
         with self._changed:
@@ -69,7 +83,7 @@ class File:
             if self._root is None:
                 self._writable = write or self.path == MEMORY
                 self._root = _open(self.path, self._writable, self._memory)
-                self._identity = _identity(self.path)
+                self._identity, self._generation = _identity(self.path), object()
             if not self._idle:
                 frozen = None if self._writable else self._root
                 self._idle.append(Connection(self._root.cursor().execute("USE store"), frozen))
@@ -87,6 +101,7 @@ class File:
 
     def close(self) -> None:
         with self._changed:
+            self._generation = None
             while self._idle:
                 self._idle.pop().close()
             if self._root is not None:

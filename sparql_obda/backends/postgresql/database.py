@@ -15,7 +15,8 @@ import psycopg
 from psycopg.conninfo import conninfo_to_dict
 from psycopg_pool import PoolClosed
 
-from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.base import Database, FallbackError, Session
+from sparql_obda.backends.postgresql import prepared
 from sparql_obda.backends.postgresql.pool import Pool
 from sparql_obda.backends.postgresql.session import Connection, PostgresSession, failure_of
 from sparql_obda.errors import Error, StoreError, UnavailableError
@@ -81,6 +82,20 @@ class PostgresDatabase(Database):
             session.execute(f"SELECT pg_advisory_xact_lock({key})")
             yield session
             checkpoint()
+
+    def look_up(
+        self,
+        text: str,
+        values: Sequence[int | str],
+        budget: float,
+        check: tuple[str, int] | None = None,
+        in_order: bool = False,
+    ) -> list[tuple[Any, ...]]:
+        try:
+            with self._pool.connection() as (connection, _):
+                return prepared.look_up(connection, text, values, budget, check, in_order)
+        except PoolClosed as error:
+            raise FallbackError("the connection is closed") from error
 
     def vacuum(self, tables: Sequence[str]) -> None:
         """Vacuums tables, as index-only scans need an up-to-date visibility map."""

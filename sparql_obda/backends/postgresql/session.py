@@ -21,7 +21,8 @@ from sparql_obda.sql.expression import Argument, Expression, Sql, TableName, com
 _BATCH_BYTES = 4 * 2**20
 _COPY_ROWS = 100_000
 _MOST_PARAMETERS = 1000
-_IN_ORDER = "SET LOCAL join_collapse_limit = 1"
+IN_ORDER = "SET LOCAL join_collapse_limit = 1"
+JOIN_MEMORY = "SET LOCAL work_mem = '32MB'"
 
 Connection = psycopg.Connection[tuple[Any, ...]]
 
@@ -51,7 +52,7 @@ class PostgresSession(Session):
         def marker(leaf: Expression) -> str | None:
             if not isinstance(leaf, Argument) or len(numbers) >= _MOST_PARAMETERS:
                 return None
-            return f"${numbers.setdefault(leaf, len(numbers) + 1)}"
+            return self.dialect.marker(numbers.setdefault(leaf, len(numbers) + 1), leaf.value)
 
         text = self.dialect.render(sql, marker).encode()
         with self._running():
@@ -62,7 +63,7 @@ class PostgresSession(Session):
 
     def batches(self, sql: Sql, schema: pa.Schema, in_order: bool = False) -> Generator[pa.RecordBatch, None, None]:
         if in_order:
-            self.execute(_IN_ORDER)
+            self.execute(IN_ORDER)
         # Unlike a cursor, COPY lets the server use a parallel plan. It takes no parameters.
         statement = self._text(fill("COPY ({}) TO STDOUT (FORMAT csv)", sql))
         with self._running(), self._connection.cursor() as cursor, cursor.copy(statement) as copy:
@@ -112,7 +113,7 @@ class PostgresSession(Session):
         )
 
     def shown(self, sql: Sql, in_order: bool = False) -> str:
-        return f"-- Join in the written order: {_IN_ORDER}\n" * in_order + self.dialect.render(sql)
+        return f"-- Join in the written order: {IN_ORDER}\n" * in_order + self.dialect.render(sql)
 
     def create(self, tables: Mapping[TableName, Sequence[ColumnType]]) -> None:
         # CREATE SCHEMA IF NOT EXISTS would need the right to create one even where it exists.
@@ -135,7 +136,7 @@ class PostgresSession(Session):
         self.execute(fill("ANALYZE {}", commas(tables)))
 
     def limit_join_memory(self) -> None:
-        self.execute("SET LOCAL work_mem = '32MB'")
+        self.execute(JOIN_MEMORY)
 
     def disconnect(self) -> None:
         self._connection.close()
@@ -147,15 +148,16 @@ class PostgresSession(Session):
     def _running(self) -> Iterator[None]:
         self._deadline.check()
         try:
-            with self._deadline.interrupting(self._cancel):
+            with self._deadline.interrupting(lambda: cancel(self._connection)):
                 yield
         except psycopg.Error as error:
             self._deadline.check()
             raise failure_of(error, self._connection, self._label) from error
 
-    def _cancel(self) -> None:
-        with suppress(psycopg.Error):
-            self._connection.cancel_safe(timeout=1)
+
+def cancel(connection: Connection) -> None:
+    with suppress(psycopg.Error):
+        connection.cancel_safe(timeout=1)
 
 
 def failure_of(error: psycopg.Error, connection: Connection, label: str) -> Error:

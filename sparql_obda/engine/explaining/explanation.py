@@ -29,11 +29,20 @@ class Explanation:
         if "execution_ms" in details:
             lines.append(f"{_counted(details['rows'], 'row')} in {details['execution_ms']} ms")
         lines += details["notes"]
+        if (index := details["index"])["used"]:
+            lines.append("The row index runs this query, by the plan at the end. The SQL runs if that takes too long")
+        elif index["state"] != "off":
+            lines.append(
+                f"The row index is {index['state']}, and not used" + f": {index.get('reason')}" * ("reason" in index)
+            )
         for number, pattern in enumerate(details["patterns"], 1):
             lines += ["", f"Pattern {number}", *_indented(_pattern(pattern))]
         if details["plan"]:
             lines += ["", "Relational plan", *_indented(details["plan"])]
-        return "\n".join([*lines, "", "SQL", *_indented(self.sql.split("\n"))])
+        lines += ["", "SQL", *_indented(self.sql.split("\n"))]
+        if index.get("plan"):
+            lines += ["", "Plan on the row index", *_indented(index["plan"])]
+        return "\n".join(lines)
 
 
 def _pattern(pattern: Data) -> Iterator[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib import import_module
 
 from sparql_obda.errors import QueryError
@@ -74,10 +75,23 @@ def write(answer: Answer, format_name: str) -> Generator[bytes]:
     An unsuitable format is rejected at once. No batch is read before the first chunk is requested, and no chunk comes
     before the first rows are written. After a failure the document is left unterminated.
     """
+    rows = None if isinstance(answer, Boolean) else answer.batches
+    if (
+        getattr(rows, "are_plain", False)
+        and (whole := _whole_writer(format_name, isinstance(answer, Solutions))) is not None
+    ):
+        return (chunk for _ in range(1) if (chunk := whole(answer, rows)))
     chunks = _chunks(answer, format_name)
     # A generator that has not started would not clean up when it is closed.
     next(chunks)
     return chunks
+
+
+@lru_cache(64)
+def _whole_writer(format_name: str, of_solutions: bool) -> Callable[..., bytes] | None:
+    """Return the function, if the format has one, that writes `FewRows` as one chunk."""
+    format_ = format_named(format_name, Solutions if of_solutions else Triples)
+    return getattr(import_module(f"{__package__}.{format_.module}"), f"whole_{format_.name}", None)
 
 
 def _chunks(answer: Answer, format_name: str) -> Generator[bytes]:

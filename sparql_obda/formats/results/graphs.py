@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 from sparql_obda.errors import QueryError
 from sparql_obda.formats.results.answers import Quads, Triples, cells
 from sparql_obda.formats.results.document import document
+from sparql_obda.formats.results.rows import FewRows
 from sparql_obda.formats.results.spelling import BLANK_LABEL, IRI_REF, JSON_STRING, XML_ATTRIBUTE, XML_TEXT, Computed
 from sparql_obda.formats.results.syntax import (
     N_TRIPLES,
@@ -67,10 +69,24 @@ _RDF_XML_SYNTAX_TERMS = frozenset(
 )
 _XMLNS = "http://www.w3.org/2000/xmlns/"
 _NAME_BACKWARDS = f"[{NAME_REST}]*[{NAME_START}]"
+_N_TRIPLES_PLACES = (N_TRIPLES.only(*_RESOURCES), N_TRIPLES.only(Form.IRI), N_TRIPLES)
 
 
 def write_ntriples(answer: Triples | Quads, batches: Batches) -> Iterator[bytes]:
     return document("", (_lines(batch, []) for batch in _default_graph(answer, batches, "ntriples")))
+
+
+def whole_ntriples(answer: Triples, rows: FewRows) -> bytes:
+    return "".join([f"{s} {p} {o} .\n" for s, p, o in zip(*rows.texts(_N_TRIPLES_PLACES), strict=True)]).encode()
+
+
+def whole_turtle(answer: Triples, rows: FewRows) -> bytes:
+    declarations, syntaxes = _turtle(tuple(answer.prefixes.items()))
+    parts, last = [], ("", "")
+    for s, p, o in zip(*rows.texts(syntaxes), strict=True):
+        parts.append(f" .\n{s} {p} {o}" if s != last[0] else f" ;\n    {p} {o}" if p != last[1] else f" ,\n        {o}")
+        last = s, p
+    return (declarations + ("".join(parts).removeprefix(" .\n") + " .\n") * bool(parts)).encode()
 
 
 def write_nquads(answer: Quads, batches: Batches) -> Iterator[bytes]:
@@ -141,12 +157,19 @@ def _declarations(prefixes: Mapping[str, str]) -> str:
     return lines and lines + "\n"
 
 
-def _statements(batches: Batches, prefixes: Mapping[str, str], *, in_graphs: bool) -> Iterator[bytes]:
-    """Yield Turtle chunks. Each row starts with the previous row's terminator, which depends on what follows it."""
+@lru_cache(16)
+def _turtle(declared: tuple[tuple[str, str], ...]) -> tuple[str, tuple[Syntax, Syntax, Syntax]]:
+    """Return the declarations of the prefixes, and the syntaxes of a subject, a predicate and an object."""
+    prefixes = turtle_prefixes(dict(declared))
     names = prefixed_names(prefixes)
     syntax = turtle_syntax(names, _CANONICAL_TOKENS)
-    resource = syntax.only(*_RESOURCES)
     verb = Syntax({Form.IRI: (Lex(Computed(lambda iri: "a" if iri == RDF_TYPE else names(iri))),)})
+    return _declarations(prefixes), (syntax.only(*_RESOURCES), verb, syntax)
+
+
+def _statements(batches: Batches, prefixes: Mapping[str, str], *, in_graphs: bool) -> Iterator[bytes]:
+    """Yield Turtle chunks. Each row starts with the previous row's terminator, which depends on what follows it."""
+    _, (resource, verb, syntax) = _turtle(tuple(prefixes.items()))
     graphs, subjects, predicates = _Runs(), _Runs(), _Runs()
     for batch in batches:
         subject, predicate = _terms(batch, _SUBJECT, resource), _terms(batch, _PREDICATE, verb)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from sparql_obda.errors import Error
 from sparql_obda.formats.results.answers import Answer, Boolean, Quads, Solutions, Triples, reading
 from sparql_obda.formats.results.formats import DEFAULT_FORMATS, write
+from sparql_obda.formats.results.rows import FewRows
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -147,6 +148,8 @@ def result_of(answer: Answer) -> SelectResult | AskResult | GraphResult:
                 raise Error("a dataset is not the result of a query: it can only be written out")
 
 
-def _drained(answer: Answer) -> tuple[pa.RecordBatch, ...]:
+def _drained(answer: Solutions | Triples) -> Iterable[pa.RecordBatch]:
+    if isinstance(answer.batches, FewRows):
+        return answer.batches
     with reading(answer) as batches:
         return tuple(batches)

@@ -22,6 +22,8 @@ from sparql_obda.formats.results.syntax import N_TRIPLES, TURTLE_TOKENS, Form, L
 if TYPE_CHECKING:
     from pyarrow import RecordBatch
 
+    from sparql_obda.formats.results.rows import FewRows
+
 # Up to about here plain Python is faster than Arrow's kernels, and saves importing them.
 FEW_ROWS = 64
 
@@ -81,12 +83,21 @@ class _Writer:
         chunks = ((_few_rows if batch.num_rows <= FEW_ROWS else _many_rows)(layout, batch) for batch in batches)
         return document(layout.head, chunks, layout.tail, between=layout.between)
 
+    def whole(self, answer: Solutions, rows: FewRows) -> bytes:
+        layout = self.layout(tuple(answer.variables))
+        body = _lines(layout, rows.texts(layout.columns), len(rows.rows))
+        return f"{layout.head}{body[len(layout.between) :]}{layout.tail}".encode()
+
 
 def _few_rows(layout: _Layout, batch: RecordBatch) -> bytes:
     columns = [[syntax.write(*cell) for cell in cells(batch, place)] for place, syntax in enumerate(layout.columns)]
-    rows = map("".join, zip(*columns, strict=True)) if columns else [""] * batch.num_rows
-    start = layout.between + layout.row_start
-    return "".join([start + row.removeprefix(layout.stray) + layout.row_end for row in rows]).encode()
+    return _lines(layout, columns, batch.num_rows).encode()
+
+
+def _lines(layout: _Layout, columns: list[list[str]], count: int) -> str:
+    rows = map("".join, zip(*columns, strict=True)) if columns else [""] * count
+    start, stray, end = layout.between + layout.row_start, layout.stray, layout.row_end
+    return "".join([f"{start}{row.removeprefix(stray)}{end}" for row in rows])
 
 
 def _many_rows(layout: _Layout, batch: RecordBatch) -> bytes:
@@ -148,3 +159,4 @@ write_xml = _Writer(_xml_layout, _XML_START + "<head/>\n<boolean>%s</boolean>\n<
 # The specification has no CSV or TSV for ASK. This is the table that Jena writes and reads.
 write_csv = _Writer(_csv_layout, "_askResult\r\n%s\r\n")
 write_tsv = _Writer(_tsv_layout, "?_askResult\n%s\n")
+whole_json, whole_xml, whole_csv, whole_tsv = write_json.whole, write_xml.whole, write_csv.whole, write_tsv.whole

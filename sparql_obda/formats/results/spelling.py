@@ -27,6 +27,17 @@ class Escaped:
     def _special(self) -> re.Pattern[str]:
         return re.compile(f"[{re.escape(''.join([*self.replacements, *self.not_in_xml]))}]")
 
+    @cached_property
+    def _printable(self) -> tuple[str, ...]:
+        return tuple(filter(str.isprintable, (*self.replacements, *self.not_in_xml)))
+
+    def keeps(self, text: str) -> bool:
+        """Return True only if every part of the text is written as it is. This is far quicker than escaping."""
+        for character in self._printable:
+            if character in text:
+                return False
+        return not self.at_ends and text.isprintable()
+
     def __call__(self, text: str) -> str:
         if len(text) < _LONG or any(character in text for character in self.not_in_xml):
             text = self._special.sub(self._replacement, text)

@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import Any
 
 from sparql_obda.errors import Error
-from sparql_obda.formats.results.spelling import BLANK_LABEL, IRI_REF, LANGUAGE_TAG, TURTLE_STRING, Prefixed, Spelling
+from sparql_obda.formats.results.spelling import (
+    BLANK_LABEL,
+    IRI_REF,
+    LANGUAGE_TAG,
+    TURTLE_STRING,
+    Escaped,
+    Prefixed,
+    Spelling,
+)
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.names import SCHEME
 from sparql_obda.rdf.vocabulary import XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER
@@ -50,6 +59,9 @@ class Tag:
 
 
 Template = tuple[str | Lex | Tag, ...]
+Frame = tuple[str, Spelling, str]
+"""The text before a term's `lex`, how that is spelled, and the text after it."""
+_MOST_FRAMES = 64
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +70,7 @@ class Syntax:
 
     templates: Mapping[Form, Template]
     bare: Mapping[str, str] = field(default_factory=dict)
+    _frames: dict[tuple[int, str], Frame | None] = field(default_factory=dict, init=False, compare=False)
 
     def only(self, *forms: Form) -> Syntax:
         return Syntax({form: self.templates[form] for form in forms})
@@ -86,6 +99,50 @@ class Syntax:
             else:
                 raise Error(MISSING_TEXT)
         return text
+
+    def write_all(self, types: int | Sequence[int | None], lex: Sequence[Any], tags: str | Sequence[str]) -> list[str]:
+        """Write a column of terms. Where one type is given for all, a `lex` that is None is unbound."""
+        texts = set(lex)
+        unbound = None in texts
+        texts.discard(None)
+        joined = "".join(texts)
+        if isinstance(types, int) and isinstance(tags, str) and (frame := self._frame(types, tags)) is not None:
+            before, spelling, after = frame
+            if isinstance(spelling, Escaped) and spelling.keeps(joined):
+                written = {text: f"{before}{text}{after}" for text in texts}
+            else:
+                written = {text: before + spelling(text) + after for text in texts}
+            if unbound:
+                written[None] = self.write(None, "", "")
+            return [written[text] for text in lex]
+        all_types = [None if text is None else types for text in lex] if isinstance(types, int) else types
+        cells = list(zip(all_types, lex, [tags] * len(lex) if isinstance(tags, str) else tags, strict=True))
+        kept: dict[int, bool] = {}
+        written = {}
+        for cell in set(cells):
+            type_, text, tag = cell
+            if type_ is None or text is None or tag is None or (frame := self._frame(type_, tag)) is None:
+                written[cell] = self.write(*cell)
+                continue
+            before, spelling, after = frame
+            if (plain := kept.get(id(spelling))) is None:
+                plain = kept[id(spelling)] = isinstance(spelling, Escaped) and spelling.keeps(joined)
+            written[cell] = f"{before}{text if plain else spelling(text)}{after}"
+        return [written[cell] for cell in cells]
+
+    def _frame(self, type_: int, tag: str) -> Frame | None:
+        """Return what all the terms of a type and a tag have in common, unless their forms may differ."""
+        try:
+            return self._frames[type_, tag]
+        except KeyError:
+            parts = [p.spelling(tag) if isinstance(p, Tag) else p for p in self.template(FORMS[type_])]
+        frame = None
+        if tag not in self.bare:
+            ((place, lex),) = [(n, part) for n, part in enumerate(parts) if isinstance(part, Lex)]
+            frame = "".join(map(str, parts[:place])), lex.spelling, "".join(map(str, parts[place + 1 :]))
+        if len(self._frames) < _MOST_FRAMES:
+            self._frames[type_, tag] = frame
+        return frame
 
 
 # What Turtle's grammar reads back with the same lexical form and datatype.

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 
 from sparql_obda.plan.forms.template_terms import TemplateTerm
-from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.datatypes import term_type
 from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.parameters import RowsParameter
 from sparql_obda.rdf.terms import Term
 from sparql_obda.sql.expression import Sql, fill, separated
 from sparql_obda.sql.values import slots, values
@@ -15,6 +16,9 @@ from sparql_obda.sql.values.slots import Value
 
 TYPE_SHIFT = 40
 """An id is its term's type, shifted by this many bits, plus a serial number. So a type is a range of ids."""
+
+Constants = frozenset[Term | RowsParameter]
+"""Constants of a query. The parameter for a VALUES block stands for all the terms in its rows."""
 
 
 def first_id(type_: int) -> int:
@@ -28,7 +32,7 @@ class Id:
     sql: Sql
     types: frozenset[TermType]
     nullable: bool = False
-    constants: frozenset[Term] = frozenset()
+    constants: Constants = frozenset()
     """The id may be that of one of these constants of the query. Decoding supplies any that the dictionary lacks."""
     value: Value | None = None
     """This is the decoded term, once the dictionary has been joined in."""
@@ -40,7 +44,7 @@ class Constant:
 
     @property
     def types(self) -> frozenset[TermType]:
-        return frozenset({encode_term(self.term)[0]})
+        return frozenset({term_type(self.term)})
 
     @property
     def nullable(self) -> bool:
@@ -74,7 +78,7 @@ def with_columns(form: Form, columns: Sequence[Sql]) -> Form:
     return values.with_columns(form, columns)
 
 
-def constants_in(forms: Iterable[Id]) -> frozenset[Term]:
+def constants_in(forms: Iterable[Id]) -> Constants:
     """Return the query's constants whose ids any of these forms may hold."""
     sets = list({id(form.constants): form.constants for form in forms if form.constants}.values())
     return sets[0] if len(sets) == 1 else frozenset().union(*sets)

@@ -7,13 +7,15 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.datatypes import encode_term, term_tag, term_type
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.escaping import IUNRESERVED, from_blank_label, from_iri_safe
-from sparql_obda.rdf.terms import Term
+from sparql_obda.rdf.parameters import observed
+from sparql_obda.rdf.terms import Iri, Term
 from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import Sql
 from sparql_obda.sql.types import DECIMALS, MOMENTS, NUMBERS, TEXTS, Raw
-from sparql_obda.sql.values.raw import cell, is_canonical
+from sparql_obda.sql.values.raw import cell, is_canonical, raw_constant
 
 _ALPHABETS = {
     Raw.INTEGER: "[-0-9]",
@@ -104,6 +106,33 @@ def cells_of(term: Term, shape: TermShape, dialect: Dialect) -> tuple[str, ...] 
         return None
     cells = [cell(kind, text, dialect) for kind, text in zip(shape.kinds, texts, strict=True)]
     return None if None in cells else tuple(value for value in cells if value is not None)
+
+
+def generates(shape: TermShape, term: Term, dialect: Dialect) -> bool:
+    """Return whether some values give the term. A parameter is not pinned."""
+    first = shape.parts[0]
+    if isinstance(term, Iri) and shape.type is TermType.IRI and isinstance(first, str):
+        # A mapping has many templates, and one guard on the start of the IRI rules out most of them.
+        start = first[: first.rfind("/", 0, -1) + 1]
+        return observed(term, _starts_with, start) and observed(term, _has_cells, shape, dialect)
+    return term_tag(term) == shape.tag and term_type(term) in shape.types and observed(term, _has_cells, shape, dialect)
+
+
+def constants_of(term: Term, shape: TermShape, dialect: Dialect) -> list[Sql]:
+    """Write the values from which the shape `generates` the term."""
+    return [raw_constant(kind, term, dialect, _cell, shape, dialect, n) for n, kind in enumerate(shape.kinds)]
+
+
+def _starts_with(iri: Iri, start: str) -> bool:
+    return iri.value.startswith(start)
+
+
+def _has_cells(term: Term, shape: TermShape, dialect: Dialect) -> bool:
+    return cells_of(term, shape, dialect) is not None
+
+
+def _cell(term: Term, shape: TermShape, dialect: Dialect, column: int) -> str:
+    return (cells_of(term, shape, dialect) or ())[column]
 
 
 def may_overlap(a: TermShape, b: TermShape) -> bool:

@@ -12,10 +12,11 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sparql_obda.plan.forms.shapes import TermShape, cells_of, common, listed, may_overlap
+from sparql_obda.plan.forms.shapes import TermShape, cells_of, common, constants_of, generates, listed, may_overlap
 from sparql_obda.plan.forms.spelling import typed_value, written_value
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.parameters import QueryParameter
 from sparql_obda.rdf.terms import Term
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, commas, equals, fill
@@ -87,17 +88,15 @@ def value_of(form: TemplateTerm, dialect: Dialect, *, typed: bool = True) -> Val
 def is_term(form: TemplateTerm, term: Term, dialect: Dialect) -> Sql:
     """Build the condition, on raw columns, that a bound variable equals the term."""
     for test, shape, columns in form.cases():
-        if (cells := cells_of(term, shape, dialect)) is not None:
-            pairs = zip(columns, shape.kinds, cells, strict=True)
-            return all_of(test, *(equals(sql, constant(kind, value, dialect)) for sql, kind, value in pairs))
+        if generates(shape, term, dialect):
+            return all_of(test, *map(equals, columns, constants_of(term, shape, dialect)))
     return FALSE
 
 
 def is_among(form: TemplateTerm, terms: Sequence[Term], dialect: Dialect) -> Sql:
     tests = []
     for test, shape, columns in form.cases():
-        found = (cells for term in terms if (cells := cells_of(term, shape, dialect)) is not None)
-        rows = [[constant(*pair, dialect) for pair in zip(shape.kinds, cells, strict=True)] for cells in found]
+        rows = [constants_of(term, shape, dialect) for term in terms if generates(shape, term, dialect)]
         if rows and len(columns) == 1:
             tests.append(all_of(test, fill("{} IN ({})", columns[0], commas(row[0] for row in rows))))
         elif rows:
@@ -125,8 +124,14 @@ def aligned(
         return None
     if any(shapes[own.skeleton].parts != own.parts for form in built if form.numbers for own in form.shapes):
         return None
-    terms = placed({form for form in forms if isinstance(form, Term)}, list(shapes.values()), dialect)
-    shapes = _common_shapes([*shapes.values(), *(shape for shape, _ in terms.values())])
+    known, constants = list(shapes.values()), {form for form in forms if isinstance(form, Term)}
+    # A parameter that a shape generates is written as that shape's values, and stays a parameter.
+    parameters = (term for term in constants if isinstance(term, QueryParameter))
+    terms: dict[Term, TermShape] = {
+        t: s for t in parameters if (s := next((s for s in known if generates(s, t, dialect)), None))
+    }
+    terms |= {term: shape for term, (shape, _) in placed(constants - terms.keys(), known, dialect).items()}
+    shapes = _common_shapes([*known, *terms.values()])
     if shapes is None or (model := mixed(list(shapes.values()), number)) is None:
         return None
     model = replace(model, nullable=None in forms or any(form.nullable for form in built))
@@ -142,8 +147,8 @@ def aligned(
                 shape = shapes[form.shapes[0].skeleton]
                 given: Sequence[Sql] = in_shape(form, shape, dialect)
             else:
-                shape, cells = terms[form]
-                given = [constant(*pair, dialect) for pair in zip(shape.kinds, cells, strict=True)]
+                shape = terms[form]
+                given = constants_of(form, shape, dialect)
             if not model.numbers:
                 return given
             first, own = _where_bound(form, str(number(shape))), dict(zip(places(shape), given, strict=True))

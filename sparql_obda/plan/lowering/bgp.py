@@ -19,7 +19,7 @@ def lower_bgp(pattern: Bgp, context: Context) -> Relation:
     context.job.plans.append((plan, scope))
     around = {variable: form for variable, form in (context.around or {}).items() if variable in plan.visible}
     certain, named = (
-        None if d is None or d.plan is None else Cover(d.plan, plan.parameters, d.combined)
+        None if d is None or d.plan is None else Cover(d.plan, plan.parameters, d.combined, context.as_set)
         for d in (plan.answers, plan.matches)
     )
 

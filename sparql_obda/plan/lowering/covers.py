@@ -28,7 +28,7 @@ class CoverLowering:
     builder: PlanBuilder
     parameters: Mapping[Term, Term]
 
-    def plan(self, plan: CoverPlan) -> Relation:
+    def plan(self, plan: CoverPlan, as_set: bool = False) -> Relation:
         blocks = []
         for block, rows, cheap_in_full in zip(plan.blocks, plan.sizes, plan.cheap_in_full, strict=True):
             joined = self.conjunction([self.fragment(fragment) for fragment in block.fragments], block.head)
@@ -36,7 +36,9 @@ class CoverLowering:
             nested = len(plan.blocks) > 1 and len(block.fragments) > 1
             estimated = nested and cheap_in_full and rows > _FEW_ROWS
             blocks.append(with_row_estimate(relation, self.builder, rows) if estimated else relation)
-        return distinct(self.conjunction(blocks, plan.head), self.builder)
+        joined = self.conjunction(blocks, plan.head)
+        # Nested loops do better if the filters and joins around the pattern can be mixed with its own.
+        return joined if as_set and self.builder.dialect.nested_loops else distinct(joined, self.builder)
 
     def fragment(self, fragment: Fragment) -> Relation:
         """Lower a union of CQs, with its duplicates."""

@@ -13,12 +13,16 @@ from sparql_obda.plan.printer import sort_keys
 from sparql_obda.plan.relations import operators
 from sparql_obda.plan.relations.operators import close, counted, scalar, share, sliced
 from sparql_obda.plan.relations.relation import EMPTY, Outputs, Relation
+from sparql_obda.plan.relations.source import GraphScope, SourceStatistics
 from sparql_obda.plan.relations.unions import union
+from sparql_obda.rdf.parameters import Count, observed, observed_in, pinned
 from sparql_obda.rdf.terms import Iri, Node, Variable
 from sparql_obda.rdf.vocabulary import OWL, RDF_TYPE, RDFS
 from sparql_obda.reasoning.rewriting.cq import TripleAtom, TypeAtom
 from sparql_obda.sparql import algebra
-from sparql_obda.sql.expression import VOLATILE, Column, Sql, equals, fill
+from sparql_obda.sql.constants import derived
+from sparql_obda.sql.dialect import Dialect
+from sparql_obda.sql.expression import COLUMNS, VOLATILE, Column, Sql, equals, fill, traits_of
 from sparql_obda.sql.functions import compiler
 from sparql_obda.sql.functions.ordering import order_keys
 from sparql_obda.sql.primitives import row_number
@@ -56,46 +60,69 @@ def distinct(pattern: algebra.Distinct | algebra.Reduced, context: Context) -> R
 
 def slice_(pattern: algebra.Slice, context: Context) -> Relation:
     builder = context.builder
-    offset = min(pattern.offset, _MOST_ROWS)
-    limit = None if pattern.limit is None else min(pattern.limit, _MOST_ROWS)
-    if limit is not None and _asserted_suffice(pattern.pattern, offset + limit, context):
+    if _asserted_suffice(pattern, context):
         job = replace(context.job, options=replace(context.job.options, reasoning="none"))
         context = replace(context, job=job, scope=replace(context.scope, entailed=False))
     relation = context.lower(pattern.pattern, as_set=False, sideways=None)
-    if limit == 0 or relation.empty:
+    if relation.empty or (pattern.limit is not None and not observed(pattern.limit, bool)):
         return EMPTY
-    if (largest := builder.dialect.largest_limit) is not None and offset + (limit or 0) > largest:
-        if limit != _MOST_ROWS or offset > largest:
-            raise builder.dialect.unsupported(f"LIMIT or OFFSET past {largest:,} rows")
-        limit = None
+    limit, offset = _bounds(pattern, builder.dialect)
     if not context.partition:
         relation = replace(
             relation, bindings={variable: undecoded(form) for variable, form in relation.bindings.items()}
         )
-        window = sliced(relation, builder, limit, offset)
+        window = sliced(relation, builder, limit, offset, _ties(relation) if pattern.stable else ())
         return window if offset or limit is None else _with_limit_shortcut(window, pattern.pattern, limit, context)
     relation = context.completed(relation)
     if relation.empty:
         return EMPTY
     partition = [sql for variable in context.partition for sql in columns_of(undecoded(relation.bindings[variable]))]
+    order_ = relation.order + (_ties(relation) if pattern.stable else ())
     outputs, alias = Outputs(relation.bindings), builder.fresh()
-    place = Column(alias, outputs.add(row_number(partition, sort_keys(relation.order), VOLATILE), "place"))
+    place = Column(alias, outputs.add(row_number(partition, sort_keys(order_), VOLATILE), "place"))
     ranked = outputs.read(relation.select(outputs.columns), alias, relation.distinct)
-    return ranked.where(
-        fill("{} BETWEEN {} AND {}", place, offset + 1, offset + (_MOST_ROWS if limit is None else limit))
-    )
+    last = fill("CAST({} AS BIGINT) + {}", offset, _MOST_ROWS if limit is None else limit)
+    return ranked.where(fill("{0} > {1} AND {0} <= {2}", place, offset, last))
 
 
-def _asserted_suffice(pattern: algebra.Pattern, needed: int, context: Context) -> bool:
-    """Whether asserted triples alone can fill a LIMIT without ORDER BY, which saves reasoning and DISTINCT."""
-    nodes = _lone_triple(pattern)
-    if nodes is None or context.partition:
+def _bounds(pattern: algebra.Slice, dialect: Dialect) -> tuple[Sql | int | None, Sql | int]:
+    """Return the LIMIT and the OFFSET to write."""
+
+    def written(count: Count) -> Sql | int:
+        return min(count, _MOST_ROWS) if isinstance(count, int) else derived(dialect, count, int)
+
+    if (largest := dialect.largest_limit) is None:
+        offset = written(pattern.offset) if observed(pattern.offset, bool) else 0
+        return None if pattern.limit is None else written(pattern.limit), offset
+    limit, first = None if pattern.limit is None else min(pinned(pattern.limit), _MOST_ROWS), pinned(pattern.offset)
+    if first + (limit or 0) <= largest:
+        return limit, first
+    if limit != _MOST_ROWS or first > largest:
+        raise dialect.unsupported(f"LIMIT or OFFSET past {largest:,} rows")
+    return None, first
+
+
+def _ties(relation: Relation) -> Order:
+    """Order rows that are otherwise alike by their ids and values, which are the same on each engine."""
+    forms = (relation.bindings[variable] for variable in sorted(relation.bindings, key=str))
+    columns = (sql for form in forms for sql in columns_of(undecoded(form)))
+    return tuple((sql, False) for sql in dict.fromkeys(columns) if traits_of(sql) & COLUMNS)
+
+
+def _asserted_suffice(pattern: algebra.Slice, context: Context) -> bool:
+    """Whether asserted triples alone fill a LIMIT without ORDER BY. They are solutions, and need no DISTINCT."""
+    nodes = _lone_triple(pattern.pattern)
+    if nodes is None or pattern.limit is None or context.partition:
         return False
-    named = nodes[1] if isinstance(nodes[1], Iri) else None
-    return context.builder.source.statistics.fewest_matches(named, context.scope) >= needed
+    named, statistics = pinned(nodes[1]) if isinstance(nodes[1], Iri) else None, context.builder.source.statistics
+    return observed_in(statistics, pattern.offset, _fills, pinned(pattern.limit), named, context.scope)
 
 
-def _with_limit_shortcut(window: Relation, pattern: algebra.Pattern, limit: int, context: Context) -> Relation:
+def _fills(statistics: SourceStatistics, offset: int, limit: int, predicate: Iri | None, scope: GraphScope) -> bool:
+    return statistics.has_matches(predicate, scope, offset + limit)
+
+
+def _with_limit_shortcut(window: Relation, pattern: algebra.Pattern, limit: Sql | int, context: Context) -> Relation:
     """Answer a LIMIT from one duplicate-free part of a mapping if that fills it, and so avoid a full DISTINCT."""
     builder, nodes = context.builder, _lone_triple(pattern)
     if nodes is None or (isinstance(nodes[1], Iri) and nodes[1].value != RDF_TYPE):

@@ -19,6 +19,7 @@ from sparql_obda.plan.relations.relation import Outputs, Relation
 from sparql_obda.plan.relations.source import PlanBuilder
 from sparql_obda.plan.relations.tables import matching_rows
 from sparql_obda.plan.relations.unions import aligned, union
+from sparql_obda.rdf.parameters import pinned
 from sparql_obda.rdf.terms import Iri, Node, Variable
 from sparql_obda.reasoning.rewriting.cq import TripleAtom
 from sparql_obda.sparql import algebra
@@ -63,7 +64,7 @@ def _through_ontology(subject: Node, path: algebra.RepeatedPath, object_: Node, 
     edges = context.builder.source.fixed_edges(path.path, context.scope)
     if edges is None:
         return None
-    following = defaultdict(list)
+    start, following = pinned(start), defaultdict(list)
     for first, second in edges:
         following[first if forward else second].append(second if forward else first)
     reached, pending = {start} if path.zero else set(), [start]
@@ -123,7 +124,7 @@ class _Closure:
 
     def has_many_steps(self, path: algebra.Path) -> bool:
         """Whether the path has enough edges to choose its direction by sampling, and the database can sample it."""
-        if not self._builder.source.statistics.counts_are_exact or not self._builder.dialect.recursion:
+        if not self._builder.source.statistics.samples_paths or not self._builder.dialect.recursion:
             return False
         job = replace(self._context.job, plans=[], notes=[])
         _Closure(replace(self._context, job=job))._steps(path)

@@ -22,6 +22,7 @@ from sparql_obda.plan.relations.relation import EMPTY, UNIT, Relation
 from sparql_obda.plan.relations.source import GraphScope
 from sparql_obda.plan.relations.tables import constant_table
 from sparql_obda.plan.relations.unions import union
+from sparql_obda.rdf.parameters import pinned
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sparql import algebra
@@ -223,6 +224,7 @@ def _extend(pattern: algebra.Extend, context: Context) -> Relation:
 def _graph(pattern: algebra.Graph, context: Context) -> Relation:
     builder, name, entailed = context.builder, pattern.name, context.scope.entailed
     if isinstance(name, Iri):
+        name = builder.source.graph_name(name) if context.named is None else pinned(name)
         inner = context.lower(
             pattern.pattern, scope=GraphScope(False, frozenset({name}), None, entailed), sideways=None
         )

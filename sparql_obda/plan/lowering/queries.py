@@ -28,6 +28,7 @@ from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.rewriting.cq import TripleAtom
 from sparql_obda.sparql import algebra
 from sparql_obda.sparql.passes import prepare
+from sparql_obda.sparql.passes.modifiers import stabilise_slices
 from sparql_obda.sparql.traversal import calls, depth
 from sparql_obda.sql.functions.compiler import check_call
 from sparql_obda.sql.values.slots import written
@@ -52,7 +53,7 @@ def own_context(source: Source, scope: GraphScope) -> Context:
     return Context(Job(PlanBuilder(source), PlanOptions(), lower_pattern), scope, None, as_set=True)
 
 
-def prepare_query(query: algebra.Query) -> algebra.Query:
+def prepare_query(query: algebra.Query, stable_slices: bool = False) -> algebra.Query:
     """Check the query's limits and functions, and run the algebra's passes."""
     match query:
         case algebra.SelectQuery(_, variables):
@@ -64,10 +65,10 @@ def prepare_query(query: algebra.Query) -> algebra.Query:
                 return query
         case algebra.AskQuery():
             used = set()
-    return replace(query, pattern=prepare_pattern(query.pattern, used))
+    return replace(query, pattern=prepare_pattern(query.pattern, used, stable_slices))
 
 
-def prepare_pattern(pattern: algebra.Pattern, used: set[Variable]) -> algebra.Pattern:
+def prepare_pattern(pattern: algebra.Pattern, used: set[Variable], stable_slices: bool = False) -> algebra.Pattern:
     levels = depth(pattern)
     if levels > MAX_CHAIN:
         raise LimitError(f"the query chains more than the limit of {MAX_CHAIN:,} operators, one upon the other")
@@ -76,7 +77,7 @@ def prepare_pattern(pattern: algebra.Pattern, used: set[Variable]) -> algebra.Pa
     # A part that has no rows is never lowered, and a refusal must not depend on the data.
     for call in calls(pattern):
         check_call(call)
-    return prepare(pattern, used)
+    return prepare(stabilise_slices(pattern) if stable_slices else pattern, used)
 
 
 def lower_query(query: algebra.Query, context: Context) -> Output | None:
@@ -109,7 +110,7 @@ def _with_estimates(result: Output, pattern: algebra.Pattern, context: Context) 
     covers = list(filter(None, chosen))
     if scope.names or len(covers) < len(chosen):
         return result
-    facts = context.builder.source.statistics.fewest_matches(None, GraphScope())
+    facts = context.builder.source.statistics.size
     in_order = context.builder.dialect.obeys_join_order and all(cover.reliable_order for cover in covers)
     selectivity = max(cover.rows for cover in covers) / facts if facts else math.inf
     return result._replace(plan=Plan(result.plan.root, in_order, selectivity))

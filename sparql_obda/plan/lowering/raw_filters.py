@@ -9,15 +9,16 @@ from decimal import Decimal
 
 from sparql_obda.plan.forms.template_terms import TemplateTerm, is_among
 from sparql_obda.plan.relations.relation import Relation
-from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.datatypes import encode_term, term_type
 from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
+from sparql_obda.rdf.parameters import observed
 from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.sparql.algebra import Call, Expression
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, fill
 from sparql_obda.sql.primitives import all_of, any_of
 from sparql_obda.sql.types import MOMENTS, NUMBERS, Raw
-from sparql_obda.sql.values.raw import cell, constant, is_canonical, is_finite_raw
+from sparql_obda.sql.values.raw import cell, is_canonical, is_finite_raw, raw_constant
 from sparql_obda.sql.values.slots import EXACT_TYPES, TIME_TYPES
 
 _MIRRORED = {"=": "=", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<=", "SAMETERM": "SAMETERM"}
@@ -45,7 +46,7 @@ def raw_condition(condition: Expression, relation: Relation, dialect: Dialect, d
         or (operator != "IN" and operator not in _MIRRORED)
     ):
         return None
-    by_identity = all(encode_term(term)[0] in RESOURCE_TYPES | {TermType.STRING} for term in terms)
+    by_identity = all(term_type(term) in RESOURCE_TYPES | {TermType.STRING} for term in terms)
     if operator == "SAMETERM" or (operator in ("=", "IN") and by_identity):
         return is_among(form, terms, dialect)
     tests = [_compared(form, "=" if operator == "IN" else operator, term, dialect) for term in terms]
@@ -62,16 +63,31 @@ def ordered_column(form: object) -> Sql | None:
 
 def _compared(form: TemplateTerm, operator: str, term: Term, dialect: Dialect) -> Sql | None:
     column, shape = ordered_column(form), form.shapes[0]
-    type_, text, _ = encode_term(term)
+    type_ = term_type(term)
     if column is None or (type_ != shape.type and not {type_, shape.type} <= EXACT_TYPES):
         return None
-    kind = own = shape.kinds[0]
+    own = shape.kinds[0]
+    if (kind := observed(term, _kind, own, dialect)) is None:
+        return None
+    value = raw_constant(kind, term, dialect, _cell, own, dialect)
+    test = fill("{} {} {}", column, "<>" if operator == "!=" else operator, value)
+    return test if operator == "=" else all_of(test, is_finite_raw(own, column, dialect))
+
+
+def _as_raw(term: Term, kind: Raw, dialect: Dialect) -> tuple[Raw, str | None]:
+    """Return the kind and the cell as which a constant is compared with a column of this kind."""
+    type_, text, _ = encode_term(term)
     if type_ in EXACT_TYPES and len(text) <= _LONGEST_NUMERAL:
         text = f"{Decimal(text):f}"
         text = text.rstrip("0").removesuffix(".") if "." in text else text
         kind = Raw.DECIMAL if "." in text else Raw.INTEGER
-    value = cell(kind, text, dialect) if is_canonical(kind, text) else None
-    if value is None:
-        return None
-    test = fill("{} {} {}", column, "<>" if operator == "!=" else operator, constant(kind, value, dialect))
-    return test if operator == "=" else all_of(test, is_finite_raw(own, column, dialect))
+    return kind, cell(kind, text, dialect) if is_canonical(kind, text) else None
+
+
+def _kind(term: Term, own: Raw, dialect: Dialect) -> Raw | None:
+    kind, value = _as_raw(term, own, dialect)
+    return None if value is None else kind
+
+
+def _cell(term: Term, own: Raw, dialect: Dialect) -> str:
+    return _as_raw(term, own, dialect)[1] or ""

@@ -16,7 +16,7 @@ _FACTS_PER_LOOK_UP = 25
 
 
 def decode_by_index(plan: Plan, dialect: Dialect) -> Plan:
-    if not dialect.indexes or plan.selectivity * _FACTS_PER_LOOK_UP >= 1:
+    if not dialect.indexes or dialect.nested_loops or plan.selectivity * _FACTS_PER_LOOK_UP >= 1:
         return plan
     return replace(plan, root=_by_index(plan.root))
 

@@ -29,7 +29,11 @@ def with_wildcard_rows(
     Nothing changes if both sides always bind some variable, for that one can be hashed. Otherwise the relation's forms
     are new, and the pairs have to be made again.
     """
-    if relation.tables and all(a.nullable or b.nullable for a, b in pairs.values()):
+    if (
+        relation.tables
+        and not builder.dialect.nested_loops
+        and all(a.nullable or b.nullable for a, b in pairs.values())
+    ):
         for variable, (a, b) in pairs.items():
             if not b.nullable and (keys := _keys(a, b, builder)):
                 doubled, condition = _doubled(relation, is_bound(a), keys, builder)

@@ -46,12 +46,16 @@ def close(relation: Relation, builder: PlanBuilder, *, barrier: bool = False) ->
     return closed if barrier or not relation.joins else replace(closed, joins=relation.joins)
 
 
-def sliced(relation: Relation, builder: PlanBuilder, limit: int | None, offset: int = 0) -> Relation:
-    """Apply LIMIT and OFFSET in the relation's order."""
+def sliced(
+    relation: Relation, builder: PlanBuilder, limit: Sql | int | None, offset: Sql | int = 0, ties: nodes.Order = ()
+) -> Relation:
+    """Apply LIMIT and OFFSET in the relation's order, and then in that of `ties`."""
     if relation.empty:
         return EMPTY
     outputs = Outputs(relation.bindings, relation.order)
-    query = nodes.Slice(relation.select(outputs.columns, ordered=True), limit, offset)
+    query = nodes.Slice(
+        replace(relation, order=relation.order + ties).select(outputs.columns, ordered=True), limit, offset
+    )
     return outputs.read(query, builder.fresh(), relation.distinct)
 
 

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 from sparql_obda.plan.forms.forms import Form, Id
 from sparql_obda.plan.forms.shapes import TermShape
+from sparql_obda.plan.forms.template_terms import Numbering
 from sparql_obda.plan.nodes import Node
 from sparql_obda.plan.parameters import TermId
 from sparql_obda.plan.relations.relation import EMPTY, Relation
-from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.datatypes import term_type
+from sparql_obda.rdf.parameters import pinned
 from sparql_obda.rdf.terms import Iri, Term, Variable
 from sparql_obda.reasoning.optimiser.covers import CoverPlan
 from sparql_obda.reasoning.optimiser.knowledge import Knowledge
@@ -48,6 +51,8 @@ class Cover(NamedTuple):
     parameters: Mapping[Term, Term]
     """This maps each placeholder in the plan to the query's constant."""
     combined: Combined | None = None
+    as_set: bool = False
+    """Whether duplicates would do no harm, though a source may still remove them."""
 
 
 class EncodedColumn(NamedTuple):
@@ -59,16 +64,22 @@ class EncodedColumn(NamedTuple):
     """These are the values of each of the SQL columns that `types` names."""
 
 
+Encoder = Callable[[Sequence[Term | None], str, int], EncodedColumn]
+"""Takes the cells of a column, in which None is unbound, the table's alias and the column's position."""
+
+
 class SourceStatistics(Protocol):
     """The statistics that lowering may consult. They steer its choices, and are valid for one version of the data."""
 
-    counts_are_exact: bool
-    """Whether the optimiser's cardinalities come from counts, and not from a catalog's guesses."""
+    samples_paths: bool
+    """Whether the counts are exact enough to tell a costly path, which is then sampled to choose its direction."""
+    size: int
+    """The number of facts, as an estimate, or 0 if it is unknown."""
 
     def planner(self, scope: GraphScope, options: PlanOptions) -> PatternPlanner: ...
 
-    def fewest_matches(self, predicate: Iri | None, scope: GraphScope) -> int:
-        """Return a lower bound on the asserted triples in the scope, with this predicate or with any."""
+    def has_matches(self, predicate: Iri | None, scope: GraphScope, count: int) -> bool:
+        """Return True only if the scope has so many asserted triples, with this predicate or with any."""
 
     def sample(self, query: Node) -> list[tuple[Any, ...]]:
         """Run a small query that estimates a cardinality."""
@@ -78,6 +89,8 @@ class Source(ABC):
     """A store or a mapped database, as lowering sees it. The methods with a body are optional shortcuts."""
 
     dialect: Dialect
+    stable_slices = False
+    """Whether LIMIT and OFFSET have to pick the same rows whichever engine runs the query."""
 
     @property
     @abstractmethod
@@ -104,8 +117,12 @@ class Source(ABC):
         """Return the relation's rows, or none if there is no such graph."""
 
     @abstractmethod
-    def encode(self, cells: Sequence[Term | None], alias: str, place: int, builder: PlanBuilder) -> EncodedColumn:
-        """Represent a column of constants so that it joins well with the source's own rows. None is unbound."""
+    def encoder(self, builder: PlanBuilder) -> Encoder:
+        """Return how to represent constants so that they join well with the source's rows. It needs no session."""
+
+    def graph_name(self, name: Iri) -> Iri:
+        """Return the name to put in a scope. A source that can keep it a parameter does."""
+        return pinned(name)
 
     def id_of(self, term: Term) -> Id | None:
         """Represent a constant as an id, if the source's terms have ids."""
@@ -138,7 +155,7 @@ class PlanBuilder:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.dialect = source.dialect
-        self._shapes: dict[TermShape, int] = {}
+        self.number: Numbering = partial(_number, {})
         self._counter = itertools.count(1)
 
     def fresh(self, prefix: str = "t") -> str:
@@ -148,9 +165,10 @@ class PlanBuilder:
         """Return a variable that no query can have."""
         return Variable(f"_:{hint} {next(self._counter)}")
 
-    def number(self, shape: TermShape) -> int:
-        return self._shapes.setdefault(shape.skeleton, len(self._shapes) + 1)
+
+def _number(numbers: dict[TermShape, int], shape: TermShape) -> int:
+    return numbers.setdefault(shape.skeleton, len(numbers) + 1)
 
 
 def as_id(term: Term) -> Id:
-    return Id(fill("CAST({} AS BIGINT)", TermId(term)), frozenset({encode_term(term)[0]}), constants=frozenset({term}))
+    return Id(fill("CAST({} AS BIGINT)", TermId(term)), frozenset({term_type(term)}), constants=frozenset({term}))

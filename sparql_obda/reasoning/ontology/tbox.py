@@ -117,6 +117,18 @@ class TBox:
         """Return all concepts that occur in some inclusion."""
         return frozenset(self._concepts.children).union(self._concepts.parents)
 
+    @cached_property
+    def names(self) -> frozenset[str]:
+        """All the classes and properties that occur in some inclusion."""
+        concepts = self.concepts().union(self._by_concept)
+        return frozenset(concept if isinstance(concept, str) else concept.property for concept in concepts)
+
+    @cached_property
+    def implied_classes(self) -> frozenset[str]:
+        """The classes that some inclusion gives members, named or not."""
+        concepts = (*(c for c, subs in self._concepts.children.items() if set(subs) - {c}), *self._by_concept)
+        return frozenset(concept for concept in concepts if isinstance(concept, str))
+
     def generators_by(self, roles: Iterable[Role]) -> frozenset[Generator]:
         """Return the generators whose role is one of these."""
         index = self._by_role

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.reasoning.optimiser.sizes import Size, Sizes, atom_size, members
 from sparql_obda.reasoning.optimiser.statistics import Statistics
-from sparql_obda.reasoning.optimiser.summary import KindAtom
+from sparql_obda.reasoning.optimiser.summary import ANY_KIND, KindAtom
 from sparql_obda.reasoning.rewriting.cq import CQ, Atom, Fragment
 from sparql_obda.runtime.deadline import checkpoint
 
@@ -74,7 +74,7 @@ class CostModel:
         """`kinds` maps the query's constants to their kinds. `measured` has the cardinalities of counted atoms."""
         self.statistics = statistics
         self.constants = constants
-        self._kinds = kinds or {}
+        self._kinds = {term: kind for term, kind in (kinds or {}).items() if kind != ANY_KIND}
         self._measured = measured or {}
         self._atoms: dict[Atom, tuple[Size, Operand]] = {}
 

@@ -51,6 +51,13 @@ class CoverPlan:
     """Whether the join order rests on no estimate known to be unreliable, so that it may be forced on the database."""
 
 
+def unordered_root(jucq: JUCQ) -> CoverPlan:
+    """Return the root cover as it is written, with no estimates."""
+    blocks = tuple(JUCQ(fragment.head, (fragment,)) for fragment in jucq.fragments)
+    cover = frozenset(Group(1 << n) for n in range(len(blocks)))
+    return CoverPlan(jucq.head, blocks, cover, 0, 0, (0,) * len(blocks), (False,) * len(blocks))
+
+
 class _Block(NamedTuple):
     jucq: JUCQ
     operand: Operand

@@ -15,7 +15,7 @@ import numpy as np
 from sparql_obda.rdf.terms import Node, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Role
-from sparql_obda.reasoning.optimiser.summary import FIRST_KIND, KindAtom, Kinds, Summary
+from sparql_obda.reasoning.optimiser.summary import ANY_KIND, FIRST_KIND, KindAtom, Kinds, Summary
 from sparql_obda.reasoning.optimiser.triangles import restrict_domains
 from sparql_obda.reasoning.rewriting.cq import CQ, Atom, ClassAtom, Fragment, LabelAtom, RoleAtom
 from sparql_obda.runtime.deadline import checkpoint
@@ -59,7 +59,7 @@ class Domains:
     def __getitem__(self, node: Node) -> Kinds:
         kinds = self._kinds.get(node)
         if kinds is None:
-            if isinstance(node, Variable):
+            if isinstance(node, Variable) or self._constants.get(node) == ANY_KIND:
                 kinds = np.ones(self.summary.size, np.bool_)
             else:
                 kinds = self.summary.kinds([self._constants[node]] if node in self._constants else [])

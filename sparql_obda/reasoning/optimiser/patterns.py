@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -11,22 +10,22 @@ from functools import cache, partial
 from typing import Protocol
 
 from sparql_obda.errors import LimitError
+from sparql_obda.rdf.parameters import sample_of
 from sparql_obda.rdf.terms import BlankNode, Iri, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.reasoning.ontology.concepts import Role, name_of
 from sparql_obda.reasoning.optimiser.cost import Constants, CostModel
-from sparql_obda.reasoning.optimiser.covers import GDL_SECONDS, CoverPlan, CoverSearch
+from sparql_obda.reasoning.optimiser.covers import GDL_SECONDS, CoverPlan, CoverSearch, unordered_root
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.probing import (
-    MOST_COUNTED,
     Measurement,
     Prober,
     is_order_reliable,
     measure,
     skewed_atoms,
 )
-from sparql_obda.reasoning.optimiser.pruning import Pruned, constants_of, is_empty, prune
-from sparql_obda.reasoning.optimiser.shapes import Triples, is_placeholder, parameterised
+from sparql_obda.reasoning.optimiser.pruning import Pruned, Pruning, constants_of, is_empty, prune
+from sparql_obda.reasoning.optimiser.shapes import Triples, is_placeholder, parameterised, with_stored_types
 from sparql_obda.reasoning.optimiser.statistics import Statistics
 from sparql_obda.reasoning.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, RoleAtom, TripleAtom, TypeAtom
 from sparql_obda.reasoning.rewriting.incremental import Rewriter
@@ -103,6 +102,9 @@ class PatternPlan:
     parameters: Mapping[Term, Term]
     """This maps each placeholder in the derivations to the query's constant."""
 
+    prunings: tuple[Pruning, ...] = ()
+    """All that the plan takes from the summary, apart from estimates."""
+
     @property
     def skewed(self) -> tuple[Atom, ...]:
         return tuple(dict.fromkeys(atom for d in (self.answers, self.matches) if d is not None for atom in d.skewed))
@@ -134,21 +136,23 @@ class PatternPlanner:
     parameters: Mapping[Term, Term] = field(default_factory=dict)
     """This maps each placeholder to the constant of the query that is being planned."""
     measured: Mapping[Atom, float] = field(default_factory=dict)
+    for_look_ups: bool = False
+    """Whether plans read only facts, and so hold for any class that nothing implies."""
+    prunings: list[Pruning] = field(default_factory=list)
 
     def plan(self, bgp: Bgp, as_set: bool) -> PatternPlan:
         """Plan a pattern, or reuse a cached plan. With `as_set`, the multiplicity of solutions does not matter."""
-        triples, parameters = parameterised(bgp.triples)
+        triples, parameters = parameterised(bgp.triples, self.rewriter.tbox, self.for_look_ups)
         kinds: Mapping[Term, int] = {}
         if self.options.prunes and self.statistics.summary is not None:
             found = self.statistics.kinds_of(parameters.values())
             kinds = {placeholder: found[term] for placeholder, term in parameters.items() if term in found}
         key = (triples, bgp.hidden, as_set, self.options, self.constants, tuple(kinds.items()))
-        planner = replace(self, parameters=parameters)
+        planner = replace(self, parameters={name: sample_of(term) for name, term in parameters.items()})
         plan = self.cache.fetch(key, lambda _: planner._within_limits(triples, bgp.hidden, as_set, kinds))
         if plan.skewed and self.prober is not None:
             # Constants of about the same frequency share a plan.
-            counts = self.prober.counts(plan.skewed, parameters, MOST_COUNTED)
-            sizes = tuple(10.0 ** round(math.log10(count + 1)) for count in counts)
+            sizes = tuple(self.prober.magnitudes(plan.skewed, parameters))
             planner = replace(planner, measured=dict(zip(plan.skewed, sizes, strict=True)))
             plan = self.cache.fetch((key, sizes), lambda _: planner._within_limits(triples, bgp.hidden, as_set, kinds))
         return replace(plan, triples=bgp.triples, parameters=parameters)
@@ -157,7 +161,8 @@ class PatternPlanner:
         self, triples: Triples, hidden: frozenset[Variable], as_set: bool, kinds: Mapping[Term, int]
     ) -> PatternPlan:
         try:
-            return self._plan(triples, hidden, as_set, kinds)
+            planner = replace(self, prunings=[])
+            return replace(planner._plan(triples, hidden, as_set, kinds), prunings=tuple(planner.prunings))
         except LimitError:
             if self.combine is not None and self.options.strategy == "auto":
                 with suppress(LimitError):
@@ -189,13 +194,16 @@ class PatternPlanner:
     ) -> Derivation:
         if self.options.strategy == "combined" and self.combine is not None:
             return self._unless_empty(triples, self._combined(triples, head, existential), kinds)
-        rewriting = self._rewritten(triples, head, existential)
+        rewriting = with_stored_types(self._rewritten(triples, head, existential), triples)
         summary = self.statistics.summary if self.options.prunes else None
         if summary is None or is_empty(rewriting):
             return Derivation(existential, rewriting, Pruned(rewriting))
         others = self.statistics.kinds_of([term for term in constants_of(rewriting) if not is_placeholder(term)])
         kinds = {**others, **kinds}
-        return Derivation(existential, rewriting, prune(rewriting, summary, kinds), kinds=kinds)
+        pruned = prune(rewriting, summary, kinds, not self.for_look_ups)
+        if pruned.jucq != rewriting:
+            self.prunings.append(Pruning(rewriting, kinds, not self.for_look_ups, pruned.jucq))
+        return Derivation(existential, rewriting, pruned, kinds=kinds)
 
     def _combined(self, triples: Triples, head: tuple[Variable, ...], existential: bool) -> Derivation:
         assert self.combine is not None
@@ -260,6 +268,8 @@ class PatternPlanner:
         jucq, prober, strategy = derivation.pruned.jucq, self.prober, self.options.strategy
         if is_empty(jucq):
             return derivation
+        if self.for_look_ups:
+            return replace(derivation, plan=unordered_root(jucq))
         if strategy == "ucq" and derivation.combined is None:
             self._check_scans(jucq)
         model = CostModel(self.statistics, self.constants, derivation.kinds, self.measured)

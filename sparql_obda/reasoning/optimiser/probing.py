@@ -33,7 +33,8 @@ class Prober(Protocol):
     def cost(self, plan: CoverPlan, parameters: Parameters) -> float:
         """Return the database optimiser's own cost estimate, in its own units."""
 
-    def counts(self, atoms: Sequence[Atom], parameters: Parameters, most: int) -> Sequence[int]: ...
+    def magnitudes(self, atoms: Sequence[Atom], parameters: Parameters) -> Sequence[float]:
+        """Count each atom's matches, up to MOST_COUNTED, to the nearest power of ten."""
 
     def draw(self, fragments: Sequence[Fragment], bound: Variable, count: int, parameters: Parameters) -> Sequence[int]:
         """Return the cardinality of the fragments' join for random values of `bound` in the first fragment."""

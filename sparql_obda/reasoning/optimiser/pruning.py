@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -42,6 +42,20 @@ class Pruned:
     removals: tuple[Removal, ...] = ()
 
 
+class Pruning(NamedTuple):
+    """What a summary made of a rewriting. A plan that rests on it is right for any summary that makes the same."""
+
+    rewriting: JUCQ
+    kinds: Mapping[Term, int]
+    by_kind: bool
+    result: JUCQ
+
+    def holds(self, summary: Summary) -> bool:
+        if max(self.kinds.values(), default=0) >= summary.size:
+            return False
+        return prune(self.rewriting, summary, self.kinds, self.by_kind).jucq == self.result
+
+
 def is_empty(jucq: JUCQ) -> bool:
     return any(not fragment.cqs for fragment in jucq.fragments)
 
@@ -51,9 +65,12 @@ def constants_of(jucq: JUCQ) -> set[Term]:
     return {node for atom in atoms for node in atom.nodes if not isinstance(node, Variable)}
 
 
-def prune(jucq: JUCQ, summary: Summary, constants: Mapping[Term, int]) -> Pruned:
-    """Prune the JUCQ with the summary. `constants` maps the query's constants to their kinds."""
-    pruner = _Pruner(Domains(summary, constants))
+def prune(jucq: JUCQ, summary: Summary, constants: Mapping[Term, int], by_kind: bool = True) -> Pruned:
+    """Prune the JUCQ with the summary. `constants` maps the query's constants to their kinds.
+
+    With `by_kind`, a wide union of classes may become a scan of the nodes of some kinds.
+    """
+    pruner = _Pruner(Domains(summary, constants), by_kind)
     for _ in range(_ROUNDS):
         domains = pruner.blank.fresh().add(_constraints(jucq))
         if domains.empty:
@@ -71,7 +88,8 @@ def prune(jucq: JUCQ, summary: Summary, constants: Mapping[Term, int]) -> Pruned
 
 
 class _Pruner:
-    def __init__(self, blank: Domains) -> None:
+    def __init__(self, blank: Domains, by_kind: bool) -> None:
+        self._by_kind = by_kind
         self.blank = blank
         self.summary = blank.summary
         self.removals: list[Removal] = []
@@ -161,7 +179,7 @@ class _Pruner:
         by_kind = needed & members.every
         one_class = len(concepts) == 1 and isinstance(next(iter(concepts)), str)
         reading_kinds = _KIND_SCAN_SHARE * self.summary.population.sum()
-        if not one_class and by_kind.any() and rows >= reading_kinds:
+        if self._by_kind and not one_class and by_kind.any() and rows >= reading_kinds:
             rest, rows_left = _cover(members, needed & ~by_kind)
             if rows - rows_left >= reading_kinds:
                 return self._replaced(atom, KindAtom(rest, atom.nodes, frozenset(np.flatnonzero(by_kind).tolist())))

@@ -2,39 +2,92 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
+from sparql_obda.rdf.parameters import QueryParameter, observed, pinned
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Node, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
+from sparql_obda.reasoning.ontology.concepts import Role
+from sparql_obda.reasoning.ontology.tbox import TBox
 from sparql_obda.reasoning.ontology.triples import CLASSIFIED_PROPERTIES
+from sparql_obda.reasoning.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, RoleAtom
 from sparql_obda.sparql.algebra import TriplePattern
 
 Triples = tuple[TriplePattern, ...]
 _TYPE = Iri(RDF_TYPE)
+# The rewriter takes this for a property of which the ontology says nothing.
+_STORED_TYPE = Iri("$type")
 
 
-def parameterised(triples: Triples) -> tuple[Triples, dict[Term, Term]]:
+def parameterised(triples: Triples, tbox: TBox, classes: bool = False) -> tuple[Triples, dict[Term, Term]]:
     """Return the pattern's shape, and the constant for each placeholder.
 
-    A pattern with a variable class or property, or with a schema property, is not parameterised: its constants matter.
+    Constants matter to a pattern with a schema property. They may matter beside a variable class or property, where
+    only a parameter that the ontology does not mention is replaced. With `classes`, so is a parameter for a class whose
+    members are all stored as such.
     """
-    for triple in triples:
-        open_class = triple.predicate == _TYPE and not isinstance(triple.object, Iri)
-        if open_class or not isinstance(triple.predicate, Iri) or triple.predicate.value in CLASSIFIED_PROPERTIES:
-            return triples, {}
-    placeholders: dict[Term, Term] = {}
+    predicates = [t.predicate.value if isinstance(t.predicate, Iri) else None for t in triples]
+    on_schema = not CLASSIFIED_PROPERTIES.isdisjoint(predicates)
+    is_open = None in predicates or any(t.predicate == _TYPE and not isinstance(t.object, Iri) for t in triples)
+    placeholders: dict[tuple[Term, bool], Term] = {}
 
-    def placeholder(node: Node) -> Node:
-        if isinstance(node, Variable):
-            return node
+    def placeholder(term: Term, is_class: bool = False) -> Term:
         name = f"${len(placeholders) + 1}"
-        return placeholders.setdefault(node, Literal(name, name) if isinstance(node, Literal) else Iri(name))
+        return placeholders.setdefault(
+            (term, is_class), Literal(name, name) if isinstance(term, Literal) else Iri(name)
+        )
 
-    shape = tuple(
-        TriplePattern(placeholder(t.subject), t.predicate, t.object if t.predicate == _TYPE else placeholder(t.object))
-        for t in triples
-    )
-    return shape, {placeholder: term for term, placeholder in placeholders.items()}
+    def node(given: Node) -> Node:
+        if isinstance(given, Variable):
+            return given
+        if on_schema or (is_open and (not isinstance(given, QueryParameter) or is_mentioned(given, tbox))):
+            return pinned(given)
+        return placeholder(given)
+
+    def shape(triple: TriplePattern) -> TriplePattern:
+        subject, predicate, object_ = node(triple.subject), pinned(triple.predicate), triple.object
+        if predicate != _TYPE:
+            return TriplePattern(subject, predicate, node(object_))
+        may_vary = classes and not on_schema and isinstance(object_, QueryParameter) and isinstance(object_, Iri)
+        if may_vary and isinstance(object_, Iri) and observed(object_, _is_leaf, tbox):
+            return TriplePattern(subject, _STORED_TYPE, placeholder(object_, is_class=True))
+        return TriplePattern(subject, predicate, pinned(object_))
+
+    return tuple(map(shape, triples)), {name: term for (term, _), name in placeholders.items()}
+
+
+def with_stored_types(rewriting: JUCQ, triples: Triples) -> JUCQ:
+    """Make the atoms for the classes that are parameters read the stored facts of rdf:type."""
+
+    def atom(given: Atom) -> Atom:
+        if isinstance(given, RoleAtom) and any(role.property == _STORED_TYPE.value for role in given.roles):
+            return replace(given, roles=frozenset(Role(RDF_TYPE, role.inverse) for role in given.roles))
+        # This is a class whose member nothing else refers to.
+        if isinstance(given, ClassAtom) and Role(_STORED_TYPE.value, True) in given.concepts:
+            return replace(given, concepts=frozenset({Role(RDF_TYPE, True)}))
+        return given
+
+    if all(triple.predicate != _STORED_TYPE for triple in triples):
+        return rewriting
+    unions = ((f.head, tuple(CQ(cq.head, tuple(map(atom, cq.atoms))) for cq in f.cqs)) for f in rewriting.fragments)
+    return JUCQ(rewriting.head, tuple(Fragment(*union) for union in unions))
 
 
 def is_placeholder(term: Term) -> bool:
     """Return whether the term is a placeholder, which starts with a dollar sign as no IRI does."""
     return not isinstance(term, BlankNode) and (term.value if isinstance(term, Iri) else term.datatype).startswith("$")
+
+
+def is_mentioned(term: Term, tbox: TBox) -> bool:
+    """Return whether the term may be a class or a property of the TBox. A parameter is not pinned."""
+    if not isinstance(term, QueryParameter):
+        return not isinstance(term, Literal)
+    return isinstance(term, Iri) and observed(term, _is_in, tbox)
+
+
+def _is_in(iri: Iri, tbox: TBox) -> bool:
+    return iri.value in tbox.names
+
+
+def _is_leaf(iri: Iri, tbox: TBox) -> bool:
+    return iri.value not in tbox.implied_classes

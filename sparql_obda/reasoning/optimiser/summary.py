@@ -20,6 +20,8 @@ from sparql_obda.reasoning.rewriting.cq import ClassAtom
 from sparql_obda.runtime.cache import Cache
 
 FIRST_KIND = 16
+ANY_KIND = -1
+"""The kind of a constant for which a plan has to hold whatever its kind is."""
 
 # A feature is the id of a class or property times FEATURE_TAGS, plus one of these.
 # OBJECTS is not a node feature: its rows hold the statistics of `Summary.objects`, numbered in the kind column.

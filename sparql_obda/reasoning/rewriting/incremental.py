@@ -46,6 +46,7 @@ class Rewriter:
         limit: int = DEFAULT_LIMIT,
         capacity: int = DEFAULT_CAPACITY,
     ) -> None:
+        self.tbox = tbox
         self._arguments = tbox, schema, literal_properties, limit
         self._asserted_helpers = asserted_helpers
         self._cache: Cache[Hashable, Any] = Cache(capacity, _weight)

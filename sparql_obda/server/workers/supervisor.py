@@ -143,7 +143,7 @@ class Supervisor:
         servers: list[Server] = []
         threading.Thread(target=_obey, args=(pipe, servers), name="sparql-obda-supervised", daemon=True).start()
         try:
-            engine = Engine(self._target, self._settings.for_engine())
+            engine = Engine(self._target, self._settings.for_engine(owns_process=True))
         except Error as error:
             pipe.send(Error(str(error)))
             return
@@ -161,7 +161,9 @@ class Supervisor:
         """Make the engine ready. Every worker meets the same warnings, so only one shows them."""
         logging.disable(logging.WARNING if quietly else logging.NOTSET)
         try:
-            return engine.ready(self._settings.update_token is not None)
+            status = engine.ready(self._settings.update_token is not None)
+            engine.index_state(build=True)
+            return status
         except Error as error:
             # Not every subclass can be pickled.
             return Error(str(error))

@@ -8,18 +8,18 @@ import threading
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NoReturn, TypeVar, cast
 
-from sparql_obda.backends.base import Session
-from sparql_obda.backends.targets import open_mapped
+from sparql_obda.backends.base import Database, Session
 from sparql_obda.errors import InputError, QueryError, StoreError
 from sparql_obda.formats.reading.options import ReadLog
-from sparql_obda.plan.nodes import Slice
+from sparql_obda.plan.nodes import Plan, Slice
+from sparql_obda.plan.parameters import Arguments
 from sparql_obda.plan.relations.joins import semi_join
 from sparql_obda.plan.relations.operators import distinct
 from sparql_obda.plan.relations.relation import Relation
-from sparql_obda.plan.relations.source import Around, Cover, EncodedColumn, GraphScope, PlanBuilder
+from sparql_obda.plan.relations.source import Around, Cover, Encoder, GraphScope, PlanBuilder
 from sparql_obda.rdf.terms import Iri, Term, Variable
 from sparql_obda.reasoning.ontology.model import Use
 from sparql_obda.reasoning.ontology.tbox import is_helper
@@ -31,7 +31,8 @@ from sparql_obda.reasoning.optimiser.sampling import Sample
 from sparql_obda.reasoning.rewriting.cq import Atom
 from sparql_obda.reasoning.rewriting.incremental import Rewriter
 from sparql_obda.runtime.cache import Cache
-from sparql_obda.sources.base import OpenSource, Review
+from sparql_obda.sources.base import LookUpSource, OpenSource, Review
+from sparql_obda.sources.binding import Prepared
 from sparql_obda.sources.mapping.model import Assertion, MappingError
 from sparql_obda.sources.mapping.reading.files import read_leniently
 from sparql_obda.sources.mapping.unfolding.assertions import Translator
@@ -57,7 +58,7 @@ _CACHED_VIEWS = 64
 _CACHED_SAMPLES = 10_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Setup:
     """All that is worked out at start. None of it depends on the rows."""
 
@@ -92,8 +93,8 @@ class Setup:
 class VirtualGraph:
     """Safe to share between threads. The files and the catalog are read once, when it is first used."""
 
-    def __init__(self, target: str, mappings: Files, ontologies: Files, memory: str | None) -> None:
-        self.database = open_mapped(target, memory)
+    def __init__(self, database: Database, mappings: Files, ontologies: Files) -> None:
+        self.database = database
         self._mappings, self._ontologies = mappings, ontologies
         self._setup: Setup | None = None
         self._lock = threading.Lock()
@@ -116,6 +117,14 @@ class VirtualGraph:
             if (explained := setup.failures.explained(error)) is None:
                 raise
             raise explained from None
+
+    def looking_up(self) -> LookUpSource | None:
+        setup = self._setup
+        usable = setup is not None and not setup.problems and self.database.dialect.keeps_plans
+        return MappedLookUps(self, setup) if usable and setup is not None else None
+
+    def index_state(self, build: bool = False) -> str:
+        return "off"
 
     def writable(self, verb: str) -> NoReturn:
         raise QueryError(f"{verb} needs a store: with a mapping, the database is only read")
@@ -170,7 +179,10 @@ class MappedSource(OpenSource):
 
     def __init__(self, session: Session, setup: Setup) -> None:
         super().__init__(session)
-        self.setup = setup
+        self._start(setup)
+
+    def _start(self, setup: Setup) -> None:
+        self.setup = self.version = setup
         self._atoms = setup.atoms
 
     @property
@@ -194,8 +206,8 @@ class MappedSource(OpenSource):
     def may_match(self, atom: Atom, scope: GraphScope, around: Around) -> bool:
         return bool(fitting(self._atoms.branches(atom, scope), around, self.dialect))
 
-    def encode(self, cells: Sequence[Term | None], alias: str, place: int, builder: PlanBuilder) -> EncodedColumn:
-        return encoded_column(cells, self._atoms.feeds.shapes, alias, place, builder)
+    def encoder(self, builder: PlanBuilder) -> Encoder:
+        return partial(encoded_column, self._atoms.feeds.shapes, self.dialect, builder.number)
 
     def fixed_edges(self, predicate: Iri, scope: GraphScope) -> Collection[tuple[Term, Term]] | None:
         return self.setup.schema_rows(predicate.value, None, None) if scope.entailed else None
@@ -226,8 +238,31 @@ class MappedSource(OpenSource):
     def planner(self, scope: GraphScope, options: PlanOptions) -> PatternPlanner:
         if options.strategy == "combined":
             raise QueryError("strategy combined needs a store's completion; a mapped database is never written")
-        graphs = replace(scope, variable=scope.variable and Variable(""))
-        plans, samples = self.setup.plans.fetch(graphs, lambda _: (plan_cache(), Cache(_CACHED_SAMPLES, lambda _: 0)))
         statistics, constants = MappingStatistics(self._atoms, scope), self.dialect.costs
-        prober = SqlProber(self, scope, samples)
-        return PatternPlanner(self.setup.rewriters[scope.entailed], statistics, constants, options, plans, None, prober)
+        rewriter, plans = self.setup.rewriters[scope.entailed], self._caches(scope)[0]
+        return PatternPlanner(
+            rewriter, statistics, constants, options, plans, None, SqlProber(self, scope, self.samples(scope))
+        )
+
+    def samples(self, scope: GraphScope) -> Cache[object, Sample]:
+        return self._caches(scope)[1]
+
+    def _caches(self, scope: GraphScope) -> tuple[PlanCache, Cache[object, Sample]]:
+        graphs = replace(scope, variable=scope.variable and Variable(""))
+        return self.setup.plans.fetch(graphs, lambda _: (plan_cache(), Cache(_CACHED_SAMPLES, lambda _: 0)))
+
+
+class MappedLookUps(LookUpSource, MappedSource):
+    """A mapped database on which small queries are prepared. Their plans are those of the main path."""
+
+    def __init__(self, graph: VirtualGraph, setup: Setup) -> None:
+        LookUpSource.__init__(self, graph.database.dialect, graph.reading)
+        self._start(setup)
+        self._database = graph.database
+
+    def budget(self, plan: Plan, usual: float) -> float:
+        """After this long, the plan that was kept is taken to be wrong for the constants at hand."""
+        return max(0.025, 2 * usual)
+
+    def look_up(self, prepared: Prepared, arguments: Arguments, budget: float) -> list[tuple[Any, ...]]:
+        return self._database.look_up(*prepared.parameterised(arguments), budget, None, prepared.statement.in_order)

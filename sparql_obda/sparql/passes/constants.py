@@ -7,6 +7,7 @@
 
 from __future__ import annotations
 
+from sparql_obda.rdf.parameters import observed
 from sparql_obda.rdf.terms import Iri, Literal, Term, Variable
 from sparql_obda.rdf.vocabulary import OWL, RDF, RDFS, XSD_BOOLEAN, XSD_STRING
 from sparql_obda.sparql.algebra import (
@@ -114,6 +115,10 @@ def _equation(condition: Expression) -> tuple[Variable | None, Term | None]:
 def _can_stand_for(term: Term, variable: Variable, triples: tuple[TriplePattern, ...]) -> bool:
     """Return whether substituting is safe. A constant such as owl:Thing matches more than a variable in its place."""
     if isinstance(term, Iri):
-        return not term.value.startswith((RDF, RDFS, OWL)) and any(variable in triple.nodes for triple in triples)
+        return not observed(term, _is_built_in) and any(variable in triple.nodes for triple in triples)
     as_object = any(variable == triple.object for triple in triples)
     return as_object and not any(variable in (triple.subject, triple.predicate) for triple in triples)
+
+
+def _is_built_in(iri: Iri) -> bool:
+    return iri.value.startswith((RDF, RDFS, OWL))

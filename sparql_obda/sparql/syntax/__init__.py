@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from sparql_obda.errors import LimitError
 from sparql_obda.sparql.algebra import Query
 from sparql_obda.sparql.syntax.queries import QueryParser
+from sparql_obda.sparql.syntax.shapes import Lifter
 from sparql_obda.sparql.syntax.text import QueryText
 
 if TYPE_CHECKING:
@@ -25,10 +26,20 @@ MAX_DEPTH = 100
 _STACK_EXHAUSTED = "the request is nested more deeply than the limit of Python's stack allows"
 
 
-def parse_query(text: str, base: str | None = None, *, max_bytes: int = MAX_BYTES, max_depth: int = MAX_DEPTH) -> Query:
-    """Parse a query. `max_depth` bounds the nesting of braces, parentheses and square brackets."""
+def parse_query(
+    text: str,
+    base: str | None = None,
+    *,
+    max_bytes: int = MAX_BYTES,
+    max_depth: int = MAX_DEPTH,
+    lifter: Lifter | None = None,
+) -> Query:
+    """Parse a query. `max_depth` bounds the nesting of braces, parentheses and square brackets.
+
+    With a `lifter`, the constants become parameters.
+    """
     try:
-        return QueryParser(QueryText(text, max_bytes), base, max_depth).query()
+        return QueryParser(QueryText(text, max_bytes), base, max_depth, lifter).query()
     except RecursionError:
         raise LimitError(_STACK_EXHAUSTED) from None
 

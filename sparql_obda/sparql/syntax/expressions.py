@@ -169,4 +169,7 @@ class ExpressionParser(TripleParser, ABC):
         self.expect(")")
         if text not in aggregates:
             aggregates[text] = self.fresh_variable(), Aggregate(function, argument, distinct, separator)
+        elif self.lifter is not None and "{" in text:
+            # The copy that is dropped may have a LIMIT or a VALUES block, which must stay equal to the first one's.
+            self.lifter.pin_all()
         return aggregates[text][0]

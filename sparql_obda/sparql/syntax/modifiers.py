@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+from sparql_obda.rdf.parameters import Count, observed
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.sparql import algebra
 from sparql_obda.sparql.scope import in_scope, operands
@@ -37,8 +38,8 @@ class Clauses:
     keys: list[Column] = field(default_factory=list)
     having: list[algebra.Expression] = field(default_factory=list)
     order: list[algebra.OrderKey] = field(default_factory=list)
-    offset: int = 0
-    limit: int | None = None
+    offset: Count = 0
+    limit: Count | None = None
     values: algebra.Values | None = None
 
     @property
@@ -46,7 +47,8 @@ class Clauses:
         return bool(self.keys or self.aggregates)
 
     def slice(self, pattern: algebra.Pattern) -> algebra.Pattern:
-        return algebra.Slice(pattern, self.offset, self.limit) if self.offset or self.limit is not None else pattern
+        sliced = self.limit is not None or observed(self.offset, bool)
+        return algebra.Slice(pattern, self.offset, self.limit) if sliced else pattern
 
 
 class ModifierParser(PatternParser):
@@ -151,10 +153,12 @@ class ModifierParser(PatternParser):
         if not self._continues(_KEY_STARTS):
             raise self.unexpected("a variable, '(' or a function call")
 
-    def _row_count(self) -> int:
+    def _row_count(self) -> Count:
         if self.kind != "integer" or not self.token.isdigit():
             raise self.unexpected("a whole number with no sign")
-        return min(int(self.advance().lstrip("0")[:20] or "0"), _MOST_ROWS)
+        written = self.advance()
+        count = min(int(written.lstrip("0")[:20] or "0"), _MOST_ROWS)
+        return count if self.lifter is None else self.lifter.count(count, written, self.passed_end)
 
     def _assign(self, pattern: algebra.Pattern, columns: list[Column], clause: str) -> algebra.Pattern:
         if all(column.expression is None for column in columns):

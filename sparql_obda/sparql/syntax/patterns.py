@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import sys
 from abc import abstractmethod
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import chain
 
+from sparql_obda.errors import Error
 from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.sparql import algebra
 from sparql_obda.sparql.scope import in_scope
 from sparql_obda.sparql.syntax.expressions import ExpressionParser, connect
+from sparql_obda.sparql.syntax.shapes import Lifter
 from sparql_obda.sparql.syntax.text import QueryText
 from sparql_obda.sparql.syntax.triples import Block
 
@@ -58,8 +65,8 @@ class _Sequence:
 
 
 class PatternParser(ExpressionParser):
-    def __init__(self, source: QueryText, base: str | None, max_depth: int) -> None:
-        super().__init__(source, base, max_depth)
+    def __init__(self, source: QueryText, base: str | None, max_depth: int, lifter: Lifter | None = None) -> None:
+        super().__init__(source, base, max_depth, lifter)
         self.pattern_labels: dict[str, Block] = {}
 
     @abstractmethod
@@ -70,7 +77,33 @@ class PatternParser(ExpressionParser):
         return pattern if condition is None else algebra.Filter(pattern, condition)
 
     def values(self) -> algebra.Values:
-        """Parse a VALUES block, starting after the keyword."""
+        """Parse a VALUES block, starting after the keyword. If it is one token of the shape, it is one parameter."""
+        lifter, start = self.lifter, self.passed_end - len("VALUES")
+        if lifter is None or (position := lifter.position_at(start)) is None:
+            return self._values()
+        self.lifter = None
+        block = self._values()
+        self.lifter = lifter
+        if self.passed_end - start != len(lifter.shape.tokens[position]):
+            lifter.trace.avoided.update(filter(None, chain(*block.rows)))
+            return block
+        read = partial(type(self)._rows_of, self._max_depth - self._depth, *self.declarations(), block.variables)
+        return algebra.Values(block.variables, lifter.rows(tuple(block.rows), position, read))
+
+    @classmethod
+    def _rows_of(
+        cls, max_depth: int, base: str | None, prefixes: dict[str, str], variables: tuple[Variable, ...], text: str
+    ) -> Sequence[tuple[Term | None, ...]] | None:
+        """Parse another block for the same place. An error is left for the parser of the whole query to report."""
+        with suppress(Error):
+            parser = cls(QueryText(text, sys.maxsize), base, max_depth)
+            parser.declarations()[1].update(prefixes)
+            parser.expect("VALUES")
+            block = parser._values()
+            return block.rows if block.variables == variables and parser.kind == "end" else None
+        return None
+
+    def _values(self) -> algebra.Values:
         if self.kind == "variable":
             variable = self.variable()
             self.expect("{")

@@ -19,10 +19,10 @@ def _name_class(ascii_members: str) -> str:
 _WORD = string.ascii_letters + string.digits + "_"
 _LOCAL_ESCAPE = r"%[0-9A-Fa-f]{2}|\\[_~.!$&'()*+,;=/?#@%-]"
 _PREFIX = rf"{_name_class(string.ascii_letters)}{_name_class(_WORD + '-.')}{{0,1000}}+(?<!\.)"
-_LOCAL = rf"(?:{_name_class(_WORD + ':')}|{_LOCAL_ESCAPE})(?:\.*+(?:{_name_class(_WORD + ':-')}++|{_LOCAL_ESCAPE}))*"
+LOCAL = rf"(?:{_name_class(_WORD + ':')}|{_LOCAL_ESCAPE})(?:\.*+(?:{_name_class(_WORD + ':-')}++|{_LOCAL_ESCAPE}))*"
 _TOKENS = {
     "variable": rf"[?$]{_name_class(_WORD)}++",
-    "prefixed": rf"(?:{_PREFIX})?:(?:{_LOCAL})?",
+    "prefixed": rf"(?:{_PREFIX})?:(?:{LOCAL})?",
     "iri": IRI_TOKEN,
     "blank": rf"_:{_name_class(_WORD)}(?:{_name_class(_WORD + '-.')}*{_name_class(_WORD + '-')})?",
     # Only SHA1, MD5 and their like have digits, and LIMIT10 is two tokens.

@@ -11,6 +11,7 @@ from sparql_obda.rdf.iris import is_absolute, resolve
 from sparql_obda.rdf.terms import Iri, Literal, Variable
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER
 from sparql_obda.sparql.syntax.scanner import Scanner, shorten
+from sparql_obda.sparql.syntax.shapes import Lifter
 from sparql_obda.sparql.syntax.text import NOT_IN_IRI, QueryText
 
 NUMBERS = {"integer": XSD_INTEGER, "decimal": XSD_DECIMAL, "double": XSD_DOUBLE}
@@ -21,10 +22,11 @@ _NOT_IN_IRI = re.compile(f"[{NOT_IN_IRI}]")
 
 
 class TermParser(Scanner):
-    def __init__(self, source: QueryText, base: str | None, max_depth: int) -> None:
+    def __init__(self, source: QueryText, base: str | None, max_depth: int, lifter: Lifter | None = None) -> None:
         if base is not None and not is_absolute(base):
             raise QueryError(f"the base <{shorten(base)}> is not an absolute IRI")
         super().__init__(source, max_depth)
+        self.lifter = lifter
         self._base = base
         self._prefixes: dict[str, str] = {}
         # Where each prefix, and under None the base, was last needed.
@@ -94,9 +96,22 @@ class TermParser(Scanner):
         return Iri(namespace + local.replace("\\", ""))
 
     def variable_or_iri(self) -> Variable | Iri:
-        return self.variable() if self.kind == "variable" else self.iri("a variable or an IRI")
+        if self.kind == "variable":
+            return self.variable()
+        iri = self.constant("") if self.kind in IRIS else self.iri("a variable or an IRI")
+        assert isinstance(iri, Iri)
+        return iri
 
     def constant(self, expected: str) -> Iri | Literal:
+        kind, start, end = self.kind, self.start, self.end
+        term = self._constant(expected)
+        return term if self.lifter is None else self.lifter.term(term, kind, self.source.text[start:end], end)
+
+    def declarations(self) -> tuple[str | None, dict[str, str]]:
+        """Return the base and the prefixes."""
+        return self._base, self._prefixes
+
+    def _constant(self, expected: str) -> Iri | Literal:
         kind = self.kind
         if kind == "string":
             return self._quoted_literal()

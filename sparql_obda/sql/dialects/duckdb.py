@@ -58,6 +58,7 @@ class DuckDB(Dialect):
     longest_in_list = 200
     arg_min = True
     sum_raises_on_overflow = True
+    stable_slices = True
     term_hashes = True
 
     sqlglot_name = "duckdb"

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 from sparql_obda.reasoning.optimiser.cost import Constants
 from sparql_obda.sql.dialect import STANDARD_SPELLINGS, Cell, Dialect, LoopResult, LoopStep, RegexSyntax, State
-from sparql_obda.sql.expression import SUBQUERY, Local, Sql, call, commas, fill, separated
+from sparql_obda.sql.expression import SUBQUERY, Argument, Local, Sql, call, commas, fill, separated
 from sparql_obda.sql.functions import casing, characters
 from sparql_obda.sql.primitives import bind, case, iterate, percent_encoded, when
 from sparql_obda.sql.types import BINARY32, DOUBLE, MOMENTS, Format, Raw
@@ -59,6 +59,8 @@ class PostgreSQL(Dialect):
     lowers_only_ascii = True
     obeys_join_order = True
     needs_row_estimates = True
+    keeps_plans = True
+    stable_slices = True
     indexes = True
 
     sqlglot_name = "postgres"
@@ -66,9 +68,12 @@ class PostgreSQL(Dialect):
     unbounded_decimals = True
     records_hide_nulls = True
 
+    def for_look_ups(self) -> Dialect:
+        return POSTGRESQL_LOOK_UPS
+
     def large_table(self, rows: Sequence[Sequence[Cell]], columns: Mapping[str, Sql]) -> Sql:
         pairs = zip(zip(*rows, strict=True), columns.values(), strict=True)
-        arrays = commas(fill("CAST({} AS {}[])", self.text(_array(cells)), type_) for cells, type_ in pairs)
+        arrays = commas(fill("CAST({} AS {}[])", Argument(_array(cells)), type_) for cells, type_ in pairs)
         return fill("SELECT * FROM unnest({}) AS v({})", arrays, ", ".join(columns))
 
     def let(self, local: Local, value: Sql, body: Sql) -> Sql:
@@ -190,7 +195,21 @@ class PostgreSQL(Dialect):
         )
 
 
+class PostgreSQLLookUps(PostgreSQL):
+    """Leaves PostgreSQL no choice of plan. Not knowing the constants, it would often hash or scan a whole table."""
+
+    nested_loops = True
+    lateral_joins = True
+    needs_row_estimates = False
+
+    def check_function(self, name: str) -> None:
+        # A nested loop may compute an expression more than once.
+        if name in ("RAND", "UUID", "STRUUID", "BNODE"):
+            raise self.unsupported(f"the function {name} in a look-up")
+
+
 POSTGRESQL = PostgreSQL()
+POSTGRESQL_LOOK_UPS = PostgreSQLLookUps()
 
 
 def _array(cells: Sequence[Cell]) -> str:

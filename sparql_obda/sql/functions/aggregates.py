@@ -219,7 +219,7 @@ def _total(group: _Group, aggregate: Aggregate) -> Finish:
 def _exact_sum(group: _Group, name: str, number: Sql, condition: Sql) -> Callable[[Mapping[str, Sql]], Sql]:
     dialect = group.dialect
     if not dialect.sum_raises_on_overflow:
-        group.add(name, call("exact_sum", number), condition)
+        group.add(name, call(f"{name}_sum" if f"{name}_sum" in dialect.spellings else "exact_sum", number), condition)
         return lambda columns: dialect.checked(columns[name])
     # The high and low 64 bits are summed separately, so that neither sum can overflow.
     mask = 2**64 - 1

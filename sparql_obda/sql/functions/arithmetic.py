@@ -44,7 +44,7 @@ def operate(dialect: Dialect, operator: str, a: Value, b: Value) -> Value:
             results[INTEGER] = dialect.operate_exact(operator, integer_of(a, dialect), integer_of(b, dialect))
         if DECIMAL in types:
             x, y = decimal_of(a, dialect), decimal_of(b, dialect)
-            result = dialect.multiply_decimals(x, y) if operator == "*" else dialect.operate_exact(operator, x, y)
+            result = dialect.multiply_decimals(x, y) if operator == "*" else dialect.operate_scaled(operator, x, y)
             results[DECIMAL] = when(promotes_to(DECIMAL, a, b) if INTEGER in types else TRUE, result)
     if FLOAT in types:
         result = floating.to_single(
@@ -142,18 +142,21 @@ def minus(dialect: Dialect, value: Value) -> Value:
     def negated(x: Sql) -> Sql:
         return dialect.checked(fill("0 - {}", x))
 
-    return _unary(dialect, value, negated, negated, partial(fill, "(-{})"))
+    decimal = partial(dialect.operate_scaled, "-", exact.exact_constant(dialect, 0, scaled=True))
+    return _unary(dialect, value, negated, decimal, partial(call, "negate"))
 
 
 def absolute(dialect: Dialect, value: Value) -> Value:
     def size(x: Sql) -> Sql:
         return dialect.checked(fill("abs({})", x))
 
-    return _unary(dialect, value, size, size, partial(fill, "abs({})"))
+    decimal = partial(call, "scaled_abs") if "scaled_abs" in dialect.spellings else size
+    return _unary(dialect, value, size, decimal, partial(fill, "abs({})"))
 
 
 def _floor_after(dialect: Dialect, addend: int) -> Change:
-    return lambda x: exact.floor_decimal(dialect, dialect.operate_exact("+", x, str(addend)))
+    constant = exact.exact_constant(dialect, addend, scaled=True)
+    return lambda x: exact.floor_decimal(dialect, dialect.operate_scaled("+", x, constant))
 
 
 def floor(dialect: Dialect, value: Value) -> Value:

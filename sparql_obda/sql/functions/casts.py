@@ -14,7 +14,7 @@ from sparql_obda.sql.expression import Sql, call, fill
 from sparql_obda.sql.functions.arithmetic import own_number
 from sparql_obda.sql.functions.comparison import is_nonzero
 from sparql_obda.sql.functions.strings import SIMPLE
-from sparql_obda.sql.primitives import all_of, as_text, bind, case, matches, when
+from sparql_obda.sql.primitives import all_of, bind, case, matches, when
 from sparql_obda.sql.types import BINARY32, BINARY64, DOUBLE, Format
 from sparql_obda.sql.values import exact, floating, instants, numerals
 from sparql_obda.sql.values.slots import (
@@ -29,7 +29,16 @@ from sparql_obda.sql.values.slots import (
     written,
 )
 from sparql_obda.sql.values.values import only_if
-from sparql_obda.sql.values.views import boolean_of, decimal_of, double_of, float_of, integer_of, lex_of, text_of
+from sparql_obda.sql.values.views import (
+    boolean_of,
+    boolean_text,
+    decimal_of,
+    double_of,
+    float_of,
+    integer_of,
+    lex_of,
+    text_of,
+)
 
 _BOOLEAN = frozenset({TermType.BOOLEAN})
 _VERBATIM = ALL_TYPES - NUMERIC_TYPES - TIME_TYPES - {TermType.BOOLEAN, TermType.BLANK}
@@ -72,7 +81,7 @@ def to_string(dialect: Dialect, value: Value) -> Value:
     text = _first(
         value,
         (_VERBATIM, lambda: text_of(value, _VERBATIM, dialect)),
-        (_BOOLEAN, lambda: as_text(boolean_of(value, dialect))),
+        (_BOOLEAN, lambda: boolean_text(boolean_of(value, dialect))),
         (EXACT_TYPES, exact_text),
         (TIME_TYPES, lambda: instants.canonical_text(dialect, text_of(value, TIME_TYPES, dialect))),
         *_from_floating(dialect, value, partial(floating.xpath_text, dialect)),
@@ -141,7 +150,7 @@ def to_decimal(dialect: Dialect, value: Value) -> Value:
     number = _first(
         value,
         (EXACT_TYPES, lambda: decimal_of(value, dialect)),
-        (_BOOLEAN, lambda: fill("({} * {})", _bit(dialect, value, dialect.exact_type), exact.SCALE)),
+        (_BOOLEAN, lambda: exact.integer_to_decimal(dialect, _bit(dialect, value, dialect.exact_type))),
         (SIMPLE, lambda: exact.parse_decimal(dialect, _read(dialect, value, TermType.DECIMAL))),
         *_from_floating(dialect, value, nearest),
     )

@@ -108,8 +108,11 @@ def _numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
 
 def _is_a_float(value: Value) -> bool:
     """Whether promotion to xsd:float leaves the number as it is."""
-    constant = views.constant_double(value)
-    return not value.types & EXACT_TYPES or (constant is not None and nearest_single(constant) == constant)
+    return not value.types & EXACT_TYPES or views.constant_is(value, _is_single)
+
+
+def _is_single(number: float) -> bool:
+    return nearest_single(number) == number
 
 
 def _meets_floats_as_it_is(a: Value, b: Value) -> bool:
@@ -127,7 +130,7 @@ def _exact_numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
     def fits(value: Value) -> bool:
         if value.term is not None:
             return not is_null_constant(view(value, dialect))
-        return value.is_computed and (slot is Slot.INTEGER or TermType.INTEGER not in value.types)
+        return dialect.aborts or (value.is_computed and (slot is Slot.INTEGER or TermType.INTEGER not in value.types))
 
     if fits(a) and fits(b):
         return by(view)
@@ -141,8 +144,11 @@ def _exact_numbers(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
 
 def _is_small(value: Value) -> bool:
     """Whether the value is a constant below 2^53, so that no other integer rounds to the same double."""
-    constant = views.constant_double(value)
-    return constant is not None and abs(constant) < 2**53
+    return views.constant_is(value, _is_safe_integer)
+
+
+def _is_safe_integer(number: float) -> bool:
+    return abs(number) < 2**53
 
 
 def _floating(dialect: Dialect, operator: str, left: tuple[Value, Sql], right: tuple[Value, Sql]) -> Sql:
@@ -159,8 +165,9 @@ def _floating(dialect: Dialect, operator: str, left: tuple[Value, Sql], right: t
 
 
 def _may_be_nan(value: Value) -> bool:
-    constant = views.constant_double(value)
-    return bool(value.types & FLOATING_TYPES) if constant is None else math.isnan(constant)
+    if views.numeric_constant(value) is None:
+        return bool(value.types & FLOATING_TYPES)
+    return views.constant_is(value, math.isnan)
 
 
 def _booleans(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
@@ -175,10 +182,14 @@ def _dates(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
     """Compare dates by XSD's partial order, in which a date without a time zone may be in any zone."""
     alike = equals(instants.is_zoned(views.lex_of(a, dialect)), instants.is_zoned(views.lex_of(b, dialect)))
 
-    def by_difference(difference: Sql) -> Sql:
-        return when(fill("abs({}) > {} OR {}", difference, WIDEST_OFFSET, alike), fill("{} {} 0", difference, operator))
+    zero, low, high = (exact.exact_constant(dialect, n, scaled=True) for n in (0, -WIDEST_OFFSET, WIDEST_OFFSET))
 
-    return bind(dialect, fill("({} - {})", views.instant_of(a, dialect), views.instant_of(b, dialect)), by_difference)
+    def by_difference(difference: Sql) -> Sql:
+        apart = fill("{} NOT BETWEEN {} AND {}", difference, low, high)
+        return when(fill("{} OR {}", apart, alike), fill("{} {} {}", difference, operator, zero))
+
+    difference = call("scaled_difference", views.instant_of(a, dialect), views.instant_of(b, dialect))
+    return bind(dialect, difference, by_difference)
 
 
 _COMPARISONS: tuple[tuple[Set[TermType], Callable[[Dialect, str, Value, Value], Sql]], ...] = (
@@ -192,7 +203,10 @@ _COMPARISONS: tuple[tuple[Set[TermType], Callable[[Dialect, str, Value, Value], 
 def is_nonzero(dialect: Dialect, value: Value) -> Sql:
     """Whether a number is neither zero nor NaN."""
     if value.is_computed:
-        tests: dict[Slot, Sql] = {Slot.INTEGER: "<> 0", Slot.DECIMAL: "<> 0"}
+        tests: dict[Slot, Sql] = {
+            Slot.INTEGER: "<> 0",
+            Slot.DECIMAL: fill("<> {}", exact.exact_constant(dialect, 0, scaled=True)),
+        }
         tests |= dict.fromkeys((Slot.FLOAT, Slot.DOUBLE), fill("NOT IN (0, {})", NAN))
         return coalesce(
             UNKNOWN, *(fill("({} {})", sql, tests[slot]) for slot, sql in value.slots.items() if slot in tests)

@@ -81,6 +81,7 @@ class _Compiler:
     def _call(self, node: Call) -> Generator[Expression, Value, Value]:
         name = node.function
         check_call(node)
+        self._dialect.check_function(name)
         if name in arithmetic.OPERATORS:
             return (yield from self._chain(node))
         values = []

@@ -23,6 +23,8 @@ def day_part(part: Part, dialect: Dialect, value: Value) -> Value:
         return UNBOUND
 
     def read(lex: Sql) -> Sql:
+        if part.__name__ in dialect.spellings:
+            return call(part.__name__, lex)
         rolled = bind(dialect, instants.rolled_over(dialect, lex), lambda text: part(dialect, text))
         return case((fill("{} > 0", call("strpos", lex, "'T24'")), rolled), otherwise=part(dialect, lex))
 

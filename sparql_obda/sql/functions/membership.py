@@ -50,7 +50,7 @@ def is_member(dialect: Dialect, value: Value, members: Sequence[Value]) -> Sql:
     tests = []
     for member in members:
         checkpoint()
-        if (kind := _kind(member)) is None:
+        if (kind := None if dialect.nested_loops or len(members) < _SHORTEST_SET else _kind(member)) is None:
             tests.append(equal(dialect, value, member))
         else:
             kinds[kind].append(member)

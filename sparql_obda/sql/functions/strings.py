@@ -7,10 +7,11 @@ from collections.abc import Callable
 from functools import partial
 
 from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.parameters import observed
 from sparql_obda.rdf.terms import Literal
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call, fill, separated
-from sparql_obda.sql.primitives import FALSE, TRUE, all_of, any_of, case, chain, when
+from sparql_obda.sql.primitives import FALSE, TRUE, all_of, any_of, case, chain, left, truth, when
 from sparql_obda.sql.values.slots import STRING_TYPES, UNBOUND, Slot, Value, boolean_value, has_type, may_fail, written
 from sparql_obda.sql.values.values import constant_value, native_value
 from sparql_obda.sql.values.views import constant_double, double_of, lex_of, tag_of, text_of, type_constant
@@ -69,9 +70,7 @@ def substring(dialect: Dialect, text: Value, start: Value, count: Value | None =
     if valid == FALSE:
         return UNBOUND
     head = (
-        lex_of(text, dialect)
-        if count is None
-        else fill("left({}, {} - 1)", lex_of(text, dialect), position(start, count))
+        lex_of(text, dialect) if count is None else left(lex_of(text, dialect), fill("{} - 1", position(start, count)))
     )
     return like(dialect, text, fill("substr({}, {})", head, position(start)), valid)
 
@@ -118,26 +117,25 @@ def contains(dialect: Dialect, text: Value, part: Value) -> Value:
 
 
 def before(dialect: Dialect, text: Value, part: Value) -> Value:
-    return _beside(dialect, text, part, "left({0}, {1} - 1)")
+    return _beside(dialect, text, part, lambda x, position, _: left(x, fill("{} - 1", position)))
 
 
 def after(dialect: Dialect, text: Value, part: Value) -> Value:
-    return _beside(dialect, text, part, "substr({0}, {1} + length({2}))")
+    return _beside(dialect, text, part, partial(fill, "substr({0}, {1} + length({2}))"))
 
 
-def _beside(dialect: Dialect, text: Value, part: Value, template: str) -> Value:
+def _beside(dialect: Dialect, text: Value, part: Value, cut: Callable[[Sql, Sql, Sql], Sql]) -> Value:
     x, y = lex_of(text, dialect), lex_of(part, dialect)
     position = call("strpos", x, y)
     found = fill("{} > 0", position)
     language = case((found, tag_of(text, dialect)), otherwise="''") if TermType.LANG_STRING in text.types else None
-    lex = case((found, fill(template, x, position, y)), otherwise="''")
+    lex = case((found, cut(x, position, y)), otherwise="''")
     return tagged(dialect, _compatible(dialect, text, part), lex, language)
 
 
 def concatenate(dialect: Dialect, *texts: Value) -> Value:
-    constants = [constant for text in texts if (constant := constant_text(text)) is not None]
-    if len(constants) == len(texts):
-        return constant_value(Literal("".join(constants)), dialect)
+    if all(isinstance(text.term, Literal) and text.types <= SIMPLE for text in texts):
+        return constant_value(Literal("".join(constant_text(text) or "" for text in texts)), dialect)
     language = None
     if all(TermType.LANG_STRING in text.types for text in texts):
         first, *others = (tag_of(text, dialect) for text in texts)
@@ -161,9 +159,12 @@ def language_matches(dialect: Dialect, language: Value, range_: Value) -> Value:
     prefixed = call(
         "starts_with", fill("{} || '-'", _ascii_lower(dialect, tag)), fill("{} || '-'", _ascii_lower(dialect, wanted))
     )
-    constant = constant_text(range_)
-    any_language = fill("{} = '*'", wanted) if constant is None else TRUE if constant == "*" else FALSE
+    any_language = fill("{} = '*'", wanted) if range_.term is None else truth(observed(range_.term, _is_wildcard))
     return boolean_value(case((any_language, fill("({} <> '')", tag)), otherwise=prefixed))
+
+
+def _is_wildcard(range_: Literal) -> bool:
+    return range_.lexical == "*"
 
 
 def _ascii_lower(dialect: Dialect, text: Sql) -> Sql:

@@ -7,9 +7,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from sparql_obda.rdf.parameters import observed
+from sparql_obda.rdf.terms import Literal
+from sparql_obda.sql.constants import derived
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call, fill
-from sparql_obda.sql.primitives import as_text, bind, null
+from sparql_obda.sql.primitives import as_text, bind, left, null, unless_spelled
 from sparql_obda.sql.types import DOUBLE
 
 PLACES = 18
@@ -28,12 +31,36 @@ def scaled_value(numeral: str, places: int) -> int | None:
     return value if -LIMIT <= value < LIMIT else None
 
 
-def exact_constant(dialect: Dialect, value: int | None) -> Sql:
+def exact_constant(dialect: Dialect, value: int | None, scaled: bool = False) -> Sql:
     if value is None or abs(value) > dialect.largest_exact:
-        return null(dialect.exact_type)
-    return f"CAST('{value}' AS {dialect.exact_type})"
+        return null(dialect.scaled_type if scaled else dialect.exact_type)
+    return dialect.exact_number(f"'{value}'", scaled)
 
 
+def exact_of_term(dialect: Dialect, term: Literal, number: Callable[[str], int | None], scaled: bool) -> Sql:
+    """Write the number that a constant's lexical form stands for."""
+    if not observed(term, _fits, number, dialect.largest_exact):
+        return exact_constant(dialect, None, scaled)
+    return dialect.exact_number(derived(dialect, term, _digits, number), scaled)
+
+
+def as_integer(numeral: str) -> int | None:
+    return scaled_value(numeral, 0)
+
+
+def as_decimal(numeral: str) -> int | None:
+    return scaled_value(numeral, PLACES)
+
+
+def _fits(term: Literal, number: Callable[[str], int | None], largest: int) -> bool:
+    return (value := number(term.lexical)) is not None and abs(value) <= largest
+
+
+def _digits(term: Literal, number: Callable[[str], int | None]) -> str:
+    return str(number(term.lexical))
+
+
+@unless_spelled("parse_decimal")
 def parse_decimal(dialect: Dialect, numeral: Sql) -> Sql:
     def shifted(text: Sql) -> Sql:
         fraction = fill("split_part({}, '.', 2)", text)
@@ -61,18 +88,21 @@ def text_from_digits(dialect: Dialect, decimal: Sql) -> Sql:
 
 
 def sign_of(numeral: Sql) -> Sql:
-    return fill("CASE WHEN left({}, 1) = '-' THEN '-' ELSE '' END", numeral)
+    return fill("CASE WHEN {} = '-' THEN '-' ELSE '' END", left(numeral, 1))
 
 
-def decimal_numeral(decimal: Sql) -> Sql:
+@unless_spelled("decimal_numeral")
+def decimal_numeral(dialect: Dialect, decimal: Sql) -> Sql:
     """Write a decimal as a numeral with an exponent, which is cheaper than the canonical form."""
     return fill("({} || 'e-{}')", as_text(decimal), PLACES)
 
 
+@unless_spelled("integer_to_decimal")
 def integer_to_decimal(dialect: Dialect, integer: Sql) -> Sql:
     return dialect.operate_exact("*", integer, str(SCALE))
 
 
+@unless_spelled("floor_decimal")
 def floor_decimal(dialect: Dialect, decimal: Sql) -> Sql:
     return bind(dialect, decimal, lambda x: dialect.operate_exact("-", x, fill("({0} % {1} + {1}) % {1}", x, SCALE)))
 

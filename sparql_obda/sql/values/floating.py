@@ -9,13 +9,18 @@ from decimal import Decimal
 
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call, equals, fill
-from sparql_obda.sql.primitives import as_text, bind, case
+from sparql_obda.sql.primitives import as_text, bind, case, unless_spelled
 from sparql_obda.sql.types import BINARY32, BINARY64, DOUBLE, FLOAT, Format
 from sparql_obda.sql.values.numerals import scientific
 
 
+def to_double(numeral: Sql) -> Sql:
+    """Read a numeral that is in range, as Python writes them."""
+    return call("to_double", numeral, DOUBLE)
+
+
 def double_constant(value: float) -> Sql:
-    return fill("CAST('{}' AS {})", repr(value), DOUBLE)
+    return to_double(f"'{value!r}'")
 
 
 INFINITY = double_constant(math.inf)
@@ -36,6 +41,7 @@ def sign(double: Sql) -> Sql:
     return fill("CASE WHEN {} THEN -1 ELSE 1 END", call("is_negative", double))
 
 
+@unless_spelled("to_single")
 def to_single(dialect: Dialect, double: Sql) -> Sql:
     """Round to the nearest xsd:float. For a double result of + - * /, this equals single-precision arithmetic."""
     largest = 2.0**128 - 2.0**104
@@ -92,6 +98,9 @@ def xpath_text(dialect: Dialect, double: Sql, format_: Format) -> Sql:
 
 
 def _text(dialect: Dialect, double: Sql, format_: Format, plain: bool) -> Sql:
+    if "floating_text" in dialect.spellings:
+        return call("floating_text", double, str(format_.precision), str(int(plain)))
+
     def with_exponent(digits: Sql, exponent: Sql) -> Sql:
         fraction = fill("COALESCE(NULLIF(substr({}, 2), ''), '0')", digits)
         return fill("(left({}, 1) || '.' || {} || 'E' || {})", digits, fraction, as_text(exponent))

@@ -6,7 +6,7 @@ import re
 
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call, fill
-from sparql_obda.sql.primitives import as_text, bind, case
+from sparql_obda.sql.primitives import as_text, bind, case, left, right, unless_spelled
 from sparql_obda.sql.values import exact
 
 # Whole cycles of 400 years that make every year positive, and the days from there to 1970.
@@ -50,20 +50,20 @@ def second(dialect: Dialect, lex: Sql) -> Sql:
 
 
 def _has_offset(lex: Sql) -> Sql:
-    return fill("left(right({0}, 6), 1) IN ('+', '-') AND left(right({0}, 3), 1) = ':'", lex)
+    return fill("{} IN ('+', '-') AND {} = ':'", left(right(lex, 6), 1), left(right(lex, 3), 1))
 
 
 def zone(lex: Sql) -> Sql:
     """Extract the time zone as it is written, or an empty string if there is none."""
     return case(
-        (_has_offset(lex), fill("right({}, 6)", lex)),
-        (fill("right({}, 1) = 'Z'", lex), "'Z'"),
-        otherwise=fill("left({}, 0)", lex),
+        (_has_offset(lex), right(lex, 6)),
+        (fill("{} = 'Z'", right(lex, 1)), "'Z'"),
+        otherwise=left(lex, 0),
     )
 
 
 def is_zoned(lex: Sql) -> Sql:
-    return fill("({} OR right({}, 1) = 'Z')", _has_offset(lex), lex)
+    return fill("({} OR {} = 'Z')", _has_offset(lex), right(lex, 1))
 
 
 def rolled_over(dialect: Dialect, lex: Sql) -> Sql:
@@ -96,6 +96,7 @@ def canonical_text(dialect: Dialect, lexical: Sql) -> Sql:
     return dialect.substitute(short, "[+-]00:00$", "Z")
 
 
+@unless_spelled("instant")
 def instant(dialect: Dialect, lexical: Sql) -> Sql:
     """Compute the seconds since 1970 as a decimal, assuming UTC if there is no time zone."""
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call, fill
-from sparql_obda.sql.primitives import as_text, bind
+from sparql_obda.sql.primitives import as_text, bind, unless_spelled
 
 ZERO_KEY = "2"
 _BIAS = 500_000_000
@@ -29,6 +29,7 @@ def scientific(dialect: Dialect, numeral: Sql, body: Callable[[Sql, Sql], Sql]) 
     return bind(dialect, mantissa, parts)
 
 
+@unless_spelled("sort_key")
 def sort_key(dialect: Dialect, numeral: Sql) -> Sql:
     """Build a text whose order by code point is the numeric order of finite numerals."""
 

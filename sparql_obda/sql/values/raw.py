@@ -6,9 +6,12 @@ Two columns of one kind are equal in SQL exactly when their texts are the same.
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Hashable
 
 from sparql_obda.rdf.datatypes import LEXICAL_SPACES
 from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.terms import Term
+from sparql_obda.sql.constants import derived
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call, fill
 from sparql_obda.sql.primitives import TRUE
@@ -102,6 +105,18 @@ def constant(kind: Raw, value: str, dialect: Dialect) -> Sql:
     if kind in TEXTS:
         return dialect.text(value)
     return value if kind is Raw.INTEGER else fill("CAST({} AS {})", dialect.text(value), sql_type(kind, dialect))
+
+
+def raw_constant(kind: Raw, term: Term, dialect: Dialect, cell_of: Callable[..., str], *arguments: Hashable) -> Sql:
+    """Write the `constant` for a cell that is a function of a term, which may be a parameter."""
+    if kind is Raw.INTEGER:
+        return derived(dialect, term, _integer, cell_of, *arguments)
+    text = derived(dialect, term, cell_of, *arguments)
+    return text if kind in TEXTS else fill("CAST({} AS {})", text, sql_type(kind, dialect))
+
+
+def _integer(term: Term, cell_of: Callable[..., str], *arguments: Hashable) -> int:
+    return int(cell_of(term, *arguments))
 
 
 def filler(kind: Raw) -> str:

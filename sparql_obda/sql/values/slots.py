@@ -114,8 +114,10 @@ def slot_type(slot: Slot, dialect: Dialect) -> Sql:
             return "SMALLINT"
         case Slot.BOOLEAN:
             return "BOOLEAN"
-        case Slot.INTEGER | Slot.DECIMAL | Slot.INSTANT:
+        case Slot.INTEGER:
             return dialect.exact_type
+        case Slot.DECIMAL | Slot.INSTANT:
+            return dialect.scaled_type
         case Slot.FLOAT | Slot.DOUBLE:
             return DOUBLE
     return TEXT

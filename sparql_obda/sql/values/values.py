@@ -10,9 +10,12 @@ from collections.abc import Iterable, Sequence, Set
 from dataclasses import replace
 from functools import lru_cache
 
-from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.datatypes import term_tag, term_text, term_type
 from sparql_obda.rdf.encoding import ALL_TYPES, TermType
-from sparql_obda.rdf.terms import Term
+from sparql_obda.rdf.parameters import observed
+from sparql_obda.rdf.terms import Literal, Term
+from sparql_obda.rdf.vocabulary import XSD_DECIMAL
+from sparql_obda.sql.constants import derived
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Column, Sql, fill
 from sparql_obda.sql.primitives import FALSE, TRUE, UNKNOWN, all_of, as_text, case, coalesce, delimited, truth, when
@@ -51,22 +54,29 @@ _CANONICAL_NUMERAL = re.compile(r"0|-?(?:[1-9][0-9]*|(?:0|[1-9][0-9]*)[.][0-9]*[
 
 
 def constant_value(term: Term, dialect: Dialect) -> Value:
-    type_, lex, tag = encode_term(term)
-    if tag == USUAL_TAGS.get(type_):
-        if type_ is TermType.BOOLEAN and lex in ("true", "false"):
-            return replace(computed({type_: truth(lex == "true")}, nullable=False), term=term)
-        if type_ in EXACT_TYPES and _CANONICAL_NUMERAL.fullmatch(lex):
-            number = exact.scaled_value(lex, exact.PLACES if type_ is TermType.DECIMAL else 0)
-            if number is not None:
-                return replace(computed({type_: exact.exact_constant(dialect, number)}, nullable=False), term=term)
-    slots: dict[Slot, Sql] = {Slot.LEX: dialect.text(lex)}
+    type_, tag = term_type(term), term_tag(term)
+    dialect.check_constant(term)
+    if isinstance(term, Literal) and tag == USUAL_TAGS.get(type_):
+        if type_ is TermType.BOOLEAN and term.lexical in ("true", "false"):
+            return replace(computed({type_: truth(term.lexical == "true")}, nullable=False), term=term)
+        if type_ in EXACT_TYPES and observed(term, _is_canonical_number):
+            scaled = type_ is TermType.DECIMAL
+            number = exact.exact_of_term(dialect, term, exact.as_decimal if scaled else exact.as_integer, scaled)
+            return replace(computed({type_: number}, nullable=False), term=term)
+    slots: dict[Slot, Sql] = {Slot.LEX: derived(dialect, term, term_text)}
     if tag != USUAL_TAGS.get(type_):
         slots[Slot.TAG] = dialect.text(tag)
-    if type_ is TermType.INTEGER:
-        slots[Slot.INTEGER] = exact.exact_constant(dialect, exact.scaled_value(lex, 0))
+    if isinstance(term, Literal) and type_ is TermType.INTEGER:
+        slots[Slot.INTEGER] = exact.exact_of_term(dialect, term, exact.as_integer, False)
     value = Value(frozenset({type_}), False, slots, term)
     parsed = {slot: VIEWS[slot](value, dialect) for slot, types in PARSED_SLOTS.items() if type_ in types}
     return replace(value, slots=slots | parsed)
+
+
+def _is_canonical_number(term: Literal) -> bool:
+    """Return whether an xsd:integer or an xsd:decimal is in range, and can be written again from its value."""
+    number = exact.as_decimal if term.datatype == XSD_DECIMAL else exact.as_integer
+    return _CANONICAL_NUMERAL.fullmatch(term.lexical) is not None and number(term.lexical) is not None
 
 
 @lru_cache(256)
@@ -110,21 +120,21 @@ def term_value(
     return Value(frozenset(types), nullable, slots)
 
 
-def native_value(term_type: TermType, sql: Sql, nullable: bool, dialect: Dialect) -> Value:
+def native_value(type_: TermType, sql: Sql, nullable: bool, dialect: Dialect) -> Value:
     """Build a value from an SQL boolean or number or, for other types, from the text of a valid lexical form.
 
     Not for LANG_STRING and OTHER, which need a tag.
     """
-    match term_type:
+    match type_:
         case TermType.BOOLEAN:
-            return computed({term_type: delimited(sql)}, nullable)
+            return computed({type_: delimited(sql)}, nullable)
         case TermType.INTEGER:
-            return computed({term_type: fill("CAST({} AS {})", sql, dialect.exact_type)}, nullable)
+            return computed({type_: fill("CAST({} AS {})", sql, dialect.exact_type)}, nullable)
         case TermType.DECIMAL:
-            return computed({term_type: exact.parse_decimal(dialect, as_text(sql))})
+            return computed({type_: exact.parse_decimal(dialect, as_text(sql))})
         case TermType.FLOAT | TermType.DOUBLE:
-            return computed({term_type: fill("CAST({} AS {})", sql, DOUBLE)}, nullable)
-    return written(term_type, delimited(sql), nullable)
+            return computed({type_: fill("CAST({} AS {})", sql, DOUBLE)}, nullable)
+    return written(type_, delimited(sql), nullable)
 
 
 def term_columns(value: Value, dialect: Dialect) -> tuple[Sql, Sql, Sql]:

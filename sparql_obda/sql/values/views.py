@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Set
+from functools import partial
 
-from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.datatypes import term_text
 from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
+from sparql_obda.rdf.parameters import observed, pinned
 from sparql_obda.rdf.terms import Literal
+from sparql_obda.rdf.vocabulary import XSD
+from sparql_obda.sql.constants import derived
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call, fill
 from sparql_obda.sql.primitives import as_text, bind, case, coalesce, null, unchanged, when
@@ -36,13 +40,17 @@ def tag_of(value: slots.Value, dialect: Dialect) -> Sql:
     return case(*((slots.has_type(value, having[tag]), dialect.text(tag)) for tag in tags), sql_type=TEXT)
 
 
+def boolean_text(boolean: Sql) -> Sql:
+    return call("boolean_text", boolean, TEXT)
+
+
 def lex_of(value: slots.Value, dialect: Dialect) -> Sql:
     if not value.is_computed:
         return value.slots[slots.Slot.LEX]
     if isinstance(value.term, Literal):
-        return dialect.text(value.term.lexical)
+        return derived(dialect, value.term, term_text)
     writers: dict[TermType, Reader] = {
-        TermType.BOOLEAN: as_text,
+        TermType.BOOLEAN: boolean_text,
         TermType.INTEGER: as_text,
         TermType.DECIMAL: lambda sql: dialect.decimal_text(sql),
         TermType.FLOAT: lambda sql: floating.canonical_text(dialect, sql, BINARY32),
@@ -75,35 +83,72 @@ def integer_of(value: slots.Value, dialect: Dialect) -> Sql:
 def decimal_of(value: slots.Value, dialect: Dialect) -> Sql:
     """Read an integer or a decimal as a scaled decimal."""
     if isinstance(value.term, Literal) and value.types <= slots.EXACT_TYPES:
-        return exact.exact_constant(dialect, exact.scaled_value(value.term.lexical, exact.PLACES))
+        return exact.exact_of_term(dialect, value.term, exact.as_decimal, True)
     if value.is_computed:
         readers: dict[TermType, Reader] = {
             TermType.INTEGER: lambda sql: exact.integer_to_decimal(dialect, sql),
             TermType.DECIMAL: unchanged,
         }
-        return _from_computed(value, readers, dialect.exact_type)
+        return _from_computed(value, readers, dialect.scaled_type)
     return _parsed(value, slots.Slot.DECIMAL, slots.EXACT_TYPES, lambda lex: exact.parse_decimal(dialect, lex), dialect)
 
 
 def constant_double(value: slots.Value) -> float | None:
-    """Return the value of a numeric constant as a double, or None for anything else."""
-    if not isinstance(value.term, Literal) or not value.types <= NUMERIC_TYPES:
-        return None
-    if TermType.FLOAT in value.types:
-        return floating.constant_single(value.term.lexical)
-    double = float(value.term.lexical)
-    return double if TermType.DOUBLE in value.types or value.term.lexical.strip("+-0.") else 0.0
+    """Return the value of a numeric constant, or None for any other value."""
+    term = numeric_constant(value)
+    return None if term is None else double_value(term)
+
+
+def numeric_constant(value: slots.Value) -> Literal | None:
+    return value.term if isinstance(value.term, Literal) and value.types <= NUMERIC_TYPES else None
+
+
+def constant_is(value: slots.Value, test: Callable[[float], bool]) -> bool:
+    """Return whether the value is a numeric constant that passes the test. A parameter is not pinned."""
+    term = numeric_constant(value)
+    return term is not None and observed(term, _passes, test)
+
+
+def double_value(term: Literal) -> float:
+    if term.datatype == XSD + "float":
+        return floating.constant_single(term.lexical)
+    return float(term.lexical) if term.datatype == XSD + "double" or term.lexical.strip("+-0.") else 0.0
+
+
+def _unless_zero(value: slots.Value, term: Literal) -> Literal:
+    """Pin a number that is or rounds to a negative zero, which arithmetic has to recognise by its SQL."""
+    return pinned(term) if value.types & slots.FLOATING_TYPES and constant_is(value, _is_tiny) else term
+
+
+def _is_tiny(number: float) -> bool:
+    return math.copysign(1, number) < 0 and number > -1e-44
+
+
+def _passes(term: Literal, test: Callable[[float], bool]) -> bool:
+    return test(double_value(term))
+
+
+def _double_text(term: Literal) -> str:
+    return repr(double_value(term))
+
+
+def _single_text(term: Literal) -> str:
+    return repr(floating.nearest_single(double_value(term)))
+
+
+def _sort_key(term: Literal, is_exact: bool) -> str:
+    return numerals.constant_sort_key(term.lexical if is_exact else _double_text(term))
 
 
 def double_of(value: slots.Value, dialect: Dialect) -> Sql:
     """Read a number of any type as a double."""
-    if (constant := constant_double(value)) is not None:
-        return floating.double_constant(constant)
+    if (term := numeric_constant(value)) is not None:
+        return floating.to_double(derived(dialect, _unless_zero(value, term), _double_text))
     if value.is_computed:
         # DuckDB's own conversion of a HUGEINT rounds twice.
         readers: dict[TermType, Reader] = {
-            TermType.INTEGER: lambda sql: fill("CAST({} AS {})", as_text(sql), DOUBLE),
-            TermType.DECIMAL: lambda sql: fill("CAST({} AS {})", exact.decimal_numeral(sql), DOUBLE),
+            TermType.INTEGER: lambda sql: floating.to_double(as_text(sql)),
+            TermType.DECIMAL: lambda sql: floating.to_double(exact.decimal_numeral(dialect, sql)),
             TermType.FLOAT: unchanged,
             TermType.DOUBLE: unchanged,
         }
@@ -125,8 +170,8 @@ def double_of(value: slots.Value, dialect: Dialect) -> Sql:
 
 def float_of(value: slots.Value, dialect: Dialect) -> Sql:
     """Read a number of any type, rounded to an xsd:float."""
-    if (constant := constant_double(value)) is not None:
-        return floating.double_constant(floating.nearest_single(constant))
+    if (term := numeric_constant(value)) is not None:
+        return floating.to_double(derived(dialect, _unless_zero(value, term), _single_text))
     double = double_of(value, dialect)
     return double if value.types & NUMERIC_TYPES <= {TermType.FLOAT} else floating.to_single(dialect, double)
 
@@ -135,16 +180,20 @@ def sort_key_of(value: slots.Value, dialect: Dialect) -> Sql:
     """Build a text key that orders finite numbers of any size exactly."""
     if slots.Slot.SORT_KEY in value.slots or not value.types & NUMERIC_TYPES:
         return value.slots.get(slots.Slot.SORT_KEY, null(TEXT))
-    if (constant := constant_double(value)) is not None and value.term is not None:
-        if value.types <= slots.EXACT_TYPES:
-            return dialect.text(numerals.constant_sort_key(encode_term(value.term)[1]))
-        return dialect.text(numerals.constant_sort_key(repr(constant))) if math.isfinite(constant) else null(TEXT)
+    if (term := numeric_constant(value)) is not None:
+        is_exact = value.types <= slots.EXACT_TYPES
+        return (
+            derived(dialect, term, _sort_key, is_exact) if is_exact or constant_is(value, math.isfinite) else null(TEXT)
+        )
 
     def finite(double: Sql) -> Sql:
         return bind(dialect, double, lambda x: when(floating.is_finite(x), dialect.shortest_numeral(x, BINARY64)))
 
     if value.is_computed:
-        readers: dict[TermType, Reader] = {TermType.INTEGER: as_text, TermType.DECIMAL: exact.decimal_numeral}
+        readers: dict[TermType, Reader] = {
+            TermType.INTEGER: as_text,
+            TermType.DECIMAL: partial(exact.decimal_numeral, dialect),
+        }
         numeral = _from_computed(value, readers | dict.fromkeys(slots.FLOATING_TYPES, finite), TEXT)
         return numerals.sort_key(dialect, numeral)
     numeral = case(
@@ -156,7 +205,7 @@ def sort_key_of(value: slots.Value, dialect: Dialect) -> Sql:
 
 def instant_of(value: slots.Value, dialect: Dialect) -> Sql:
     if isinstance(value.term, Literal) and value.types <= slots.TIME_TYPES:
-        return exact.exact_constant(dialect, instants.constant_instant(value.term.lexical))
+        return exact.exact_of_term(dialect, value.term, instants.constant_instant, True)
     return _parsed(value, slots.Slot.INSTANT, slots.TIME_TYPES, lambda lex: instants.instant(dialect, lex), dialect)
 
 

@@ -3,6 +3,7 @@
     ## Its title
     dialect: spark          the dialect that the pass is given; duckdb if the line is missing
     source: store           the triples below in a store; if the line is missing, the tables in place
+    source: index           that store's row index
     SELECT …
     -- before
     the plan, as `explain` shows it
@@ -15,7 +16,7 @@ Both plans are also run, and must give the same rows. `SPARQL_OBDA_REWRITE_CASES
 import os
 import re
 from collections import Counter
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -30,7 +31,9 @@ from sparql_obda.sparql.syntax import parse_query
 from sparql_obda.sql.dialects.duckdb import DUCKDB
 from sparql_obda.sql.dialects.postgresql import POSTGRESQL
 from sparql_obda.sql.dialects.spark import SPARK
+from sparql_obda.sql.dialects.sqlite import SQLITE
 from tests.sources.mapping.unfolding.sites import Site
+from tests.support.index import indexed
 from tests.support.random_cases import PROLOGUE
 
 TABLES = """
@@ -46,7 +49,8 @@ MAPPING = [
     (":m/{mail} :owner {name}", "SELECT * FROM people"),
     (":p{person} :note {note} ; :stars {stars}", "SELECT * FROM notes"),
 ]
-DIALECTS = {"duckdb": DUCKDB, "postgresql": POSTGRESQL, "spark": SPARK}
+DIALECTS = {"duckdb": DUCKDB, "postgresql": POSTGRESQL, "spark": SPARK, "sqlite": SQLITE}
+DIALECTS["postgresql_look_ups"] = POSTGRESQL.for_look_ups()
 
 
 def file_of(plan_pass):
@@ -61,7 +65,20 @@ def blocks(plan_pass):
 def sources(tmp_path_factory):
     with ExitStack() as stack:
         site = Site(None, tmp_path_factory.mktemp("site"), TABLES, stack)
-        yield {"mapping": site.virtual(MAPPING), "store": site.stored(MAPPING)}
+        on_index = stack.enter_context(indexed())
+        on_index.load(mapping=site.mapping(MAPPING), source=site.target)
+        yield {
+            "mapping": site.virtual(MAPPING)._engine.reading,
+            "store": site.stored(MAPPING)._engine.reading,
+            "index": lambda: closing(on_index._engine.store.looking_up()),
+        }
+
+
+def rows_of(plan, source):
+    if source.dialect is SQLITE:
+        prepared = source.prepare(print_plan(plan, SQLITE))
+        return Counter(source.look_up(prepared, source.arguments(prepared), 60))
+    return Counter(source.session.rows(source.bind(print_plan(plan, DUCKDB, staging=False))))
 
 
 def renumbered(text):
@@ -78,11 +95,10 @@ def test_case(sources, plan_pass, block):
     given, _, expected = block.partition("-- before\n")
     settings = dict(re.findall(r"(?m)^(dialect|source): (\w+)$", given))
     query = prepare_query(parse_query(PROLOGUE + given.split("\n", 1 + len(settings))[-1]))
-    with sources[settings.get("source", "mapping")]._engine.reading() as source:
+    with sources[settings.get("source", "mapping")]() as source:
         before = lower_query(query, top_context(source, PlanOptions(), None, False, StepResults({}))).plan
         after = plan_pass(before, DIALECTS[settings.get("dialect", "duckdb")])
-        statements = (source.bind(print_plan(plan, DUCKDB, staging=False)) for plan in (before, after))
-        rows_before, rows_after = (Counter(source.session.rows(sql)) for sql in statements)
+        rows_before, rows_after = rows_of(before, source), rows_of(after, source)
     assert rows_before
     assert rows_after == rows_before
 

@@ -25,12 +25,11 @@ _:b  "'\\%_"  "a\nb"  "ß İ ΑΣ"  "1e999"  "-1e-999"  "\t7\n"  "("  "a|b"  "$1
 """
 
 
-def _terms(text):
-    return [term(word) for line in text.strip().splitlines() for word in line.split("  ")]
-
-
-PLAIN_TERMS = _terms(PLAIN)
-ALL_TERMS = PLAIN_TERMS + _terms(ODD)
+PLAIN_WORDS, ODD_WORDS = (
+    [word for line in text.strip().splitlines() for word in line.split("  ")] for text in (PLAIN, ODD)
+)
+PLAIN_TERMS = list(map(term, PLAIN_WORDS))
+ALL_TERMS = PLAIN_TERMS + list(map(term, ODD_WORDS))
 
 CASTS = [f"xsd:{name}({{}})" for name in ("string", "boolean", "integer", "decimal", "float", "double", "dateTime")]
 _UNARY = """STR LANG DATATYPE isIRI isBLANK isLITERAL isNUMERIC STRLEN UCASE LCASE ENCODE_FOR_URI MD5 SHA256 ABS ROUND

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 from sparql_obda.plan.forms.forms import Constant, Form, columns_of, with_columns
-from sparql_obda.plan.forms.shapes import TermShape, cells_of, common, may_overlap
+from sparql_obda.plan.forms.shapes import TermShape, common, constants_of, generates, may_overlap
 from sparql_obda.plan.forms.template_terms import TemplateTerm, in_shape, value_of
 from sparql_obda.rdf.terms import Node, Variable
 from sparql_obda.sources.mapping.unfolding.tables import SqlTable, at, scans_in
+from sparql_obda.sql.constants import values_in
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.expression import Sql, with_tables
+from sparql_obda.sql.expression import PARAMETERS, Sql, traits_of, with_tables
 from sparql_obda.sql.primitives import unchanged
-from sparql_obda.sql.values.raw import constant
 from sparql_obda.sql.values.slots import Value
 from sparql_obda.sql.values.values import constant_value, same_term
 
@@ -147,7 +147,7 @@ def may_equal(a: Form, b: Form, dialect: Dialect) -> bool:
     if isinstance(a, TemplateTerm) and isinstance(b, TemplateTerm):
         return any(may_overlap(x, y) for x in a.shapes for y in b.shapes)
     if isinstance(a, TemplateTerm) and isinstance(b, Constant):
-        return any(cells_of(b.term, shape, dialect) is not None for shape in a.shapes)
+        return any(generates(shape, b.term, dialect) for shape in a.shapes)
     return a == b if isinstance(a, Constant) and isinstance(b, Constant) else not a.types.isdisjoint(b.types)
 
 
@@ -158,8 +158,7 @@ def _equated(a: Form, b: Form, groups: list[Iterable[Sql]], conditions: list[Sql
     if isinstance(a, Constant) and isinstance(b, Constant):
         return a
     if isinstance(a, Constant) and isinstance(b, TemplateTerm):
-        cells = cells_of(a.term, b.shapes[0], dialect) or ()
-        groups += ((sql, constant(k, cell, dialect)) for sql, k, cell in zip(b.columns, b.kinds, cells, strict=True))
+        groups += zip(b.columns, constants_of(a.term, b.shapes[0], dialect), strict=True)
         return a
     if isinstance(a, TemplateTerm) and isinstance(b, TemplateTerm):
         (x,), (y,) = a.shapes, b.shapes
@@ -188,5 +187,12 @@ def _united(groups: Iterable[Group]) -> set[Group] | None:
     for group in groups:
         group = group.union(*(group_of[sql] for sql in group if sql in group_of))
         group_of.update(dict.fromkeys(group, group))
-    result = set(group_of.values())
-    return None if any(len(g) > 1 and sum(not scans_in(sql) for sql in g) > 1 for g in result) else result
+    result = set()
+    for group in set(group_of.values()):
+        if len(group) > 1 and len(constants := [sql for sql in group if not scans_in(sql)]) > 1:
+            # Different parameters may still give equal values.
+            if len(set(map(values_in, constants))) > 1:
+                return None
+            group = group.difference(sorted(constants, key=lambda sql: bool(traits_of(sql) & PARAMETERS))[1:])
+        result.add(group)
+    return result

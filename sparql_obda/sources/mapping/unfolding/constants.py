@@ -9,10 +9,10 @@ from dataclasses import replace
 from sparql_obda.plan.forms import template_terms
 from sparql_obda.plan.forms.forms import Constant, Form
 from sparql_obda.plan.forms.shapes import TermShape
-from sparql_obda.plan.forms.template_terms import TemplateTerm, layout, mixed, placed
+from sparql_obda.plan.forms.template_terms import Numbering, TemplateTerm, layout, mixed, placed
 from sparql_obda.plan.nodes import Values
-from sparql_obda.plan.relations.source import EncodedColumn, PlanBuilder
-from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.plan.relations.source import EncodedColumn
+from sparql_obda.rdf.datatypes import encode_term, term_type
 from sparql_obda.rdf.terms import Term, Variable
 from sparql_obda.sources.mapping.unfolding.branches import Branch
 from sparql_obda.sources.mapping.unfolding.tables import SqlTable
@@ -53,25 +53,30 @@ def constant_branches(
 
 
 def encoded_column(
-    cells: Sequence[Term | None], shapes: Sequence[TermShape], alias: str, place: int, builder: PlanBuilder
+    shapes: Sequence[TermShape],
+    dialect: Dialect,
+    number: Numbering,
+    cells: Sequence[Term | None],
+    alias: str,
+    place: int,
 ) -> EncodedColumn:
     """Represent terms as raw columns in the mapping's shapes or, if two of those could give one term, as text."""
-    dialect, nullable = builder.dialect, None in cells
+    nullable = None in cells
     terms = placed(dict.fromkeys(filter(None, cells)), shapes, dialect)
     used = list(dict.fromkeys(shape for shape, _ in terms.values()))
-    form = mixed(used, builder.number)
+    form = mixed(used, number)
     rows: dict[Term | None, Sequence[Cell]]
     if form is None or len({shape.skeleton for shape in used}) < len(used):
         types: dict[str, Sql] = {f"type{place}": "SMALLINT", f"lex{place}": TEXT, f"tag{place}": TEXT}
         type_, lex, tag = (Column(alias, name) for name in types)
         rows = {None: (None, None, None), **{term: encode_term(term) for term in terms}}
-        value = term_value(type_, lex, tag, {encode_term(term)[0] for term in terms}, nullable, dialect)
+        value = term_value(type_, lex, tag, {term_type(term) for term in terms}, nullable, dialect)
         return EncodedColumn(value, types, list(zip(*(rows[cell] for cell in cells), strict=True)))
     fillers = {spot: filler(spot[0]) for spot in layout(used)}
     rows = {None: [None] * len(form.kinds)}
     for term, (shape, own) in terms.items():
         spread = fillers | dict(zip(template_terms.places(shape), own, strict=True))
-        rows[term] = (str(builder.number(shape)), *spread.values()) if form.numbers else own
+        rows[term] = (str(number(shape)), *spread.values()) if form.numbers else own
     types = {f"raw{place}_{n}": TEXT for n in range(len(form.kinds))}
     columns = tuple(_typed(Column(alias, name), kind, dialect) for name, kind in zip(types, form.kinds, strict=True))
     form = replace(form, columns=columns, nullable=nullable)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -159,7 +159,9 @@ def _insert_terms(session: Session, layout: Layout, table: Sql, types: frozenset
         session.insert(layout["term_hashes"], fill("SELECT md5_number_lower(lex), id FROM {} ORDER BY 1", table))
 
 
-def find_ids(session: Session, layout: Layout, terms: Collection[Term]) -> dict[Term, tuple[int, int | None]]:
+def find_ids(
+    select: Callable[[Sql], list[tuple[Any, ...]]], layout: Layout, terms: Collection[Term]
+) -> dict[Term, tuple[int, int | None]]:
     """Look up the id and the kind of each term that is in the dictionary. Literals have no kind."""
     dialect = layout.dialect
     wanted = {encode_term(term): term for term in terms}
@@ -169,14 +171,19 @@ def find_ids(session: Session, layout: Layout, terms: Collection[Term]) -> dict[
     tables: Sql = fill("{} AS t", layout["terms"])
     where: Sql = ""
     if len(rows) > _FEW:
-        tables = _known(layout, fill("({})", inline_table(rows, TERM_COLUMNS, dialect)))
+        listed = (
+            dialect.large_table(rows, TERM_COLUMNS)
+            if dialect.keeps_plans
+            else inline_table(rows, TERM_COLUMNS, dialect)
+        )
+        tables = _known(layout, fill("({})", listed))
     elif not layout.dialect.term_hashes:
         where = fill(" WHERE lex IN ({})", commas(Argument(row[2]) for row in rows))
     else:
         tables = fill("{} JOIN {} AS h ON h.id = t.id", tables, layout["term_hashes"])
         where = f" WHERE h.hash IN ({', '.join(_hash(row[2]) for row in rows)})"
     tables = fill("{} LEFT JOIN {} AS n ON n.id = t.id", tables, layout["nodes"])
-    found = session.rows(fill("SELECT t.id, t.type, t.lex, t.tag, n.kind FROM {}{}", tables, where))
+    found = select(fill("SELECT t.id, t.type, t.lex, t.tag, n.kind FROM {}{}", tables, where))
     return {wanted[row[1:4]]: (row[0], row[4]) for row in found if row[1:4] in wanted}
 
 

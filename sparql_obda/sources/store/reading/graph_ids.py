@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from sparql_obda.plan.parameters import Arguments, Parameter
 from sparql_obda.plan.relations.source import GraphScope
+from sparql_obda.rdf.parameters import sample_of
 from sparql_obda.rdf.terms import Term
 from sparql_obda.sources.store.layout.tables import DEFAULT_GRAPH
 from sparql_obda.sql.expression import Sql, fill
-from sparql_obda.sql.inline import among
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,11 +23,12 @@ class _AmongGraphs(Parameter):
         return self.scope.names or ()
 
     def bind(self, arguments: Arguments) -> Sql:
-        ids = [*(arguments.ids[name] for name in self.terms()), *[DEFAULT_GRAPH] * self.scope.default]
-        return among([*ids, *(-1 - id_ for id_ in ids if self.derived), *self.others], arguments.dialect)
+        ids = [*(arguments.id(name) for name in self.terms()), *[DEFAULT_GRAPH] * self.scope.default]
+        return arguments.among([*ids, *(-1 - id_ for id_ in ids if self.derived), *self.others], self.terms())
 
     def describe(self) -> str:
-        return f"IN $graphs({', '.join([*['default'] * self.scope.default, *sorted(map(str, self.terms()))])})"
+        names = sorted(str(sample_of(name)) for name in self.terms())
+        return f"IN $graphs({', '.join([*['default'] * self.scope.default, *names])})"
 
 
 def in_graphs(g: Sql, scope: GraphScope, derived: bool = False, others: tuple[int, ...] = ()) -> Sql:

@@ -42,7 +42,7 @@ class _MergingPlanner(PatternPlanner):
 
 
 def guarded(planner: PatternPlanner, source: StoreVersion, scope: GraphScope) -> PatternPlanner:
-    if not _merges(source, scope) or derives_as_union(source, scope):
+    if not merges(source, scope) or derives_as_union(source, scope):
         return planner
     return _MergingPlanner(
         *(getattr(planner, name) for name in PatternPlanner.__match_args__), source=source, scope=scope
@@ -51,7 +51,7 @@ def guarded(planner: PatternPlanner, source: StoreVersion, scope: GraphScope) ->
 
 def refuse_underived(source: StoreVersion, scope: GraphScope, facts: Iterable[Fact]) -> None:
     """Raise if the facts depend on a rule with a join whose inputs lie in more than one of the merged graphs."""
-    if not _merges(source, scope) or derives_as_union(source, scope):
+    if not merges(source, scope) or derives_as_union(source, scope):
         return
     knowledge = source.knowledge
     axiom, read = _joined(knowledge, knowledge.contributing_names(facts))
@@ -65,7 +65,7 @@ def refuse_underived(source: StoreVersion, scope: GraphScope, facts: Iterable[Fa
 
 def derives_as_union(source: StoreVersion, scope: GraphScope) -> bool:
     """Whether the scope merges graphs, and no other graph has a fact that a rule reads or would derive."""
-    if not _merges(source, scope):
+    if not merges(source, scope):
         return False
     knowledge = source.knowledge
 
@@ -78,7 +78,7 @@ def derives_as_union(source: StoreVersion, scope: GraphScope) -> bool:
     return decided.fetch(scope, decide)
 
 
-def _merges(source: StoreVersion, scope: GraphScope) -> bool:
+def merges(source: StoreVersion, scope: GraphScope) -> bool:
     several = scope.names is not None and len(scope.names) + scope.default > 1
     return scope.entailed and scope.variable is None and several and bool(source.knowledge.ontology.rules)
 

@@ -5,20 +5,21 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Collection, Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, Protocol, TypeVar, cast
 
 from sparql_obda.plan.forms.forms import Form, Id, constants_in, first_id
-from sparql_obda.plan.nodes import Filter, Join, Project, Scan, Subquery, Union, Values
+from sparql_obda.plan.nodes import Filter, Join, Project, Scan, ScanSizes, Subquery, Union, Values
 from sparql_obda.plan.nodes import Node as PlanNode
 from sparql_obda.plan.parameters import TermId
 from sparql_obda.plan.relations.relation import EMPTY, Relation
 from sparql_obda.plan.relations.source import GraphScope, PlanBuilder
-from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.datatypes import term_type
 from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import Iri, Node, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.reasoning.ontology.tbox import TBox, is_helper
+from sparql_obda.reasoning.optimiser.shapes import is_mentioned
 from sparql_obda.reasoning.optimiser.summary import CLASS, ENTERING, FEATURE_TAGS, LEAVING, KindAtom
 from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleAtom, TripleAtom, TypeAtom
 from sparql_obda.runtime.collector import collector_paused
@@ -30,9 +31,19 @@ from sparql_obda.sql.expression import Column, Sql, equals, fill
 from sparql_obda.sql.inline import one_of
 
 L = TypeVar("L", bound=Hashable)
+Sizes = Callable[[Sequence[Facts], Node | None], ScanSizes]
 _IRI = frozenset({TermType.IRI})
 _TYPE = Id(f"CAST({TYPE_ID} AS BIGINT)", _IRI)
 _DERIVED = {Zone.DERIVED_DEFAULT, Zone.DERIVED_NAMED, Zone.DERIVED_UNION}
+
+
+class Placement(Protocol):
+    """Which table holds the facts of each property."""
+
+    @property
+    def partitions(self) -> Container[int]: ...
+
+    def table_of(self, property_: int) -> Table: ...
 
 
 class Branch(NamedTuple):
@@ -60,6 +71,9 @@ class Scanner:
     """The TBox is None if only asserted facts count."""
     features_of: Callable[[Term], Container[int] | None]
     """This returns the features that a constant may have, or None if it may have any."""
+    placement: Placement
+    sizes: Sizes | None = None
+    """This estimates a scan of some classes or properties, whose object is given, if the joins are still to order."""
 
     def scan(self, atom: Atom) -> Relation:
         return self._bound(self._branches(atom), atom.nodes)
@@ -97,7 +111,7 @@ class Scanner:
         present = self.window.present(self._fitting(node, concepts))
         branches = []
         if classes := [facts for concept, facts in present.items() if isinstance(concept, str)]:
-            branch = self._facts(self.window.catalog.table_of(TYPE_ID), classes)
+            branch = self._facts(self.placement.table_of(TYPE_ID), classes, None)
             s, _, o = branch.columns
             listed = one_of(o.sql, [facts.id for facts in classes], self.builder.dialect)
             branches.append(branch.where(listed).giving(s, Id(fill("{} * {} + {}", o.sql, FEATURE_TAGS, CLASS), _IRI)))
@@ -111,14 +125,13 @@ class Scanner:
     def _edges(self, roles: Iterable[Role], first: Node, second: Node | None) -> list[Branch]:
         """Scan the edges of the roles. The columns are the first node, the property and the second node."""
         groups: dict[tuple[int | None, bool], list[Facts]] = defaultdict(list)
-        catalog = self.window.catalog
         for role, facts in self.window.present(self._linking(roles, first, second)).items():
             assert isinstance(role, Role)
-            groups[facts.id if facts.id in catalog.partitions else None, role.inverse].append(facts)
+            groups[facts.id if facts.id in self.placement.partitions else None, role.inverse].append(facts)
         branches = []
         for (_, inverse), group in groups.items():
-            table = catalog.table_of(group[0].id)
-            branch = self._facts(table, group)
+            table = self.placement.table_of(group[0].id)
+            branch = self._facts(table, group, first if inverse else second)
             s, p, o = branch.columns
             if table.property is None:
                 branch = branch.where(one_of(p.sql, [facts.id for facts in group], self.builder.dialect))
@@ -138,7 +151,7 @@ class Scanner:
             roles = list(map(Role.inverted, inverses))
         return roles
 
-    def _facts(self, table: Table, group: Sequence[Facts]) -> Branch:
+    def _facts(self, table: Table, group: Sequence[Facts], object_: Node | None) -> Branch:
         """Scan a table within the scope's graphs. The caller restricts the rows to the group's predicates."""
         alias = self.builder.fresh()
         first, *others = group
@@ -152,7 +165,8 @@ class Scanner:
             fill("CASE WHEN {0} < 0 THEN -1 - {0} ELSE {0} END", g) if zones & _DERIVED and self.scope.entailed else g
         )
         unique = not others and self.window.is_unique(first)
-        return Branch(Scan(table.name, alias), self._graphs(g, zones), (s, Id(table.p(alias), _IRI), o), graph, unique)
+        scan = Scan(table.name, alias, sizes=self.sizes and self.sizes(group, object_))
+        return Branch(scan, self._graphs(g, zones), (s, Id(table.p(alias), _IRI), o), graph, unique)
 
     def _graphs(self, g: Sql, zones: set[Zone]) -> tuple[Sql, ...]:
         scope = self.scope
@@ -203,7 +217,7 @@ class Scanner:
         rows = [(key, *terms[label]) for key in sorted(labels) for label in sorted(labels[key], key=places.__getitem__)]
         inner, alias = self._united(branches), self.builder.fresh()
         columns = [
-            Id(Column(alias, f"c{n}"), frozenset(encode_term(term)[0] for term in own), constants=frozenset(own))
+            Id(Column(alias, f"c{n}"), frozenset(term_type(term) for term in own), constants=frozenset(own))
             for n, own in enumerate(zip(*terms.values(), strict=True), 1)
         ]
         table = Values(rows, {f"c{n}": "BIGINT" for n in range(1 + len(columns))}, constants_in(columns))
@@ -224,7 +238,11 @@ class Scanner:
         concepts = [concept for concept in self._fitting(node, self.window.concepts) if concept[0] != RDF_TYPE]
         labels = {concept: self.tbox.classes_over(concept) - {concept} for concept in concepts}
         if not isinstance(class_, Variable):
-            labels = {c: names & {class_.value} for c, names in labels.items()} if isinstance(class_, Iri) else {}
+            labels = (
+                {c: names & {class_.value} for c, names in labels.items()}
+                if isinstance(class_, Iri) and is_mentioned(class_, self.tbox)
+                else {}
+            )
         return branches + self._labelled_members({c: names for c, names in labels.items() if names}, _named, node)
 
     def _triples(self, s: Node, o: Node) -> list[Branch]:
@@ -286,7 +304,7 @@ class Scanner:
             for n, node in tested:
                 column = branch.columns[n]
                 if not isinstance(node, Variable):
-                    tests.append(equals(column.sql, TermId(node)) if encode_term(node)[0] in column.types else "FALSE")
+                    tests.append(equals(column.sql, TermId(node)) if term_type(node) in column.types else "FALSE")
                 else:
                     tests.append(equals(column.sql, branch.columns[first[node]].sql))
             if "FALSE" not in (*tests, *branch.conditions):

@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cache, partial
-from typing import TypeVar
+from functools import cache, cached_property, partial
+from typing import Any, TypeVar
 
-from sparql_obda.backends.base import Session
+from sparql_obda.backends.base import FallbackError, Session
 from sparql_obda.plan.forms.forms import TYPE_SHIFT, Form, Id
 from sparql_obda.plan.lowering.covers import CoverLowering
-from sparql_obda.plan.nodes import Scan
+from sparql_obda.plan.nodes import Scan, ScanSizes
+from sparql_obda.plan.relations.joins import semi_join
 from sparql_obda.plan.relations.relation import EMPTY, Relation
-from sparql_obda.plan.relations.source import Around, Cover, EncodedColumn, GraphScope, PlanBuilder, as_id
-from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.plan.relations.source import Around, Cover, EncodedColumn, Encoder, GraphScope, PlanBuilder, as_id
+from sparql_obda.rdf.datatypes import term_type
 from sparql_obda.rdf.encoding import RESOURCE_TYPES
+from sparql_obda.rdf.parameters import QueryParameter, is_generic, observed_in, pinned, sample_of
 from sparql_obda.rdf.terms import Iri, Literal, Term
-from sparql_obda.reasoning.ontology.concepts import Role
 from sparql_obda.reasoning.ontology.tbox import is_helper
+from sparql_obda.reasoning.optimiser.cost import Constants
 from sparql_obda.reasoning.optimiser.knowledge import Knowledge
 from sparql_obda.reasoning.optimiser.options import PlanOptions
-from sparql_obda.reasoning.optimiser.patterns import PatternPlanner, plan_cache
+from sparql_obda.reasoning.optimiser.patterns import PatternPlan, PatternPlanner, plan_cache
+from sparql_obda.reasoning.optimiser.pruning import Pruning
 from sparql_obda.reasoning.optimiser.sampling import Sample
-from sparql_obda.reasoning.optimiser.summary import Summary
+from sparql_obda.reasoning.optimiser.summary import ANY_KIND, FIRST_KIND, Summary
 from sparql_obda.reasoning.rewriting.cq import Atom, TripleAtom, TypeAtom
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.sources.probing import SqlProber
@@ -40,8 +43,9 @@ from sparql_obda.sources.store.layout.catalog import Catalog
 from sparql_obda.sources.store.layout.dictionary import find_ids
 from sparql_obda.sources.store.layout.tables import Zone
 from sparql_obda.sources.store.reading.graph_ids import in_graphs
-from sparql_obda.sources.store.reading.merging import StoreVersion, derives_as_union, guarded, refuse_underived
-from sparql_obda.sources.store.reading.scans import Scanner
+from sparql_obda.sources.store.reading.merging import StoreVersion, derives_as_union, guarded, merges, refuse_underived
+from sparql_obda.sources.store.reading.premises import Outline, Premises
+from sparql_obda.sources.store.reading.scans import Placement, Scanner, Sizes
 from sparql_obda.sources.store.reading.statistics import StoreStatistics
 from sparql_obda.sources.store.reading.window import GraphSelection, Window
 from sparql_obda.sources.store.summary.kinds import features_of_node
@@ -54,15 +58,30 @@ _MOST_GUESSED_FEATURES = 1000
 
 
 class Snapshot(StoreVersion):
-    counts_are_exact = True
+    samples_paths = True
+    for_look_ups = False
+    """Whether plans have to hold for any constants, and so cannot use what the data says of the ones at hand."""
 
     def __init__(self, session: Session, catalog: Catalog, *, summarised: bool = True) -> None:
         """`summarised` is False inside a change, while the kinds may lag behind the facts."""
         super().__init__(session)
+        self._start(catalog, summarised)
+
+    def _start(self, catalog: Catalog, summarised: bool) -> None:
         self.catalog = catalog
+        self.version = catalog.meta.version
+        self.stable_slices = self.dialect.stable_slices
         self.dictionary = catalog.layout["terms"]
         self._summarised = summarised
         self._windows: dict[GraphScope, Window] = {}
+
+    @cached_property
+    def _premises(self) -> Premises:
+        return Premises(Outline.of(self.catalog))
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return self.catalog.memo.get("default size", lambda: self.catalog.size(Zone.DEFAULT))
 
     @property
     def knowledge(self) -> Knowledge:
@@ -72,7 +91,7 @@ class Snapshot(StoreVersion):
 
     @property
     def prefixes(self) -> Mapping[str, str]:
-        return self.catalog.prefixes(self.session)
+        return self.cached("declared prefixes", lambda: self.catalog.prefixes(self.session))
 
     @property
     def completion(self) -> CompletionReport:
@@ -89,47 +108,75 @@ class Snapshot(StoreVersion):
     def ids(self, terms: Collection[Term]) -> Mapping[Term, int]:
         return {term: id_ for term, (id_, _) in self._entries(terms).items() if id_ is not None}
 
+    def premises(self, plans: Sequence[tuple[PatternPlan, GraphScope]]) -> Premises:
+        premises = self._premises
+        del self._premises
+        self._windows.clear()
+        for plan, scope in plans:
+            premises.triples += plan.triples
+            premises.answers += [((Snapshot._prunes_alike, (scope, pruning)), True) for pruning in plan.prunings]
+        return premises
+
+    def satisfies(self, premises: Premises) -> bool:
+        return premises.hold(self, self.catalog, lambda: self.knowledge)
+
     def match(self, cover: Cover, scope: GraphScope, builder: PlanBuilder, around: Around) -> Relation:
         if isinstance(cover.combined, CombinedMatch):
             return CombinedLowering(scope, builder, cover.parameters, cover.combined.filters).plan(cover.plan)
-        return CoverLowering(scope, builder, cover.parameters).plan(cover.plan)
+        return CoverLowering(scope, builder, cover.parameters).plan(cover.plan, cover.as_set)
 
     def scan(self, atom: Atom, scope: GraphScope, builder: PlanBuilder, around: Around | None = None) -> Relation:
         window = self._window(scope)
+        self._premises.atoms.append(atom)
         if isinstance(atom, CompletedAtom):
             return scan_completed(atom, scope, window.selection, builder, self.session, self.catalog)
         if isinstance(atom, TripleAtom):
             refuse_underived(self, scope, [atom.nodes])
 
+        is_open = isinstance(atom, TypeAtom | TripleAtom)
+
         @cache
         def features_of(term: Term) -> frozenset[int] | None:
-            if isinstance(term, Literal) or (summary := self._summary(window)) is None:
+            # Each table that a variable property may be in costs DuckDB a scan, which is worth a plan for each kind.
+            any_kind = self.for_look_ups or (is_generic(term) and (self.dialect.indexes or not is_open))
+            if isinstance(term, Literal) or any_kind or self._summary(window) is None:
                 return None
-            id_, kind = self._entries([term])[term]
-            if id_ is None or kind is None:
+            if (kind := self._known_kind(term)) is None or kind < FIRST_KIND:
                 return frozenset()
-            features = summary.features_of(kind)
-            if len(features) > _MOST_GUESSED_FEATURES and isinstance(atom, TypeAtom | TripleAtom):
-                return features_of_node(self.session, self.catalog.tables(), id_)
+            features = self._assumed(Snapshot._features_of_kind, scope, kind)
+            if len(features) > _MOST_GUESSED_FEATURES and is_open:
+                self._premises.one_version = True
+                return features_of_node(self.session, self.catalog.tables(), self.ids([pinned(term)])[sample_of(term)])
             return features
 
         tbox = self.knowledge.tbox if scope.entailed else None
-        return Scanner(window, scope, builder, tbox, features_of).scan(atom)
+        return Scanner(window, scope, builder, tbox, features_of, self._placement(), self._sizes(atom, window)).scan(
+            atom
+        )
 
     def graphs(self, scope: GraphScope, builder: PlanBuilder) -> Relation:
         assert scope.variable is not None
         alias = builder.fresh()
         name = Id(Column(alias, "g"), RESOURCE_TYPES)
-        graphs = Relation(Scan(self.catalog.layout["graphs"], alias), (), {scope.variable: name}, distinct=True)
+        graphs = Relation(
+            Scan(self.catalog.layout["graphs"], alias, sizes=self._graph_sizes()),
+            (),
+            {scope.variable: name},
+            distinct=True,
+        )
         return graphs if scope.names is None else graphs.where(in_graphs(name.sql, GraphScope(False, scope.names)))
 
     def if_graph_exists(self, name: Iri, relation: Relation, builder: PlanBuilder) -> Relation:
-        return relation if self.has_graph(name) else EMPTY
+        if not isinstance(name, QueryParameter):
+            return relation if self._assumed(Snapshot.has_graph, name) else EMPTY
+        graph = self.graphs(GraphScope(False, frozenset({name}), builder.variable("graph")), builder)
+        return semi_join(relation, graph, builder)
 
-    def encode(self, cells: Sequence[Term | None], alias: str, place: int, builder: PlanBuilder) -> EncodedColumn:
-        terms, name = frozenset(cell for cell in cells if cell is not None), f"id{place}"
-        form = Id(Column(alias, name), frozenset(encode_term(term)[0] for term in terms), None in cells, terms)
-        return EncodedColumn(form, {name: "BIGINT"}, [cells])
+    def graph_name(self, name: Iri) -> Iri:
+        return name
+
+    def encoder(self, builder: PlanBuilder) -> Encoder:
+        return _as_ids
 
     def id_of(self, term: Term) -> Id:
         return as_id(term)
@@ -148,25 +195,67 @@ class Snapshot(StoreVersion):
             require_fresh(self.catalog)
         window = self._window(scope)
         statistics = StoreStatistics(window, self._summary(window), self._kinds_of)
-        plans = self.catalog.memo.get(("plans", window, self._summarised), plan_cache)
+        purpose = self._summarised, self.for_look_ups
+        plans = self.catalog.memo.get(("plans", window, purpose), plan_cache)
         knowledge = self.knowledge if scope.entailed else Knowledge.none()
         rewriter = knowledge.rewriter(*self.catalog.memo.get("rewriter", self._rewriter_names))
+        if self.for_look_ups:
+            return PatternPlanner(rewriter, statistics, self.dialect.costs, options, plans, for_look_ups=True)
         wanted = scope.entailed and options.strategy in ("auto", "combined")
         completion = fresh_completion(self.session, self.catalog, window.selection) if wanted else None
+        self._premises.one_version |= completion is not None
         combine_ = None if completion is None else partial(combine, completion)
-        samples: Cache[object, Sample] = self.catalog.memo.get(("samples", window), lambda: Cache(10_000, lambda _: 0))
-        prober = SqlProber(self, scope, samples) if self._summarised else None
-        constants = self.catalog.constants(self.session)
+        prober = SqlProber(self, scope, self.samples(scope)) if self._summarised else None
+        constants = self._assumed(Snapshot._constants)
         planner = PatternPlanner(rewriter, statistics, constants, options, plans, combine_, prober)
         return guarded(planner, self, scope)
 
-    def fewest_matches(self, predicate: Iri | None, scope: GraphScope) -> int:
+    def samples(self, scope: GraphScope) -> Cache[object, Sample]:
+        return self.catalog.memo.get(("samples", self._window(scope)), lambda: Cache(10_000, lambda _: 0))
+
+    def has_matches(self, predicate: Iri | None, scope: GraphScope, count: int) -> bool:
+        return self._assumed(Snapshot._has_matches, predicate, scope, count)
+
+    def _placement(self) -> Placement:
+        return self.catalog
+
+    def _sizes(self, atom: Atom, window: Window) -> Sizes | None:
+        return None
+
+    def _graph_sizes(self) -> ScanSizes | None:
+        return None
+
+    def _assumed(self, question: Callable[..., T], *arguments: Any) -> T:
+        """Ask something that a later version has to answer alike, if the plan is to be kept."""
+        answer = question(self, *arguments)
+        self._premises.answers.append(((question, arguments), answer))
+        return answer
+
+    def _has_matches(self, predicate: Iri | None, scope: GraphScope, count: int) -> bool:
         if not scope.default:
-            return 0
+            return False
         if predicate is None:
-            return self.catalog.memo.get("default size", lambda: self.catalog.size(Zone.DEFAULT))
-        facts = self._window(scope).facts(Role(predicate.value))
-        return 0 if facts is None else facts.rows.get(Zone.DEFAULT, 0)
+            return self.size >= count
+        facts = self.catalog.properties.get(predicate.value)
+        return facts is not None and facts.rows.get(Zone.DEFAULT, 0) >= count
+
+    def _constants(self) -> Constants:
+        return self.catalog.constants(self.session)
+
+    def _named_graphs(self) -> int:
+        return self.catalog.memo.get("graph count", lambda: self.catalog.named_graphs(self.session))
+
+    def _has_several_graphs(self) -> bool:
+        return self._named_graphs() > 1
+
+    def _features_of_kind(self, scope: GraphScope, kind: int) -> frozenset[int]:
+        summary = self._summary(self._window(scope))
+        assert summary is not None
+        return summary.features_of(kind)
+
+    def _prunes_alike(self, scope: GraphScope, pruning: Pruning) -> bool:
+        summary = self._summary(self._window(scope))
+        return summary is not None and pruning.holds(summary)
 
     def _rewriter_names(self) -> tuple[frozenset[str], frozenset[str]]:
         """Return the properties that have literal objects, and the blank-node classes that have members."""
@@ -175,19 +264,34 @@ class Snapshot(StoreVersion):
         return literal, frozenset(filter(is_helper, classes))
 
     def _entries(self, terms: Collection[Term]) -> dict[Term, tuple[int | None, int | None]]:
-        cache = self.catalog.terms
+        cache, terms = self.catalog.terms, list(map(pinned, terms))
         entries = {term: entry for term in terms if (entry := cache.get(term)) is not None}
         if missing := [term for term in terms if term not in entries]:
-            found = find_ids(self.session, self.catalog.layout, missing)
+            found = self._find(missing)
             for term in missing:
                 entries[term] = found.get(term, (None, None))
                 if not isinstance(term, Literal) or len(term.lexical) < 1000:
                     cache.put(term, entries[term])
         return entries
 
+    def _find(self, terms: Collection[Term]) -> Mapping[Term, tuple[int, int | None]]:
+        return find_ids(self.session.rows, self.catalog.layout, terms)
+
     def _kinds_of(self, terms: Collection[Term]) -> dict[Term, int]:
-        entries = self._entries(terms).items()
-        return {term: id_ >> TYPE_SHIFT if kind is None else kind for term, (id_, kind) in entries if id_ is not None}
+        specific = [] if self.for_look_ups else [term for term in terms if not is_generic(term)]
+        self._entries(list(map(sample_of, specific)))
+        kinds = dict.fromkeys(terms, ANY_KIND) | {term: self._known_kind(term) for term in specific}
+        return {term: kind for term, kind in kinds.items() if kind is not None}
+
+    def _known_kind(self, term: Term) -> int | None:
+        if isinstance(term, QueryParameter):
+            return observed_in(self, term, Snapshot._kind)
+        return self._assumed(Snapshot._kind, term)
+
+    def _kind(self, term: Term) -> int | None:
+        """Return the term's kind, or its type if it is no node, or None if the dictionary lacks it."""
+        id_, kind = self._entries([term])[term]
+        return id_ >> TYPE_SHIFT if kind is None and id_ is not None else kind
 
     def _summary(self, window: Window) -> Summary | None:
         if not self._summarised:
@@ -199,6 +303,10 @@ class Snapshot(StoreVersion):
         return self._windows.get(scope) or self._windows.setdefault(scope, self._new_window(scope))
 
     def _new_window(self, scope: GraphScope) -> Window:
+        if merges(self, scope):
+            if self.for_look_ups:
+                raise FallbackError("the query merges graphs that rules apply to", costly=True)
+            self._premises.one_version = True
         named = scope.names is None or bool(scope.names)
         zones = {Zone.DEFAULT} if scope.default else set()
         zones |= {Zone.NAMED} if named else set()
@@ -208,8 +316,14 @@ class Snapshot(StoreVersion):
             zones |= {Zone.DERIVED_UNION} if whole else set()
         several = scope.variable is None and (scope.names is None or len(scope.names) > 1)
         partial = scope.variable is not None or bool(scope.names)
-        selection = GraphSelection(frozenset(zones), partial, several and self.catalog.named_graphs(self.session) > 1)
+        selection = GraphSelection(frozenset(zones), partial, several and self._assumed(Snapshot._has_several_graphs))
         knowledge = self.knowledge if scope.entailed else Knowledge.none()
         return self.catalog.memo.get(
             (selection, scope.entailed), lambda: Window(self.catalog, selection, knowledge.tbox.holds_individuals)
         )
+
+
+def _as_ids(cells: Sequence[Term | None], alias: str, place: int) -> EncodedColumn:
+    terms, name = frozenset(cell for cell in cells if cell is not None), f"id{place}"
+    form = Id(Column(alias, name), frozenset(map(term_type, terms)), any(cell is None for cell in cells), terms)
+    return EncodedColumn(form, {name: "BIGINT"}, [cells])

@@ -25,6 +25,7 @@ from sparql_obda.sql.types import TEXT
 
 if TYPE_CHECKING:
     from sparql_obda.formats.reading.batches import QuadBatch
+    from sparql_obda.sources.store.index.deltas import Delta
 
 LARGE_PROPERTY = 5000
 """With this many facts a property gets a table of its own, while there are fewer than MAX_TABLES."""
@@ -49,10 +50,12 @@ class Pending:
 class Change:
     """The writes of one transaction. Each step sees the effects of the steps before it."""
 
-    def __init__(self, session: Session, layout: Layout, catalog: Catalog | None) -> None:
+    def __init__(self, session: Session, layout: Layout, catalog: Catalog | None, delta: Delta | None = None) -> None:
         """Begin a change, and create the store if `catalog` is None."""
         self.session = session
         self.layout = layout
+        self.delta = delta
+        """This records the change for the row index, if there is one."""
         self.pending = Pending()
         self.rewritten: list[TableName] = []
         """`finish` lists here the tables that changed enough to be worth vacuuming."""
@@ -123,6 +126,10 @@ class Change:
 
     def forget_graphs(self, condition: Sql) -> None:
         """Drop the graphs that meet a condition on g. They must be empty already."""
+        if self.delta is not None:
+            self.delta.note_graphs(
+                self.session, False, fill("SELECT g FROM {} WHERE {}", self.layout["graphs"], condition)
+            )
         self.session.delete(self.layout["graphs"], condition)
         self.pending.graphs = True
         self._next_version()
@@ -170,6 +177,8 @@ class Change:
             self._meta = replace(self._meta, changes=0)
         self._next_version()
         write_meta(session, layout, self._meta)
+        if self.delta is not None:
+            self.delta.finish(session, layout, self._meta.version)
 
     def _encoded(self, encoded: dictionary.Encoded) -> dictionary.Encoded:
         self._took_ids(encoded.next_id)
@@ -191,6 +200,8 @@ class Change:
         missing = fill(
             "SELECT g FROM ({}) AS s WHERE NOT EXISTS (SELECT 1 FROM {} AS e WHERE e.g = s.g)", select, graphs
         )
+        if self.delta is not None:
+            self.delta.note_graphs(self.session, True, missing)
         self.pending.graphs |= self.session.insert(graphs, missing) > 0
 
     def _stage(self, name: str, select: Sql) -> None:
@@ -241,6 +252,8 @@ class Change:
                 self.pending.ontology = True
                 self._meta = replace(self._meta, ontology_version=_new_version())
 
+        if self.delta is not None:
+            self.delta.note_facts(session, sign > 0, "SELECT s, p, o, g FROM changed", counts.total())
         self._meta = replace(self._meta, drift=self._meta.drift + counts.total(), changes=self._meta.changes + 1)
         self._resort |= self._meta.drift > DRIFT_SHARE * catalog.size()
         if self._meta.completion == CompletionState.FRESH:

@@ -204,6 +204,10 @@ def _flag(value: bool, builder: PlanBuilder) -> Value:
     return replace(native_value(TermType.BOOLEAN, "TRUE" if value else "FALSE", False, builder.dialect), term=None)
 
 
+def _are_stored(form: Id, source: Snapshot) -> bool:
+    return len(source.ids([term for term in form.constants if isinstance(term, Term)])) == len(form.constants)
+
+
 def _numbered_quads(quads: Relation, source: Snapshot, builder: PlanBuilder) -> tuple[Project, str]:
     """Build the SELECT that `encode_rows` takes, and list the positions that hold terms rather than ids."""
     flag = quads.bindings[_INSERTS]
@@ -212,7 +216,7 @@ def _numbered_quads(quads: Relation, source: Snapshot, builder: PlanBuilder) -> 
     for x, variable in zip("spog", QUAD, strict=True):
         form = quads.bindings.get(variable)
         form = as_id(form.term) if isinstance(form, Constant) else form
-        if form is None or (isinstance(form, Id) and len(source.ids(form.constants)) == len(form.constants)):
+        if form is None or (isinstance(form, Id) and _are_stored(form, source)):
             columns.append((x, null("BIGINT") if form is None else form.sql))
         else:
             quads, value = decoded(quads, variable, builder)

@@ -1,19 +1,23 @@
 """Virtual mode as it is run: the verbs, the endpoint, rights, locks, bad mappings and lost connections."""
 
 import json
+import shutil
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from functools import partial
 
 import duckdb
+import psutil
 import psycopg
 import pytest
 
 import sparql_obda
 from tests.sources.mapping.unfolding.sites import Site, inserts, sql_of
 from tests.support.commands import run
-from tests.support.endpoint import endpoint_process, endpoint_thread
+from tests.support.endpoint import endpoint_process, endpoint_thread, eventually
 from tests.support.kb import PROLOGUE, lines
 from tests.support.postgres import PASSWORD
 
@@ -37,6 +41,42 @@ def test_a_row_committed_a_moment_ago_is_in_the_next_answer(new_site):
     else:
         site.run("INSERT INTO people VALUES (2, NULL)")
     assert lines(kb, PERSONS) == [":p2"]
+
+
+def test_a_server_keeps_a_duckdb_file_open_and_its_owner_can_still_write(tmp_path):
+    def persons():
+        return len(endpoint.query(PROLOGUE + PERSONS).column("x"))
+
+    def insert_if_unlocked(number, end="CHECKPOINT"):
+        with suppress(duckdb.IOException), duckdb.connect(site.target) as owner:
+            owner.execute(f"INSERT INTO people VALUES ({number}, NULL); {end}")
+            return True
+
+    def client():
+        while not done.is_set():
+            assert persons() >= 3
+
+    with ExitStack() as stack:
+        site, done = Site(None, tmp_path, PEOPLE, stack), threading.Event()
+        shutil.copy(site.target, backup := tmp_path / "backup")
+        endpoint = stack.enter_context(endpoint_process("serve", *options(site), "--workers", 1))
+        assert persons() == 1
+        assert site.target in {file.path for file in psutil.Process(endpoint.process.pid).open_files()}
+        # The second row stays in the write-ahead log.
+        for number, end in ((2, "CHECKPOINT"), (3, "PRAGMA disable_checkpoint_on_shutdown")):
+            eventually(partial(insert_if_unlocked, number, end))
+            assert persons() == number
+        with ThreadPoolExecutor(4) as pool:
+            clients = [pool.submit(client) for _ in range(4)]
+            try:
+                eventually(lambda: endpoint.log().count('"operation": "query"') > 30)
+                eventually(partial(insert_if_unlocked, 4))
+            finally:
+                done.set()
+            assert [client.result() for client in clients] == [None] * 4
+        assert persons() == 4
+        backup.replace(site.target)
+        assert persons() == 1
 
 
 def test_the_owner_may_have_the_file_open_in_this_process(tmp_path):

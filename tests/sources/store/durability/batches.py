@@ -10,6 +10,7 @@ from sparql_obda.reasoning.optimiser.summary import CLASS, ENTERING, EXISTENCE, 
 from sparql_obda.sources.store.layout.catalog import summed
 from sparql_obda.sources.store.layout.tables import FIRST_LITERAL, TYPE_ID, Zone
 from sparql_obda.sql.expression import fill
+from tests.support.index import indexed
 
 # Its answers rest on each batch's own axiom, and so on the ontology, the counts and the kinds.
 CENSUS = "SELECT ?batch (COUNT(*) AS ?n) { ?item a <urn:Item> ; <urn:batch> ?batch } GROUP BY ?batch"
@@ -74,7 +75,22 @@ def audit(target):
     exact = {key: n for key, n in features.items() if key[0] == EXISTENCE or key[0] % FEATURE_TAGS != OBJECTS}
     _agree("features of kinds", exact, _features(facts, kinds))
     _agree("edges of kinds", edges, _edges(facts, kinds))
+    _audit_index(target, batches)
     return batches
+
+
+def _audit_index(target, batches):
+    """Whatever was left of the row index gives no stale answer. It is then there for the next change to follow."""
+    if "://" in target:
+        return
+    with indexed(target) as kb:
+        assert census(kb.query(CENSUS).serialize("csv").decode()) == batches
+        found, pages = Counter(), range(0, sum(3 * batch.size + 1 for batch in batches) + 1, 10_000)
+        for offset in pages:
+            page = f"SELECT * {{ ?s ?p ?o }} ORDER BY ?s LIMIT 10000 OFFSET {offset}"
+            found.update(tuple(map(str, (row["s"], row["p"], row["o"]))) for row in kb.query(page, reasoning="none"))
+        assert kb.look_ups == 1 + len(pages)
+    _agree("facts of the index", found, Counter(triple for batch in batches for triple in batch.triples()))
 
 
 def _unique(pairs):

@@ -1,0 +1,149 @@
+"""The cache of whole compiled queries, by shape. A hit skips parsing, rewriting, planning and printing.
+
+An entry serves a request if three things hold: the text differs only in the entry's parameters, their values pass its
+guards (`rdf/parameters.py`), and the source still satisfies its premises. No result is ever cached.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from sparql_obda.engine.execution import Executable
+from sparql_obda.engine.requests import Request
+from sparql_obda.formats.results.answers import Kind
+from sparql_obda.rdf.parameters import Trace
+from sparql_obda.runtime.cache import Cache
+from sparql_obda.sources.base import LookUpSource, OpenSource
+from sparql_obda.sparql.algebra import Query
+from sparql_obda.sparql.syntax import parse_query
+from sparql_obda.sparql.syntax.shapes import Lifter, Shape, Template, shape_of
+
+_CACHED_CHARACTERS = 40_000_000
+_MOST_LAYOUTS = 8
+_MOST_VARIANTS = 16
+_VARIANTS_BEFORE_GENERIC = 4
+_LONGEST_PAUSE = 256
+
+
+@dataclass(slots=True, eq=False)
+class Entry:
+    """A compiled query."""
+
+    kind: Kind
+    variables: tuple[str, ...]
+    executable: Executable | None
+    """This is None if the query is proved empty."""
+    trace: Trace
+    premises: Any
+    version: object
+    """The premises are known to hold for this version."""
+    budget: float = 0.0
+    """This is how many seconds a look-up may take, or 0 if the plan is unfit for one."""
+    template: Template = field(init=False)
+    _pause: int = 0
+    _skips: int = 0
+
+    def is_worth_trying(self) -> bool:
+        self._skips = max(self._skips - 1, -1)
+        return self.budget > 0 and self._skips < 0
+
+    def note(self, succeeded: bool) -> None:
+        """After each further failure in a row, twice as many requests go straight to the main path."""
+        self._skips, self._pause = (0, 0) if succeeded else (self._pause, min(2 * self._pause + 1, _LONGEST_PAUSE))
+
+
+@dataclass(slots=True, eq=False)
+class _Family:
+    """The queries of one skeleton."""
+
+    size: int
+    layouts: tuple[tuple[int, ...], ...] = ()
+    """Each lists the positions of the tokens that some of its entries fix."""
+    usual: float | None = None
+    """These are the seconds that the last of them took on the main path, if its answer was small."""
+
+
+class PlanCache:
+    """Threads share it."""
+
+    def __init__(self, max_bytes: int, max_depth: int) -> None:
+        self.max_bytes, self.max_depth = max_bytes, max_depth
+        self.families: Cache[Hashable, _Family] = Cache(_CACHED_CHARACTERS // 4, lambda family: family.size)
+        self.variants: Cache[Hashable, list[Entry]] = Cache(_CACHED_CHARACTERS, _weight)
+
+
+class Visit:
+    """One request's use of the cache."""
+
+    def __init__(self, cache: PlanCache, request: Request) -> None:
+        self._cache, self._request = cache, request
+        self._shape: Shape = shape_of(request.text, cache.max_bytes)
+        self._key = self._shape.skeleton, request.options, request.base, request.dataset
+        self._parsed: tuple[Query, Lifter] | None = None
+        self._rivals = 0
+        family = cache.families.get(self._key)
+        if family is None:
+            # A syntax error comes before any failure to reach the database.
+            self._parsed = self.parse()
+            family = cache.families.put(self._key, _Family(500 + 2 * len(request.text)))
+        self.family = family
+
+    def parse(self) -> tuple[Query, Lifter]:
+        """Parse the query with parameters of its own, for one compilation."""
+        if (parsed := self._parsed) is not None:
+            self._parsed = None
+            return parsed
+        cache, request, lifter = self._cache, self._request, Lifter(self._shape)
+        # Constants that keep needing plans of their own get one that holds for all.
+        lifter.trace.generic = self._rivals >= _VARIANTS_BEFORE_GENERIC
+        query = parse_query(
+            request.text, request.base, max_bytes=cache.max_bytes, max_depth=cache.max_depth, lifter=lifter
+        )
+        return query, lifter
+
+    def find(self, source: OpenSource) -> tuple[Entry, Sequence[Any]] | None:
+        """Return an entry that is right for this request on the source, and the values of its parameters."""
+        tokens, self._rivals = self._shape.tokens, 0
+        for layout in self.family.layouts:
+            for entry in (entries := self._cache.variants.get(self._variant(layout, source)) or [])[::-1]:
+                if (values := entry.template.values(tokens)) is None:
+                    continue
+                if entry.version != source.version:
+                    if not source.satisfies(entry.premises):
+                        entries[:] = [other for other in entries if other is not entry]
+                        continue
+                    entry.version = source.version
+                if not entry.template.data_guards or _passes_data_guards(entry.template, values, source):
+                    return entry, values
+                self._rivals += 1
+        return None
+
+    def store(self, entry: Entry, lifter: Lifter, source: OpenSource) -> None:
+        entry.template = Template(lifter)
+        layout, family = entry.template.fixed, self.family
+        if layout not in family.layouts:
+            family.layouts = (layout, *family.layouts[: _MOST_LAYOUTS - 1])
+        entries = self._cache.variants.put(self._variant(layout, source), [entry])
+        if entry not in entries:
+            entries[:] = [*entries[1 - _MOST_VARIANTS :], entry]
+
+    def _variant(self, layout: tuple[int, ...], source: OpenSource) -> Hashable:
+        tokens = self._shape.tokens
+        return self.family, isinstance(source, LookUpSource), layout, *[tokens[position] for position in layout]
+
+
+def _passes_data_guards(template: Template, values: Sequence[Any], source: OpenSource) -> bool:
+    if not isinstance(source, LookUpSource):
+        source.ids(template.terms(values))  # One statement finds them all, and the guards then hit the source's cache.
+    return all(test(source, values[n], *arguments) == result for n, test, arguments, result in template.data_guards)
+
+
+def _weight(entries: Sequence[Entry]) -> int:
+    """Weigh a list by its first entry, with room for a few variants."""
+    executable = entries[0].executable
+    constants = sum(
+        100 * len(sample) if isinstance(sample, tuple) else len(str(sample)) for sample in entries[0].trace.samples
+    )
+    return 4 * (2000 + constants + (0 if executable is None else executable.size))
