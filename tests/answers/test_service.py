@@ -101,6 +101,13 @@ def test_bindings_are_sent_ahead_and_multiplicities_kept(kb):
         assert len(queries) == 1
 
 
+@pytest.mark.parametrize("other", ["SERVICE <{}> {{ ?s ?p ?o }}", "VALUES ?s {{ :b :a :c }}"])
+def test_values_join_on_terms_that_the_store_lacks(kb, other):
+    load(kb, ":a :p 1 .")
+    with mock(lambda _: (200, JSON, answer({"s": iri("a")}, {"s": iri("b")}))) as (url, _):
+        assert lines(kb, f"SELECT ?s {{ VALUES ?s {{ :a :b :d }} {other.format(url)} }}") == [":a", ":b"]
+
+
 CHANCY = [
     "?s :p ?n FILTER (RAND() < 0.5)",
     "{ SELECT * { ?s :p ?n } ORDER BY RAND() LIMIT 30 }",

@@ -78,6 +78,13 @@ def with_columns(form: Form, columns: Sequence[Sql]) -> Form:
     return values.with_columns(form, columns)
 
 
+def constants_in_both(left: Constants, right: Constants) -> Constants:
+    """Return at least the constants that both have. A VALUES block's parameter may hold any of the other's terms."""
+    if left and right and any(isinstance(constant, RowsParameter) for side in (left, right) for constant in side):
+        return min(left, right, key=len)
+    return left & right
+
+
 def constants_in(forms: Iterable[Id]) -> Constants:
     """Return the query's constants whose ids any of these forms may hold."""
     sets = list({id(form.constants): form.constants for form in forms if form.constants}.values())

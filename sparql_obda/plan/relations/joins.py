@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from sparql_obda.plan.forms import template_terms
-from sparql_obda.plan.forms.forms import Constant, Form, Id, is_bound
+from sparql_obda.plan.forms.forms import Constant, Form, Id, constants_in_both, is_bound
 from sparql_obda.plan.forms.template_terms import TemplateTerm
 from sparql_obda.plan.nodes import Join, Nested
 from sparql_obda.plan.passes.self_join_elimination import self_join
@@ -228,9 +228,8 @@ def _merged(left: Form, right: Form, pair: tuple[Form, Form], builder: PlanBuild
         return _coalesced(*pair, builder)
     certain = [form for form in (left, right) if not form.nullable]
     if len(certain) == 2 and isinstance(left, Id) and isinstance(right, Id):
-        return Id(
-            left.sql, left.types & right.types, False, left.constants & right.constants, left.value or right.value
-        )
+        constants = constants_in_both(left.constants, right.constants)
+        return Id(left.sql, left.types & right.types, False, constants, left.value or right.value)
     return min(certain, key=_generality)
 
 
