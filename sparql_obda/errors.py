@@ -1,8 +1,20 @@
 """Every error that the package raises. Only `Error` is public; the CLI and the server use the rest to pick a status."""
 
+import re
+
+_CREDENTIALS = re.compile(r"(?i)(https?://)[^/?#\s<>\"]+@")
+
+
+def masked(text: str) -> str:
+    """Hide the user and password of each HTTP URL in a text."""
+    return _CREDENTIALS.sub(r"\1***@", text) if "@" in text else text
+
 
 class Error(Exception):
-    """A refusal or a failure, with a message that names its cause."""
+    """A refusal or a failure, with a message that names its cause, and shows no URL's credentials."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(masked(arg) if isinstance(arg, str) else arg for arg in args))
 
 
 class ArgumentError(Error, TypeError):
@@ -47,3 +59,7 @@ class RemoteError(Error):
 
 class NotAllowedError(RemoteError):
     """A URL that this endpoint is not allowed to call."""
+
+
+class PartialAnswerError(RemoteError):
+    """Another server gave only a part of its answer, and the rest cannot be fetched."""

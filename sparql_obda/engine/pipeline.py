@@ -188,7 +188,7 @@ class Engine(Writer):
         return Boolean(bool(rows.rows)) if entry.kind is Boolean else _answer(entry, rows, prefixes)
 
     def explain(self, request: Request, deadline: Deadline, analyze: bool = False) -> Explanation:
-        from sparql_obda.engine.explaining.explanation import NO_STATEMENT, Explanation
+        from sparql_obda.engine.explaining.explanation import NO_STATEMENT, Explanation, without_credentials
         from sparql_obda.engine.explaining.stages import Stages
 
         with deadline.current():
@@ -212,6 +212,8 @@ class Engine(Writer):
                 details["patterns"] = [pattern.data() for pattern in stages]
                 details["plan"] = [] if compiled.plan is None else plan_lines(compiled.plan)
                 sql = NO_STATEMENT if compiled.plan is None else _shown(compiled.plan, source)
+        if compiled.steps:
+            sql, details = without_credentials([sql, details])
         return Explanation(sql, round(planning * 1000, 2), details)
 
     def _on_index(self, request: Request, query: Query) -> dict[str, object]:

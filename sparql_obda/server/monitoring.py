@@ -28,8 +28,8 @@ REQUEST_LOG = logging.getLogger("sparql_obda.requests")
 _CLIENT_LEFT = 499
 _HEALTH_SECONDS = 5
 _LOGGED_CHARACTERS = 500
-# The second alternative matches credentials that truncation has separated from their host.
-_USER_IN_URL = re.compile(r"://(?:[^/@\s>]*@|[^/@\s>]*\Z)")
+# The first alternative matches credentials that truncation has separated from their host.
+_USER_IN_URL = re.compile(r"://(?:[^/\s>]*\Z|[^/\s>]*@)")
 
 
 class Monitor:

@@ -25,7 +25,9 @@ class ServerSettings:
     cors: tuple[str, ...] = _setting((), "ORIGIN", "Let pages of this origin call the endpoint; * for all.")
     update_token: str | None = _setting(None, "TOKEN", "Allow writes to clients with this token.", secret=True)
     read_token: str | None = _setting(None, "TOKEN", "Allow reads only to clients with a token.", secret=True)
-    allow_service: tuple[str, ...] = _setting((), "PREFIX", "SERVICE and LOAD may call URLs that start so.")
+    allow_service: tuple[str, ...] = _setting(
+        (), "PREFIX", "SERVICE and LOAD may call URLs that start so.", secret=True
+    )
     public_url: str | None = _setting(None, "URL", "Where clients reach this server, if through a proxy.")
     union_default_graph: bool = _setting(False, None, "Make the default graph the union of all graphs.")
     mapping: tuple[str, ...] = _setting((), "FILE", "An R2RML or .obda file: TARGET is then your own database.")

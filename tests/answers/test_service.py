@@ -11,7 +11,7 @@ import pytest
 import sparql_obda
 from sparql_obda import Error
 from sparql_obda.plan.lowering import sideways_bindings
-from sparql_obda.runtime.fetching import is_allowed
+from sparql_obda.runtime.urls import is_allowed
 from tests.support import w3c_runner
 from tests.support.endpoint import endpoint_thread
 from tests.support.kb import lines, load, rows

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sparql_obda.errors import masked
+
 NO_STATEMENT = "-- The query is proved to have no rows, so no statement is run.\nSELECT 1 AS one WHERE FALSE"
 _LISTED = 15
 
@@ -43,6 +45,15 @@ class Explanation:
         if index.get("plan"):
             lines += ["", "Plan on the row index", *_indented(index["plan"])]
         return "\n".join(lines)
+
+
+def without_credentials(data: Any) -> Any:
+    """Mask the credentials in all URLs of some JSON. The endpoint of `SERVICE ?x` is a constant of the plan."""
+    if isinstance(data, dict):
+        return {key: without_credentials(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [without_credentials(value) for value in data]
+    return masked(data) if isinstance(data, str) else data
 
 
 def _pattern(pattern: Data) -> Iterator[str]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 from contextlib import ExitStack
 
+from sparql_obda.errors import masked
 from sparql_obda.formats.reading.formats import detect
 from sparql_obda.formats.reading.inputs import Input
 from sparql_obda.formats.reading.parsing import decoded
@@ -27,4 +28,4 @@ def download(url: str) -> Input:
         detect(peek(decoded(decompressed(blocks_of(file), url), url))[0], url, unidentified=True)
         file.seek(0)
         on_failure.pop_all()
-    return Input(url, file, size, response.url, temporary=True)
+    return Input(masked(url), file, size, response.url, temporary=True)

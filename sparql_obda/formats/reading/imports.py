@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from sparql_obda.errors import InputError, RemoteError, TooLargeError
+from sparql_obda.errors import InputError, RemoteError, TooLargeError, masked
 from sparql_obda.formats.reading.document import Document
 from sparql_obda.formats.reading.formats import extension_of, format_hinted
 from sparql_obda.formats.reading.import_catalog import ImportCatalog, read_catalog
@@ -105,7 +105,8 @@ class Imports:
         for wanted, reason in missing:
             if _comparable(wanted.iri) not in self._resolved:
                 self._resolved.add(_comparable(wanted.iri))
-                self._log.warnings.append(f"{wanted.importer.name} imports <{wanted.iri}>, which is missing: {reason}")
+                iri = masked(wanted.iri)
+                self._log.warnings.append(f"{wanted.importer.name} imports <{iri}>, which is missing: {reason}")
 
     def _locate(self, wanted: _Wanted) -> Path | str:
         """Return the import's file, or else a URL to try. An upload or a download never resolves to a local file."""

@@ -6,7 +6,7 @@ import re
 import string
 import unicodedata
 
-from sparql_obda.errors import LimitError, QueryError
+from sparql_obda.errors import LimitError, QueryError, masked
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sparql.syntax.text import IRI_TOKEN, QUOTE_TOKEN, QueryText
 
@@ -133,6 +133,7 @@ class Scanner:
 
 def shorten(text: str) -> str:
     """Return the start of a text, on one line, for an error message."""
+    text = masked(text)
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text[:60])
     return shown if len(text) <= 60 else shown + "..."
 
