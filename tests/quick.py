@@ -31,6 +31,7 @@ SLOW = {
     "cli/test_commands.py::test_load_query_update_dump.postgresql": NONE,
     "cli/test_docs_examples.py": NONE,
     "formats/reading/test_files.py::test_(a_literal_of_ten|the_suites_files)": NONE,
+    "formats/reading/test_locks.py": 3,
     "reasoning/optimiser/test_search.py::test_calibrate": NONE,
     "reasoning/rewriting/test_large_queries.py::test_a_split_union": NONE,
     "server/test_guards.py::test_(idle_connections|the_endpoint_outlives|a_client_of_http_1_0)": NONE,

@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 
 from sparql_obda.backends.base import Database, Session
 from sparql_obda.backends.source import MAY_HOLD_PASSWORD, SOURCE_FORMS, SessionSource, SourceDatabase, file_of
 from sparql_obda.errors import QueryError, StoreError
+from sparql_obda.runtime.files import header_of
 from sparql_obda.sql.dialects.duckdb import DUCKDB
 
 DEFAULT_SCHEMA = "sparql_obda"
@@ -68,14 +69,12 @@ def open_source(source: str) -> Iterator[SourceDatabase]:
     if not path.is_file() and MAY_HOLD_PASSWORD.search(source):
         raise StoreError(f"the source is neither a file nor a URL: {SOURCE_FORMS}")
     try:
-        with path.open("rb") as file:
-            header = file.read(16)
+        header = header_of(path)
     except OSError as error:
         raise StoreError(f"cannot open the source {path}: {(error.strerror or '').lower()}") from None
     if header[8:12] == b"DUCK":
-        from sparql_obda.backends.duckdb.database import DuckDBDatabase
-
-        with closing(DuckDBDatabase(str(path))) as database, database.reading() as session:
+        with ExitStack() as stack:
+            session = _duckdb_session(str(path), stack)
             yield source_of(session, str(path))
     elif header == b"SQLite format 3\0":
         from sparql_obda.backends.sqlite.source import open_sqlite
@@ -84,6 +83,19 @@ def open_source(source: str) -> Iterator[SourceDatabase]:
             yield sqlite
     else:
         raise StoreError(f"{path} is {'not a database' if header else 'empty'}: {SOURCE_FORMS}")
+
+
+def _duckdb_session(path: str, stack: ExitStack) -> Session:
+    from sparql_obda.backends.duckdb.borrowed_file import BorrowedFile
+    from sparql_obda.backends.duckdb.database import DuckDBDatabase
+
+    try:
+        return stack.enter_context(stack.enter_context(closing(DuckDBDatabase(path))).reading())
+    except StoreError as error:
+        if "file handle conflict" not in str(error):
+            raise
+    # The calling program has the file open, so its instance is shared.
+    return stack.enter_context(BorrowedFile(path, None).reading())
 
 
 def source_of(session: Session, label: str = "the database") -> SessionSource:

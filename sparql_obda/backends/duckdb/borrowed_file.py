@@ -11,11 +11,12 @@ from contextlib import AbstractContextManager, closing, contextmanager, suppress
 import duckdb
 
 from sparql_obda.backends.base import Database, Session
-from sparql_obda.backends.duckdb.file import Connection
+from sparql_obda.backends.duckdb.file import Connection, refuse_second_name
 from sparql_obda.backends.duckdb.session import DuckDBSession
 from sparql_obda.backends.source import MAY_HOLD_PASSWORD, file_of
 from sparql_obda.errors import StoreError, UnavailableError
 from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.runtime.files import header_of
 from sparql_obda.sql.dialects.duckdb import DUCKDB
 
 WAIT_SECONDS = 5.0
@@ -58,6 +59,8 @@ class BorrowedFile(Database):
 
     def _connect(self) -> duckdb.DuckDBPyConnection:
         """If this process has the file open already, that instance is shared, and keeps its settings."""
+        refuse_second_name(self._path)
+        self._check_header()
         end = time.monotonic() + WAIT_SECONDS
         while True:
             try:
@@ -69,17 +72,24 @@ class BorrowedFile(Database):
                 for read_only in (True, False):
                     with suppress(duckdb.Error):
                         return duckdb.connect(self._path, read_only=read_only)
-            elif "not a valid DuckDB database" in cause:
-                raise StoreError(
-                    f"cannot open {self.label}: it is no DuckDB file. Only DuckDB and PostgreSQL are queried where "
-                    "they stand; `load --mapping --source` copies any other database into a store"
-                )
             elif "Could not set lock" not in cause:
                 raise StoreError(f"cannot open {self.label}: {cause}")
             if time.monotonic() > end:
                 raise UnavailableError(f"{self.label} is held by another connection: {cause}")
             checkpoint()
             time.sleep(0.02)
+
+    def _check_header(self) -> None:
+        """DuckDB would open and close a file of another kind, and so release the locks that its owner has on it."""
+        try:
+            header = header_of(self._path)
+        except OSError:
+            return  # DuckDB reports it.
+        if header[8:12] != b"DUCK":
+            raise StoreError(
+                f"cannot open {self.label}: it is no DuckDB file. Only DuckDB and PostgreSQL are queried where "
+                "they stand; `load --mapping --source` copies any other database into a store"
+            )
 
     def _configured(self, connection: duckdb.DuckDBPyConnection) -> duckdb.DuckDBPyConnection:
         session = DuckDBSession(Connection(connection))

@@ -16,6 +16,7 @@ import duckdb
 from sparql_obda.errors import Error, StoreError
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.runtime.files import header_of, other_open_name
 from sparql_obda.sql.dialects.duckdb import DUCKDB
 
 MEMORY = ":memory:"
@@ -155,15 +156,21 @@ def _spill_folder() -> str:
     return os.path.join(tempfile.gettempdir(), f"sparql-obda-{os.urandom(8).hex()}")
 
 
+def refuse_second_name(path: str) -> None:
+    """DuckDB knows its files by name. It would open a hard link a second time, and no lock would keep the two apart."""
+    if other := other_open_name(path):
+        raise StoreError(f"cannot open {path}: this process has the same file open as {other}; use that name")
+
+
 def _check_file(path: Path, writable: bool) -> None:
+    refuse_second_name(str(path))
     try:
-        with path.open("rb") as file:
-            header = file.read(12)
+        header = header_of(path)
     except FileNotFoundError:
         header = b""
     except OSError as error:
         raise StoreError(f"cannot open the store {path}: {error.strerror}") from error
-    if header and header[8:] != b"DUCK":
+    if header and header[8:12] != b"DUCK":
         raise StoreError(f"{path} is not a store: it is not a DuckDB database")
     if not header and not writable:
         raise StoreError(f"there is no store at {path}: `load` creates one")

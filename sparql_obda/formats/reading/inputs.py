@@ -13,14 +13,18 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sparql_obda.errors import ArgumentError, InputError
+from sparql_obda.formats.reading.formats import NotRdfError
 from sparql_obda.formats.reading.streams import Blocks, blocks_of
 from sparql_obda.formats.reading.text import unreadable
+from sparql_obda.runtime.files import database_kind, open_to_read
 
 _NEVER_DATA = re.compile(
     r"(?i)\..*|catalog(-v\d+)?\.xml|Thumbs\.db|desktop\.ini|Makefile"
     r"|(README|LICEN[CS]E|COPYING|NOTICE|CHANGELOG|AUTHORS)(\.txt)?"
     r"|.*\.(md|rst|rq|ru|sparql|obda|sql|py|sh|png|jpe?g|svg|pdf|properties|duckdb|wal)"
 )
+# What DuckDB, SQLite and the row index keep beside a database. These come and go while it is open.
+_COMPANION = re.compile(r"(?s)(.+?)(?:\.tmp|(?:\.index(?:\.lock|\.\w+\.part)?)?(?:-wal|-shm|-journal)?)")
 
 
 @dataclass(frozen=True)
@@ -43,7 +47,9 @@ class Input:
     def blocks(self) -> Blocks:
         try:
             if isinstance(self.content, Path):
-                with self.content.open("rb") as file:
+                if kind := database_kind(self.content):
+                    raise NotRdfError(f"{self.name} is {kind}, not RDF")
+                with open_to_read(self.content) as file:
                     yield from blocks_of(file)
             elif self.temporary:
                 with self.content:
@@ -113,6 +119,9 @@ def _walk(folder: str, seen: set[str]) -> Iterator[str]:
     except OSError as error:
         raise unreadable(folder, error) from None
     for entry in entries:
+        owner = _COMPANION.fullmatch(entry.name)
+        if owner and owner[1] != entry.name and database_kind(os.path.join(folder, owner[1])):
+            continue
         if os.path.isdir(entry):
             if not entry.name.startswith((".", "__MACOSX")) and os.path.realpath(entry) not in seen:
                 yield from _walk(entry.path, seen)

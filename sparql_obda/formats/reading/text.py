@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 
 from sparql_obda.errors import InputError
 from sparql_obda.formats.reading.problems import NOT_UTF8, Place, syntax_error
+from sparql_obda.runtime.files import read_file
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -34,8 +35,7 @@ _MARK = "\ufeff"
 def read_text(path: str | os.PathLike[str]) -> str:
     name = os.fspath(path)
     try:
-        with open(path, "rb") as file:
-            return decode_text(file.read(), name)
+        return decode_text(read_file(path), name)
     except OSError as error:
         raise unreadable(name, error) from None
 
@@ -54,7 +54,8 @@ def encoding_of(head: bytes, name: str) -> str:
         if head.startswith(mark):
             return encoding
     for start, encoding in _ASCII_START:
-        if start.match(head):
+        # Binary files begin so too, but soon have what no text has.
+        if start.match(head) and not re.search("[\0\ufffd].", head[:512].decode(encoding, "replace")):
             return encoding
     declaration = _DECLARATION.match(head)
     if declaration is None:

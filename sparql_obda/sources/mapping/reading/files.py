@@ -18,13 +18,14 @@ from sparql_obda.formats.reading.statements import scoped
 from sparql_obda.formats.reading.streams import decompressed
 from sparql_obda.formats.reading.text import decode_text, unreadable
 from sparql_obda.rdf.terms import Triple
+from sparql_obda.runtime.files import read_file
 from sparql_obda.sources.mapping.model import Assertion, Mapping
 from sparql_obda.sources.mapping.reading.obda import is_obda, read_obda
 from sparql_obda.sources.mapping.reading.r2rml import R2rmlDocument
 from sparql_obda.sources.mapping.templates import is_valid_iri
 
 _DECLARED_BASE = re.compile(
-    r"""(?m)^[ \t]*+(?:(?i:@?prefix)\s[^<>]*+<[^<>]*+>[ \t.]*+)*+(?i:@?base)\s*+<([^<>]*+)>"""
+    r"""(?m)^[ \t]*+(?>(?i:@?prefix)\s[^<>]*+<[^<>]*+>[ \t.]*+)*+(?i:@?base)\s*+<([^<>]*+)>"""
     r"""|\sxml:base\s*=\s*["']([^"']*+)|"@base"\s*:\s*"([^"]*+)"""
 )
 
@@ -61,7 +62,7 @@ def read_leniently(files: Sequence[str | os.PathLike[str]], base: str | None = N
 
 def _text_of(file: str) -> str:
     try:
-        data = Path(file).read_bytes()
+        data = read_file(file)
     except OSError as error:
         raise unreadable(file, error) from None
     text = decode_text(b"".join(decompressed(iter([data]), file)), file)
