@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from collections import Counter
 
 import grimp
@@ -39,6 +40,31 @@ def asks_for_a_kind_of_source(node):
     return isinstance(node, ast.Attribute) and node.attr == "dictionary" and "source" in ast.unparse(node.value)
 
 
+def repeats_a_group_possessively(node):
+    """Whether a string has `(?:…)*+`, which Python mismatches before 3.11.5. `(?>…)*+` means the same, and works."""
+    if isinstance(node, ast.JoinedStr):
+        text = "".join(part.value if isinstance(part, ast.Constant) else "x" for part in node.values)
+    elif isinstance(node, ast.Constant) and isinstance(node.value, str | bytes):
+        text = node.value if isinstance(node.value, str) else node.value.decode("latin-1")
+    else:
+        return False
+    opened = []
+    for token in re.finditer(r"(?s)\\.|\[(?:\\.|[^\]\\])*\]|\((?:\?>)?|\)((?:[*+?]|\{[0-9,]+\})\+(?!,;))?", text):
+        if token[0].startswith("("):
+            opened.append(token[0])
+        elif token[0].startswith(")") and opened and opened.pop() != "(?>" and token[1]:
+            return True
+    return False
+
+
+def reads_a_file_directly(node):
+    """Whether it opens a file for its bytes without `runtime/files.py`, and so may drop a database's locks."""
+    if not isinstance(node, ast.Call):
+        return False
+    name = ast.unparse(node.func).rpartition(".")[2]
+    return name == "read_bytes" or (name == "open" and "'rb'" in ast.unparse(node))
+
+
 def offences(rule, *exempt):
     files = (path for path in PACKAGE.rglob("*.py") if not any(path.is_relative_to(PACKAGE / name) for name in exempt))
     nodes = ((path, node) for path in files for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
@@ -53,6 +79,14 @@ def test_only_sources_ask_which_kind_of_source_it_is():
     assert offences(asks_for_a_kind_of_source, "sources") == []
 
 
+def test_a_group_that_is_repeated_possessively_is_atomic():
+    assert offences(repeats_a_group_possessively) == []
+
+
+def test_users_files_are_read_through_runtime_files():
+    assert offences(reads_a_file_directly, "runtime/files.py") == []
+
+
 @pytest.mark.parametrize(
     ("rule", "code"),
     [
@@ -61,6 +95,8 @@ def test_only_sources_ask_which_kind_of_source_it_is():
         (asks_for_a_dialect, "costs[self.dialect.sqlglot_name]"),
         (asks_for_a_kind_of_source, "isinstance(origin, Store | None)"),
         (asks_for_a_kind_of_source, "builder.source.dictionary is None"),
+        (repeats_a_group_possessively, "f'(?>a|(?:{b}[)]c)++)'"),
+        (reads_a_file_directly, "path.open('rb')"),
     ],
 )
 def test_the_rules_catch_what_they_forbid(rule, code):

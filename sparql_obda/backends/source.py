@@ -21,7 +21,7 @@ SOURCE_FORMS = "a source is a SQLite or DuckDB file, or a URL such as postgresql
 MAY_HOLD_PASSWORD = re.compile(r"(?i)@|password|pwd|^jdbc:")
 SQL_TOKEN = re.compile(
     r"""(?P<skipped>\s++|--[^\r\n]*+|/\*.*?(?:\*/|\Z))
-    |[Ee]'(?:[^'\\]++|\\.|'')*+'|'[^']*+'?|"(?P<name>(?:[^"]|"")++)"|"(?:[^"]|"")*+"?|`[^`]*+`?
+    |[Ee]'(?>[^'\\]++|\\.|'')*+'|'[^']*+'?|"(?P<name>(?>[^"]|"")++)"|"(?>[^"]|"")*+"?|`[^`]*+`?
     |(?P<tag>\$(?:[^\W\d]\w*+)?\$).*?(?:(?P=tag)|\Z)|\w[\w$]*+|.""",
     re.VERBOSE | re.DOTALL,
 )

@@ -10,7 +10,7 @@ from sparql_obda.formats.results.answers import Kind
 from sparql_obda.formats.results.formats import Format, formats_for
 from sparql_obda.server.refusals import Refusal
 
-_QUOTED = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+_QUOTED = re.compile(r'"(?>[^"\\]|\\.)*+"?')
 _WEIGHT = re.compile(r";\s*q\s*=\s*(\d+\.?\d*|\.\d+)")
 # Far longer than any client sends. It also bounds the size of the cache's keys.
 _HEADER_CHARACTERS = 8192

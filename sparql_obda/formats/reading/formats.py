@@ -53,8 +53,8 @@ _REFUSED_TEXT = (
 )
 _WEB_PAGE = "an HTML page, not RDF; a download may have given an error page or a page about the file"
 
-_COMMENTS = re.compile(rb"(?:\s+|#[^\r\n]*)*+")
-_XML_PROLOG = re.compile(rb"(?s)(?:\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[.*?\]\s*)?>)*+")
+_COMMENTS = re.compile(rb"(?>\s+|#[^\r\n]*)*+")
+_XML_PROLOG = re.compile(rb"(?s)(?>\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[.*?\]\s*)?>)*+")
 _XML_START = re.compile(rb"""<\?xml\s|<!--|<!DOCTYPE\s|<[^\s<>/"]+\s+[^\s<>="]+\s*=\s*["']|<rdf:RDF[\s>]""")
 _HTML_START = re.compile(rb"(?i)<!DOCTYPE\s+html|<html[\s>]|<(?:head|body|title|h1)>(?!\s+[<a][^>]*[:#/])")
 _OWL_XML_ROOT = re.compile(rb"""<(?:[\w.-]+:)?Ontology(?:\s+[^\s=]+\s*=\s*(?:"[^"]*"|'[^']*'))*""")

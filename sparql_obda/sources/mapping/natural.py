@@ -129,7 +129,7 @@ def is_well_typed(lexical: str, datatype: str) -> bool:
         return literal_type(lexical, datatype) is not TermType.OTHER
     if datatype == XSD_TIME:
         return re.fullmatch(LEXICAL_SPACES[TermType.DATE_TIME], "2000-01-01T" + lexical) is not None
-    return datatype != XSD_HEX_BINARY or re.fullmatch("(?:[0-9A-Fa-f]{2})*+", lexical) is not None
+    return datatype != XSD_HEX_BINARY or re.fullmatch("(?>[0-9A-Fa-f]{2})*+", lexical) is not None
 
 
 def _timestamp(parts: re.Match[str]) -> str:

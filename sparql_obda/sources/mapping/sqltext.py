@@ -7,7 +7,7 @@ import re
 from sparql_obda.backends.source import SQL_TOKEN, SourceDatabase
 from sparql_obda.sources.mapping.model import Identifier, LogicalTable, MappingProblem, Table, View
 
-_PART = re.compile(r'"((?:[^"]|"")++)"|`((?:[^`]|``)++)`|\[([^\]]++)\]|([^".`\[\]]++)')
+_PART = re.compile(r'"((?>[^"]|"")++)"|`((?>[^`]|``)++)`|\[([^\]]++)\]|([^".`\[\]]++)')
 _DOT = re.compile(r"\s*+\.\s*+")
 _WORD = re.compile(r"[^\W\d][\w$]*+")
 

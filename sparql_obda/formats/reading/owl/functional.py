@@ -19,15 +19,15 @@ from sparql_obda.rdf.vocabulary import RDF_PLAIN_LITERAL
 _RUN_KEYS = 100_000
 _LONGEST_TOKEN = 16 << 20
 
-_SPACE = r"(?:\s++|\#[^\r\n]*+)*+"
-_NAME = r"""[^\s()<>"=\#@^:]*+:(?:[^\s()<>"=\#@^\\]++|\\\S)*+"""
+_SPACE = r"(?>\s++|\#[^\r\n]*+)*+"
+_NAME = r"""[^\s()<>"=\#@^:]*+:(?>[^\s()<>"=\#@^\\]++|\\\S)*+"""
 _TOKEN = re.compile(
     rf"""{_SPACE}(?:
       (?P<prefix> Prefix\s*\(\s* (?P<name>[^\s()<>":]*): \s*=\s* <(?P<namespace>[^<>]*)> \s*\) )
     | (?P<open> (?P<construct>[A-Za-z]*+) {_SPACE} \( )
     | (?P<close> \) )
     | (?P<iri> <[^<>\n]*> | {_NAME} )
-    | (?P<literal> "(?P<text>(?:[^"\\]++|\\.)*+)"
+    | (?P<literal> "(?P<text>(?>[^"\\]++|\\.)*+)"
         (?: \s*@(?P<language>[\w-]+) | \s*\^\^\s*(?P<datatype><[^<>\n]*>|{_NAME}) )? )
     | (?P<number> [0-9]+ )
     | (?P<end> \Z )

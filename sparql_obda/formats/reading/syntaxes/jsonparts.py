@@ -17,9 +17,9 @@ from sparql_obda.runtime.deadline import checkpoint
 PART_BYTES = 1 << 20
 # pyoxigraph needs memory quadratic in the depth, and aborts the process when it runs out.
 DEEPEST = 200
-STRING = rb'"(?:[^"\\]++|\\.)*+"'
+STRING = rb'"(?>[^"\\]++|\\.)*+"'
 
-_NEXT_BRACKET = re.compile(rb'(?s)(?:[^"\[\]{}]++|%b)*+([\[\]{}])' % STRING)
+_NEXT_BRACKET = re.compile(rb'(?s)(?>[^"\[\]{}]++|%b)*+([\[\]{}])' % STRING)
 _BETWEEN_NODES = re.compile(rb"\s*,\s*(?=\{)")
 _GRAPH_KEY = re.compile(rb'"@graph"\s*:\s*\Z')
 

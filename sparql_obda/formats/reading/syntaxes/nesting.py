@@ -9,8 +9,8 @@ from sparql_obda.formats.reading.streams import Blocks
 
 DEEPEST = 100_000
 
-_LONG_STRING = rb"QQQ(?:[^Q\\]++|\\.|Q(?!QQ))*+(?:QQQ|\\?\Z)"
-_SHORT_STRING = rb"Q(?:[^Q\\]++|\\.)*+(?:Q|\\?\Z)"
+_LONG_STRING = rb"QQQ(?>[^Q\\]++|\\.|Q(?!QQ))*+(?:QQQ|\\?\Z)"
+_SHORT_STRING = rb"Q(?>[^Q\\]++|\\.)*+(?:Q|\\?\Z)"
 _STRINGS = [form.replace(b"Q", quote) for form in (_LONG_STRING, _SHORT_STRING) for quote in (b'"', b"'")]
 # Strings, IRIs, comments and escapes, in which a bracket is only text. The end of a block may cut the last one short.
 _OPAQUE = re.compile(rb"(?s)(%b|<[^<>]*+(?:>|\Z)|#[^\r\n]*+|\\.?)" % b"|".join(_STRINGS))

@@ -21,8 +21,8 @@ _RUN_BYTES = 4 << 20
 
 _PLACE = re.compile(r"Parser error (?:at|between) line [^:]*: ")
 _TRIPLE_TERM = re.compile(rb"(?m)^\S+ \S+ <<\(.*")
-_NESTED_TRIPLE_TERMS = re.compile(rb'(?:<<\((?:[^"<)#]++|<[^<>]*+>|#[^\r\n]*+)*+){50}')
-_DIRECTIONAL = re.compile(rb'(?m)^\S+ \S+ "(?:[^"\\]++|\\.)*+"@[a-z0-9-]+--(?:ltr|rtl) .*')
+_NESTED_TRIPLE_TERMS = re.compile(rb'(?:<<\((?>[^"<)#]++|<[^<>]*+>|#[^\r\n]*+)*+){50}')
+_DIRECTIONAL = re.compile(rb'(?m)^\S+ \S+ "(?>[^"\\]++|\\.)*+"@[a-z0-9-]+--(?:ltr|rtl) .*')
 
 
 def read_turtle(document: Document, syntax: RdfFormat, lines_before: int = 0) -> Iterator[Statements]:

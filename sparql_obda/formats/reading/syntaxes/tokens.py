@@ -26,9 +26,9 @@ _SPECIAL_DATATYPES = (f"^^<{XSD_STRING}>", f"^^<{RDF}langString>", f"^^<{RDF}dir
 
 _UNICODE_ESCAPE = r"\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8}"
 _LITERAL = re.compile(
-    rf"""("(?:[^"\\\r\n]++|\\[tbnrf"'\\]|{_UNICODE_ESCAPE})*+")(@[A-Za-z0-9]+(?:-[A-Za-z0-9]+)*|\^\^<[^<>]*>|)"""
+    rf"""("(?>[^"\\\r\n]++|\\[tbnrf"'\\]|{_UNICODE_ESCAPE})*+")(@[A-Za-z0-9]+(?:-[A-Za-z0-9]+)*|\^\^<[^<>]*>|)"""
 )
-_ESCAPED_IRI = re.compile(rf"<(?:[^<>\\]++|{_UNICODE_ESCAPE})*+>")
+_ESCAPED_IRI = re.compile(rf"<(?>[^<>\\]++|{_UNICODE_ESCAPE})*+>")
 _BLANK = re.compile(r"_:[^\x00-\x20<\"#]+")
 
 

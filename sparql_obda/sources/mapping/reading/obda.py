@@ -13,7 +13,7 @@ from sparql_obda.sources.mapping.reading.targets import parse_target
 from sparql_obda.sources.mapping.sqltext import parse_view
 
 _SECTION = re.compile(r"\[(Prefix|Mapping|Source|Class|ObjectProperty|DataProperty)Declaration\]")
-_OPENING = re.compile(rf"(?:\s++|[;#][^\r\n]*+)*+(?:{_SECTION.pattern}|mappingId\s)")
+_OPENING = re.compile(rf"(?>\s++|[;#][^\r\n]*+)*+(?:{_SECTION.pattern}|mappingId\s)")
 _LINE_END = re.compile(r"\r*\n|\r")
 _PREFIX = re.compile(r"([^\s:]*+):\s++<?([^\s<>]++)>?")
 _LABEL = re.compile(r"(\s*+)(mappingId|target|source)(?:\s++|\Z)")

@@ -14,16 +14,16 @@ from sparql_obda.sources.mapping.templates import joined, parse_template
 
 TargetQuad = tuple[TermMap, TermMap, TermMap, TermMap | None]
 
-_PLACEHOLDER = r"\{(?:\"[^\"\n]*+\"|[^{}\n])*+\}"
+_PLACEHOLDER = r"\{(?>\"[^\"\n]*+\"|[^{}\n])*+\}"
 # Unlike Turtle's, a local name may hold `/`, `#`, `=` and `;`. It ends before a `.` or `;` that ends a statement.
-_LOCAL = rf"""(?:(?!\{{\s){_PLACEHOLDER}|\\[^\s{{}}]|[^\s<>"{{}}^,;.\\]|[.;]++(?=[^\s<>"}}^,\\])(?![\w-]*+:))*+"""
-_SPACE = re.compile(r"(?:\s++|#[^\n]*+)*+")
-_IRI = re.compile(rf"<((?:{_PLACEHOLDER}|[^<>\n])*+)>")
+_LOCAL = rf"""(?>(?!\{{\s){_PLACEHOLDER}|\\[^\s{{}}]|[^\s<>"{{}}^,;.\\]|[.;]++(?=[^\s<>"}}^,\\])(?![\w-]*+:))*+"""
+_SPACE = re.compile(r"(?>\s++|#[^\n]*+)*+")
+_IRI = re.compile(rf"<((?>{_PLACEHOLDER}|[^<>\n])*+)>")
 _BLANK = re.compile(rf"_:({_LOCAL})")
 _PREFIXED = re.compile(rf"((?:[^\W\d_][\w.-]*+)?):({_LOCAL})")
 _COLUMN = re.compile(_PLACEHOLDER)
 _STRING = re.compile(
-    r'''"""((?:\\.|[^"\\]|"(?!""))*+)"""|"((?:\{"[^"{}]++"\}|\\.|[^"\\])*+)"|'((?:\\.|[^'\\])*+)\'''', re.DOTALL
+    r'''"""((?>\\.|[^"\\]|"(?!""))*+)"""|"((?>\{"[^"{}]++"\}|\\.|[^"\\])*+)"|'((?>\\.|[^'\\])*+)\'''', re.DOTALL
 )
 _LANGUAGE = re.compile(r"@([\w-]*+)")
 _BARE_LITERALS = (

@@ -23,7 +23,7 @@ from sparql_obda.sources.mapping.templates import absolute, is_valid_iri, joined
 Parts = tuple[str | Identifier, ...]
 
 # BCP 47 allows longer first subtags, but has registered none: `english` is not a language tag.
-_LANGUAGE = re.compile(r"[a-z]{2,3}(?:-[a-z0-9]{1,8})*+|[ix](?:-[a-z0-9]{1,8})++")
+_LANGUAGE = re.compile(r"[a-z]{2,3}(?>-[a-z0-9]{1,8})*+|[ix](?>-[a-z0-9]{1,8})++")
 _DEFAULT_GRAPH = Constant(Iri(RR_DEFAULT_GRAPH))
 
 
