@@ -1,10 +1,11 @@
-"""One-triple updates in a large store, through HTTP.
+"""One-triple updates in a large store, through HTTP: each in a request of its own, and 1,000 in one request.
 
 python -m benchmarks.small_updates DATA [duckdb] [postgresql]      DATA is the generator's output
 """
 
 import statistics
 import sys
+import time
 
 from benchmarks.harness import best_of, machine, new_target, timed_load
 from tests.support import lubm
@@ -18,6 +19,30 @@ TRIPLES = {
     "a new number": f"<{DEPARTMENT}/UndergraduateStudent{{0}}> <{UB}age> 1{{0}}",
     "a class": f"<{DEPARTMENT}/UndergraduateStudent{{}}> a <{UB}Employee>",
 }
+OPERATIONS = 1000
+STUDENT = f"<{DEPARTMENT}/Batched{{0}}>"
+# Each form leaves what the next one matches.
+FORMS = {
+    "INSERT DATA": f"INSERT DATA {{{{ {STUDENT} <{UB}age> {{0}} }}}}",
+    "DELETE and INSERT with OPTIONAL": (
+        f"DELETE {{{{ {STUDENT} <{UB}age> ?age }}}} INSERT {{{{ {STUDENT} <{UB}age> 1{{0}} }}}} "
+        f"WHERE {{{{ OPTIONAL {{{{ {STUDENT} <{UB}age> ?age }}}} }}}}"
+    ),
+    "DELETE and INSERT with BIND": (
+        f"DELETE {{{{ {STUDENT} <{UB}age> ?age }}}} INSERT {{{{ {STUDENT} <{UB}age> ?next }}}} "
+        f"WHERE {{{{ {STUDENT} <{UB}age> ?age BIND(?age + 1 AS ?next) }}}}"
+    ),
+    "DELETE WHERE": f"DELETE WHERE {{{{ {STUDENT} ?p ?o }}}}",
+}
+
+
+def requests():
+    """Yield a label and the operations of each long request."""
+    for label, form in FORMS.items():
+        yield label, [form.format(n) for n in range(OPERATIONS)]
+    triples = [TRIPLES["a new number"].format(n // 3) for n in range(OPERATIONS)]
+    verbs = ("INSERT", "DELETE")
+    yield "alternating DATA", [f"{verbs[n % 2]} DATA {{ {triple} }}" for n, triple in enumerate(triples)]
 
 
 def main(data, databases):
@@ -26,7 +51,9 @@ def main(data, databases):
         with new_target(database) as target:
             seconds, peak = timed_load(target, [lubm.files(1)[0], data])
             with endpoint_process("serve", target, "--update-token", "token") as endpoint:
-                triples = endpoint.request("GET", "/health").json()["triples"]
+                while (health := endpoint.request("GET", "/health").json())["index"] == "building":
+                    time.sleep(1)
+                triples = health["triples"]
                 print(f"{database}: {triples:,} triples load in {seconds:.1f} s, {peak / 1e9:.2f} GB in the process")
 
                 def update(text):
@@ -39,6 +66,9 @@ def main(data, databases):
                         print(
                             f"  {verb} {label}: median {statistics.median(times):.0f} ms, slowest {max(times):.0f} ms"
                         )
+                for label, operations in requests():
+                    seconds = best_of(lambda operations=operations: update(";\n".join(operations)), 1)
+                    print(f"  {OPERATIONS:,} operations in one request, {label}: {seconds:.2f} s")
 
 
 if __name__ == "__main__":

@@ -67,6 +67,7 @@ SLOW = {
     "server/workbench/": 3,
     "sources/.*/test_against_": 20,
     "sources/mapping/test_(bootstrap|load).py": 3,
+    "sources/store/writing/test_batching.py": 4,
     "sources/store/writing/test_(store|updates).py": 2,
     "server/test_(access|guards|limits|writes).py": 2,
     "sources/mapping/unfolding/": 6,

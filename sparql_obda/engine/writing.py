@@ -84,9 +84,8 @@ class Writer:
                 operations = with_dataset(self.parse_update(request), request.dataset)
             with timings.transaction(), store.changing() as change:
                 entailed = request.options.reasoning != "none"
-                updater = Updater(change, lowering, entailed, self.settings.allow_service, local_files, timings.planned)
-                for operation in operations:
-                    updater.apply(operation)
+                allowed, union = self.settings.allow_service, self.settings.union_default_graph
+                Updater(change, lowering, entailed, allowed, local_files, timings.planned, union).run(operations)
 
     def put_graph(
         self,

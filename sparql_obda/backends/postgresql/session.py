@@ -5,6 +5,7 @@ from __future__ import annotations
 from codecs import BOM_UTF8
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import Any
 
 import psycopg
@@ -12,6 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from sparql_obda.backends.base import ColumnType, IndexUse, Session
+from sparql_obda.backends.postgresql.scratch import ScratchTables, Shape
 from sparql_obda.errors import Error, LimitError, StoreError, UnavailableError
 from sparql_obda.runtime.deadline import current_deadline
 from sparql_obda.sql.dialect import identifier
@@ -36,7 +38,6 @@ class PostgresSession(Session):
         self._label = label
         self._has_schema = False
         self._deadline = current_deadline()
-        self._scratch_tables: set[str] = set()
         self._type_names: dict[tuple[int, int], str] = {}
 
     def execute(self, sql: Sql) -> None:
@@ -80,12 +81,10 @@ class PostgresSession(Session):
     def columns(self, sql: Sql) -> list[tuple[str, str]]:
         # Inside a transaction, psycopg's `transaction` is a savepoint.
         with self._running(), self._connection.transaction():
-            result = self._connection.execute(self._text(fill("SELECT * FROM ({}\n) AS t LIMIT 0", sql))).pgresult
-        assert result is not None
-        types = [(result.ftype(n), result.fmod(n)) for n in range(result.nfields)]
-        for oid, modifier in set(types) - self._type_names.keys():
+            shape = self._shape(sql)
+        for oid, modifier in {column[1:] for column in shape} - self._type_names.keys():
             self._type_names[oid, modifier] = self.rows(f"SELECT format_type({oid}, {modifier})")[0][0]
-        return [((result.fname(n) or b"").decode(), self._type_names[type_]) for n, type_ in enumerate(types)]
+        return [((name or b"").decode(), self._type_names[oid, modifier]) for name, oid, modifier in shape]
 
     def append(self, table: Sql, rows: pa.Table) -> None:
         statement = self._text(fill("COPY {} FROM STDIN (FORMAT csv)", table))
@@ -96,12 +95,13 @@ class PostgresSession(Session):
                 copy.write(memoryview(sink.getvalue()))
 
     def scratch(self, name: str, select: Sql) -> int:
-        if name in self._scratch_tables:
-            self.execute(f"DROP TABLE IF EXISTS pg_temp.{name}")
-        self._scratch_tables.add(name)
-        count = self.change(fill("CREATE TEMPORARY TABLE {} ON COMMIT DROP AS {}", name, select))
+        count = self._scratch.fill(name, select)
         self.analyze(name)
         return count
+
+    def drop(self, *scratch: str) -> None:
+        for name in scratch:
+            self._scratch.drop(name)
 
     def tables(self) -> set[str]:
         schema = Argument(self._schema)
@@ -130,16 +130,28 @@ class PostgresSession(Session):
             "equality": "USING hash ({})",
             "clustered": "USING brin ({}) WITH (pages_per_range = 16)",
         }
-        self.execute(fill("CREATE INDEX ON {} {}", table, method[use].format(columns)))
+        if self._scratch.needs_index(table, definition := method[use].format(columns)):
+            self.execute(fill("CREATE INDEX ON {} {}", table, definition))
 
     def analyze(self, *tables: Sql) -> None:
-        self.execute(fill("ANALYZE {}", commas(tables)))
+        if wanted := list(filter(self._scratch.needs_statistics, tables)):
+            self.execute(fill("ANALYZE {}", commas(wanted)))
 
     def limit_join_memory(self) -> None:
         self.execute(JOIN_MEMORY)
 
     def disconnect(self) -> None:
         self._connection.close()
+
+    @cached_property
+    def _scratch(self) -> ScratchTables:
+        return ScratchTables(self, self._shape)
+
+    def _shape(self, sql: Sql) -> Shape:
+        with self._running():
+            result = self._connection.execute(self._text(fill("SELECT * FROM ({}\n) AS t LIMIT 0", sql))).pgresult
+        assert result is not None
+        return tuple((result.fname(n), result.ftype(n), result.fmod(n)) for n in range(result.nfields))
 
     def _text(self, sql: Sql) -> bytes:
         return self.dialect.render(sql).encode()

@@ -120,8 +120,8 @@ class Change:
             [fill("SELECT s, {} AS p, o, g FROM {} AS e WHERE {}", t.p("e"), t.name, condition) for t in tables]
         )
 
-    def create_graph(self, graph: int) -> None:
-        self._create_graphs(f"SELECT {graph} AS g")
+    def create_graph(self, *graphs: int) -> None:
+        self._create_graphs(inline_table([(graph,) for graph in graphs], {"g": "BIGINT"}, self.layout.dialect))
         self._next_version()
 
     def forget_graphs(self, condition: Sql) -> None:

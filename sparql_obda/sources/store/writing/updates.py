@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import secrets
 import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from typing import BinaryIO, Protocol, TypeVar
@@ -13,26 +12,28 @@ from urllib.parse import urlsplit
 from sparql_obda.errors import InputError, NotAllowedError, QueryError, RemoteError, TooLargeError
 from sparql_obda.plan.forms.forms import Constant, Id
 from sparql_obda.plan.lowering.context import Context
+from sparql_obda.plan.lowering.output import term_select
 from sparql_obda.plan.lowering.queries import prepare_pattern
 from sparql_obda.plan.lowering.templates import QUAD, has_blank_nodes, instantiate, variables_of
-from sparql_obda.plan.nodes import Project
+from sparql_obda.plan.nodes import Node, Project
 from sparql_obda.plan.relations.operators import decoded, share
 from sparql_obda.plan.relations.relation import Relation
 from sparql_obda.plan.relations.source import GraphScope, PlanBuilder, as_id
 from sparql_obda.plan.relations.unions import union
-from sparql_obda.rdf.encoding import TermType
+from sparql_obda.rdf.encoding import TermType, decode_term
 from sparql_obda.rdf.terms import BlankNode, Term, Variable
 from sparql_obda.runtime.deadline import checkpoint
-from sparql_obda.sources.store.layout.tables import DEFAULT_GRAPH
 from sparql_obda.sources.store.reading.snapshot import Snapshot
 from sparql_obda.sources.store.rules.fixpoint import apply_rules
 from sparql_obda.sources.store.writing import graphs
+from sparql_obda.sources.store.writing.batching import Batch, Batchable
 from sparql_obda.sources.store.writing.changes import Change
+from sparql_obda.sources.store.writing.small_patterns import is_supported
 from sparql_obda.sparql import updates
-from sparql_obda.sparql.algebra import Dataset
-from sparql_obda.sparql.updates import Operation, Quad
-from sparql_obda.sql.expression import Sql
-from sparql_obda.sql.inline import inline_table
+from sparql_obda.sparql.algebra import Dataset, Pattern
+from sparql_obda.sparql.traversal import calls
+from sparql_obda.sparql.updates import Operation
+from sparql_obda.sql.functions.compiler import check_call
 from sparql_obda.sql.primitives import null, row_number
 from sparql_obda.sql.values.slots import Value
 from sparql_obda.sql.values.values import columns_of, native_value, term_columns
@@ -69,15 +70,32 @@ class Updater:
     planning: Callable[[], AbstractContextManager[None]]
     """This context manager times the planning of each pattern."""
 
-    def apply(self, operation: Operation) -> None:
-        checkpoint()
+    union_default_graph: bool
+
+    def run(self, operations: Sequence[Operation]) -> None:
+        # A pattern that is alone has nothing to share its statements with.
+        patterns = len(operations) > 1 and not self.entailed
+        batch: list[Batchable] = []
+        for operation in operations:
+            checkpoint()
+            if isinstance(operation, updates.InsertData | updates.DeleteData):
+                batch.append(operation)
+            elif patterns and isinstance(operation, updates.Modify) and is_supported(operation.pattern):
+                for call in calls(operation.pattern):
+                    check_call(call)
+                batch.append(operation)
+            else:
+                self._run_batch(batch)
+                batch = []
+                self._apply(operation)
+        self._run_batch(batch)
+
+    def _run_batch(self, operations: Sequence[Batchable]) -> None:
+        Batch(self.change, self._select, self.union_default_graph).run(operations, self._modify)
+
+    def _apply(self, operation: Operation) -> None:
         change = self.change
         match operation:
-            case updates.InsertData(quads):
-                quads = _with_new_blank_nodes(quads)
-                change.add(self._listed(quads, change.identify(_terms(quads))))
-            case updates.DeleteData(quads):
-                change.remove(self._listed(quads, change.snapshot().ids(_terms(quads))))
             case updates.Modify():
                 self._modify(operation)
             case updates.Load():
@@ -96,11 +114,16 @@ class Updater:
             case updates.Add() | updates.Copy() | updates.Move():
                 self._transfer(operation)
 
-    def _listed(self, quads: Iterable[Quad], ids: Mapping[Term, int]) -> Sql:
-        """Build a SELECT of the quads whose terms all have ids."""
-        rows = [[DEFAULT_GRAPH if term is None else ids.get(term) for term in quad] for quad in quads]
-        columns = dict.fromkeys("spog", "BIGINT")
-        return inline_table([row for row in rows if None not in row], columns, self.change.layout.dialect)
+    def _select(self, pattern: Pattern, variables: Sequence[Variable]) -> list[tuple[Term | None, ...]]:
+        source = self.change.snapshot()
+
+        def lower(context: Context) -> Node:
+            return term_select(context.lower(prepare_pattern(pattern, set(variables))), variables, context.builder)
+
+        with self.planning():
+            query = self.lowering(source, None, lower)
+        starts = range(0, 3 * len(variables), 3)
+        return [tuple(None if r[n] is None else decode_term(*r[n : n + 3]) for n in starts) for r in source.rows(query)]
 
     def _modify(self, operation: updates.Modify) -> None:
         change = self.change
@@ -134,12 +157,14 @@ class Updater:
         if quads.empty:
             return
         select, computed = _numbered_quads(quads, source, builder)
-        count = change.session.scratch("filled", source.select(select))
+        # Each name keeps its columns, so that the table can be reused.
+        filled = f"filled_{computed}"
+        count = change.session.scratch(filled, source.select(select))
         for template, condition, act in zip(
             templates, ("NOT inserts", "inserts"), (change.remove, change.add), strict=True
         ):
             if template and count:
-                act(change.encode_rows(f"(SELECT * FROM filled WHERE {condition}) AS f", computed, count).select)
+                act(change.encode_rows(f"(SELECT * FROM {filled} WHERE {condition}) AS f", computed, count).select)
 
     def _load(self, operation: updates.Load) -> None:
         from urllib.request import url2pathname
@@ -184,20 +209,6 @@ class Updater:
         graphs.add_graph(change, source, graphs.create(change, operation.destination))
         if isinstance(operation, updates.Move):
             graphs.clear(change, operation.source, drop=True)
-
-
-def _terms(quads: Iterable[Quad]) -> list[Term]:
-    return list(dict.fromkeys(term for quad in quads for term in quad if term is not None))
-
-
-def _with_new_blank_nodes(quads: Iterable[Quad]) -> tuple[Quad, ...]:
-    token = secrets.token_hex(8)
-    labels: dict[Term, Term] = {}
-
-    def new(term: Term) -> Term:
-        return labels.setdefault(term, BlankNode(f"u{token}_{len(labels)}")) if isinstance(term, BlankNode) else term
-
-    return tuple((new(s), p, new(o), g) for s, p, o, g in quads)
 
 
 def _flag(value: bool, builder: PlanBuilder) -> Value:
