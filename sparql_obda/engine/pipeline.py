@@ -60,6 +60,7 @@ class Compiled:
     notes: tuple[str, ...]
     steps: int
     """A query that took steps has their results in its plan, which is therefore not cached."""
+    reusable: bool = True
 
 
 class Engine(Writer):
@@ -116,7 +117,7 @@ class Engine(Writer):
             plan = optimise(output.plan, source.dialect)
             # 4. Print the plan in the database's dialect.
             ready = Executable(print_plan(plan, source.dialect), output.places)
-        return Compiled(plan, ready, tuple(job.plans), tuple(job.notes), steps)
+        return Compiled(plan, ready, tuple(job.plans), tuple(job.notes), steps, job.reusable)
 
     @contextmanager
     def answer(self, request: Request, deadline: Deadline, timings: Timings | None = None) -> Iterator[Answer]:
@@ -147,7 +148,7 @@ class Engine(Writer):
         variables = tuple(variable.name for variable in query.variables) if isinstance(query, SelectQuery) else ()
         premises = source.premises(compiled.plans)
         entry = Entry(kind_of(query), variables, compiled.executable, lifter.trace, premises, source.version, budget)
-        if not compiled.steps:
+        if compiled.reusable and not compiled.steps:
             visit.store(entry, lifter, source)
         return entry, lifter.trace.samples
 

@@ -50,7 +50,7 @@ def _label(node: Node) -> str:
         case nodes.Filter(_, conditions):
             return f"Filter {_all(conditions)}"
         case nodes.Sort(_, keys):
-            return f"Sort {', '.join(_text(sql) + ' DESC' * descending for sql, descending in keys)}"
+            return f"Sort {', '.join(_text(sql) + ' DESC' * bool(descending) for sql, descending in keys)}"
         case nodes.Project(_, columns, extends):
             return f"Project {'*, ' * extends}{_columns(columns)}"
         case nodes.Aggregate(_, keys, aggregates, having):

@@ -22,8 +22,9 @@ from sparql_obda.sql.expression import PLANS, SUBQUERY, Expression, Sql
 
 Columns = tuple[tuple[str, Sql], ...]
 """Each output column is a name and its expression."""
-Order = tuple[tuple[Sql, bool], ...]
-"""Each sort key is an expression and whether it descends. Null is the least value."""
+Order = tuple[tuple[Sql, bool | None], ...]
+"""Each sort key is an expression and whether it descends. Null is the least value. None marks an ascending key that is
+never null, which an index can then give in order."""
 
 
 class ScanSizes(NamedTuple):

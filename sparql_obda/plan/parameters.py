@@ -65,7 +65,8 @@ class Arguments:
     def identify(self, terms: Collection[Term], known: Mapping[Term, int]) -> None:
         """Give each term its id in the dictionary, or else one that no stored term has."""
         self.ids.update(known)
-        for term in terms if len(known) < len(terms) else ():
+        # They are sorted so that pages, whose ties are broken by id, are the same in each process.
+        for term in sorted(terms, key=str) if len(known) < len(terms) else ():
             if term not in known:
                 # The dictionary counts up from the bottom of each type's range, and we count down from its top.
                 id_ = self.ids[term] = first_id(encode_term(term)[0] + 1) - 1 - len(self.missing)

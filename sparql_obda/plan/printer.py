@@ -17,6 +17,7 @@ from sparql_obda.sql.expression import FIRST_LOCAL, PARAMETERS, Column, Composit
 from sparql_obda.sql.inline import UNION_WIDTH, inline_table, one_of
 
 _DEEPEST = 60
+_DIRECTIONS = {True: "{} DESC NULLS LAST", False: "{} ASC NULLS FIRST", None: "{} ASC"}
 
 
 class Stage(NamedTuple):
@@ -49,9 +50,7 @@ def print_plan(plan: nodes.Plan, dialect: Dialect, *, staging: bool = True) -> S
 
 
 def sort_keys(order: nodes.Order) -> list[Sql]:
-    return [
-        fill("{} DESC NULLS LAST", sql) if descending else fill("{} ASC NULLS FIRST", sql) for sql, descending in order
-    ]
+    return [fill(_DIRECTIONS[descending], sql) for sql, descending in order]
 
 
 class _Shared(NamedTuple):

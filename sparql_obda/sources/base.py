@@ -15,12 +15,13 @@ from sparql_obda.plan.nodes import Node, Plan
 from sparql_obda.plan.parameters import Arguments
 from sparql_obda.plan.passes import optimise
 from sparql_obda.plan.printer import Stage, Statement, print_plan
-from sparql_obda.plan.relations.source import GraphScope, Source, SourceStatistics
+from sparql_obda.plan.relations.source import GraphScope, LeadingPart, Source, SourceStatistics
 from sparql_obda.rdf.parameters import Trace
 from sparql_obda.rdf.terms import Iri, Term
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.patterns import PatternPlan, PatternPlanner
 from sparql_obda.reasoning.optimiser.sampling import Sample
+from sparql_obda.reasoning.rewriting.cq import Atom
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.sources.binding import Prepared, with_arguments
 from sparql_obda.sql.dialect import Dialect
@@ -79,8 +80,8 @@ class OpenSource(Source):
     def samples(self, scope: GraphScope) -> Cache[object, Sample]:
         """Return what the optimiser has measured in the scope."""
 
-    def has_matches(self, predicate: Iri | None, scope: GraphScope, count: int) -> bool:
-        return False
+    def leading_part(self, atom: Atom, scope: GraphScope, rows: int | None) -> LeadingPart | None:
+        return None
 
     def premises(self, plans: Sequence[tuple[PatternPlan, GraphScope]]) -> Any:
         """Return, and then forget, all that lowering has assumed of the data, in a form that `satisfies` reads."""

@@ -35,6 +35,8 @@ class Job:
     plans: list[tuple[PatternPlan, GraphScope]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """These describe, for `explain`, the choices that were made outside of the patterns' plans."""
+    reusable: bool = True
+    """This is False if the plan rests on something that no guard or premise would check for a later request."""
 
 
 @dataclass(frozen=True, slots=True)

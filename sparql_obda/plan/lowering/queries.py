@@ -77,7 +77,7 @@ def prepare_pattern(pattern: algebra.Pattern, used: set[Variable], stable_slices
     # A part that has no rows is never lowered, and a refusal must not depend on the data.
     for call in calls(pattern):
         check_call(call)
-    return prepare(stabilise_slices(pattern) if stable_slices else pattern, used)
+    return prepare(stabilise_slices(pattern, stable_slices), used)
 
 
 def lower_query(query: algebra.Query, context: Context) -> Output | None:

@@ -14,7 +14,7 @@ from sparql_obda.plan.forms.shapes import TermShape
 from sparql_obda.plan.forms.template_terms import Numbering
 from sparql_obda.plan.nodes import Node
 from sparql_obda.plan.parameters import TermId
-from sparql_obda.plan.relations.relation import EMPTY, Relation
+from sparql_obda.plan.relations.relation import Relation
 from sparql_obda.rdf.datatypes import term_type
 from sparql_obda.rdf.parameters import pinned
 from sparql_obda.rdf.terms import Iri, Term, Variable
@@ -68,6 +68,15 @@ Encoder = Callable[[Sequence[Term | None], str, int], EncodedColumn]
 """Takes the cells of a column, in which None is unbound, the table's alias and the column's position."""
 
 
+class LeadingPart(NamedTuple):
+    """The matches that come first in the pages of a triple pattern."""
+
+    number: int
+    """The source's `some_matches` knows the part by this."""
+    fills: bool
+    """This is True only if the part reaches to the end of the page."""
+
+
 class SourceStatistics(Protocol):
     """The statistics that lowering may consult. They steer its choices, and are valid for one version of the data."""
 
@@ -78,8 +87,8 @@ class SourceStatistics(Protocol):
 
     def planner(self, scope: GraphScope, options: PlanOptions) -> PatternPlanner: ...
 
-    def has_matches(self, predicate: Iri | None, scope: GraphScope, count: int) -> bool:
-        """Return True only if the scope has so many asserted triples, with this predicate or with any."""
+    def leading_part(self, atom: Atom, scope: GraphScope, rows: int | None) -> LeadingPart | None:
+        """Choose, from the data alone, a large part of an atom's asserted matches, and see if it has so many rows."""
 
     def sample(self, query: Node) -> list[tuple[Any, ...]]:
         """Run a small query that estimates a cardinality."""
@@ -90,7 +99,7 @@ class Source(ABC):
 
     dialect: Dialect
     stable_slices = False
-    """Whether LIMIT and OFFSET have to pick the same rows whichever engine runs the query."""
+    """Whether a pattern that a constant narrows may run on two engines, whose LIMIT has to pick the same rows."""
 
     @property
     @abstractmethod
@@ -144,9 +153,9 @@ class Source(ABC):
         """Return all the pairs of a property, if the ontology alone decides them and they would prune scans."""
         return None
 
-    def some_matches(self, atom: Atom, scope: GraphScope, builder: PlanBuilder) -> Relation:
-        """Return a part of the atom's matches that is likely to be large, has no duplicates, and is quick to start."""
-        return EMPTY
+    def some_matches(self, atom: Atom, scope: GraphScope, part: int, builder: PlanBuilder) -> Relation:
+        """Lower the leading part that has this number."""
+        return self.scan(atom, scope, builder)
 
 
 class PlanBuilder:

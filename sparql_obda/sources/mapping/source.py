@@ -11,15 +11,15 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NoReturn, TypeVar, cast
 
-from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.base import Database, FallbackError, Session
 from sparql_obda.errors import InputError, QueryError, StoreError
 from sparql_obda.formats.reading.options import ReadLog
 from sparql_obda.plan.nodes import Plan, Slice
 from sparql_obda.plan.parameters import Arguments
 from sparql_obda.plan.relations.joins import semi_join
-from sparql_obda.plan.relations.operators import distinct
+from sparql_obda.plan.relations.operators import counted, distinct, sliced
 from sparql_obda.plan.relations.relation import Relation
-from sparql_obda.plan.relations.source import Around, Cover, Encoder, GraphScope, PlanBuilder
+from sparql_obda.plan.relations.source import Around, Cover, Encoder, GraphScope, LeadingPart, PlanBuilder
 from sparql_obda.rdf.terms import Iri, Term, Variable
 from sparql_obda.reasoning.ontology.model import Use
 from sparql_obda.reasoning.ontology.tbox import is_helper
@@ -35,12 +35,12 @@ from sparql_obda.sources.base import LookUpSource, OpenSource, Review
 from sparql_obda.sources.binding import Prepared
 from sparql_obda.sources.mapping.model import Assertion, MappingError
 from sparql_obda.sources.mapping.reading.files import read_leniently
+from sparql_obda.sources.mapping.unfolding import leading_parts
 from sparql_obda.sources.mapping.unfolding.assertions import Translator
 from sparql_obda.sources.mapping.unfolding.atoms import Atoms
-from sparql_obda.sources.mapping.unfolding.branches import fitting
+from sparql_obda.sources.mapping.unfolding.branches import Branch, fitting
 from sparql_obda.sources.mapping.unfolding.catalog import MappedTables
 from sparql_obda.sources.mapping.unfolding.constants import encoded_column
-from sparql_obda.sources.mapping.unfolding.containment import is_unique
 from sparql_obda.sources.mapping.unfolding.feeds import Feeds
 from sparql_obda.sources.mapping.unfolding.ontology import read_files
 from sparql_obda.sources.mapping.unfolding.rendering import relation_of
@@ -212,11 +212,15 @@ class MappedSource(OpenSource):
     def fixed_edges(self, predicate: Iri, scope: GraphScope) -> Collection[tuple[Term, Term]] | None:
         return self.setup.schema_rows(predicate.value, None, None) if scope.entailed else None
 
-    def some_matches(self, atom: Atom, scope: GraphScope, builder: PlanBuilder) -> Relation:
-        plain = [
-            branch for branch in self._atoms.branches(atom, scope) if len(branch.tables) == 1 and is_unique(branch)
-        ]
-        return relation_of(sorted(plain, key=estimated_rows)[-1:], builder)
+    def leading_part(self, atom: Atom, scope: GraphScope, rows: int | None) -> LeadingPart | None:
+        def count(branch: Branch, most: int) -> int:
+            builder = PlanBuilder(self)
+            return int(self.rows(counted(sliced(relation_of([branch], builder).project(()), builder, most)))[0][0])
+
+        return leading_parts.choose(self._leading_branches(atom, scope), rows, count)
+
+    def some_matches(self, atom: Atom, scope: GraphScope, part: int, builder: PlanBuilder) -> Relation:
+        return relation_of([self._leading_branches(atom, scope)[part]], builder)
 
     def implies(self, cover: Cover, other: Cover, scope: GraphScope) -> bool:
         return Unfolder(self._atoms, cover.parameters, scope, PlanBuilder(self)).implies(cover.plan, other.plan)
@@ -247,6 +251,10 @@ class MappedSource(OpenSource):
     def samples(self, scope: GraphScope) -> Cache[object, Sample]:
         return self._caches(scope)[1]
 
+    def _leading_branches(self, atom: Atom, scope: GraphScope) -> Sequence[Branch]:
+        key = "leading", atom, scope
+        return self._atoms.cached(key, lambda: leading_parts.candidates(self._atoms.branches(atom, scope)))
+
     def _caches(self, scope: GraphScope) -> tuple[PlanCache, Cache[object, Sample]]:
         graphs = replace(scope, variable=scope.variable and Variable(""))
         return self.setup.plans.fetch(graphs, lambda _: (plan_cache(), Cache(_CACHED_SAMPLES, lambda _: 0)))
@@ -259,6 +267,9 @@ class MappedLookUps(LookUpSource, MappedSource):
         LookUpSource.__init__(self, graph.database.dialect, graph.reading)
         self._start(setup)
         self._database = graph.database
+
+    def leading_part(self, atom: Atom, scope: GraphScope, rows: int | None) -> LeadingPart | None:
+        raise FallbackError("its page depends on a count, which has to be of the same snapshot", costly=True)
 
     def budget(self, plan: Plan, usual: float) -> float:
         """After this long, the plan that was kept is taken to be wrong for the constants at hand."""

@@ -16,6 +16,8 @@ from sparql_obda.sparql.algebra import (
     Distinct,
     Extend,
     Filter,
+    Graph,
+    Group,
     LeftJoin,
     OrderBy,
     PathPattern,
@@ -41,13 +43,19 @@ def order_after_distinct(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
     return bottom_up(pattern, rule)
 
 
-def stabilise_slices(pattern: Pattern) -> Pattern:
-    """Mark the slices for which a total order costs little: those sorted anyway, or narrowed by a constant."""
+def stabilise_slices(pattern: Pattern, thorough: bool) -> Pattern:
+    """Mark the slices that get a total order: those of one triple pattern, and those for which it costs little.
+
+    It costs little if all rows are computed anyway, to sort or group them, or if a constant subject narrows them. With
+    `thorough`, DISTINCT and any other constant count too.
+    """
 
     def rule(node: Pattern) -> Pattern:
-        if isinstance(node, Slice) and (is_sorted(node.pattern) or is_anchored(node.pattern)):
-            return replace(node, stable=True)
-        return node
+        if not isinstance(node, Slice):
+            return node
+        inner = node.pattern
+        is_cheap = _is_one_triple(inner) or _is_blocking(inner, thorough) or _is_anchored(inner, thorough)
+        return replace(node, stable=True) if is_cheap else node
 
     return bottom_up(pattern, rule)
 
@@ -56,28 +64,40 @@ def has_unstable_slice(pattern: Pattern) -> bool:
     """Return whether the rows that some LIMIT or OFFSET picks are left to the plan."""
     pending = [pattern]
     while pending:
-        if isinstance(node := pending.pop(), Slice) and not node.stable and not is_sorted(node.pattern):
+        if isinstance(node := pending.pop(), Slice) and not node.stable:
             return True
         pending += children(node)
     return False
 
 
-def is_sorted(pattern: Pattern) -> bool:
-    while isinstance(pattern, Project | Distinct | Reduced):
+def _is_one_triple(pattern: Pattern) -> bool:
+    while isinstance(pattern, Project | Distinct | Reduced | Graph):
         pattern = pattern.pattern
-    return isinstance(pattern, OrderBy)
+    return isinstance(pattern, Bgp) and len(pattern.triples) == 1
 
 
-def is_anchored(pattern: Pattern) -> bool:
-    """Return whether the pattern has VALUES, a constant subject or object, or a test for one."""
+def _is_blocking(pattern: Pattern, with_distinct: bool) -> bool:
+    """Return whether the database has to see all of the pattern's rows before it gives the first."""
+    while isinstance(pattern, Project | Distinct | Reduced | Extend | Filter):
+        if with_distinct and isinstance(pattern, Distinct):
+            return True
+        pattern = pattern.pattern
+    return isinstance(pattern, OrderBy | Group)
+
+
+def _is_anchored(pattern: Pattern, thorough: bool) -> bool:
+    """Return whether the pattern has a constant subject or, with `thorough`, VALUES, a constant object or a test."""
     match pattern:
         case Bgp(triples):
-            return any(not isinstance(node, Variable) for triple in triples for node in triple.nodes[::2])
+            ends = (node for triple in triples for node in (triple.nodes[::2] if thorough else triple.nodes[:1]))
+            return not all(isinstance(node, Variable) for node in ends)
         case PathPattern(subject, _, object_):
-            return not isinstance(subject, Variable) or not isinstance(object_, Variable)
-        case Filter(_, Call("=" | "IN" | "SAMETERM", arguments)) if any(isinstance(a, Iri) for a in arguments):
+            return not isinstance(subject, Variable) or (thorough and not isinstance(object_, Variable))
+        case Filter(_, Call("=" | "IN" | "SAMETERM", terms)) if thorough and any(isinstance(a, Iri) for a in terms):
             return True
-    return isinstance(pattern, Values) or any(map(is_anchored, children(pattern)))
+        case Values():
+            return thorough
+    return any(_is_anchored(child, thorough) for child in children(pattern))
 
 
 def push_limits(pattern: Pattern, _: frozenset[Variable]) -> Pattern:

@@ -12,11 +12,21 @@ from sparql_obda.plan.lowering.covers import CoverLowering
 from sparql_obda.plan.nodes import Scan, ScanSizes
 from sparql_obda.plan.relations.joins import semi_join
 from sparql_obda.plan.relations.relation import EMPTY, Relation
-from sparql_obda.plan.relations.source import Around, Cover, EncodedColumn, Encoder, GraphScope, PlanBuilder, as_id
+from sparql_obda.plan.relations.source import (
+    Around,
+    Cover,
+    EncodedColumn,
+    Encoder,
+    GraphScope,
+    LeadingPart,
+    PlanBuilder,
+    as_id,
+)
 from sparql_obda.rdf.datatypes import term_type
 from sparql_obda.rdf.encoding import RESOURCE_TYPES
 from sparql_obda.rdf.parameters import QueryParameter, is_generic, observed_in, pinned, sample_of
 from sparql_obda.rdf.terms import Iri, Literal, Term
+from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.reasoning.ontology.tbox import is_helper
 from sparql_obda.reasoning.optimiser.cost import Constants
 from sparql_obda.reasoning.optimiser.knowledge import Knowledge
@@ -25,7 +35,7 @@ from sparql_obda.reasoning.optimiser.patterns import PatternPlan, PatternPlanner
 from sparql_obda.reasoning.optimiser.pruning import Pruning
 from sparql_obda.reasoning.optimiser.sampling import Sample
 from sparql_obda.reasoning.optimiser.summary import ANY_KIND, FIRST_KIND, Summary
-from sparql_obda.reasoning.rewriting.cq import Atom, TripleAtom, TypeAtom
+from sparql_obda.reasoning.rewriting.cq import Atom, RoleAtom, TripleAtom, TypeAtom
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.sources.probing import SqlProber
 from sparql_obda.sources.store.completion.filter_conditions import CombinedLowering
@@ -55,6 +65,7 @@ from sparql_obda.sql.values.slots import Value
 T = TypeVar("T")
 # A mixed kind may have every feature. Looking up the constant's own features is then quicker than planning for all.
 _MOST_GUESSED_FEATURES = 1000
+FEWEST_LEADING_ROWS = 1000
 
 
 class Snapshot(StoreVersion):
@@ -213,8 +224,8 @@ class Snapshot(StoreVersion):
     def samples(self, scope: GraphScope) -> Cache[object, Sample]:
         return self.catalog.memo.get(("samples", self._window(scope)), lambda: Cache(10_000, lambda _: 0))
 
-    def has_matches(self, predicate: Iri | None, scope: GraphScope, count: int) -> bool:
-        return self._assumed(Snapshot._has_matches, predicate, scope, count)
+    def leading_part(self, atom: Atom, scope: GraphScope, rows: int | None) -> LeadingPart | None:
+        return self._assumed(Snapshot._leading_part, atom, scope, rows)
 
     def _placement(self) -> Placement:
         return self.catalog
@@ -231,13 +242,18 @@ class Snapshot(StoreVersion):
         self._premises.answers.append(((question, arguments), answer))
         return answer
 
-    def _has_matches(self, predicate: Iri | None, scope: GraphScope, count: int) -> bool:
-        if not scope.default:
-            return False
-        if predicate is None:
-            return self.size >= count
-        facts = self.catalog.properties.get(predicate.value)
-        return facts is not None and facts.rows.get(Zone.DEFAULT, 0) >= count
+    def _leading_part(self, atom: Atom, scope: GraphScope, rows: int | None) -> LeadingPart | None:
+        """Let all the asserted matches lead, if the counts show that there are many."""
+        if isinstance(atom, TripleAtom):
+            default, named = self.size, self.cached("named size", lambda: self.catalog.size(Zone.NAMED))
+        else:
+            facts = self.catalog.properties.get(min(atom.roles).property if isinstance(atom, RoleAtom) else RDF_TYPE)
+            default, named = (0 if facts is None else facts.rows.get(zone, 0) for zone in (Zone.DEFAULT, Zone.NAMED))
+        least = default if scope.default else 0
+        if scope.names is None and named:
+            # Merged graphs may share their triples, but the largest has at least the average number.
+            least = max(least, named if scope.variable else named // self._named_graphs())
+        return LeadingPart(0, rows is not None and rows <= least) if least >= FEWEST_LEADING_ROWS else None
 
     def _constants(self) -> Constants:
         return self.catalog.constants(self.session)
