@@ -148,6 +148,7 @@ class Engine(Writer):
         variables = tuple(variable.name for variable in query.variables) if isinstance(query, SelectQuery) else ()
         premises = source.premises(compiled.plans)
         entry = Entry(kind_of(query), variables, compiled.executable, lifter.trace, premises, source.version, budget)
+        entry.rival = visit.family.usual
         if compiled.reusable and not compiled.steps:
             visit.store(entry, lifter, source)
         return entry, lifter.trace.samples
@@ -172,6 +173,9 @@ class Engine(Writer):
             found = visit.find(source)
             if found is None and not source.eager and visit.family.usual is None:
                 return None
+            # A plan that lost to an estimate of the main path gets a second hearing against its measured time.
+            if found and not found[0].budget and found[0].rival is None and visit.family.usual is not None:
+                found = None
             entry, values = found or self._compiled(request, visit, source)
             if not entry.is_worth_trying():
                 return None

@@ -41,6 +41,8 @@ class Entry:
     """The premises are known to hold for this version."""
     budget: float = 0.0
     """This is how many seconds a look-up may take, or 0 if the plan is unfit for one."""
+    rival: float | None = None
+    """These are the seconds that the main path was known to take when the budget was set."""
     template: Template = field(init=False)
     _pause: int = 0
     _skips: int = 0

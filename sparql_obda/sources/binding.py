@@ -47,19 +47,21 @@ class Prepared:
     @cached_property
     def _template(self) -> tuple[list[str | int], list[Expression]]:
         """Split the text at the parameters that vary, which are numbered in the order of their first use."""
-        dialect, numbers = self._arguments.dialect, dict[Expression, int]()
+        dialect, numbers = self._arguments.dialect, dict[tuple[Expression, int], int]()
         parts: list[str | int] = []
         out: list[str] = []
 
         def leaf(expression: Expression) -> None:
             if expression.traits & PARAMETERS:
-                parts.extend(("".join(out), numbers.setdefault(expression, len(numbers))))
+                # Among users' columns, the database infers a marker's type from its place, so each has its own.
+                key = expression, 0 if dialect.nested_loops else len(numbers)
+                parts.extend(("".join(out), numbers.setdefault(key, len(numbers))))
                 out.clear()
             else:
                 out.append(dialect.render(expression))
 
         dialect.write(self.sql, out, leaf)
-        return [*parts, "".join(out)], list(numbers)
+        return [*parts, "".join(out)], [expression for expression, _ in numbers]
 
 
 def with_arguments(sql: Sql, arguments: Arguments) -> Sql:

@@ -51,7 +51,8 @@ class PostgresSession(Session):
         numbers: dict[Argument, int] = {}
 
         def marker(leaf: Expression) -> str | None:
-            if not isinstance(leaf, Argument) or len(numbers) >= _MOST_PARAMETERS:
+            # A text stays a constant, whose type is inferred in each place that it stands in.
+            if not isinstance(leaf, Argument) or isinstance(leaf.value, str) or len(numbers) >= _MOST_PARAMETERS:
                 return None
             return self.dialect.marker(numbers.setdefault(leaf, len(numbers) + 1), leaf.value)
 

@@ -1,6 +1,7 @@
 """Passes about constants. Arithmetic on them is folded later, where expressions become SQL.
 
 { {} ?x :p ?y FILTER(true) }        →   ?x :p ?y
+FILTER(?y = :a || ?y = :b)          →   FILTER(?y IN (:a, :b))
 ?x :p ?y FILTER(?y = :bob)          →   ?x :p :bob BIND(:bob AS ?y)
 ?x :p* ?y FILTER(?y IN (:a, :b))    →   VALUES ?y { :a :b } ?x :p* ?y
 """
@@ -33,7 +34,7 @@ def fold_constants(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
     def rule(node: Pattern) -> Pattern:
         match node:
             case Filter(inner, condition):
-                return filtered(inner, [part for part in conjuncts(condition) if part != _TRUE])
+                return filtered(inner, [_as_list(part) for part in conjuncts(condition) if part != _TRUE])
             case Join(parts):
                 flat = [inner for part in parts for inner in (part.parts if isinstance(part, Join) else (part,))]
                 flat = [part for part in flat if not isinstance(part, Bgp) or part.triples]
@@ -45,6 +46,14 @@ def fold_constants(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
         return node
 
     return bottom_up(pattern, rule)
+
+
+def _as_list(condition: Expression) -> Expression:
+    if isinstance(condition, Call) and condition.function == "||":
+        variable = _equation(condition.arguments[-1])[0]
+        if variable is not None and (iris := _choices(condition, variable)):
+            return Call("IN", (variable, *iris))
+    return condition
 
 
 def bind_constants(pattern: Pattern, _: frozenset[Variable]) -> Pattern:

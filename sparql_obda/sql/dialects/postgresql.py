@@ -68,6 +68,10 @@ class PostgreSQL(Dialect):
     unbounded_decimals = True
     records_hide_nulls = True
 
+    def marker(self, number: int, value: int | str) -> str:
+        """A text is left untyped, as a constant is. As TEXT, it would make a CHAR(n) column lose its padding."""
+        return f"${number}" if isinstance(value, str) else super().marker(number, value)
+
     def for_look_ups(self) -> Dialect:
         return POSTGRESQL_LOOK_UPS
 
@@ -201,6 +205,9 @@ class PostgreSQLLookUps(PostgreSQL):
     nested_loops = True
     lateral_joins = True
     needs_row_estimates = False
+
+    def marker(self, number: int, value: int | str) -> str:
+        return Dialect.marker(self, number, value)
 
     def check_function(self, name: str) -> None:
         # A nested loop may compute an expression more than once.

@@ -21,6 +21,8 @@ from sparql_obda.sources.store.reading.scans import Placement
 
 _MOST_CONSTANTS = 5000
 _LEAST_BUDGET = 0.01
+_DOUBT = 3
+"""A plan is tried even if it is expected to take this many times as long as DuckDB has been measured to."""
 
 
 class IndexSnapshot(StoreLookUps):
@@ -34,6 +36,8 @@ class IndexSnapshot(StoreLookUps):
         assert plan.work is not None
         costs = self.catalog.layout.dialect.costs
         rival = costs.statement + costs.branch * plan.work.scans + costs.scan * plan.work.scanned_rows
+        if rival < plan.work.microseconds < _DOUBT * usual * 1e6:
+            return usual
         if plan.work.microseconds > rival:
             raise FallbackError(f"it would take about {plan.work.microseconds / 1000:,.0f} ms", costly=True)
         return max(2 * rival / 1e6, _LEAST_BUDGET)

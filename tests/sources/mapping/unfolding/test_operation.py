@@ -18,6 +18,7 @@ import sparql_obda
 from tests.sources.mapping.unfolding.sites import Site, inserts, sql_of
 from tests.support.commands import run
 from tests.support.endpoint import endpoint_process, endpoint_thread, eventually
+from tests.support.index import counting
 from tests.support.kb import PROLOGUE, lines
 from tests.support.postgres import PASSWORD
 
@@ -111,6 +112,19 @@ def test_a_connection_string_of_another_form_is_not_shown(target):
     with pytest.raises(sparql_obda.Error, match="postgresql://user@host") as refused:
         sparql_obda.connect(target, mapping="m.obda")
     assert "secret" not in str(refused.value)
+
+
+def test_a_prepared_look_up_compares_with_a_padded_column_as_the_first_run_does(shared_database, tmp_path):
+    with ExitStack() as stack:
+        site = Site(
+            shared_database, tmp_path, "CREATE TABLE t (k CHAR(4) PRIMARY KEY); INSERT INTO t VALUES ('ab')", stack
+        )
+        kb = counting(site.virtual([(":c/{k} :code {k}", "SELECT * FROM t")]))
+        for _ in range(3):
+            assert lines(kb, "SELECT ?s { ?s :code 'ab  ' }") == [":c/ab%20%20"]
+            assert lines(kb, "SELECT ?s { ?s :code 'ab' }") == []
+            assert lines(kb, "SELECT ?v { <http://example.org/c/ab%20%20> :code ?v }") == ['"ab  "']
+        assert kb.look_ups >= 4
 
 
 def test_threads_share_a_database(new_site):
