@@ -30,6 +30,7 @@ SLOW = {
     "cli/test_commands.py::test_(each_verb|no_message|a_file_that|what_is_missing|a_terminal|a_query_imports)": NONE,
     "cli/test_commands.py::test_load_query_update_dump.postgresql": NONE,
     "answers/test_pages.py::test_pages_(of_a|agree)": NONE,
+    "engine/notices/test_(bsbm|notices.py::test_(each|what))": NONE,
     "cli/test_docs_examples.py": NONE,
     "formats/reading/test_files.py::test_(a_literal_of_ten|the_suites_files)": NONE,
     "formats/reading/test_locks.py": 3,

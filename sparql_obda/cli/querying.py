@@ -9,7 +9,7 @@ import typer
 
 from sparql_obda.cli import options
 from sparql_obda.cli.settings import LIMITS, MAPPED, STORE, UNION, opened, settings_of, with_settings
-from sparql_obda.cli.terminal import emit
+from sparql_obda.cli.terminal import emit, say
 from sparql_obda.formats.results.answers import Quads
 from sparql_obda.formats.results.formats import DEFAULT_FORMATS, FORMATS, format_named, write
 from sparql_obda.runtime.deadline import time_limit
@@ -47,6 +47,8 @@ def query(
             kind = kind_of(engine.parse(request))
         chosen = format_named(format or ("table" if sys.stdout.isatty() else DEFAULT_FORMATS[kind]), kind)
         with engine.answer(request, time_limit(timeout)) as answer:
+            for notice in answer.notices:
+                say(f"notice: {notice}")
             emit(write(answer, chosen.name))
 
 

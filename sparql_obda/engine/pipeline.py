@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from sparql_obda.backends.base import FallbackError
 from sparql_obda.engine.execution import Executable, look_up, run, with_steps
+from sparql_obda.engine.notices.assumptions import Assumptions
+from sparql_obda.engine.notices.review import Subject, review
 from sparql_obda.engine.plan_cache import Entry, PlanCache, Visit
 from sparql_obda.engine.requests import Request, Status, Timings
 from sparql_obda.engine.settings import Settings
@@ -61,6 +63,8 @@ class Compiled:
     steps: int
     """A query that took steps has their results in its plan, which is therefore not cached."""
     reusable: bool = True
+    prepared: Query | None = None
+    """This is the query after the algebra's passes."""
 
 
 class Engine(Writer):
@@ -117,7 +121,7 @@ class Engine(Writer):
             plan = optimise(output.plan, source.dialect)
             # 4. Print the plan in the database's dialect.
             ready = Executable(print_plan(plan, source.dialect), output.places)
-        return Compiled(plan, ready, tuple(job.plans), tuple(job.notes), steps, job.reusable)
+        return Compiled(plan, ready, tuple(job.plans), tuple(job.notes), steps, job.reusable, query)
 
     @contextmanager
     def answer(self, request: Request, deadline: Deadline, timings: Timings | None = None) -> Iterator[Answer]:
@@ -149,9 +153,19 @@ class Engine(Writer):
         premises = source.premises(compiled.plans)
         entry = Entry(kind_of(query), variables, compiled.executable, lifter.trace, premises, source.version, budget)
         entry.rival = visit.family.usual
+        entry.notices = self._notices(request, query, compiled, source, entry.assumptions)
         if compiled.reusable and not compiled.steps:
             visit.store(entry, lifter, source)
         return entry, lifter.trace.samples
+
+    def _notices(
+        self, request: Request, query: Query, compiled: Compiled, source: OpenSource, assumptions: Assumptions
+    ) -> tuple[str, ...]:
+        if compiled.prepared is None:
+            return ()
+        own_graph = not (request.dataset or query.dataset or self.settings.union_default_graph)
+        subject = Subject(query, compiled.prepared, request.options.reasoning, own_graph, compiled.plan is None)
+        return review(subject, source, assumptions)
 
     def _as_look_up(
         self, request: Request, source: LookUpSource, query: Query, usual: float
@@ -190,25 +204,26 @@ class Engine(Writer):
             source.close()
         entry.note(succeeded=True)
         timings.planning, timings.sql, timings.rows = planned - start, time.perf_counter() - planned, len(rows.rows)
-        return Boolean(bool(rows.rows)) if entry.kind is Boolean else _answer(entry, rows, prefixes)
+        return Boolean(bool(rows.rows), entry.notices) if entry.kind is Boolean else _answer(entry, rows, prefixes)
 
     def explain(self, request: Request, deadline: Deadline, analyze: bool = False) -> Explanation:
         from sparql_obda.engine.explaining.explanation import NO_STATEMENT, Explanation, without_credentials
         from sparql_obda.engine.explaining.stages import Stages
 
         with deadline.current():
-            index = self._on_index(request, self.parse(request))
+            index = self._on_index(request, query := self.parse(request))
             with self.reading() as source:
                 # Reading the ontology and the summary is part of opening a store, not of planning a query.
                 source.planner(GraphScope(entailed=request.options.reasoning != "none"), request.options)
                 start = time.perf_counter()
-                compiled = self.compile(request, source)
+                compiled = self.compile(request, source, query)
                 planning = time.perf_counter() - start
                 details: dict[str, object] = {
                     "reasoning": request.options.reasoning,
                     "strategy": request.options.strategy,
                 }
                 details |= {"proved_empty": compiled.plan is None, "notes": list(compiled.notes), "index": index}
+                details["notices"] = list(self._notices(request, query, compiled, source, Assumptions()))
                 if analyze:
                     timings = Timings()
                     details["rows"] = sum(batch.num_rows for batch in run(source, compiled.executable, timings))
@@ -300,8 +315,10 @@ def _may_look_up(options: PlanOptions) -> bool:
 
 def _answer(entry: Entry, batches: Iterable[pa.RecordBatch], prefixes: Mapping[str, str]) -> Answer:
     if entry.kind is Boolean:
-        return Boolean(sum(batch.num_rows for batch in batches) > 0)
-    return Solutions(entry.variables, batches) if entry.kind is Solutions else Triples(batches, prefixes)
+        return Boolean(sum(batch.num_rows for batch in batches) > 0, entry.notices)
+    if entry.kind is Solutions:
+        return Solutions(entry.variables, batches, entry.notices)
+    return Triples(batches, prefixes, entry.notices)
 
 
 def _dump(source: OpenSource, scopes: Sequence[GraphScope], width: int) -> Executable | None:

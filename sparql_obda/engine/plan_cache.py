@@ -1,7 +1,7 @@
 """The cache of whole compiled queries, by shape. A hit skips parsing, rewriting, planning and printing.
 
 An entry serves a request if three things hold: the text differs only in the entry's parameters, their values pass its
-guards (`rdf/parameters.py`), and the source still satisfies its premises. No result is ever cached.
+guards (`rdf/parameters.py`), and the source still satisfies its premises and assumptions. No result is ever cached.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sparql_obda.engine.execution import Executable
+from sparql_obda.engine.notices.assumptions import Assumptions
 from sparql_obda.engine.requests import Request
 from sparql_obda.formats.results.answers import Kind
 from sparql_obda.rdf.parameters import Trace
@@ -43,6 +44,8 @@ class Entry:
     """This is how many seconds a look-up may take, or 0 if the plan is unfit for one."""
     rival: float | None = None
     """These are the seconds that the main path was known to take when the budget was set."""
+    notices: tuple[str, ...] = ()
+    assumptions: Assumptions = field(default_factory=Assumptions)
     template: Template = field(init=False)
     _pause: int = 0
     _skips: int = 0
@@ -113,7 +116,7 @@ class Visit:
                 if (values := entry.template.values(tokens)) is None:
                     continue
                 if entry.version != source.version:
-                    if not source.satisfies(entry.premises):
+                    if not source.satisfies(entry.premises) or not entry.assumptions.hold(source):
                         entries[:] = [other for other in entries if other is not entry]
                         continue
                     entry.version = source.version

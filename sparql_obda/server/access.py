@@ -75,7 +75,7 @@ def cors_headers(request: HttpRequest, settings: ServerSettings) -> list[tuple[s
     else:
         return []
     if request.method != "OPTIONS":
-        return [*headers, ("Access-Control-Expose-Headers", "Location, Retry-After, WWW-Authenticate")]
+        return [*headers, ("Access-Control-Expose-Headers", "Location, Retry-After, Sparql-Notice, WWW-Authenticate")]
     asked = request.environ.get("HTTP_ACCESS_CONTROL_REQUEST_HEADERS") or "Accept, Authorization, Content-Type"
     return [
         *headers,

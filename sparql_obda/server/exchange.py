@@ -40,6 +40,7 @@ class Exchange:
     operation: str | None = None
     text: str | None = None
     timings: Timings = field(default_factory=Timings)
+    notices: tuple[str, ...] = ()
     waited: float = 0.0
     sent: int = 0
     error: str | None = None

@@ -61,6 +61,7 @@ def _answer(endpoint: Endpoint, exchange: Exchange, request: Request, deadline: 
         choice = negotiate(exchange.request.environ.get("HTTP_ACCEPT", ""), kind)
         yield choice.content_type
         with endpoint.engine.answer(request, deadline, exchange.timings) as answer:
+            exchange.notices = answer.notices
             yield from write(answer, choice.format)
 
 

@@ -13,6 +13,7 @@ from contextlib import closing, nullcontext
 from contextvars import Context
 from typing import cast
 
+from sparql_obda.engine.notices.wording import as_header_values
 from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.exchange import Exchange
 from sparql_obda.server.messages import Reply
@@ -42,6 +43,8 @@ def respond(exchange: Exchange, deadline: Deadline, document: Document) -> Reply
     chunks = cast("Generator[bytes]", document)
     headers = [("Content-Type", cast(str, context.run(next, document))), ("Vary", "Accept, Accept-Encoding")]
     held, size = context.run(_hold, chunks)
+    if exchange.notices:
+        headers += [("Sparql-Notice", value) for value in as_header_values(exchange.notices)]
     compress = size >= _LEAST_COMPRESSED_BYTES and takes_gzip(exchange.request.environ.get("HTTP_ACCEPT_ENCODING", ""))
     if compress:
         headers.append(("Content-Encoding", "gzip"))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from datetime import UTC, datetime
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from sparql_obda.backends.base import FallbackError, Session
 from sparql_obda.plan.nodes import Node, Plan
@@ -16,8 +16,10 @@ from sparql_obda.plan.parameters import Arguments
 from sparql_obda.plan.passes import optimise
 from sparql_obda.plan.printer import Stage, Statement, print_plan
 from sparql_obda.plan.relations.source import GraphScope, LeadingPart, Source, SourceStatistics
+from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.parameters import Trace
 from sparql_obda.rdf.terms import Iri, Term
+from sparql_obda.reasoning.ontology.concepts import Concept
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.patterns import PatternPlan, PatternPlanner
 from sparql_obda.reasoning.optimiser.sampling import Sample
@@ -37,6 +39,21 @@ class Review(NamedTuple):
     problems: tuple[str, ...] = ()
     unknown: tuple[str, ...] = ()
     unfed: tuple[str, ...] = ()
+
+
+class Signature(Protocol):
+    """What a source has facts of, in any graph. It is known without reading them."""
+
+    classes: Collection[str]
+    properties: Collection[str]
+
+    def has(self, concept: Concept) -> bool:
+        """Return False only if the class or property has no facts of its own."""
+
+    def object_types(self, property_: str) -> frozenset[TermType]: ...
+
+    def has_only_named_graphs(self, proved_empty: bool) -> bool:
+        """Return whether the default graph is empty and others are not, for a query that may be proved empty."""
 
 
 class OpenSource(Source):
@@ -60,6 +77,10 @@ class OpenSource(Source):
     @property
     @abstractmethod
     def prefixes(self) -> Mapping[str, str]: ...
+
+    @property
+    @abstractmethod
+    def signature(self) -> Signature: ...
 
     @property
     def triples(self) -> int | None:

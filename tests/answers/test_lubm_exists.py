@@ -16,4 +16,5 @@ def test_digests(target, universities):
     assert len(found) == 33
     assert {reply.status for reply in found.values()} == {200}
     digests = {name: lubm.digest(reply.body) for name, reply in found.items()}
+    assert [name for name in found if digests[name][0] and "Sparql-Notice" in found[name].headers] == []
     assert digests == {name: lubm.wanted(name, universities) for name in found}

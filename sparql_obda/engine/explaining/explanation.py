@@ -30,6 +30,7 @@ class Explanation:
         lines = [f"Reasoning {details['reasoning']}, strategy {details['strategy']}, planned in {self.planning_ms} ms"]
         if "execution_ms" in details:
             lines.append(f"{_counted(details['rows'], 'row')} in {details['execution_ms']} ms")
+        lines += [f"Notice: {notice}" for notice in details["notices"]]
         lines += details["notes"]
         if (index := details["index"])["used"]:
             lines.append("The row index runs this query, by the plan at the end. The SQL runs if that takes too long")

@@ -28,17 +28,20 @@ class Solutions:
 
     variables: tuple[str, ...]
     batches: Iterable[RecordBatch]
+    notices: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Boolean:
     value: bool
+    notices: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
 class Triples:
     batches: Iterable[RecordBatch]
     prefixes: Mapping[str, str] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +50,7 @@ class Quads:
 
     batches: Iterable[RecordBatch]
     prefixes: Mapping[str, str] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()
 
 
 Answer = Solutions | Boolean | Triples | Quads

@@ -26,6 +26,11 @@ class Result(ABC):
     type: ClassVar[str]
     _answer: Answer
 
+    @property
+    def notices(self) -> list[str]:
+        """Sentences on why the answer may not be what was meant. A sound query has none."""
+        return list(self._answer.notices)
+
     def serialize(self, format: str | None = None) -> bytes:
         """The result in UTF-8: by default as `json`, or as `ntriples` if it is a graph."""
         return b"".join(write(self._answer, DEFAULT_FORMATS[self._answer.__class__] if format is None else format))

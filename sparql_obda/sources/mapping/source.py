@@ -45,6 +45,7 @@ from sparql_obda.sources.mapping.unfolding.feeds import Feeds
 from sparql_obda.sources.mapping.unfolding.ontology import read_files
 from sparql_obda.sources.mapping.unfolding.rendering import relation_of
 from sparql_obda.sources.mapping.unfolding.review import unfed_terms, unknown_terms
+from sparql_obda.sources.mapping.unfolding.signature import MappedSignature
 from sparql_obda.sources.mapping.unfolding.statistics import MappingStatistics, estimated_rows
 from sparql_obda.sources.mapping.unfolding.terms import Failures
 from sparql_obda.sources.mapping.unfolding.unfolder import Unfolder
@@ -192,6 +193,10 @@ class MappedSource(OpenSource):
     @property
     def prefixes(self) -> Mapping[str, str]:
         return self.setup.prefixes
+
+    @property
+    def signature(self) -> MappedSignature:
+        return MappedSignature(self._atoms.feeds)
 
     def cached(self, key: str, make: Callable[[], T]) -> T:
         kept = self.setup.cached

@@ -53,6 +53,13 @@ def test_marks_are_honest_where_two_runs_cannot_be_compared(bench):
     assert [mark for mark, _ in bench.run("SELECT ?blank { ?blank <urn:stored> 1 }")] == [""]
 
 
+def test_notices_show_as_text(bench):
+    assert bench.run("SELECT ?x { ?x a :professor FILTER(REGEX('a', '<b>é., (')) }") == []
+    expect(bench.notice).to_contain_text(["#Professor>?", '"<b>é., ("'])
+    bench.page.get_by_role("tab", name="Plan").click()
+    expect(bench.page.locator("#plan > .notice")).to_have_count(2)
+
+
 def test_every_form_of_answer_shows(bench):
     bench.run("ASK { :ann :takes [] }")
     expect(bench.page.locator(".boolean")).to_have_text("true")

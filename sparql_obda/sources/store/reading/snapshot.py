@@ -56,6 +56,7 @@ from sparql_obda.sources.store.reading.graph_ids import in_graphs
 from sparql_obda.sources.store.reading.merging import StoreVersion, derives_as_union, guarded, merges, refuse_underived
 from sparql_obda.sources.store.reading.premises import Outline, Premises
 from sparql_obda.sources.store.reading.scans import Placement, Scanner, Sizes
+from sparql_obda.sources.store.reading.signature import StoreSignature
 from sparql_obda.sources.store.reading.statistics import StoreStatistics
 from sparql_obda.sources.store.reading.window import GraphSelection, Window
 from sparql_obda.sources.store.summary.kinds import features_of_node
@@ -103,6 +104,10 @@ class Snapshot(StoreVersion):
     @property
     def prefixes(self) -> Mapping[str, str]:
         return self.cached("declared prefixes", lambda: self.catalog.prefixes(self.session))
+
+    @property
+    def signature(self) -> StoreSignature:
+        return StoreSignature(self.catalog)
 
     @property
     def completion(self) -> CompletionReport:

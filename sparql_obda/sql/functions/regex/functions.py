@@ -68,6 +68,19 @@ def replace_matches(
     return like(dialect, text, branches[0][1] if len(branches) == 1 else case(*branches), valid)
 
 
+def invalid_constant(pattern: str, flags: str, replacing: bool, replacement: str | None) -> str | None:
+    """Say why constant arguments always give an error, in a template for the pattern, the flags and the replacement."""
+    if set(flags) - set(FLAGS):
+        return f"the flags {{1}} are not all among {', '.join(FLAGS)}"
+    if (regex := parse_regex(pattern, flags)) is None:
+        return "the pattern {0} is not a valid regular expression"
+    if replacing and may_be_empty(regex.root):
+        return "the pattern {0} matches the empty string"
+    if replacement is not None and "q" not in flags and _parse_replacement(replacement, regex.groups) is None:
+        return "the replacement {2} is invalid, as $ needs a digit after it, and a backslash $ or another backslash"
+    return None
+
+
 def _require_patterns_from_data(dialect: Dialect) -> None:
     if not dialect.regex.patterns_from_data:
         raise dialect.unsupported("a REGEX or REPLACE whose pattern or replacement is no constant")

@@ -52,7 +52,9 @@ def stored(url):
 
 
 def answer(kb, name):
-    return Counter(kb.query(npd.query(name)).serialize("tsv").splitlines()[1:])
+    result = kb.query(npd.query(name))
+    assert not (len(result) and result.notices), name
+    return Counter(result.serialize("tsv").splitlines()[1:])
 
 
 @pytest.mark.parametrize("format_", npd.MAPPINGS)

@@ -40,6 +40,7 @@ async function run(request, compare, prefixes, { signal, say }) {
   const summary = element("div.summary", { role: "status" }, element("strong", {}, view.size), time, chips);
   show(element("div.bar", {}, summary, downloadMenu(request, shape.form)), notes, view.content);
   const note = (text) => notes.append(element("p.notice", {}, text));
+  answer.notices.forEach(note);
   if (!answer.complete) note(`The answer has more ${noun}s than this page can hold. A download has them all.`);
   if (!compare || request.reasoning === "none") return;
 

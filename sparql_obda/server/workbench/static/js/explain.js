@@ -37,7 +37,7 @@ export async function showExplanation(request, analyze = false) {
   if (outcome !== "done") forgetExplanation();
 }
 
-function planElements({ planning_ms, execution_ms, rows, patterns, proved_empty }, measure) {
+function planElements({ planning_ms, execution_ms, rows, patterns, proved_empty, notices }, measure) {
   const summary = element(
     "div.summary",
     {},
@@ -49,6 +49,7 @@ function planElements({ planning_ms, execution_ms, rows, patterns, proved_empty 
   const title = "Runs the query, and sets actual beside estimated rows";
   return [
     element("div.bar", {}, summary, element("button", { click: measure, title }, "Measure")),
+    notices.map((notice) => element("p.notice", {}, notice)),
     element("div.scroller", {}, patterns.map(patternElement)),
   ];
 }

@@ -9,10 +9,12 @@ const MOST_CHARACTERS = 200_000_000;
 export const termsOf = (row) => row.split("\t").map(parseTerm);
 
 /** Yields lists of lines, of which the very first names the columns. `form` is select, ask or graph. */
-export async function* lines(request, form, signal) {
+export async function* lines(request, form, signal, onNotices = () => {}) {
   const graph = form === "graph";
   const accept = graph ? "application/n-triples" : "text/tab-separated-values";
   const response = await post("sparql", request, { accept, signal });
+  // The browser joins the headers with commas. Inside a notice, no comma follows the end of a sentence.
+  onNotices((response.headers.get("Sparql-Notice")?.split(/(?<=[.?]), /) ?? []).map(decodeURIComponent));
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   if (graph) yield ["?subject\t?predicate\t?object"];
   let unfinished = "";
@@ -30,11 +32,11 @@ export async function* lines(request, form, signal) {
   if (unfinished) throw new Error("the answer broke off in the middle of a row");
 }
 
-/** `{ columns, rows, complete }`. It is not complete if it has more than a page can hold. */
+/** `{ columns, rows, notices, complete }`. It is not complete if it has more than a page can hold. */
 export async function readAnswer(request, form, signal, progress = () => {}) {
-  const answer = { columns: null, rows: [], complete: true };
+  const answer = { columns: null, rows: [], notices: [], complete: true };
   let characters = 0;
-  for await (const batch of lines(request, form, signal)) {
+  for await (const batch of lines(request, form, signal, (notices) => (answer.notices = notices))) {
     answer.columns ??= batch.shift().split("\t").filter(Boolean);
     for (const row of batch) {
       if (answer.rows.length === MOST_ROWS || characters > MOST_CHARACTERS) return { ...answer, complete: false };
