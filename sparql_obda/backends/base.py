@@ -79,6 +79,13 @@ class Session(ABC):
     def estimated_cost(self, sql: Sql) -> float:
         """Return the cost that the database's optimiser estimates for a query, in its own units."""
 
+    def rows_within(self, sql: Sql, seconds: float) -> list[tuple[Any, ...]] | None:
+        """Run a query for an estimate, or return None if it is cancelled after `seconds`. The session stays usable.
+
+        The rows may be those of another snapshot.
+        """
+        return self.rows(sql)
+
     def shown(self, sql: Sql, in_order: bool = False) -> str:
         """Write a query as a user would run it."""
         return self.dialect.render(sql)

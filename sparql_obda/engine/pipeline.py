@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +32,7 @@ from sparql_obda.rdf.terms import Iri
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.patterns import PatternPlan
 from sparql_obda.runtime.cache import Cache
+from sparql_obda.runtime.collector import collector_paused
 from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.sources.base import LookUpSource, OpenSource
 from sparql_obda.sources.opening import open_origin
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
 
 _KINDS: Mapping[str, Kind] = {"SELECT": Solutions, "ASK": Boolean, "CONSTRUCT": Triples, "DESCRIBE": Triples}
 _PARSED_CHARACTERS = 2_000_000
+_LONG_QUERY = 4000
 # A shape is prepared on a server once a run of it has stayed within both.
 _FEW_ROWS, _FEW_SECONDS = 1000, 0.25
 
@@ -112,7 +114,8 @@ class Engine(Writer):
         def lower(steps: StepResults) -> tuple[Output | None, Job]:
             dataset = request.dataset or query.dataset
             context = top_context(source, request.options, dataset, self.settings.union_default_graph, steps)
-            return lower_query(query, context), context.job
+            with collector_paused() if len(request.text) > _LONG_QUERY else nullcontext():
+                return lower_query(query, context), context.job
 
         (output, job), steps = with_steps(lower, source, self.settings.allow_service)
         plan = ready = None

@@ -12,6 +12,7 @@ from sparql_obda.plan.parameters import Dictionary, IdRows, Parameter, StagedTab
 from sparql_obda.plan.traversal import bottom_up
 from sparql_obda.rdf.parameters import RowsParameter
 from sparql_obda.rdf.terms import Term
+from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import FIRST_LOCAL, PARAMETERS, Column, Composite, Expression, Sql, call, equals, fill
 from sparql_obda.sql.inline import UNION_WIDTH, inline_table, one_of
@@ -115,6 +116,7 @@ class _Printer:
 
     def _query(self, node: nodes.Node, named: bool = True) -> None:
         """Print a query. `named` is False where the columns take their names from another query."""
+        checkpoint()
         out = self._out
         match node:
             case nodes.Project():

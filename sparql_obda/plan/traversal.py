@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from sparql_obda.plan import nodes
+from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sql.expression import COLUMNS, PLANS, VOLATILE, Column, Expression, Sql, leaves, replaced, traits_of
 
 
@@ -96,6 +97,7 @@ def rewrite(
         return replaced(value, wanted, leaf) if isinstance(value, Expression) else value
 
     for node in bottom_up(root):
+        checkpoint()
         names: Sequence[str] = () if isinstance(node, nodes.Scan | nodes.Values) else node.__match_args__
         done[node] = rule(replace(node, **{name: field(getattr(node, name)) for name in names}) if names else node)
     return done[root]

@@ -46,6 +46,9 @@ class Variable:
 
     name: str
 
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     @property
     def anonymous(self) -> bool:
         return self.name.startswith("_:")

@@ -20,6 +20,7 @@ from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.parameters import Trace
 from sparql_obda.rdf.terms import Iri, Term
 from sparql_obda.reasoning.ontology.concepts import Concept
+from sparql_obda.reasoning.optimiser import sampling
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.patterns import PatternPlan, PatternPlanner
 from sparql_obda.reasoning.optimiser.sampling import Sample
@@ -150,7 +151,10 @@ class OpenSource(Source):
         return self.session.rows(self.select(query))
 
     def sample(self, query: Node) -> list[tuple[Any, ...]]:
-        return self.rows(query)
+        rows = self.session.rows_within(self.select(query), sampling.LONGEST_STATEMENT)
+        if rows is None:
+            raise sampling.OutOfTimeError
+        return rows
 
     @cached_property
     def _request(self) -> tuple[datetime, str]:

@@ -66,12 +66,12 @@ class SqlProber:
             joined = join(joined, lowering.fragment(fragment), builder)
         size = counted(sample.read(builder))
         if joined.empty:
-            return [0] * self.source.rows(size)[0][0]
+            return [0] * self.source.sample(size)[0][0]
         # The row with the key 0 counts the values that were drawn, as those that join with nothing have no group.
         groups = Aggregate(
             joined.rows(), (("k", fill("1 + {}", columns_of(joined.bindings[key])[0])),), (("n", "count(*)"),)
         )
-        sizes = dict(self.source.rows(Union((Project(ONE_ROW, (("k", "0"), ("n", scalar(size)))), groups))))
+        sizes = dict(self.source.sample(Union((Project(ONE_ROW, (("k", "0"), ("n", scalar(size)))), groups))))
         total = sizes.pop(0)
         return [*sizes.values(), *[0] * (total - len(sizes))]
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import assert_never
 
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
+from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sparql import algebra
 
 _Tree = algebra.Pattern | algebra.Expression
@@ -30,6 +31,7 @@ def operands(expression: algebra.Expression) -> tuple[Variable, ...]:
 
 
 def _variables(root: _Tree, parts: Callable[[_Tree], Sequence[_Tree | None]]) -> tuple[Variable, ...]:
+    checkpoint()
     found: dict[Variable, None] = {}
     stack: list[_Tree | None] = [root]
     while stack:

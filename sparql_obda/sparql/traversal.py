@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sparql import algebra
 
 VOLATILE = frozenset({"RAND", "UUID", "STRUUID", "BNODE"})
@@ -78,6 +79,7 @@ def with_exists(pattern: algebra.Pattern, change: Callable[[algebra.Pattern], al
 
 
 def bottom_up(pattern: algebra.Pattern, rule: Callable[[algebra.Pattern], algebra.Pattern]) -> algebra.Pattern:
+    checkpoint()
     pattern = with_children(pattern, [bottom_up(child, rule) for child in children(pattern)])
     return rule(with_exists(pattern, lambda inner: bottom_up(inner, rule)))
 

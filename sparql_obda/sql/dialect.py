@@ -5,6 +5,7 @@ Each database has one subclass in `dialects/`. Other code asks for a capability,
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -110,6 +111,8 @@ class Dialect(ABC):
     # What statements may contain.
     holds_nul: ClassVar[bool] = True
     largest_limit: ClassVar[int | None] = None
+    most_columns: ClassVar[float] = math.inf
+    """A wider answer is selected as one column, with the call `packed`, which the session unpacks."""
     longest_in_list: ClassVar[int] = 2000
     """A longer list of numbers is quicker as a constant table."""
     recursion: ClassVar[bool] = True

@@ -16,8 +16,9 @@ import pyarrow as pa
 from sparql_obda.backends.base import Session
 from sparql_obda.backends.duckdb.file import Connection
 from sparql_obda.backends.duckdb.keyboard import interruptibly
-from sparql_obda.errors import LimitError, StoreError
-from sparql_obda.runtime.deadline import current_deadline
+from sparql_obda.errors import CancelledError, LimitError, StoreError
+from sparql_obda.runtime.deadline import Deadline, current_deadline
+from sparql_obda.sql.dialect import identifier
 from sparql_obda.sql.dialects.duckdb import DUCKDB, RegisteredHash
 from sparql_obda.sql.expression import Expression, Sql, fill
 
@@ -45,6 +46,17 @@ class DuckDBSession(Session):
     def rows(self, sql: Sql) -> list[tuple[Any, ...]]:
         with self._text(sql) as text:
             return self._run(lambda: self._connection.execute(text).fetchall())
+
+    def rows_within(self, sql: Sql, seconds: float) -> list[tuple[Any, ...]] | None:
+        # An interrupt aborts the transaction, and there are no savepoints, so this takes a connection of its own.
+        ((database, schema),) = self.rows("SELECT current_database(), current_schema()")
+        limit = Deadline(seconds, lambda: self._deadline.reason() is not None)
+        with limit.current(), self._connection.cursor() as cursor, suppress(CancelledError, StoreError):
+            aside = DuckDBSession(Connection(cursor))
+            aside.execute(f"USE {identifier(database)}.{identifier(schema)}")
+            return aside.rows(sql)
+        self._deadline.check()
+        return None
 
     def batches(self, sql: Sql, schema: pa.Schema, in_order: bool = False) -> Generator[pa.RecordBatch, None, None]:
         with self._text(sql) as text, self._run(lambda: self._parsed(text).to_arrow_reader(_BATCH_ROWS)) as reader:

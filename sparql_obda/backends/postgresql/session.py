@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import json
+import math
 from codecs import BOM_UTF8
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
@@ -63,9 +65,25 @@ class PostgresSession(Session):
             # Unlike the usual cursor, this one leaves the % in a statement alone.
             return psycopg.RawCursor(self._connection).execute(text, [given.value for given in numbers]).fetchall()
 
+    def rows_within(self, sql: Sql, seconds: float) -> list[tuple[Any, ...]] | None:
+        try:
+            # Rolling back to the savepoint also undoes the setting.
+            with self._running(), self._connection.transaction(force_rollback=True):
+                self.execute(f"SET LOCAL statement_timeout = {math.ceil(seconds * 1000)}")
+                return self.rows(sql)
+        except StoreError as error:
+            if not isinstance(error.__cause__, psycopg.errors.QueryCanceled):
+                raise
+        return None
+
     def batches(self, sql: Sql, schema: pa.Schema, in_order: bool = False) -> Generator[pa.RecordBatch, None, None]:
         if in_order:
             self.execute(IN_ORDER)
+        if len(schema) > self.dialect.most_columns:
+            packed = self.batches(sql, pa.schema([("packed", pa.string())]))
+            with closing(packed):
+                yield from (_unpacked(batch, schema) for batch in packed)
+            return
         # Unlike a cursor, COPY lets the server use a parallel plan. It takes no parameters.
         statement = self._text(fill("COPY ({}) TO STDOUT (FORMAT csv)", sql))
         with self._running(), self._connection.cursor() as cursor, cursor.copy(statement) as copy:
@@ -183,6 +201,13 @@ def failure_of(error: psycopg.Error, connection: Connection, label: str) -> Erro
     if (error.sqlstate or "").startswith("54"):
         return LimitError(f"the statement is too large for PostgreSQL: {message}")
     return StoreError(f"PostgreSQL: {message}")
+
+
+def _unpacked(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:
+    """Spread out rows that were too wide for the server, and so came as JSON arrays of text."""
+    rows = [json.loads(row) for row in batch.column(0).to_pylist()]
+    columns = [pa.array([row[n] for row in rows], pa.string()).cast(field.type) for n, field in enumerate(schema)]
+    return pa.RecordBatch.from_arrays(columns, schema=schema)
 
 
 def _parse_csv(lines: bytearray, schema: pa.Schema) -> list[pa.RecordBatch]:

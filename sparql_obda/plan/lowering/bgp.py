@@ -17,7 +17,7 @@ def lower_bgp(pattern: Bgp, context: Context) -> Relation:
     builder, scope, source = context.builder, context.scope, context.builder.source
     plan = source.statistics.planner(scope, context.job.options).plan(pattern, context.as_set)
     context.job.plans.append((plan, scope))
-    around = {variable: form for variable, form in (context.around or {}).items() if variable in plan.visible}
+    around = {v: context.around[v] for v in plan.visible if v in context.around} if context.around else {}
     certain, named = (
         None if d is None or d.plan is None else Cover(d.plan, plan.parameters, d.combined, context.as_set)
         for d in (plan.answers, plan.matches)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,6 +21,9 @@ from sparql_obda.runtime.deadline import checkpoint
 
 _FEW_ROWS = 20
 """If a block has at most this many rows, it does little harm that the database estimates one row."""
+_MOST_CARRIED = 32
+"""A stage of a long join is set aside once it has more variables than this that no later join needs."""
+_STAGES_PER_JOIN = 6
 
 
 @dataclass(slots=True)
@@ -77,14 +81,21 @@ class CoverLowering:
 def conjunction(
     parts: Sequence[Relation], kept: Collection[Variable], builder: PlanBuilder, keep_order: bool = False
 ) -> Relation:
-    """Join the parts in their order, up to duplicates. With `keep_order`, semi-joins stay in their places too."""
+    """Join the parts in their order, up to duplicates. With `keep_order`, semi-joins stay in their places too.
+
+    A long join is cut into materialised stages. Carrying every column through each of them would take quadratic time,
+    so a wide stage is set aside: the next one starts from its join keys alone, and the stages are joined at the end.
+    """
     if any(part.empty for part in parts):
         return EMPTY
     last_use = {variable: n for n, part in enumerate(parts) for variable in part.bindings}
-    result = UNIT
+    may_set_aside = builder.dialect.materialises and not builder.dialect.nested_loops
+    stages: list[Relation] = []
+    result, wanted = UNIT, set(kept)
     for n, part in enumerate(parts):
+        checkpoint()
         new = [variable for variable in part.bindings if variable not in result.bindings]
-        filters = n > 0 and not any(variable in kept or last_use[variable] > n for variable in new)
+        filters = n > 0 and not any(variable in wanted or last_use[variable] > n for variable in new)
         if filters and (new or not part.distinct):
             result = semi_join(result, part, builder)
             if keep_order and n + 1 < len(parts):
@@ -92,11 +103,32 @@ def conjunction(
                 result = close(result, builder)
         else:
             result = join(result, part, builder)
+        if result.empty:
+            return EMPTY
         if result.joins >= MOST_JOINS:
+            keys = {variable for variable in result.bindings if last_use[variable] > n}
+            live = keys | wanted.intersection(result.bindings)
             # Removing duplicates keeps a long chain of joins from multiplying its intermediate rows.
-            live = [variable for variable in result.bindings if variable in kept or last_use[variable] > n]
-            result = share(distinct(result.project(live), builder), builder).read(builder)
-    return result.project(kept)
+            stage = share(distinct(result.project(live), builder), builder)
+            result = stage.read(builder)
+            if may_set_aside and len(live) - len(keys) > _MOST_CARRIED and n + 1 < len(parts):
+                stages.append(stage.read(builder))
+                wanted |= keys
+                result = distinct(result.project(keys), builder)
+    return _rejoined([*stages, result.project(wanted)], builder).project(wanted.intersection(kept))
+
+
+def _rejoined(stages: Sequence[Relation], builder: PlanBuilder) -> Relation:
+    """Join the stages as a balanced tree. Each row of a stage extends a row of the one before, so none is wasted."""
+    if len(stages) == 1:
+        return stages[0]
+    size = math.ceil(len(stages) / _STAGES_PER_JOIN)
+    result = UNIT
+    for start in reversed(range(0, len(stages), size)):
+        checkpoint()
+        rows = _rejoined(stages[start : start + size], builder)
+        result = join(result, with_row_estimate(rows, builder), builder)
+    return result if result.empty else share(result, builder).read(builder)
 
 
 def in_each_graph(relation: Relation, scope: GraphScope, builder: PlanBuilder) -> Relation:

@@ -10,7 +10,7 @@ from sparql_obda.formats.results.padding import ResultColumn
 from sparql_obda.plan.forms.forms import TYPE_SHIFT, Form, Id, constants_in
 from sparql_obda.plan.forms.template_terms import TemplateTerm, value_of
 from sparql_obda.plan.lowering.steps import Fetch
-from sparql_obda.plan.nodes import Aggregate, Decode, Join, Materialise, Node, Plan, Read, Slice, Subquery
+from sparql_obda.plan.nodes import Aggregate, Decode, Join, Materialise, Node, Plan, Project, Read, Slice, Subquery
 from sparql_obda.plan.relations.operators import bounded, decoded, from_clause, numbered
 from sparql_obda.plan.relations.relation import Relation
 from sparql_obda.plan.relations.source import PlanBuilder
@@ -35,7 +35,10 @@ def output(relation: Relation, variables: Sequence[Variable], builder: PlanBuild
     """Select the terms of an answer. There is no column for a type or a tag that `restore_columns` can put back."""
     relation, terms = _decoded(relation, variables, builder)
     places = tuple(_described(relation.bindings.get(v), term) for v, term in zip(variables, terms, strict=True))
-    return Output(Plan(_select(relation, terms, places, builder)), places)
+    select = _select(relation, terms, places, builder)
+    if len(select.columns) > builder.dialect.most_columns:
+        select = replace(select, columns=(("packed", call("packed", commas(sql for _, sql in select.columns))),))
+    return Output(Plan(select), places)
 
 
 def term_select(relation: Relation, variables: Sequence[Variable], builder: PlanBuilder) -> Node:
@@ -47,7 +50,9 @@ def fetch(relation: Relation, variables: Sequence[Variable], most: int, builder:
     return Fetch(Slice(term_select(relation, variables, builder), most), tuple(variables))
 
 
-def _select(relation: Relation, terms: Sequence[Value], places: Sequence[ResultColumn], builder: PlanBuilder) -> Node:
+def _select(
+    relation: Relation, terms: Sequence[Value], places: Sequence[ResultColumn], builder: PlanBuilder
+) -> Project:
     columns = []
     for place, (term, known) in enumerate(zip(terms, places, strict=True)):
         parts = term_columns(term, builder.dialect)

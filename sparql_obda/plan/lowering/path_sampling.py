@@ -9,7 +9,7 @@ from sparql_obda.plan.relations.operators import counted, drawn, sliced
 from sparql_obda.plan.relations.relation import Outputs, Relation
 from sparql_obda.plan.relations.source import PlanBuilder
 from sparql_obda.rdf.terms import Variable
-from sparql_obda.reasoning.optimiser.sampling import Sample, adaptive_sample
+from sparql_obda.reasoning.optimiser.sampling import OutOfTimeError, Sample, adaptive_sample
 
 MOST_PAIRS = 5000
 """One sample stops after this many pairs. Both databases end a recursion as soon as its reader has enough."""
@@ -22,8 +22,7 @@ class _TooManyError(Exception):
 def sample_reach(
     starts: Relation, start: Variable, reached: Callable[[Relation], Relation], builder: PlanBuilder
 ) -> Sample | None:
-    """Estimate the pairs reached, with each start as a partition. Return None if a few starts reach too many."""
-    ((partitions,),) = builder.source.statistics.sample(counted(starts))
+    """Estimate the pairs reached, with each start as a partition. Return None if that is too much work."""
 
     def draw(count: int) -> list[int]:
         pairs = sliced(reached(drawn(starts, builder, count)).project({start}), builder, MOST_PAIRS)
@@ -36,6 +35,8 @@ def sample_reach(
         return sizes + [0] * (min(count, partitions) - len(sizes))
 
     try:
-        return adaptive_sample(draw, partitions)
-    except _TooManyError:
+        ((partitions,),) = builder.source.statistics.sample(counted(starts))
+        sample = adaptive_sample(draw, partitions)
+    except (_TooManyError, OutOfTimeError):
         return None
+    return None if sample.failed else sample

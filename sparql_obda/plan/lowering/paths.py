@@ -90,7 +90,7 @@ def alternative_start(pattern: algebra.Pattern, context: Context) -> Variable | 
 def _boundness(node: Node, context: Context) -> int:
     if not isinstance(node, Variable):
         return 2
-    form = None if context.sideways is None else context.sideways.rows.read(context.builder).bindings.get(node)
+    form = None if context.sideways is None else context.sideways.rows.read(context.builder, [node]).bindings.get(node)
     return int(form is not None and can_start(form, context))
 
 
@@ -156,7 +156,7 @@ class _Closure:
         if not isinstance(subject, Variable):
             starts = Relation(bindings={self._start: Constant(subject)}, distinct=True)
         elif context.sideways is not None and _boundness(subject, context):
-            rows = replace(context.sideways.rows.read(self._builder), order=())
+            rows = replace(context.sideways.rows.read(self._builder, [subject, *self._graph]), order=())
             starts = distinct(rows.project({subject, *self._graph}), self._builder).renamed({subject: self._start})
         else:
             return None

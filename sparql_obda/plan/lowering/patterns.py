@@ -92,11 +92,12 @@ def _join(pattern: algebra.Join, context: Context) -> Relation:
     builder = context.builder
     contested = {id(part): end for part in pattern.parts if (end := alternative_start(part, context)) is not None}
     waiting = [part for part in pattern.parts if id(part) in contested] + list(filter(useful_variables, pattern.parts))
-    done = [part for part in pattern.parts if not any(part is other for other in waiting)]
+    later = set(map(id, waiting))
+    done = [part for part in pattern.parts if id(part) not in later]
     relations = _lowered_parts(done, context)
     result = UNIT
     while relations:
-        linked = (n for n, other in enumerate(relations) if not result.bindings.keys().isdisjoint(other.bindings))
+        linked = (n for n, other in enumerate(relations) if any(v in result.bindings for v in other.bindings))
         result = join(result, relations.pop(next(linked, 0)), builder)
     while waiting:
         linked = (
@@ -119,7 +120,7 @@ def _lowered_parts(parts: list[Pattern], context: Context) -> list[Relation]:
     relations, around = {}, dict(context.around or {})
     for n in sorted(range(len(parts)), key=lambda n: isinstance(parts[n], algebra.Bgp)):
         relations[n] = context.lower(parts[n], around=around)
-        around = {**around, **context.forms_in(relations[n])}
+        around.update(context.forms_in(relations[n]))
     return [relations[n] for n in range(len(parts))]
 
 
@@ -169,7 +170,8 @@ def _minus(pattern: algebra.Minus, context: Context) -> Relation:
     left, sideways = with_sideways_bindings(left, pattern.left, pattern.right, context)
     if left.empty:
         return EMPTY
-    shared = set(in_scope(pattern.left)).intersection(in_scope(pattern.right))
+    # Only a seed binds variables that are not in scope.
+    shared = set(in_scope(pattern.right)).intersection(in_scope(pattern.left) if context.seed else left.bindings)
     right = context.lower(pattern.right, as_set=True, sideways=sideways, around=context.forms_in(left))
     return anti_join(left, right, context.builder, shared)
 

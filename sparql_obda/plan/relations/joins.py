@@ -18,6 +18,7 @@ from sparql_obda.plan.relations.relation import EMPTY, UNIT, Relation
 from sparql_obda.plan.relations.source import PlanBuilder, as_id
 from sparql_obda.plan.relations.unions import aligned_columns
 from sparql_obda.rdf.terms import Variable
+from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sql.expression import Sql, equals, fill, separated
 from sparql_obda.sql.primitives import FALSE, TRUE, all_of, truth
 from sparql_obda.sql.values import values
@@ -31,6 +32,7 @@ def join(left: Relation, right: Relation, builder: PlanBuilder) -> Relation:
         return EMPTY
     if left is UNIT:
         return right
+    checkpoint()
     if left.tables and right.tables:
         left, right = bounded(left, builder), bounded(right, builder)
     left, right, pairs = _comparable(left, right, builder)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from sparql_obda.plan import nodes
@@ -31,9 +32,10 @@ class Shared:
     outputs: Outputs
     distinct: bool
 
-    def read(self, builder: PlanBuilder) -> Relation:
+    def read(self, builder: PlanBuilder, only: Iterable[Variable] | None = None) -> Relation:
+        """Read all the variables, or `only` some, which takes no time for the others."""
         alias = builder.fresh()
-        return self.outputs.of_table(nodes.Read(self.table, alias), alias, self.distinct)
+        return self.outputs.of_table(nodes.Read(self.table, alias), alias, self.distinct, only)
 
 
 def close(relation: Relation, builder: PlanBuilder, *, barrier: bool = False) -> Relation:

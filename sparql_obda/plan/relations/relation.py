@@ -43,6 +43,7 @@ class Relation:
         return self.with_bindings({**self.bindings, variable: form})
 
     def project(self, variables: Collection[Variable]) -> Relation:
+        variables = set(variables) if isinstance(variables, list | tuple) else variables
         kept = {variable: form for variable, form in self.bindings.items() if variable in variables}
         if len(kept) == len(self.bindings):
             return self
@@ -89,11 +90,15 @@ class Outputs:
         """Return the rows of a query that has these columns."""
         return self.of_table(Subquery(query, alias), alias, distinct)
 
-    def of_table(self, table: Node | None, alias: str | int, distinct: bool = False) -> Relation:
+    def of_table(
+        self, table: Node | None, alias: str | int, distinct: bool = False, only: Iterable[Variable] | None = None
+    ) -> Relation:
+        forms = self._forms if only is None else {v: self._forms[v] for v in only if v in self._forms}
         bindings = {
             variable: with_columns(form, [Column(alias, name) for name in names])
-            for variable, (form, names) in self._forms.items()
+            for variable, (form, names) in forms.items()
         }
+        distinct = distinct and len(forms) == len(self._forms)
         order = tuple((Column(alias, name), descending) for name, descending in self._order)
         return Relation(table, (), bindings, distinct, order)
 

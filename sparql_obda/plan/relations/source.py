@@ -23,6 +23,7 @@ from sparql_obda.reasoning.optimiser.knowledge import Knowledge
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.patterns import Combined, PatternPlanner
 from sparql_obda.reasoning.rewriting.cq import Atom
+from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sql.dialect import Cell, Dialect
 from sparql_obda.sql.expression import Sql, fill
 
@@ -91,7 +92,7 @@ class SourceStatistics(Protocol):
         """Choose, from the data alone, a large part of an atom's asserted matches, and see if it has so many rows."""
 
     def sample(self, query: Node) -> list[tuple[Any, ...]]:
-        """Run a small query that estimates a cardinality."""
+        """Run a small query that estimates a cardinality. It raises `OutOfTimeError` if it takes too long."""
 
 
 class Source(ABC):
@@ -168,6 +169,8 @@ class PlanBuilder:
         self._counter = itertools.count(1)
 
     def fresh(self, prefix: str = "t") -> str:
+        # Whatever makes a plan grow asks for names.
+        checkpoint()
         return f"{prefix}{next(self._counter)}"
 
     def variable(self, hint: str) -> Variable:

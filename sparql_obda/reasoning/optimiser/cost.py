@@ -9,6 +9,7 @@ from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 from sparql_obda.rdf.terms import Term, Variable
+from sparql_obda.reasoning.optimiser.large_joins import MOST_SEARCHED, by_fan_out
 from sparql_obda.reasoning.optimiser.sizes import Size, Sizes, atom_size, members
 from sparql_obda.reasoning.optimiser.statistics import Statistics
 from sparql_obda.reasoning.optimiser.summary import ANY_KIND, KindAtom
@@ -80,6 +81,7 @@ class CostModel:
 
     def atom(self, atom: Atom) -> tuple[Size, Operand]:
         if atom not in self._atoms:
+            checkpoint()
             stats, constants = self.statistics.stats(atom), self.constants
             size = atom_size(atom, stats, self.statistics.summary, self._kinds)
             if atom in self._measured:
@@ -171,6 +173,7 @@ class CostModel:
         order = [min(range(len(operands)), key=lambda n: operands[n].rows)]
         mask, around = 1 << order[0], neighbours[order[0]]
         while mask != everything:
+            checkpoint()
             candidates = list(members(around & ~mask or everything & ~mask))[: 2 * MOST_ORDERED_EXACTLY]
             order.append(min(candidates, key=lambda n: (rows(mask | 1 << n), operands[n].cost)))
             mask, around = mask | 1 << order[-1], around | neighbours[order[-1]]
@@ -184,6 +187,19 @@ class CostModel:
             mask, bound = mask | 1 << n, bound | operands[n].variables
             joined = Joined((*joined.order, n), cost + rows(mask) * self.constants.join)
         return joined
+
+    def large_order(self, sizes: Sequence[Size], operands: Sequence[Operand]) -> tuple[Joined, Size]:
+        """Order a large join by fan-out, and return it with the size of its result."""
+        order: list[int] = []
+        values: dict[Variable, float] = {}
+        cost, left = 0.0, 1.0
+        for n, rows in by_fan_out(sizes):
+            connected = any(variable in values for variable in operands[n].variables)
+            cost += self._step(left, operands[n], connected) + rows * self.constants.join
+            order.append(n)
+            values.update({v: min(count, values.get(v, count)) for v, count in sizes[n].values.items()})
+            left = rows
+        return Joined(tuple(order), cost), Size(left, values).scaled(left)
 
     def floor(self, operand: Operand) -> float:
         """Return a lower bound on the cost that the operand adds to any join: that of starting its scans."""
@@ -209,16 +225,20 @@ class CostModel:
     def _joining(self, joined: Joined, left: float, n: int, operands: Sequence[Operand], connected: bool) -> float:
         """Return the cost after joining operand `n` to `left` rows, excluding the cost of the output rows."""
         constants, right = self.constants, operands[n]
-        hashed = right.cost + (left + right.rows) * constants.join + min(left, right.rows) * constants.materialise
-        probed = (
-            right.branches * (constants.branch + left * constants.probe) if connected and right.probeable else hashed
-        )
-        cost = joined.cost + min(hashed, probed)
+        cost = joined.cost + self._step(left, right, connected)
         if connected and len(joined.order) == 1 and (first := operands[joined.order[0]]).probeable:
             # Even in a forced order, a database may swap a join's sides. A semi-join's inner side then needs DISTINCT.
             probes = first.branches * (constants.branch + right.rows * constants.probe)
             cost = min(cost, right.cost + right.rows * constants.unique + probes)
         return cost
+
+    def _step(self, left: float, right: Operand, connected: bool) -> float:
+        """Return the cost of a hash join with `left` rows, or of probing for each of them if that is less."""
+        constants = self.constants
+        hashed = right.cost + (left + right.rows) * constants.join + min(left, right.rows) * constants.materialise
+        if not connected or not right.probeable:
+            return hashed
+        return min(hashed, right.branches * (constants.branch + left * constants.probe))
 
     def _cq(self, cq: CQ) -> tuple[CQ, Size, Operand]:
         checkpoint()
@@ -228,9 +248,13 @@ class CostModel:
         if len(estimates) == 1:
             size, operand = estimates[0]
             return cq, size, operand._replace(unique=operand.unique and operand.variables <= head)
-        sizes = Sizes([size for size, _ in estimates], self.statistics.summary)
-        joined = self.greedy_order(operands, sizes.rows)
-        size = sizes.size((1 << len(operands)) - 1, head)
+        if len(operands) > MOST_SEARCHED:
+            joined, size = self.large_order([size for size, _ in estimates], operands)
+            size = Size(size.rows, {variable: size.values[variable] for variable in head})
+        else:
+            sizes = Sizes([size for size, _ in estimates], self.statistics.summary)
+            joined = self.greedy_order(operands, sizes.rows)
+            size = sizes.size((1 << len(operands)) - 1, head)
         branches = sum(operand.branches for operand in operands)
         ordered = CQ(cq.head, tuple(cq.atoms[n] for n in joined.order))
         return ordered, size, Operand(size.rows, frozenset(head), joined.cost, branches, not operands, False)

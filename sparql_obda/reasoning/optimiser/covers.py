@@ -7,6 +7,7 @@ group, where it acts as a semijoin reducer. A set of fragments is a bit mask of 
 from __future__ import annotations
 
 import itertools
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -56,6 +57,40 @@ def unordered_root(jucq: JUCQ) -> CoverPlan:
     blocks = tuple(JUCQ(fragment.head, (fragment,)) for fragment in jucq.fragments)
     cover = frozenset(Group(1 << n) for n in range(len(blocks)))
     return CoverPlan(jucq.head, blocks, cover, 0, 0, (0,) * len(blocks), (False,) * len(blocks))
+
+
+def large_cover(jucq: JUCQ, model: CostModel, *, whole: bool = False) -> CoverPlan:
+    """Plan the root cover of many fragments in near-linear time or, with `whole`, the cover with a single group.
+
+    In the root cover no fragment has duplicates, which would multiply with each join.
+    """
+    fragments, sizes, operands = zip(*map(model.fragment, jucq.fragments), strict=True)
+    joined, size = model.large_order(sizes, operands)
+    rows = min(size.rows, math.prod(float(size.values[variable]) for variable in jucq.head))
+    cost = model.constants.statement + joined.cost + len(jucq.head) * model.decoding(rows)
+    ordered = tuple(fragments[n] for n in joined.order)
+    if whole:
+        cover = frozenset({Group((1 << len(ordered)) - 1)})
+        return CoverPlan(jucq.head, (JUCQ(jucq.head, ordered),), cover, cost, rows, (rows,), (True,))
+    blocks = tuple(JUCQ(fragment.head, (fragment,)) for fragment in ordered)
+    cover = frozenset(Group(1 << n) for n in joined.order)
+    estimates = tuple(operands[n].rows for n in joined.order)
+    return CoverPlan(jucq.head, blocks, cover, cost, rows, estimates, (False,) * len(blocks))
+
+
+def check_enumerable(jucq: JUCQ) -> None:
+    """Refuse EDL at once if it can: each fragment that joins with an earlier one at least doubles the covers."""
+    seen: set[Variable] = set()
+    joining = 0
+    for fragment in jucq.fragments:
+        joining += not seen.isdisjoint(fragment.head)
+        seen.update(fragment.head)
+    if 2**joining > EDL_COVERS:
+        raise _too_many_covers(EDL_COVERS)
+
+
+def _too_many_covers(limit: int) -> LimitError:
+    return LimitError(f"the pattern has more than {limit:,} covers, the limit of the strategy edl: use gdl")
 
 
 class _Block(NamedTuple):
@@ -121,12 +156,13 @@ class CoverSearch:
         """Search all safe covers with connected groups, each also with any one reducer, and compare with GDL."""
         covers = list(itertools.islice(self.covers(), limit + 1))
         if len(covers) > limit:
-            raise LimitError(f"the pattern has more than {limit:,} covers, the limit of the strategy edl: use gdl")
+            raise _too_many_covers(limit)
         greedy = self.gdl(float("inf"))
         return min(self._best(min(map(self._tried, covers), key=_cost).cover), greedy, key=_cost)
 
     def covers(self) -> Iterator[Cover]:
         for groups in self._partitions(self._all):
+            checkpoint()
             safe = frozenset(map(Group, groups))
             yield safe
             yield from self._enlargements(safe)

@@ -55,6 +55,7 @@ class Domains:
         self._constraints: list[Constraint | Triangle] = []
         self._watchers: dict[Node, list[int]] = defaultdict(list)
         self._pending: deque[int] = deque()
+        self._queued: set[int] = set()
 
     def __getitem__(self, node: Node) -> Kinds:
         kinds = self._kinds.get(node)
@@ -74,6 +75,7 @@ class Domains:
         for constraint in (*constraints, *itertools.islice(_triangles(constraints), _MOST_TRIANGLES)):
             number = len(self._constraints)
             self._constraints.append(constraint)
+            self._queued.add(number)
             for node in constraint.head if isinstance(constraint, Fragment) else constraint.nodes:
                 self._watchers[node].append(number)
             # A class atom is cheap to propagate, and never needs to be propagated again.
@@ -84,6 +86,7 @@ class Domains:
         while self._pending and not self.empty:
             checkpoint()
             number = self._pending.popleft()
+            self._queued.remove(number)
             for node, kinds in self._allowed(self._constraints[number]):
                 self._restrict(node, kinds, number)
             if self.empty:
@@ -111,7 +114,8 @@ class Domains:
             self._kinds[node] = after
             for number in self._watchers[node]:
                 settled = number == cause or isinstance(self._constraints[number], ClassAtom)
-                if not settled and number not in self._pending:
+                if not settled and number not in self._queued:
+                    self._queued.add(number)
                     self._pending.append(number)
 
     def _allowed(self, constraint: Constraint | Triangle) -> list[tuple[Node, Kinds]]:
@@ -164,7 +168,9 @@ def _triangles(constraints: Iterable[Constraint]) -> Iterator[Triangle]:
     for atom in filter(is_summarised, edges) if len(edges) > 2 else ():
         x, y = atom.nodes
         if x != y:
-            for z in [z for z in around[x] if z in around[y]]:
+            checkpoint()
+            fewer, more = sorted((around[x], around[y]), key=len)
+            for z in [z for z in fewer if z in more]:
                 yield Triangle((x, y, z), (atom.roles, _leaving(y, around[y][z]), _leaving(z, around[x][z])))
             around[x][y] = around[y][x] = atom
 

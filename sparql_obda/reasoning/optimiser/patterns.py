@@ -15,7 +15,15 @@ from sparql_obda.rdf.terms import BlankNode, Iri, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.reasoning.ontology.concepts import Role, name_of
 from sparql_obda.reasoning.optimiser.cost import Constants, CostModel
-from sparql_obda.reasoning.optimiser.covers import GDL_SECONDS, CoverPlan, CoverSearch, unordered_root
+from sparql_obda.reasoning.optimiser.covers import (
+    GDL_SECONDS,
+    CoverPlan,
+    CoverSearch,
+    check_enumerable,
+    large_cover,
+    unordered_root,
+)
+from sparql_obda.reasoning.optimiser.large_joins import MOST_SEARCHED
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.probing import (
     Measurement,
@@ -36,6 +44,8 @@ _TYPE = Iri(RDF_TYPE)
 # A rewriting may be exponential in the variables that can be unnamed, which the combined approach is there to avoid.
 _MOST_UNNAMED_TO_PRUNE = 6
 _KEPT_COVERS = 50
+# Ordering nested loops takes quadratic time.
+_LARGEST_LOOK_UP = 100
 MOST_UCQ_SCANS = 8000
 # Each cover that the database prices takes a statement.
 _PRICED_SECONDS = 0.5
@@ -142,6 +152,8 @@ class PatternPlanner:
 
     def plan(self, bgp: Bgp, as_set: bool) -> PatternPlan:
         """Plan a pattern, or reuse a cached plan. With `as_set`, the multiplicity of solutions does not matter."""
+        if self.for_look_ups and len(bgp.triples) > _LARGEST_LOOK_UP:
+            raise LimitError(f"it has a pattern of more than {_LARGEST_LOOK_UP} triples")
         triples, parameters = parameterised(bgp.triples, self.rewriter.tbox, self.for_look_ups)
         kinds: Mapping[Term, int] = {}
         if self.options.prunes and self.statistics.summary is not None:
@@ -274,18 +286,20 @@ class PatternPlanner:
             self._check_scans(jucq)
         model = CostModel(self.statistics, self.constants, derivation.kinds, self.measured)
         priced = prober is not None and self.options.cost == "database"
-        search = CoverSearch(
-            jucq, model, partial(prober.cost, parameters=self.parameters) if prober and priced else None
-        )
+        price = partial(prober.cost, parameters=self.parameters) if prober and priced else None
+        large = len(jucq.fragments) > MOST_SEARCHED
         if derivation.combined is not None:
             # The atoms of a fork also join on a variable that no head has, so they must stay in one block.
-            plan = search.whole()
+            plan = large_cover(jucq, model, whole=True) if large else CoverSearch(jucq, model, price).whole()
             spurious = derivation.combined.spurious_matches
             plan = replace(plan, cost=plan.cost + spurious * (self.constants.join + self.constants.unique))
             return replace(derivation, tried=(plan,), plan=plan)
-        if strategy not in ("auto", "gdl", "edl"):
-            plan = search.root()
+        if strategy == "edl":
+            check_enumerable(jucq)
+        if large or strategy not in ("auto", "gdl", "edl"):
+            plan = large_cover(jucq, model) if large else CoverSearch(jucq, model, price).root()
             return replace(derivation, tried=(plan,), plan=plan)
+        search = CoverSearch(jucq, model, price)
         if prober is not None and not priced and len(jucq.fragments) > 1:
             measurements = measure(search, model, search.whole(), prober, self.parameters)
             derivation = replace(derivation, measurements=tuple(measurements), skewed=skewed_atoms(jucq, model))

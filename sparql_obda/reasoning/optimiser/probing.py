@@ -96,6 +96,8 @@ def measure(
             draw = partial(prober.draw, fragments, bound, parameters=parameters)
             sample = prober.samples.put(key, adaptive_sample(draw, partitions, budget / 1e6))
         measurements.append(Measurement(mask, bound, sizes.rows(mask), sample))
+        if sample.failed:
+            break
         search.correct(mask, sample.rows)
         budget /= 2
     return measurements

@@ -16,8 +16,14 @@ from statistics import NormalDist
 ERROR = 0.25
 CONFIDENCE = 0.9
 SECONDS = 0.05
+LONGEST_STATEMENT = 0.25
+"""No pace is known before the first draw, so the database cancels any statement after this many seconds."""
 FIRST_STAGE = 64
 _MOST_AT_ONCE = 4096
+
+
+class OutOfTimeError(Exception):
+    """One of a sample's statements was cancelled."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,9 +31,14 @@ class Sample:
     mean: float
     """The mean cardinality for one value of the bound arguments."""
     drawn: int
+    """If this is 0 and the outcome is `out of time`, then nothing is known."""
     outcome: str
     """`exact` if all partitions were drawn, `within error`, or `out of time`."""
     partitions: float
+
+    @property
+    def failed(self) -> bool:
+        return not self.drawn and self.outcome == "out of time"
 
     @property
     def rows(self) -> float:
@@ -50,7 +61,10 @@ def adaptive_sample(draw: Callable[[int], Sequence[int]], partitions: float, sec
     wanted, total, drawn, bound = FIRST_STAGE, 0, 0, 1
     while True:
         start = time.monotonic()
-        sizes = draw(wanted)
+        try:
+            sizes = draw(wanted)
+        except OutOfTimeError:
+            break
         if len(sizes) < wanted:
             return Sample(sum(sizes) / max(len(sizes), 1), len(sizes), "exact", len(sizes))
         total, drawn, bound = total + sum(sizes), drawn + wanted, max(bound, *sizes)
@@ -62,5 +76,6 @@ def adaptive_sample(draw: Callable[[int], Sequence[int]], partitions: float, sec
         affordable = int((end - now) / pace) if pace and seconds < math.inf else _MOST_AT_ONCE
         wanted = min(math.ceil(1.1 * missing * drawn / max(total, 1)) + FIRST_STAGE, _MOST_AT_ONCE, affordable)
         if wanted < FIRST_STAGE:
-            # Having seen no row bounds the mean from above; it does not make it zero.
-            return Sample(max(total, 0.5) / drawn, drawn, "out of time", partitions)
+            break
+    # Having seen no row bounds the mean from above; it does not make it zero.
+    return Sample(max(total, 0.5) / drawn if drawn else 0, drawn, "out of time", partitions)

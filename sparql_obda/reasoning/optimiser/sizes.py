@@ -26,6 +26,7 @@ from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, RoleAtom
 Distribution = NDArray[np.float64]
 """A distribution over kinds: the fraction of a relation's rows that has each kind."""
 _MAX_LOG_ROWS = 30
+MOST_ROWS = 10.0**_MAX_LOG_ROWS
 # The ends of an edge that closes a cycle are seldom independent: students take the courses of their own department.
 _CYCLE_SHARE = 0.5
 

@@ -17,6 +17,7 @@ from sparql_obda.reasoning.rewriting.facts import Facts, Row
 from sparql_obda.runtime.deadline import checkpoint
 
 _BACKTRACK_COST = 40
+_FEW_ROWS = 8
 
 Relation = tuple[Row, list[Row]]
 """An atom's nodes, and the rows that they can be mapped to."""
@@ -101,26 +102,32 @@ def _image(
 
 def _relations(atoms: Sequence[Atom], fixed: dict[Node, Node], facts: Facts, budget: Budget) -> list[Relation] | None:
     """Return the atoms' relations, arc consistent and in connected order, so that a tree needs no backtracking."""
-    free = set()
-    relations = []
-    for atom in atoms:
+    if not all(map(facts.rows, atoms)):
+        budget.spend(len(atoms))
+        return None
+    free = {node for atom in atoms for node in atom.nodes if isinstance(node, Variable) and node not in fixed}
+    images = {node: fixed.get(node, node) for atom in atoms for node in atom.nodes if node not in free}
+    relations: list[Relation] = []
+    for atom in (atoms[position] for part in connected_parts(atoms, free) for position in part):
         nodes = atom.nodes
+        known = [(column, images[node]) for column, node in enumerate(nodes) if node in images]
         rows = facts.rows(atom)
+        if known and len(rows) > _FEW_ROWS:
+            rows = facts.rows_with(atom, *known[0])
         if not budget.spend(len(rows) + 1):
             return None
+        for column, image in known:
+            rows = [row for row in rows if row[column] == image]
         for column, node in enumerate(nodes):
-            if node in fixed or not isinstance(node, Variable):
-                image = fixed.get(node, node)
-                rows = [row for row in rows if row[column] == image]
-            else:
-                free.add(node)
-                if (first := nodes.index(node)) < column:
-                    rows = [row for row in rows if row[column] == row[first]]
+            if (first := nodes.index(node)) < column:
+                rows = [row for row in rows if row[column] == row[first]]
         if not rows:
             return None
+        if len(rows) == 1:
+            # The next atoms find their rows by index, so a long chain from the head takes linear time.
+            images.update(zip(nodes, rows[0], strict=True))
         relations.append((nodes, rows))
-    ordered: list[Relation] = [relations[position] for part in connected_parts(atoms, free) for position in part]
-    return ordered if _make_arc_consistent(ordered, free, budget) else None
+    return relations if _make_arc_consistent(relations, free, budget) else None
 
 
 def _make_arc_consistent(relations: list[Relation], free: set[Variable], budget: Budget) -> bool:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
 
 from sparql_obda.rdf.terms import BlankNode, Iri, Node, Variable
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.reasoning.rewriting.atoms import ANY_INDIVIDUAL
 from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleAtom, TableAtom, TripleAtom, TypeAtom
+from sparql_obda.runtime.deadline import checkpoint
 
 Row = tuple[Node, ...]
+
+_FEW_EDGES = 32
 
 
 class Facts:
@@ -28,6 +32,7 @@ class Facts:
         self._memberships: dict[Node, list[tuple[frozenset[Concept], int]]] = defaultdict(list)
         self._edges: dict[Row, list[tuple[frozenset[Role], bool, int]]] = defaultdict(list)
         self._rows: dict[Hashable, list[Row]] = {}
+        self._indexes: dict[tuple[Hashable, int], dict[Node, list[Row]]] = {}
         self._unnamed_added = False
         for source, atom in enumerate(atoms):
             self._add(atom, source)
@@ -58,8 +63,33 @@ class Facts:
         key = _predicate(atom)
         rows = self._rows.get(key)
         if rows is None:
+            checkpoint()
             rows = self._rows[key] = self._find_rows(atom, key)
         return rows
+
+    def rows_with(self, atom: Atom, column: int, node: Node) -> list[Row]:
+        """Return those of the atom's `rows` that have the node in a column."""
+        index = self._indexes.get(key := (_predicate(atom), column))
+        if index is None:
+            index = self._indexes[key] = {}
+            for row in self.rows(atom):
+                index.setdefault(row[column], []).append(row)
+        return index.get(node, [])
+
+    @cached_property
+    def _edges_by_role(self) -> dict[Role | None, list[tuple[int, Row]]]:
+        """The numbered edges, under one of their roles. An atom that an edge implies has all of that edge's roles."""
+        index = defaultdict(list)
+        for number, (nodes, edges) in enumerate(self._edges.items()):
+            for roles, _, _ in edges:
+                index[next(iter(roles), None)].append((number, nodes))
+        return index
+
+    def _edges_with(self, roles: frozenset[Role]) -> Iterable[Row]:
+        if len(self._edges) <= max(len(roles), _FEW_EDGES):
+            return self._edges
+        found = dict(edge for role in (None, *roles) for edge in self._edges_by_role.get(role, ()))
+        return [found[number] for number in sorted(found)]
 
     def _imply(self, given: frozenset[Concept], wanted: frozenset[Concept]) -> bool:
         if given is wanted or given <= wanted:
@@ -73,7 +103,8 @@ class Facts:
             case RoleAtom():
                 # Loops come first, so that a search folds a CQ as far as it can in one go.
                 loops = [(node, node) for node in self._memberships] if atom.reflexive else []
-                return [nodes for nodes in dict.fromkeys([*loops, *self._edges]) if self.is_linked(nodes, atom)]
+                candidates = dict.fromkeys([*loops, *self._edges_with(atom.roles)])
+                return [nodes for nodes in candidates if self.is_linked(nodes, atom)]
             case _:
                 return [other.nodes for other in self._atoms if _predicate(other) == key]
 

@@ -36,6 +36,7 @@ def _without_implied(atoms: tuple[Atom, ...], facts: Facts) -> tuple[Atom, ...]:
     """Drop implied atoms. A class atom that only a literal could fail, such as a range, becomes a non-literal test."""
     kept: list[Atom] = []
     for position in reversed(range(len(atoms))):
+        checkpoint()
         atom = atoms[position]
         facts.ignored.add(position)
         if isinstance(atom, RoleAtom) and facts.is_linked(atom.nodes, atom):

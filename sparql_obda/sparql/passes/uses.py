@@ -8,12 +8,11 @@ right side of a MINUS that does not export it.
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.runtime.deadline import checkpoint
-from sparql_obda.sparql.algebra import Bgp, Extend, Graph, Group, Join, LeftJoin, Minus, Pattern, Project
+from sparql_obda.sparql.algebra import Bgp, Extend, Filter, Graph, Group, Join, LeftJoin, Minus, Pattern, Project
 from sparql_obda.sparql.bindings import exposed_variables
 from sparql_obda.sparql.scope import in_scope, mentioned
 from sparql_obda.sparql.traversal import children, expressions, with_children, with_exists
@@ -26,7 +25,7 @@ def mark_hidden(pattern: Pattern, result: Variables) -> Pattern:
     def rule(node: Pattern, used: Variables) -> Pattern:
         return Bgp(node.triples, frozenset(mentioned(node)) - used) if isinstance(node, Bgp) else node
 
-    return _top_down(pattern, result, frozenset(), rule)
+    return _top_down(pattern, result, frozenset(), rule, _Analyses())
 
 
 def drop_unused(pattern: Pattern, result: Variables) -> Pattern:
@@ -35,24 +34,45 @@ def drop_unused(pattern: Pattern, result: Variables) -> Pattern:
             node = node.pattern
         return node
 
-    return _top_down(pattern, result, frozenset(), rule)
+    return _top_down(pattern, result, frozenset(), rule, _Analyses())
 
 
-def _top_down(pattern: Pattern, used: Variables, outer: Variables, rule: Rule) -> Pattern:
+class _Analyses:
+    """The variables of subtrees, each found once. Every operator in a run of OPTIONALs asks about all before it."""
+
+    def __init__(self) -> None:
+        # The pattern is kept with its variables, so that its id is not used again.
+        self._known: dict[tuple[int, object], tuple[Pattern, Variables]] = {}
+
+    def of(self, pattern: Pattern, analysis: Callable[[Pattern], Iterable[Variable]]) -> Variables:
+        if (key := (id(pattern), analysis)) not in self._known:
+            found: Variables = frozenset()
+            rest = pattern
+            if isinstance(pattern, Join | LeftJoin | Minus | Extend | Filter):
+                first, *others = children(pattern)
+                found, rest = self.of(first, analysis), with_children(pattern, [Bgp(), *others])
+            self._known[key] = pattern, found.union(analysis(rest))
+        return self._known[key][1]
+
+
+def _top_down(pattern: Pattern, used: Variables, outer: Variables, rule: Rule, analyses: _Analyses) -> Pattern:
     """Apply the rule from the top down. `outer` are the variables for which an enclosing EXISTS substitutes values."""
     checkpoint()
-    pattern = rule(pattern, used | outer)
+    pattern = rule(pattern, used | outer if outer else used)
     parts = children(pattern)
+
+    def in_exists(inner: Pattern) -> Pattern:
+        return _top_down(inner, frozenset(), outer.union(*(analyses.of(p, in_scope) for p in parts)), rule, analyses)
+
     if expressions(pattern):
         used = used.union(*map(exposed_variables, expressions(pattern)))
-        pattern = with_exists(pattern, lambda inner: _top_down(inner, frozenset(), _visible(parts) | outer, rule))
+        pattern = with_exists(pattern, in_exists)
     uses = [used] * len(parts)
     match pattern:
         case Join() | LeftJoin():
-            counts = Counter(variable for part in parts for variable in exposed_variables(part))
-            uses = [used.union(variable for variable, count in counts.items() if count > 1)] * len(parts)
+            uses = [used | _repeated([analyses.of(part, exposed_variables) for part in parts])] * len(parts)
         case Minus(left, right):
-            shared = _visible((left,)) & _visible((right,))
+            shared = analyses.of(left, in_scope) & analyses.of(right, in_scope)
             uses = [used | shared, shared]
         case Graph(Variable() as name):
             uses = [used | {name}]
@@ -61,8 +81,14 @@ def _top_down(pattern: Pattern, used: Variables, outer: Variables, rule: Rule) -
         case Group(inner, keys, aggregates):
             everything = in_scope(inner) if any(call.argument is None for _, call in aggregates) else ()
             uses = [frozenset((*keys, *everything)).union(*map(exposed_variables, expressions(pattern)))]
-    return with_children(pattern, [_top_down(part, use, outer, rule) for part, use in zip(parts, uses, strict=True)])
+    changed = [_top_down(part, use, outer, rule, analyses) for part, use in zip(parts, uses, strict=True)]
+    return with_children(pattern, changed)
 
 
-def _visible(patterns: tuple[Pattern, ...]) -> Variables:
-    return frozenset(variable for pattern in patterns for variable in in_scope(pattern))
+def _repeated(sets: Iterable[Variables]) -> set[Variable]:
+    seen: set[Variable] = set()
+    repeated: set[Variable] = set()
+    for variables in sets:
+        repeated |= seen & variables
+        seen |= variables
+    return repeated

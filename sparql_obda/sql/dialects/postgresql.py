@@ -39,6 +39,7 @@ class PostgreSQL(Dialect):
         "uuid": "CAST(gen_random_uuid() AS TEXT)",
         **{f"sha{bits}": f"encode(sha{bits}(convert_to({{0}}, 'UTF8')), 'hex')" for bits in (256, 384, 512)},
         "recursive_text": '(CAST({0} AS TEXT) COLLATE "default")',
+        "packed": "array_to_json(CAST(ARRAY[{0}] AS TEXT[]))",
         "no_rows": "generate_series(1, {0}) WHERE (SELECT FALSE)",
         "raise": "CAST(CAST({0} AS INTEGER) AS TEXT)",
         "utf8_hex": "upper(encode(convert_to({0}, 'UTF8'), 'hex'))",
@@ -59,6 +60,8 @@ class PostgreSQL(Dialect):
     lowers_only_ascii = True
     obeys_join_order = True
     needs_row_estimates = True
+    # The server's limit is 1,664, which counts the sort keys too.
+    most_columns: ClassVar[float] = 1500
     keeps_plans = True
     stable_slices = True
     indexes = True
@@ -205,6 +208,7 @@ class PostgreSQLLookUps(PostgreSQL):
     nested_loops = True
     lateral_joins = True
     needs_row_estimates = False
+    most_columns = Dialect.most_columns
 
     def marker(self, number: int, value: int | str) -> str:
         return Dialect.marker(self, number, value)

@@ -9,6 +9,7 @@ from sparql_obda.plan.lowering import path_sampling as reach
 from sparql_obda.plan.lowering import paths
 from sparql_obda.reasoning.optimiser import probing, sampling
 from sparql_obda.reasoning.optimiser.sampling import CONFIDENCE, ERROR, FIRST_STAGE, adaptive_sample
+from sparql_obda.sql.expression import fill
 from tests.support.kb import load
 from tests.support.random_cases import PROLOGUE
 
@@ -17,6 +18,11 @@ POPULATIONS = {
     "mostly empty": lambda rng: int(rng.random() < 0.05),
     "long tail": lambda rng: int(rng.expovariate(0.2)),
 }
+
+
+@pytest.fixture(autouse=True)
+def unhurried(monkeypatch):
+    monkeypatch.setattr(sampling, "LONGEST_STATEMENT", 1000)
 
 
 @pytest.mark.parametrize("shape", POPULATIONS)
@@ -38,6 +44,45 @@ def test_without_time_only_the_first_stage_is_drawn():
     sample = adaptive_sample(lambda k: [0] * k, 10_000, 0)
     assert (sample.drawn, sample.outcome) == (FIRST_STAGE, "out of time")
     assert 0 < sample.mean < 1 / FIRST_STAGE
+
+
+def test_a_draw_that_is_cancelled_leaves_what_was_drawn_before():
+    def cancelled_after(*draws):
+        pending = list(draws)
+
+        def draw(_):
+            if not pending:
+                raise sampling.OutOfTimeError
+            return pending.pop()
+
+        return adaptive_sample(draw, 1000, math.inf)
+
+    assert cancelled_after().failed
+    later = cancelled_after([1] + [0] * (FIRST_STAGE - 1))
+    assert (later.failed, later.rows, later.outcome) == (False, 1000 / FIRST_STAGE, "out of time")
+
+
+def test_an_endless_statement_is_cancelled_and_the_transaction_goes_on(kb):
+    load(kb, ":a :p 1 .")
+    endless = "WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT 1 - n FROM r) SELECT count(*) FROM r"
+    with kb._engine.reading() as source:
+        if not source.dialect.recursion:
+            pytest.skip("Spark's statements are not cancelled")
+        count = fill("SELECT count(*) FROM {}", source.dictionary)
+        assert source.session.rows_within(endless, 0.05) is None
+        assert source.session.rows_within(count, 1000) == source.session.rows(count)
+
+
+def test_a_query_is_answered_without_the_samples_that_were_cancelled(kb, monkeypatch):
+    load(kb, " ".join(f":s{n} :p :t{n} ; :q :c{n} . :t{n} :r :c{n} . :s{n} :up :s{n // 2} ." for n in range(1, 300)))
+    monkeypatch.setattr(probing, "_PAYOFF_RATIO", 1e-6)
+    monkeypatch.setattr(paths, "_MANY_STEPS", 100)
+    with kb._engine.reading() as source:
+        monkeypatch.setattr(type(source.session), "rows_within", lambda *_: None)
+    cycle = derivation(kb, "SELECT * { ?s :p ?t ; :q ?c . ?t :r ?c }")
+    assert ([sample["outcome"] for sample in cycle["samples"]], cycle["actual_rows"]) == (["out of time"], 299)
+    assert cycle["estimated_rows"] > 1
+    assert kb.query(PROLOGUE + "ASK { :s200 :up+ :s3 }").serialize("json").count(b"true") == 1
 
 
 def derivation(kb, query, **options):
