@@ -11,6 +11,7 @@ from contextlib import AbstractContextManager, closing, contextmanager, suppress
 import duckdb
 
 from sparql_obda.backends.base import Database, Session
+from sparql_obda.backends.duckdb.failures import is_locked
 from sparql_obda.backends.duckdb.file import Connection, refuse_second_name
 from sparql_obda.backends.duckdb.session import DuckDBSession
 from sparql_obda.backends.source import MAY_HOLD_PASSWORD, file_of
@@ -67,12 +68,12 @@ class BorrowedFile(Database):
                 # The prefix keeps DuckDB from fetching an extension for a file of another kind.
                 return self._configured(duckdb.connect(f"duckdb:{self._path}", read_only=True))
             except duckdb.Error as error:
-                cause = str(error).partition("\n")[0]
+                cause, locked = str(error).partition("\n")[0], is_locked(error)
             if "file handle conflict" in cause:
                 for read_only in (True, False):
                     with suppress(duckdb.Error):
                         return duckdb.connect(self._path, read_only=read_only)
-            elif "Could not set lock" not in cause:
+            elif not locked:
                 raise StoreError(f"cannot open {self.label}: {cause}")
             if time.monotonic() > end:
                 raise UnavailableError(f"{self.label} is held by another connection: {cause}")

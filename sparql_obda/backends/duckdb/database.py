@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import threading
 from collections.abc import Iterator
@@ -11,12 +12,14 @@ from pathlib import Path
 import duckdb
 
 from sparql_obda.backends.base import Database, Session
-from sparql_obda.backends.duckdb.file import MEMORY, File
+from sparql_obda.backends.duckdb.failures import failure_of, invalidates, is_committed
+from sparql_obda.backends.duckdb.file import MEMORY, Connection, File
 from sparql_obda.backends.duckdb.session import DuckDBSession
 from sparql_obda.errors import StoreError
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sql.dialects.duckdb import DUCKDB
 
+_log = logging.getLogger("sparql_obda")
 _files: dict[str, File] = {}
 _files_lock = threading.Lock()
 
@@ -87,15 +90,25 @@ class DuckDBDatabase(Database):
                     session.execute(f"DROP TABLE IF EXISTS temp.{name}")
                 checkpoint()
             # No deadline applies to the commit: a change must not be both made and reported as cancelled.
-            try:
-                if session.frozen is None:
-                    with self._file.committing() if write else nullcontext():
-                        connection.cursor.execute("COMMIT")
-            except duckdb.Error as error:
-                raise StoreError(f"DuckDB could not commit: {error}") from error
-            reuse = True
+            if session.frozen is None:
+                self._commit(connection, write)
+            reuse = not connection.invalidated
         finally:
             if not reuse:
                 with suppress(duckdb.Error):
                     connection.cursor.execute("ROLLBACK")
             self._file.release(connection, reuse)
+
+    def _commit(self, connection: Connection, write: bool) -> None:
+        try:
+            with self._file.committing() if write else nullcontext():
+                connection.cursor.execute("COMMIT")
+        except duckdb.Error as error:
+            connection.invalidated |= invalidates(error)
+            if is_committed(error):
+                cause = str(error).rpartition("Original error: ")[2]
+                _log.warning("the change is safe in %s.wal, but the checkpoint after it failed: %s", self.label, cause)
+            elif write and connection.invalidated:
+                raise failure_of(error, "DuckDB failed in a commit, which may have taken effect") from error
+            else:
+                raise failure_of(error, "DuckDB could not commit") from error

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -13,7 +12,8 @@ from typing import Any
 
 import duckdb
 
-from sparql_obda.errors import Error, StoreError
+from sparql_obda.backends.duckdb.failures import failure_of, invalidates, open_failure
+from sparql_obda.errors import StoreError, UnavailableError
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.runtime.files import header_of, other_open_name
@@ -24,6 +24,7 @@ MEMORY = ":memory:"
 _WRITABLE = "TYPE duckdb, ROW_GROUP_SIZE 16384"
 _DEFAULT_MEMORY_BYTES = 3 * 2**30
 _PARSED_CHARACTERS = 100_000
+_DRAIN_SECONDS = 1.0
 
 
 class Connection:
@@ -31,6 +32,8 @@ class Connection:
         self.cursor = cursor
         self.frozen = frozen
         """This is `Session.frozen`. While a process has the file open read-only, its lock excludes every writer."""
+        self.invalidated = False
+        """Whether a statement has found that the database must be opened again."""
         self._parsed: Cache[str, tuple[duckdb.DuckDBPyRelation, int]] = Cache(_PARSED_CHARACTERS, lambda e: e[1])
 
     def parsed(self, select: str) -> duckdb.DuckDBPyRelation:
@@ -48,6 +51,7 @@ class File:
 
     It is opened read-only, which lets other processes read it too, until somebody here has to write.
     A file that was deleted or replaced is reopened: otherwise its answers would be stale, and its changes lost.
+    So is one that DuckDB has invalidated, as it does when a checkpoint finds the disk full.
     """
 
     def __init__(self, path: str, memory: str | None) -> None:
@@ -59,7 +63,7 @@ class File:
         self._root: duckdb.DuckDBPyConnection | None = None
         self._writable = False
         self._identity: tuple[int, int] | None = None
-        self._reopening = False
+        self._reopening = self._invalidated = False
         self._idle: list[Connection] = []
         self._busy = 0
         self._generation: object | None = None
@@ -79,21 +83,21 @@ class File:
     def acquire(self, write: bool) -> Connection:
         with self._changed:
             self._changed.wait_for(lambda: not self._reopening)
+            if self._invalidated:
+                self._recover()
             if self._root is not None and ((write and not self._writable) or self._identity != _identity(self.path)):
                 self._close_when_idle()
             if self._root is None:
-                self._writable = write or self.path == MEMORY
-                self._root = _open(self.path, self._writable, self._memory)
-                self._identity, self._generation = _identity(self.path), object()
+                self._open(write or self.path == MEMORY)
             if not self._idle:
-                frozen = None if self._writable else self._root
-                self._idle.append(Connection(self._root.cursor().execute("USE store"), frozen))
+                self._idle.append(self._connect())
             self._busy += 1
             return self._idle.pop()
 
     def release(self, connection: Connection, reuse: bool) -> None:
         with self._changed:
             self._busy -= 1
+            self._invalidated |= connection.invalidated and self.path != MEMORY
             if reuse and self._root is not None:
                 self._idle.append(connection)
             else:
@@ -102,12 +106,36 @@ class File:
 
     def close(self) -> None:
         with self._changed:
-            self._generation = None
+            self._generation, self._invalidated = None, False
             while self._idle:
                 self._idle.pop().close()
             if self._root is not None:
                 self._root.close()
                 self._root = None
+
+    def _open(self, writable: bool) -> None:
+        self._root, self._writable = _open(self.path, writable, self._memory), writable
+        self._identity, self._generation = _identity(self.path), object()
+
+    def _connect(self) -> Connection:
+        assert self._root is not None
+        try:
+            return Connection(self._root.cursor().execute("USE store"), None if self._writable else self._root)
+        except duckdb.Error as error:
+            self._invalidated |= invalidates(error) and self.path != MEMORY
+            raise failure_of(error) from error
+
+    def _recover(self) -> None:
+        """Open the file again as it was. If that fails, it is left closed, and may still open read-only."""
+        if not self._changed.wait_for(lambda: not (self._busy and self._invalidated), _DRAIN_SECONDS):
+            raise UnavailableError(
+                f"the store {self.path} has to be opened again, once its running requests have ended"
+            )
+        if self._invalidated:
+            self.close()
+            if self._writable and self._identity == _identity(self.path):
+                with suppress(StoreError):
+                    self._open(writable=True)
 
     def _close_when_idle(self) -> None:
         self._reopening = True
@@ -139,7 +167,7 @@ def _open(path: str, writable: bool, memory: str | None) -> duckdb.DuckDBPyConne
     except duckdb.Error as error:
         if root is not None:
             root.close()
-        raise _open_error(path, str(error)) from error
+        raise open_failure(path, error) from error
     return root
 
 
@@ -169,6 +197,9 @@ def _check_file(path: Path, writable: bool) -> None:
     except FileNotFoundError:
         header = b""
     except OSError as error:
+        # On Windows another process's lock denies reading too. DuckDB then tells whose it is.
+        if isinstance(error, PermissionError) and path.is_file() and os.access(path, os.R_OK):
+            return
         raise StoreError(f"cannot open the store {path}: {error.strerror}") from error
     if header and header[8:12] != b"DUCK":
         raise StoreError(f"{path} is not a store: it is not a DuckDB database")
@@ -207,10 +238,3 @@ def _publish(temporary: Path, path: Path) -> None:
     except OSError:
         if not path.exists():  # Not every file system has links.
             temporary.rename(path)
-
-
-def _open_error(path: str, message: str) -> Error:
-    if "lock" in message.lower().replace("block", "") or "another process" in message:
-        holder = re.search(r"PID (\d+)", message)
-        return StoreError(f"the store {path} is locked by another process" + (f" (PID {holder[1]})" if holder else ""))
-    return StoreError(f"cannot open the store {path}: {message.splitlines()[0]}")

@@ -14,9 +14,10 @@ import duckdb
 import pyarrow as pa
 
 from sparql_obda.backends.base import Session
+from sparql_obda.backends.duckdb.failures import failure_of, invalidates
 from sparql_obda.backends.duckdb.file import Connection
 from sparql_obda.backends.duckdb.keyboard import interruptibly
-from sparql_obda.errors import CancelledError, LimitError, StoreError
+from sparql_obda.errors import CancelledError, StoreError
 from sparql_obda.runtime.deadline import Deadline, current_deadline
 from sparql_obda.sql.dialect import identifier
 from sparql_obda.sql.dialects.duckdb import DUCKDB, RegisteredHash
@@ -32,7 +33,7 @@ class DuckDBSession(Session):
     def __init__(self, connection: Connection) -> None:
         self.frozen = connection.frozen
         self._connection = connection.cursor
-        self._parsed = connection.parsed
+        self._shared = connection
         self._deadline = current_deadline()
         self.scratch_tables: set[str] = set()
 
@@ -59,7 +60,10 @@ class DuckDBSession(Session):
         return None
 
     def batches(self, sql: Sql, schema: pa.Schema, in_order: bool = False) -> Generator[pa.RecordBatch, None, None]:
-        with self._text(sql) as text, self._run(lambda: self._parsed(text).to_arrow_reader(_BATCH_ROWS)) as reader:
+        with (
+            self._text(sql) as text,
+            self._run(lambda: self._shared.parsed(text).to_arrow_reader(_BATCH_ROWS)) as reader,
+        ):
             while (batch := self._run(lambda: next(reader, None))) is not None:
                 yield batch
 
@@ -130,11 +134,9 @@ class DuckDBSession(Session):
             with self._deadline.interrupting(self._connection.interrupt):
                 return interruptibly(call, self._connection.interrupt)
         except (duckdb.Error, pa.ArrowException, OSError) as error:
+            self._shared.invalidated |= invalidates(error)
             self._deadline.check()
-            message = str(error).partition("\n")[0][:500]
-            if "Out of Memory" in message:
-                raise LimitError(f"DuckDB reached its memory limit, which --memory raises: {message}") from error
-            raise StoreError(f"DuckDB: {message}") from error
+            raise failure_of(error) from error
 
 
 def _hash_function(algorithm: str) -> Callable[[str], str]:
