@@ -152,6 +152,8 @@ class Database(ABC):
     schema: str | None = None
     path: str | None = None
     """This is the file that holds it, if only this process can change that while it is open."""
+    own_tables = ""
+    """This regular expression matches the names of the tables that writes change. No other table is ever altered."""
 
     @abstractmethod
     def reading(self) -> AbstractContextManager[Session]:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from functools import partial
 from itertools import zip_longest
-from typing import Any
+from typing import Any, NoReturn
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
@@ -18,6 +18,7 @@ from psycopg_pool import PoolClosed
 from sparql_obda.backends.base import Database, FallbackError, Session
 from sparql_obda.backends.postgresql import prepared
 from sparql_obda.backends.postgresql.pool import Pool
+from sparql_obda.backends.postgresql.replication import give_identity, unidentified_tables
 from sparql_obda.backends.postgresql.session import Connection, PostgresSession, failure_of
 from sparql_obda.errors import Error, StoreError, UnavailableError
 from sparql_obda.runtime.deadline import checkpoint
@@ -37,13 +38,19 @@ _SETTINGS = TEXT_FORMAT_SETTINGS | {
     "jit": "off",
     "work_mem": "256MB",
     "maintenance_work_mem": "512MB",
-    "temp_buffers": "256MB",
     "random_page_cost": "1.1",
     # By the system's defaults, a writer whose machine has vanished would keep the writers' lock for two hours.
     "tcp_keepalives_idle": "60",
     "tcp_keepalives_interval": "10",
     "tcp_keepalives_count": "6",
 }
+_OPTIONAL_SETTINGS = {
+    # A server session that has used a temporary table refuses this, and a pooler passes such sessions on.
+    "temp_buffers": "256MB",
+    # The statement of a process that was killed would keep the writers' lock. Not every server has the setting.
+    "client_connection_check_interval": "500ms",
+}
+_BEGIN_WRITING = "BEGIN ISOLATION LEVEL READ COMMITTED"
 # Where there are several hosts or addresses, psycopg's message has such a line for each.
 _ATTEMPT = re.compile(r"^- host: .*?, hostaddr: \S+: (.*)", re.MULTILINE)
 
@@ -76,8 +83,17 @@ class PostgresDatabase(Database):
     @contextmanager
     def writing(self) -> Iterator[Session]:
         # At this level, each statement after the lock sees all that the previous writer committed.
-        with self._transaction("BEGIN ISOLATION LEVEL READ COMMITTED") as session:
-            self._require_writable(session)
+        with self._transaction(_BEGIN_WRITING) as session:
+            [(replica, read_only, published)] = session.rows(
+                "SELECT pg_is_in_recovery(), current_setting('transaction_read_only'), "
+                "EXISTS (SELECT 1 FROM pg_publication)"
+            )
+            if read_only != "off":
+                self._refuse_writing(session, replica)
+            if published and (tables := unidentified_tables(session, self.schema, self.own_tables)):
+                for table in tables:
+                    give_identity(session, table)
+                session.execute(f"ROLLBACK; {_BEGIN_WRITING}")
             key = zlib.crc32(f"sparql-obda {identifier(self.schema)}".encode())
             session.execute(f"SELECT pg_advisory_xact_lock({key})")
             yield session
@@ -105,11 +121,8 @@ class PostgresDatabase(Database):
     def close(self) -> None:
         self._close()
 
-    def _require_writable(self, session: PostgresSession) -> None:
-        """Raises if the server is read-only. Each write checks, as a fail-over changes the answer."""
-        [(replica, read_only)] = session.rows("SELECT pg_is_in_recovery(), current_setting('transaction_read_only')")
-        if read_only == "off":
-            return
+    def _refuse_writing(self, session: PostgresSession, replica: bool) -> NoReturn:
+        """Raises for a server that is read-only. Each write checks, as a fail-over changes the answer."""
         # A new connection may reach the new primary.
         session.disconnect()
         if replica:
@@ -150,9 +163,9 @@ def _connect(given: dict[str, Any], label: str) -> Connection:
         attempts = _ATTEMPT.findall(str(error)) or [str(error).partition("\n")[0]]
         cause = "; ".join(dict.fromkeys(attempt.rpartition("failed: ")[2] for attempt in attempts))
         raise UnavailableError(f"cannot connect to {label}: {cause}") from None
-    # The statement of a process that was killed would keep the writers' lock. Not every server has the setting.
-    with suppress(psycopg.Error):
-        connection.execute("SET client_connection_check_interval = '500ms'")
+    for name, value in _OPTIONAL_SETTINGS.items():
+        with suppress(psycopg.Error):
+            connection.execute(f"SET {name} = '{value}'".encode())
     if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
         connection.close()
         raise StoreError(f"{label} has the encoding {encoding}; RDF needs a database in UTF8")

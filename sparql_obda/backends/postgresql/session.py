@@ -15,12 +15,13 @@ import pyarrow as pa
 import pyarrow.csv
 
 from sparql_obda.backends.base import ColumnType, IndexUse, Session
+from sparql_obda.backends.postgresql.replication import identity_statement
 from sparql_obda.backends.postgresql.scratch import ScratchTables, Shape
 from sparql_obda.errors import Error, LimitError, StoreError, UnavailableError
 from sparql_obda.runtime.deadline import current_deadline
 from sparql_obda.sql.dialect import identifier
 from sparql_obda.sql.dialects.postgresql import POSTGRESQL
-from sparql_obda.sql.expression import Argument, Expression, Sql, TableName, commas, fill
+from sparql_obda.sql.expression import Argument, Expression, Sql, TableName, commas, fill, separated
 
 _BATCH_BYTES = 4 * 2**20
 _COPY_ROWS = 100_000
@@ -142,6 +143,7 @@ class PostgresSession(Session):
             self.execute(f"CREATE SCHEMA {identifier(self._schema)}")
         self._has_schema = True
         super().create(tables)
+        self.execute(separated("; ", map(identity_statement, tables)))
 
     def index(self, table: Sql, columns: str, use: IndexUse = "ordered") -> None:
         method = {
@@ -193,6 +195,8 @@ def cancel(connection: Connection) -> None:
 
 def failure_of(error: psycopg.Error, connection: Connection, label: str) -> Error:
     message = (error.diag.message_primary or str(error)).partition("\n")[0][:500]
+    if hint := error.diag.message_hint:
+        message += f" (hint: {' '.join(hint.split())[:500]})"
     # Serialisation failures and deadlocks: at our isolation levels, nearly always a replica's conflict with recovery.
     if (error.sqlstate or "").startswith("40"):
         return UnavailableError(f"{label} cancelled the request, which may be tried again: {message}")
@@ -200,7 +204,8 @@ def failure_of(error: psycopg.Error, connection: Connection, label: str) -> Erro
         return UnavailableError(f"lost the connection to {label}: {message}")
     if (error.sqlstate or "").startswith("54"):
         return LimitError(f"the statement is too large for PostgreSQL: {message}")
-    return StoreError(f"PostgreSQL: {message}")
+    kind = UnavailableError if isinstance(error, psycopg.errors.DiskFull) else StoreError
+    return kind(f"PostgreSQL: {message}")
 
 
 def _unpacked(batch: pa.RecordBatch, schema: pa.Schema) -> pa.RecordBatch:

@@ -15,7 +15,7 @@ from sparql_obda.sources.base import LookUpSource, Review
 from sparql_obda.sources.store.figures import figures
 from sparql_obda.sources.store.layout.catalog import Catalog
 from sparql_obda.sources.store.layout.meta import read_meta
-from sparql_obda.sources.store.layout.tables import Layout
+from sparql_obda.sources.store.layout.tables import TABLE_NAMES, Layout
 from sparql_obda.sources.store.reading.look_ups import PreparedLookUps
 from sparql_obda.sources.store.reading.snapshot import Snapshot
 from sparql_obda.sources.store.rules.fixpoint import apply_rules
@@ -37,6 +37,7 @@ class Store:
     def __init__(self, database: Database, index: bool = False) -> None:
         """With `index`, a store in a file uses and keeps a row index."""
         self.database = database
+        database.own_tables = TABLE_NAMES
         self._index_path = database.path if index else None
         self._keeper: Keeper | None = None
         self._queries = 0

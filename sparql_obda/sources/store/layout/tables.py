@@ -50,6 +50,13 @@ FIGURES = {
 }
 """These are the key columns of each table of count deltas. Its last column is `n`."""
 
+TABLE_NAMES = "|".join(
+    [
+        "meta|prefixes|terms|term_hashes|members|edges(_[0-9]+)?|costs|partitions|graphs|nodes|kinds|completed_.+",
+        *FIGURES,
+    ]
+)
+
 
 class Table(NamedTuple):
     """A table of facts. One that holds a single property has no column for it."""
