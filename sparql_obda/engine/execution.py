@@ -20,6 +20,7 @@ from sparql_obda.plan.printer import Statement
 from sparql_obda.rdf.encoding import decode_term
 from sparql_obda.rdf.parameters import Trace
 from sparql_obda.rdf.terms import BlankNode, Iri
+from sparql_obda.runtime.recursion import RECURSION_LIMIT
 from sparql_obda.sources.base import LookUpSource, OpenSource
 from sparql_obda.sources.binding import Prepared
 from sparql_obda.sparql.algebra import Values
@@ -30,12 +31,14 @@ T = TypeVar("T")
 class Executable:
     """A printed statement, which threads share."""
 
-    __slots__ = ("_prepared", "places", "statement")
+    __slots__ = ("_frames", "_prepared", "places", "statement")
 
     def __init__(self, statement: Statement, places: tuple[ResultColumn, ...]) -> None:
         """`places` has what is known of each term of a row, and so is not in the statement's columns."""
         self.statement, self.places = statement, places
         self._prepared: tuple[object, Prepared] | None = None
+        self._frames = RECURSION_LIMIT.raised_to
+        """Binding a long query's statement recurses as compiling it did."""
 
     @property
     def size(self) -> int:
@@ -44,6 +47,8 @@ class Executable:
 
     def prepared(self, source: OpenSource) -> Prepared:
         """Bind what is the same for all requests on the source's version."""
+        if self._frames:
+            RECURSION_LIMIT.require(self._frames)
         known = self._prepared
         if known is None or known[0] != source.version:
             known = self._prepared = source.version, source.prepare(self.statement)

@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from contextvars import ContextVar
 
 from sparql_obda.errors import ArgumentError, CancelledError
+from sparql_obda.runtime.recursion import RECURSION_LIMIT
 
 _POLL_SECONDS = 0.05
 # Starting the watchdog takes as long as a small query, so it stays for a while after its last watch.
@@ -40,7 +41,7 @@ class Deadline:
             raise CancelledError(reason)
 
     def current(self) -> AbstractContextManager[None]:
-        """Make this the deadline that `checkpoint` polls, inside the block."""
+        """Make this the deadline that `checkpoint` polls, inside the block, which counts as a running request."""
         return _Current(self)
 
     def interrupting(self, interrupt: Callable[[], None]) -> AbstractContextManager[None]:
@@ -79,8 +80,10 @@ class _Current:
 
     def __enter__(self) -> None:
         self._token = _current.set(self._deadline)
+        RECURSION_LIMIT.enter(self)
 
     def __exit__(self, *_: object) -> None:
+        RECURSION_LIMIT.leave(self)
         _current.reset(self._token)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -26,6 +25,7 @@ from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Iri, Variable
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.rewriting.cq import TripleAtom
+from sparql_obda.runtime.recursion import RECURSION_LIMIT
 from sparql_obda.sparql import algebra
 from sparql_obda.sparql.passes import prepare
 from sparql_obda.sparql.passes.modifiers import stabilise_slices
@@ -72,8 +72,8 @@ def prepare_pattern(pattern: algebra.Pattern, used: set[Variable], stable_slices
     levels = depth(pattern)
     if levels > MAX_CHAIN:
         raise LimitError(f"the query chains more than the limit of {MAX_CHAIN:,} operators, one upon the other")
-    if (needed := 1000 + levels * _FRAMES_PER_LEVEL) > sys.getrecursionlimit() and levels > 50:
-        sys.setrecursionlimit(needed)
+    if levels > 50:
+        RECURSION_LIMIT.require(1000 + levels * _FRAMES_PER_LEVEL)
     # A part that has no rows is never lowered, and a refusal must not depend on the data.
     for call in calls(pattern):
         check_call(call)
