@@ -12,7 +12,10 @@ def main() -> None:
     host = os.environ.get("SPARQL_OBDA_HOST", "")
     if host in ("", "0.0.0.0", "::"):
         host = "127.0.0.1"
-    port = os.environ.get("SPARQL_OBDA_PORT") or "7878"
+    port = os.environ.get("SPARQL_OBDA_PORT", "")
+    # Like the endpoint, it ignores the address of a linked service.
+    if not port or "://" in port:
+        port = "7878"
     try:
         # Unlike urllib, it takes no proxy from the environment.
         connection = HTTPConnection(host, int(port), timeout=_SECONDS)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import os
 import signal
 import socket
 import tempfile
@@ -53,6 +54,12 @@ Workers = Annotated[
 ]
 
 
+def ignore_service_link() -> None:
+    """Kubernetes and Docker put the address of a service of our name into the variable of --port."""
+    if os.environ.get(variable_name("port"), "").startswith(("tcp://", "udp://", "sctp://")):
+        del os.environ[variable_name("port")]
+
+
 def _options() -> Iterator[inspect.Parameter]:
     """Yield a command-line option for each of the endpoint's settings."""
     types = get_type_hints(ServerSettings)
@@ -72,11 +79,13 @@ def _options() -> Iterator[inspect.Parameter]:
 @with_settings(*_options())
 def serve(target: Target, host: Host = LOOPBACK, port: Port = 7878, workers: Workers = None, **settings: Any) -> None:
     """Run the SPARQL endpoint."""
+    from sparql_obda.server.http.descriptors import raise_limit
     from sparql_obda.server.workers.sizing import Machine, worker_count, worker_settings
 
     chosen, machine = ServerSettings.of(**settings), Machine.current()
     count = worker_count(workers, target, chosen, machine)
     writable = chosen.update_token is not None
+    raise_limit(chosen.max_connections)
     with _listener(host, port) as listener:
         if count == 1:
             with opened(target, chosen.for_engine(owns_process=True)) as engine:

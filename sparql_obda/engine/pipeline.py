@@ -258,11 +258,11 @@ class Engine(Writer):
         return self._origin.index_state(build)
 
     @contextmanager
-    def dump(self, entailed: bool = False) -> Iterator[Quads]:
+    def dump(self, entailed: bool = False, timings: Timings | None = None) -> Iterator[Quads]:
         with self.reading() as source:
             scopes = (GraphScope(entailed=entailed), GraphScope(False, None, QUAD[3], entailed))
             prefixes, output = source.prefixes, _dump(source, scopes, 4)
-            with closing(run(source, output, Timings())) as batches:
+            with closing(run(source, output, timings or Timings())) as batches:
                 yield Quads(batches, prefixes)
 
     @contextmanager

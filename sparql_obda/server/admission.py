@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections import deque
@@ -44,6 +45,10 @@ class AdmissionQueue:
     def waiting(self) -> int:
         return sum(self._counts.waiting)
 
+    @property
+    def is_full(self) -> bool:
+        return sum(self._counts.requests) >= self._slots
+
     @contextmanager
     def slot(self, deadline: Deadline) -> Iterator[None]:
         self.acquire(deadline)
@@ -52,30 +57,30 @@ class AdmissionQueue:
         finally:
             self.release()
 
-    def acquire(self, deadline: Deadline) -> float:
-        """Take a slot, and return the seconds spent waiting for it."""
+    def acquire(self, deadline: Deadline, patient: bool = False) -> float:
+        """Take a slot, and return the seconds spent waiting for it. A `patient` request ignores the queue's limits."""
         counts = self._counts
         with self._lock:
             excess = sum(counts.requests) - self._slots
             if excess < 0:
                 counts.running[self._worker] += 1
                 return 0.0
-            if excess >= self._max_waiting:
+            if excess >= self._max_waiting and not patient:
                 raise Refusal(503, f"overloaded: {self._max_waiting} requests wait already (--max-waiting)")
             waiter = (time.monotonic_ns(), threading.Lock())
             waiter[1].acquire()
             self._queue.append(waiter)
             self._publish()
-        return self._wait(waiter, deadline)
+        return self._wait(waiter, deadline, math.inf if patient else self._max_wait)
 
     def release(self) -> None:
         with self._lock:
             self._counts.running[self._worker] -= 1
             self._admit()
 
-    def _wait(self, waiter: _Waiter, deadline: Deadline) -> float:
+    def _wait(self, waiter: _Waiter, deadline: Deadline, seconds: float) -> float:
         start = time.monotonic()
-        end = start + self._max_wait
+        end = start + seconds
         try:
             while not waiter[1].acquire(timeout=max(0, min(_POLL_SECONDS, end - time.monotonic()))):
                 deadline.check()

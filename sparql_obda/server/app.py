@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -22,6 +23,7 @@ from sparql_obda.server.metrics import Metrics
 from sparql_obda.server.monitoring import Log, Monitor, health
 from sparql_obda.server.refusals import REFUSED, refusal_for
 from sparql_obda.server.settings import ServerSettings
+from sparql_obda.server.slots import Parking
 from sparql_obda.server.workbench.routes import workbench
 from sparql_obda.server.workers.scoreboard import Scoreboard
 
@@ -33,6 +35,7 @@ SHORTCUT = "sparql_obda.shortcut"
 Under another server every request goes through Flask, so that the hooks which a user adds to the app see them all.
 """
 
+_LEAST_PARKED = 16
 _STORE_METHODS = ("GET", "PUT", "POST", "DELETE")
 _STATUS_LINES = {status.value: f"{status.value} {status.phrase}" for status in HTTPStatus}
 
@@ -66,7 +69,8 @@ def app_for(
     scoreboard = scoreboard or Scoreboard()
     reads = AdmissionQueue(settings.max_running, settings.max_waiting, settings.max_wait, scoreboard.reads)
     writes = AdmissionQueue(1, settings.max_waiting, settings.max_wait, scoreboard.writes)
-    endpoint = Endpoint(engine, settings, reads, writes)
+    parked = max(_LEAST_PARKED, 2 * settings.max_running)
+    endpoint = Endpoint(engine, settings, reads, writes, Parking(math.ceil(parked / len(scoreboard.connections))))
     monitor = Monitor(Metrics(scoreboard), log)
     app = Flask("sparql_obda.server", static_folder=None)
     app.extensions[EXTENSION] = endpoint
@@ -81,12 +85,13 @@ def app_for(
         route(rule, partial(protocol.sparql, endpoint), "GET", "POST")
     for rule in ("/store", "/store/<path:name>"):
         route(rule, partial(graph_store.store, endpoint), *_STORE_METHODS)
+    route("/dump", partial(graph_store.dump, endpoint), "GET")
     route("/explain", partial(protocol.explain, endpoint), "GET", "POST")
     route("/health", partial(health, endpoint), "GET")
     route("/metrics", monitor.metrics, "GET")
     app.register_blueprint(workbench(endpoint, example))
 
-    app.before_request(partial(_begin, settings))
+    app.before_request(partial(_begin, endpoint))
     app.register_error_handler(Exception, lambda error: _refuse(g.exchange, error).for_flask())
     app.after_request(partial(_finish, settings, monitor))
     return app
@@ -111,9 +116,9 @@ def _common_headers(request: HttpRequest, settings: ServerSettings) -> Headers:
     return [*headers, *cors_headers(request, settings), ("Vary", "Origin")] if settings.cors else headers
 
 
-def _begin(settings: ServerSettings) -> None:
-    g.exchange = Exchange(HttpRequest(request.environ))
-    _check(g.exchange, settings)
+def _begin(endpoint: Endpoint) -> None:
+    g.exchange = Exchange(HttpRequest(request.environ), endpoint.parking)
+    _check(g.exchange, endpoint.settings)
 
 
 def _finish(settings: ServerSettings, monitor: Monitor, response: Response) -> Response:
@@ -137,7 +142,7 @@ def _shortcut(
     """Take the same steps as Flask would for /sparql, and leave all other requests to it."""
     if environ["PATH_INFO"] != "/sparql" or environ["REQUEST_METHOD"] not in ("GET", "POST"):
         return app(environ, start_response)
-    exchange = Exchange(HttpRequest(environ))
+    exchange = Exchange(HttpRequest(environ), endpoint.parking)
     try:
         _check(exchange, endpoint.settings)
         reply = protocol.sparql(endpoint, exchange)

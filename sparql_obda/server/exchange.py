@@ -13,6 +13,7 @@ from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.admission import AdmissionQueue
 from sparql_obda.server.messages import HttpRequest
 from sparql_obda.server.settings import ServerSettings
+from sparql_obda.server.slots import Parking, Slot
 
 CLIENT_LEFT = "sparql_obda.client_left"
 """The WSGI environment key of a function that tells whether the client has left. The built-in server sets it."""
@@ -25,6 +26,7 @@ class Endpoint:
     reads: AdmissionQueue
     writes: AdmissionQueue
     """A separate queue for writes, so that writers waiting for each other do not block readers."""
+    parking: Parking
 
     def url(self, request: HttpRequest, path: str) -> str:
         """Return the absolute URL of a path as clients see it."""
@@ -36,6 +38,7 @@ class Exchange:
     """One request and its response. It lasts until the last byte is sent, which Flask's own context does not."""
 
     request: HttpRequest
+    parking: Parking
     start: float = field(default_factory=time.perf_counter)
     operation: str | None = None
     text: str | None = None
@@ -48,6 +51,7 @@ class Exchange:
     """Whether the client left before there was a response."""
     broken: bool = False
     """Whether the response stopped after its first byte and before its last."""
+    held: Slot | None = None
 
     def deadline(self, seconds: float | None) -> Deadline:
         environ = self.request.environ
@@ -55,8 +59,10 @@ class Exchange:
 
     @contextmanager
     def slot(self, queue: AdmissionQueue, deadline: Deadline) -> Iterator[None]:
-        self.waited = queue.acquire(deadline)
+        slot = self.held = Slot(queue, deadline)
+        self.waited = slot.waited
         try:
             yield
         finally:
-            queue.release()
+            self.held = None
+            slot.release()

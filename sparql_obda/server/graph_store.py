@@ -1,4 +1,7 @@
-"""The SPARQL 1.1 Graph Store Protocol: `/store?default`, `/store?graph=IRI`, and a graph's own URL under `/store/`."""
+"""The SPARQL 1.1 Graph Store Protocol: `/store?default`, `/store?graph=IRI`, and a graph's own URL under `/store/`.
+
+`/dump` reads all graphs at once.
+"""
 
 from __future__ import annotations
 
@@ -70,6 +73,22 @@ def store(endpoint: Endpoint, exchange: Exchange, name: str | None = None) -> Re
     if new and graph is not None and "graph" not in parameters:
         return Reply(201, [("Location", iri_to_uri(graph))])
     return Reply(201 if new else 204, [])
+
+
+def dump(endpoint: Endpoint, exchange: Exchange) -> Reply:
+    exchange.operation = "dump"
+    deadline = exchange.deadline(url_parameters(exchange.request).seconds(endpoint.settings.timeout))
+
+    def document() -> Document:
+        yield "application/n-quads"
+        with (
+            exchange.slot(endpoint.reads, deadline),
+            deadline.current(),
+            endpoint.engine.dump(timings=exchange.timings) as quads,
+        ):
+            yield from write(quads, "nquads")
+
+    return respond(exchange, deadline, document())
 
 
 def _graph(endpoint: Endpoint, request: HttpRequest, parameters: Parameters, name: str | None) -> str | None:

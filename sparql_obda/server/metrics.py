@@ -16,7 +16,7 @@ from prometheus_client.utils import floatToGoString
 from sparql_obda.server.exchange import Exchange
 from sparql_obda.server.workers.scoreboard import METRIC_CELLS, Scoreboard
 
-OPERATIONS = ("query", "update", "explain", "graph", "description", "workbench", "health", "metrics", "other")
+OPERATIONS = ("query", "update", "explain", "graph", "dump", "description", "workbench", "health", "metrics", "other")
 """The values of `Exchange.operation`."""
 
 _STATUSES = range(200, 600)

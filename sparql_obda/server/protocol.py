@@ -87,7 +87,7 @@ def _read(endpoint: Endpoint, exchange: Exchange, parameters: Parameters, operat
     options, dataset, seconds = _DEFAULT_OPTIONS[operation], None, endpoint.settings.timeout or None
     if len(parameters.values) > 1:
         options = PlanOptions(
-            parameters.one("reasoning") or options.reasoning,
+            _reasoning(parameters, options.reasoning),
             parameters.one("strategy") or options.strategy,
             parameters.switch("prune"),
             parameters.one("cost") or options.cost,
@@ -95,3 +95,9 @@ def _read(endpoint: Endpoint, exchange: Exchange, parameters: Parameters, operat
         dataset = parameters.dataset(*_DATASET_PARAMETERS[operation])
         seconds = parameters.seconds(endpoint.settings.timeout)
     return Request(text, options, endpoint.url(exchange.request, "/sparql"), dataset), exchange.deadline(seconds)
+
+
+def _reasoning(parameters: Parameters, default: str) -> str:
+    """RDF4J's clients send `infer=true` unasked, even with updates, so only `infer=false` says anything."""
+    infers = parameters.switch("infer") is not False
+    return parameters.one("reasoning") or (default if infers else "none")

@@ -6,14 +6,16 @@ after it breaks the connection.
 
 from __future__ import annotations
 
+import time
 import zlib
 from collections import deque
-from collections.abc import Callable, Generator
-from contextlib import closing, nullcontext
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager
 from contextvars import Context
 from typing import cast
 
 from sparql_obda.engine.notices.wording import as_header_values
+from sparql_obda.errors import CancelledError
 from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.server.exchange import Exchange
 from sparql_obda.server.messages import Reply
@@ -27,6 +29,9 @@ Document = Generator[str | bytes, None, None]
 """A generator that yields its Content-Type, then its bytes."""
 
 _HELD_BYTES = 2**20
+# A client that takes longer than this over one part has stalled.
+_PART_BYTES, _STALL_SECONDS = 2**18, 0.2
+_EVICTED = "cut off: the client did not read, and other requests needed its place"
 # Compressing what fits into one packet gains nothing.
 _LEAST_COMPRESSED_BYTES = 1400
 _GZIP = {"level": 1, "wbits": 16 + zlib.MAX_WBITS}
@@ -83,6 +88,7 @@ class _Stream:
         self._held = held
         self._rest = rest
         self._abort: Callable[[], None] | None = exchange.request.environ.get(ABORT)
+        self._cut_off: str | None = None
         self._sending = self._send(_gzipped(self._chunks()) if compress else self._chunks())
 
     def __iter__(self) -> Generator[bytes]:
@@ -95,22 +101,56 @@ class _Stream:
     def _chunks(self) -> Generator[bytes]:
         while self._held:
             yield self._held.popleft()
-        while (chunk := self._context.run(next, self._rest, None)) is not None:
+        while True:
+            if (slot := self._exchange.held) is not None:
+                slot.resume()
+            if (chunk := self._context.run(next, self._rest, None)) is None:
+                return
             yield chunk
 
     def _send(self, chunks: Generator[bytes]) -> Generator[bytes]:
         try:
-            # The server blocks while the client does not read, and only a reset gets this thread back.
-            with closing(chunks), self._deadline.interrupting(self._abort) if self._abort else nullcontext():
+            with closing(chunks):
                 for chunk in chunks:
-                    yield chunk
-                    self._exchange.sent += len(chunk)
+                    for start in range(0, len(chunk), _PART_BYTES):
+                        part = chunk[start : start + _PART_BYTES]
+                        with self._watching_client():
+                            yield part
+                        if self._cut_off is not None:
+                            raise CancelledError(self._cut_off)
+                        self._exchange.sent += len(part)
         except GeneratorExit:
-            self._break(self._deadline.reason() or "cancelled: the client left")
+            self._break(self._cut_off or self._deadline.reason() or "cancelled: the client left")
             raise
         except Exception as error:
             self._break(str(refusal_for(error)))
             raise BrokenResponseError(self._exchange.error) from None
+
+    @contextmanager
+    def _watching_client(self) -> Iterator[None]:
+        """The server blocks in this block while the client does not read, so another thread has to act."""
+        slot = self._exchange.held
+        if slot is not None:
+            slot.blocked_since = time.monotonic()
+        try:
+            with Deadline(_STALL_SECONDS).interrupting(self._stalled):
+                yield
+        finally:
+            if slot is not None:
+                slot.blocked_since = None
+                self._cut_off = self._cut_off or (_EVICTED if slot.evicted else None)
+
+    def _stalled(self) -> None:
+        slot = self._exchange.held
+        self._cut_off = self._cut_off or self._deadline.reason() or (_EVICTED if slot and slot.evicted else None)
+        if self._cut_off is None:
+            if slot is not None:
+                slot.park(self._exchange.parking)
+        elif self._abort is not None:
+            self._abort()
+        else:
+            # Another server's thread cannot be woken, but the slot and the transaction need not wait for it.
+            self._context.run(self._rest.close)
 
     def _break(self, cause: str) -> None:
         self._exchange.broken, self._exchange.error = True, cause

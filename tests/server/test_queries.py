@@ -237,3 +237,24 @@ def test_explain_takes_what_sparql_takes(endpoint):
     assert endpoint.request("POST", "/explain?analyze=true", ADVISED, DIRECT).json().keys() >= explanation.keys()
     assert endpoint.request("POST", "/explain?analyze=maybe", ADVISED, DIRECT).status == 400
     assert endpoint.request("GET", "/explain?query=ASK").status == 400
+
+
+@pytest.mark.parametrize(
+    ("parameters", "names"),
+    [
+        ({"infer": "false"}, []),
+        ({"infer": "true"}, ["Ann", "Cem"]),
+        ({"infer": "false", "reasoning": "named"}, ["Cem"]),
+    ],
+)
+def test_infer_false_turns_reasoning_off(endpoint, parameters, names):
+    query = ADVISED.replace(":name ?name ;", ":name ?name ; a :Person ;")
+    assert endpoint.query(query, **parameters).column("name") == names
+
+
+def test_infer_true_gives_an_update_no_reasoning(start):
+    endpoint = start(update_token="token")
+    marking = "INSERT { ?s <urn:is> 1 } WHERE { ?s a <http://example.org/university#Person> }"
+    assert endpoint.update(marking, "token", infer="true").status == 204
+    assert endpoint.query("SELECT ?s { ?s <urn:is> 1 }").column("s") == []
+    assert endpoint.query("ASK {}", infer="perhaps").status == 400

@@ -5,16 +5,21 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, nullcontext
 from dataclasses import fields
 
 import pytest
 import typer
 from prometheus_client.parser import text_string_to_metric_families
+from typer.testing import CliRunner
 
 import sparql_obda
+from sparql_obda.cli import serving
 from sparql_obda.cli.main import app
+from sparql_obda.cli.main import app as command
 from sparql_obda.server.settings import ServerSettings, option_name, variable_name
 from tests.server.inputs import ADVISED, ENDLESS_SQL, READ_TOKEN, RUNNING_READS, TOKEN, send, start_query
+from tests.support.commands import COMMAND
 from tests.support.endpoint import PATIENCE, endpoint_process, eventually
 from tests.support.suites import ROOT
 
@@ -134,3 +139,30 @@ def test_metrics_count_requests_and_are_documented(start):
     names = {family.name for family in text_string_to_metric_families(endpoint.request("GET", "/metrics").text)}
     ours = {name for name in names if name.startswith("sparql_obda_") and not name.endswith("_created")}
     assert ours == set(re.findall(r"`(sparql_obda_\w+?)(?:_total)?`", DOCS))
+
+
+def test_the_address_that_kubernetes_puts_in_the_port_variable_is_ignored(example, monkeypatch):
+    ports = []
+
+    def listener(_host, port):
+        ports.append(port)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(serving, "_listener", listener)
+    monkeypatch.setattr("sparql_obda.server.http.descriptors.raise_limit", lambda _: None)
+    for value in ("tcp://127.0.0.1:80", "8080", "eighty"):
+        result = CliRunner().invoke(command, ["serve", example], env={"SPARQL_OBDA_PORT": value})
+    assert (ports, result.exit_code) == ([7878, 8080], 2)
+
+
+@pytest.mark.parametrize("limit", ["-n", "-Sn"])
+def test_idle_connections_cannot_use_up_the_file_descriptors(example, limit):
+    limited = ("sh", "-c", f'ulimit {limit} 256 && exec "$@"', "sh", *COMMAND)
+    with endpoint_process("serve", example, "--workers", 1, command=limited) as endpoint, ExitStack() as stack:
+        lines = [stack.enter_context(send(endpoint, b"")) for _ in range(300)]
+        assert endpoint.query(ADVISED).column("name") == ["Ann", "Cem"]
+        assert "Too many open files" not in endpoint.log()
+        # Under a hard limit the first were closed to make room. A soft one is raised.
+        lines[0].setblocking(False)
+        with nullcontext() if limit == "-n" else pytest.raises(BlockingIOError):
+            assert lines[0].recv(1) == b""

@@ -11,6 +11,7 @@ from collections import deque
 from contextlib import suppress
 
 from sparql_obda.server.http.connection import Application, Connection, Service
+from sparql_obda.server.http.descriptors import most_connections
 from sparql_obda.server.settings import ServerSettings
 from sparql_obda.server.workers.balancing import Balancer
 
@@ -32,6 +33,9 @@ class Reactor:
         self._ready: deque[Connection] = deque()
         self._returned: deque[tuple[Connection, bool]] = deque()
         self._stops = 0
+        self._most_own = most_connections()
+        self._exhausted_at: int | None = None
+        """This is how many connections there were when the system last refused one more."""
         self._end = math.inf
         self._next_sweep = 0.0
         self._listening = self._acceptable = False
@@ -99,9 +103,11 @@ class Reactor:
                 self._next_sweep = time.monotonic() + _SWEEP_SECONDS
                 self._service.idle_seconds = _SHORT_IDLE_SECONDS if crowded else _IDLE_SECONDS
                 self._sweep(self._service.idle_seconds, self._service.idle_seconds)
+                self._exhausted_at = None
 
     def _is_crowded(self) -> bool:
-        return self._balancer.total() >= self._settings.max_connections
+        most = self._most_own if self._exhausted_at is None else self._exhausted_at
+        return len(self._connections) >= most or self._balancer.total() >= self._settings.max_connections
 
     def _listen(self, listening: bool) -> None:
         if listening and not self._listening:
@@ -120,6 +126,7 @@ class Reactor:
                 client, _address = self._listener.accept()
             except OSError as error:
                 if error.errno in _EXHAUSTED:
+                    self._exhausted_at = len(self._connections)
                     self._listen(False)
                 return
             if not self._balancer.passes_on(client):
