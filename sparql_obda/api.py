@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, BinaryIO, Self
 
 from sparql_obda.engine.pipeline import Engine
@@ -98,20 +98,29 @@ class KnowledgeBase:
         fetch_imports: bool = False,
         mapping: Paths = None,
         source: str | os.PathLike[str] | None = None,
+        replace: bool = False,
+        context: Mapping[str, str | os.PathLike[str]] | Iterable[str] | None = None,
     ) -> int:
         """Add files, folders or binary streams, all or nothing, and count the triples that are new.
 
         `mapping`, a file or several, adds the triples that it yields over the database `source`, a URL or a file.
+        `replace` first empties the graphs that the load writes to. `context` maps JSON-LD contexts' URLs to files.
         Warnings go to the logger `sparql_obda`.
         """
-        from sparql_obda.formats.reading.options import ReadLog, ReadOptions
+        from sparql_obda.formats.reading.options import ReadLog, ReadOptions, context_files
 
         mappings = paths(mapping)
         if bool(mappings) != (source is not None):
             raise InputError("mapping and source go together: give both or neither")
         log = ReadLog()
         options = ReadOptions(
-            graph and str(graph), base and str(base), format, skip_invalid, fetch_imports=fetch_imports
+            graph and str(graph),
+            base and str(base),
+            format,
+            skip_invalid,
+            fetch_imports=fetch_imports,
+            contexts=context_files(context),
+            replace=replace,
         )
         mapped = None if source is None else (mappings, path(source, "the source"))
         report = self._engine.load(files, options, log, mapped)

@@ -45,19 +45,32 @@ def load(
     base: Base = None,
     format: Annotated[str | None, typer.Option(help=_FORMATS, callback=_known_format)] = None,
     skip_invalid: Annotated[
-        bool, typer.Option("--skip-invalid", help="Leave out bad lines of N-Triples and N-Quads.")
+        bool, typer.Option("--skip-invalid", help="Leave out bad statements of N-Triples, N-Quads, Turtle and TriG.")
     ] = False,
     fetch_imports: FetchImports = False,
+    replace: Annotated[bool, typer.Option("--replace", help="First empty the graphs that the load writes to.")] = False,
+    context: Annotated[
+        list[str] | None, typer.Option(metavar="URL=FILE", help="A local copy of a JSON-LD context; repeatable.")
+    ] = None,
     **settings: Any,
 ) -> None:
     """Add RDF or OWL files, or a mapped database, to a store, all or nothing. A missing store is created."""
-    from sparql_obda.formats.reading.options import ReadLog, ReadOptions
+    from sparql_obda.formats.reading.options import ReadLog, ReadOptions, context_files
 
     if bool(mapping) != (source is not None):
         raise typer.BadParameter("--mapping and --source go together: give both or neither")
     if not files and not mapping:
         raise typer.BadParameter("give a FILE to load, or --mapping and --source")
-    options = ReadOptions(graph, base, format, skip_invalid, fetch_imports=fetch_imports)
+    for name, given in (("--format", format), ("--context", context), ("--fetch-imports", fetch_imports)):
+        if given and not files:
+            raise typer.BadParameter(f"{name} applies to each FILE, and none is given")
+    try:
+        contexts = context_files(context)
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+    options = ReadOptions(
+        graph, base, format, skip_invalid, fetch_imports=fetch_imports, contexts=contexts, replace=replace
+    )
     start = time.perf_counter()
     with opened(target, settings_of(**settings)) as engine, progress("Reading") as advance:
         log = ReadLog(advance)

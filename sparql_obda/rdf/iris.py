@@ -15,12 +15,22 @@ import re
 
 from sparql_obda.rdf.names import SCHEME
 
+NOT_IN_IRI = r'<>"{}|^`\\\x00-\x20'
+"""What the grammars of Turtle and SPARQL keep out of an IRI, as the body of a regex character class."""
+
 _SCHEME = re.compile(SCHEME)
+_FORBIDDEN = re.compile(f"[{NOT_IN_IRI}\ud800-\udfff]")
 _COMPONENTS = re.compile(r"(//[^/?#]*)?([^?#]*)(\?[^#]*)?(#.*)?", re.DOTALL)
 
 
 def is_absolute(iri: str) -> bool:
     return _SCHEME.match(iri) is not None
+
+
+def forbidden_character(iri: str) -> str | None:
+    """Return a character that keeps the IRI from being written in Turtle or SPARQL. RFC 3987 forbids more."""
+    found = _FORBIDDEN.search(iri)
+    return found[0] if found else None
 
 
 def resolve(reference: str, base: str) -> str:

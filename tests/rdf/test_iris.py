@@ -10,6 +10,7 @@ import pytest
 import sparql_obda
 from sparql_obda.errors import InputError, QueryError
 from sparql_obda.formats.reading import keys
+from sparql_obda.formats.reading.irregular import is_regular_iri
 from sparql_obda.rdf.terms import Iri
 from sparql_obda.rdf.vocabulary import OWL, RDF
 from sparql_obda.sparql.syntax import parse_query
@@ -95,7 +96,13 @@ def test_random_references_resolve_as_pyoxigraph_resolves_them():
         base, reference = draw.choice(["http://h", "http://h/", "file:///", "x:", "x:/"]) + text(), text()
         if outcome(pyoxigraph.NamedNode, base):
             expected = outcome(by_pyoxigraph, reference, base)
-            assert outcome(keys.resolve, reference, base) == expected, (base, reference)
+            ours = outcome(keys.resolve, reference, base)
+            assert ours == expected or expected is None, (base, reference)
+            # What only RFC 3987 refuses resolves alike in every syntax.
+            if ours and not expected:
+                assert not is_regular_iri(ours) or not is_regular_iri(f"a:{reference}"), (base, reference)
+                assert read(f"<x:s> <x:p> <{reference}> .".encode(), base=base, format="ttl")[0][2] == Iri(ours)
+                assert in_query(reference, base) == ours, (base, reference)
             if expected:
                 assert in_query(reference, base) == expected, (base, reference)
                 resolved += 1

@@ -35,7 +35,7 @@ _ALIASES = {
     Format.FUNCTIONAL: "ofn owl-functional text/owl-functional",
 }
 _NAMES = {name: format_ for format_, aliases in _ALIASES.items() for name in (format_.value, *aliases.split())}
-_COMPRESSED = (".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd")
+_COMPRESSED = (".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd", ".zip")
 
 _CONVERT = "save it as Turtle or RDF/XML in Protégé, or run `robot convert --input FILE --output FILE.ttl`"
 _REFUSED = (
@@ -55,7 +55,7 @@ _WEB_PAGE = "an HTML page, not RDF; a download may have given an error page or a
 
 _COMMENTS = re.compile(rb"(?>\s+|#[^\r\n]*)*+")
 _XML_PROLOG = re.compile(rb"(?s)(?>\s+|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[>]*(?:\[.*?\]\s*)?>)*+")
-_XML_START = re.compile(rb"""<\?xml\s|<!--|<!DOCTYPE\s|<[^\s<>/"]+\s+[^\s<>="]+\s*=\s*["']|<rdf:RDF[\s>]""")
+_XML_START = re.compile(rb"""<\?xml\s|<!--|<!DOCTYPE\s|<[^\s<>/"]+\s+[^\s<>="]+\s*=\s*["']|<rdf:RDF\s""")
 _HTML_START = re.compile(rb"(?i)<!DOCTYPE\s+html|<html[\s>]|<(?:head|body|title|h1)>(?!\s+[<a][^>]*[:#/])")
 _OWL_XML_ROOT = re.compile(rb"""<(?:[\w.-]+:)?Ontology(?:\s+[^\s=]+\s*=\s*(?:"[^"]*"|'[^']*'))*""")
 _RDF_ATTRIBUTE = re.compile(rb"\s[\w.-]+:(?:about|ID|nodeID)\s*=")

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,7 @@ from sparql_obda.errors import InputError, RemoteError, TooLargeError, masked
 from sparql_obda.formats.reading.document import Document
 from sparql_obda.formats.reading.formats import extension_of, format_hinted
 from sparql_obda.formats.reading.import_catalog import ImportCatalog, read_catalog
-from sparql_obda.formats.reading.inputs import Input, could_be_data, file_source
+from sparql_obda.formats.reading.inputs import Input, could_be_data, file_at, file_source
 from sparql_obda.formats.reading.options import ReadLog, ReadOptions
 from sparql_obda.formats.reading.parsing import decoded, statements_of
 from sparql_obda.formats.reading.statements import Statements
@@ -118,9 +118,9 @@ class Imports:
         # A project has one catalog, beside its main file, for the imports of its imports too.
         catalogs = [self._catalogs[folder], *self._catalogs.values()]
         listed = next(filter(None, (catalog.location(wanted.iri) for catalog in catalogs)), None)
-        if listed and (path := _file_at(listed)):
+        if listed and (path := file_at(listed)):
             return path
-        if (path := _file_at(wanted.iri)) and path.resolve().is_relative_to(folder.resolve()):
+        if (path := file_at(wanted.iri)) and path.resolve().is_relative_to(folder.resolve()):
             return path
         return self._beside(wanted.iri, folder) or (listed if listed and _on_the_web(listed) else wanted.iri)
 
@@ -191,14 +191,3 @@ def _comparable(iri: str) -> str:
 
 def _on_the_web(url: str) -> bool:
     return url.lower().startswith(("http://", "https://"))
-
-
-def _file_at(url: str) -> Path | None:
-    from urllib.request import url2pathname
-
-    with suppress(ValueError, OSError):
-        parts = urlsplit(url)
-        if parts.scheme == "file" and parts.netloc in ("", "localhost"):
-            path = Path(url2pathname(parts.path))
-            return path if path.is_file() else None
-    return None

@@ -8,9 +8,11 @@ import re
 import stat
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
+from urllib.parse import urlsplit
 
 from sparql_obda.errors import ArgumentError, InputError
 from sparql_obda.formats.reading.formats import NotRdfError
@@ -92,6 +94,18 @@ def file_source(name: str, folder: str | None = None) -> Input:
     if not stat.S_ISREG(status.st_mode):
         return Input(name, path)
     return Input(name, path, status.st_size, path.as_uri(), folder)
+
+
+def file_at(url: str) -> Path | None:
+    """Return the regular file that a `file:` URL names, if there is one."""
+    from urllib.request import url2pathname
+
+    with suppress(ValueError, OSError):
+        parts = urlsplit(url)
+        if parts.scheme == "file" and parts.netloc in ("", "localhost"):
+            path = Path(url2pathname(parts.path))
+            return path if path.is_file() else None
+    return None
 
 
 def could_be_data(name: str) -> bool:

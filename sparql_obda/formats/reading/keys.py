@@ -1,4 +1,4 @@
-"""The dictionary keys of terms that our own parsers read, validated exactly as the Turtle parser does.
+"""The dictionary keys of terms that our own parsers read, validated exactly as Turtle's grammar does.
 
 Each function raises ValueError with a message for the user.
 """
@@ -8,27 +8,33 @@ from __future__ import annotations
 import re
 from functools import lru_cache
 
-import pyoxigraph
-
 from sparql_obda.rdf import iris
-from sparql_obda.rdf.vocabulary import RDF, XSD_STRING
+from sparql_obda.rdf.vocabulary import XSD_STRING
 
-_NEVER_IN_IRI = re.compile(r'[\x00-\x20<>"\\]')
+LANGUAGE_TAG = re.compile("[A-Za-z]+(?:-[A-Za-z0-9]+)*")
+
 _COLON_IN_FIRST_SEGMENT = re.compile("[^/?#:]*:")
 
 
+def check_reference(reference: str) -> None:
+    """Accepts an absolute or a relative IRI."""
+    if found := iris.forbidden_character(reference):
+        raise ValueError(f"<{reference}> is not a valid IRI: it holds {found!r}")
+    if not iris.is_absolute(reference) and _COLON_IN_FIRST_SEGMENT.match(reference):
+        raise ValueError(f"<{reference}> is not a valid IRI: what stands before its ':' is no scheme")
+
+
 def resolve(reference: str, base: str | None = None) -> str:
-    """Validates a reference by RFC 3987, and resolves it if it is relative."""
+    """Validates a reference, and resolves it if it is relative."""
+    check_reference(reference)
+    if iris.is_absolute(reference):
+        return reference
+    if base is None:
+        raise ValueError(f"<{reference}> is not a valid IRI: it is relative, and there is no base")
     try:
-        if base is None or _COLON_IN_FIRST_SEGMENT.match(reference):
-            return pyoxigraph.NamedNode(reference).value
-        # The reference is validated alone, as `..` may remove an invalid segment from the result.
-        pyoxigraph.NamedNode(f"a:{reference}")
         return iris.resolve(reference, base)
     except ValueError as error:
-        forbidden = _NEVER_IN_IRI.search(reference)
-        cause = f"it holds {forbidden[0]!r}" if forbidden else str(error).rpartition(": ")[2]
-        raise ValueError(f"<{reference}> is not a valid IRI: {cause}") from None
+        raise ValueError(f"<{reference}> is not a valid IRI: {error}") from None
 
 
 @lru_cache(maxsize=4096)
@@ -38,15 +44,12 @@ def iri_key(reference: str, base: str | None = None) -> str:
 
 @lru_cache(maxsize=256)
 def language_suffix(language: str) -> str:
-    try:
-        return language and f"@{pyoxigraph.Literal('', language=language).language}"
-    except ValueError as error:
-        raise ValueError(f"{language!r} is not a valid language tag: {error}") from None
+    if language and not LANGUAGE_TAG.fullmatch(language):
+        raise ValueError(f"{language!r} is not a valid language tag: it takes letters and digits, joined by hyphens")
+    return language and f"@{language.lower()}"
 
 
 @lru_cache(maxsize=256)
 def datatype_suffix(reference: str, base: str | None = None) -> str:
     datatype = resolve(reference, base)
-    if datatype in (RDF + "langString", RDF + "dirLangString"):
-        raise ValueError(f"<{datatype}> cannot be given as a datatype; give a language alone")
     return "" if datatype == XSD_STRING else f"^^<{datatype}>"

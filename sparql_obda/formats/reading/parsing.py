@@ -13,7 +13,7 @@ from sparql_obda.formats.reading.statements import Statements
 from sparql_obda.formats.reading.streams import HEAD_BYTES, Blocks, peek
 from sparql_obda.formats.reading.syntaxes.jsonld import read_jsonld
 from sparql_obda.formats.reading.syntaxes.lines import read_lines
-from sparql_obda.formats.reading.syntaxes.oxigraph import read_turtle
+from sparql_obda.formats.reading.syntaxes.turtle import read_turtle
 from sparql_obda.formats.reading.text import as_utf8, encoding_of
 
 

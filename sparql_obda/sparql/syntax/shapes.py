@@ -15,7 +15,7 @@ from functools import partial
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from sparql_obda.rdf.iris import is_absolute
+from sparql_obda.rdf.iris import NOT_IN_IRI, is_absolute
 from sparql_obda.rdf.parameters import (
     Count,
     CountParameter,
@@ -28,7 +28,6 @@ from sparql_obda.rdf.parameters import (
 from sparql_obda.rdf.terms import Iri, Literal
 from sparql_obda.rdf.vocabulary import OWL, RDF, RDFS, XSD
 from sparql_obda.sparql.syntax.scanner import LOCAL
-from sparql_obda.sparql.syntax.text import NOT_IN_IRI
 
 Reader = Callable[[str], Any]
 """Makes a token into a parameter's value, or gives None if the parser would not read it as it read the sample."""

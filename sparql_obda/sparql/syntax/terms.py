@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Iterable
 
 from sparql_obda.errors import QueryError
-from sparql_obda.rdf.iris import is_absolute, resolve
+from sparql_obda.rdf.iris import forbidden_character, is_absolute, resolve
 from sparql_obda.rdf.terms import Iri, Literal, Variable
 from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER
 from sparql_obda.sparql.syntax.scanner import Scanner, shorten
 from sparql_obda.sparql.syntax.shapes import Lifter
-from sparql_obda.sparql.syntax.text import NOT_IN_IRI, QueryText
+from sparql_obda.sparql.syntax.text import QueryText
 
 NUMBERS = {"integer": XSD_INTEGER, "decimal": XSD_DECIMAL, "double": XSD_DOUBLE}
 IRIS = frozenset({"iri", "prefixed"})
 CONSTANTS = frozenset({*IRIS, *NUMBERS, "string", "TRUE", "FALSE"})
-
-_NOT_IN_IRI = re.compile(f"[{NOT_IN_IRI}]")
 
 
 class TermParser(Scanner):
     def __init__(self, source: QueryText, base: str | None, max_depth: int, lifter: Lifter | None = None) -> None:
         if base is not None and not is_absolute(base):
             raise QueryError(f"the base <{shorten(base)}> is not an absolute IRI")
+        if base is not None and (found := forbidden_character(base)):
+            raise QueryError(f"the base is not a valid IRI: it holds {found!r}")
         super().__init__(source, max_depth)
         self.lifter = lifter
         self._base = base
@@ -140,8 +139,8 @@ class TermParser(Scanner):
         if self.kind != "iri":
             raise self.unexpected(expected)
         iri = self.source.unescape(self.start + 1, self.end - 1)
-        if "\\" in self.token and (found := _NOT_IN_IRI.search(iri)):
-            raise self.error(f"an IRI cannot hold U+{ord(found[0]):04X}, even as an escape")
+        if "\\" in self.token and (found := forbidden_character(iri)):
+            raise self.error(f"an IRI cannot hold U+{ord(found):04X}, even as an escape")
         if not is_absolute(iri):
             base = self.use_base()
             if base is None:

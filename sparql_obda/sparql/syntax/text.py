@@ -9,9 +9,9 @@ from __future__ import annotations
 import re
 
 from sparql_obda.errors import QueryError, TooLargeError
+from sparql_obda.rdf.iris import NOT_IN_IRI
 from sparql_obda.runtime.deadline import checkpoint
 
-NOT_IN_IRI = r'<>"{}|^`\\\x00-\x20'
 _CODEPOINT = r"\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8}"
 IRI_TOKEN = rf"<[^{NOT_IN_IRI}]*+(?:(?:{_CODEPOINT})[^{NOT_IN_IRI}]*+)*>"
 QUOTE_TOKEN = "\"\"\"|'''|\"|'"

@@ -5,7 +5,6 @@ import lzma
 import re
 import sys
 import tarfile
-import zipfile
 
 import pyarrow as pa
 import pyoxigraph
@@ -143,14 +142,10 @@ def test_max_bytes_counts_after_decompression(codec, start):
     assert len(read(COMPRESSORS[codec](TRIPLE), max_bytes=len(TRIPLE))) == 1
 
 
-def archive(kind):
+def tar_archive():
     file = io.BytesIO()
-    if kind == "zip":
-        with zipfile.ZipFile(file, "w") as packed:
-            packed.writestr("a.nt", TRIPLE)
-    else:
-        with tarfile.open(fileobj=file, mode="w:gz") as packed:
-            packed.addfile(tarfile.TarInfo("a.nt"))
+    with tarfile.open(fileobj=file, mode="w:gz") as packed:
+        packed.addfile(tarfile.TarInfo("a.nt"))
     return file.getvalue()
 
 
@@ -161,8 +156,7 @@ def archive(kind):
         (b"<html>\r\n<head><title>502</title></head>", "an HTML page"),
         (b'<?xml version="1.0"?><html xmlns="http://www.w3.org/1999/xhtml"/>', "an HTML page"),
         (b'<?xml version="1.0"?><Error><Code>AccessDenied</Code></Error>', "root element <Error>"),
-        (archive("zip"), "a zip archive"),
-        (archive("tar"), "a tar archive"),
+        (tar_archive(), "a tar archive"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "a binary file"),
         (b"Prefix: : <http://e/>\nOntology: <http://e/>\nClass: A", "Manchester syntax.*robot convert"),
         (b"format-version: 1.2\n\n[Term]\nid: A:1\n", "OBO format.*robot convert"),

@@ -12,6 +12,7 @@ from sparql_obda.formats.reading.assembly import batches
 from sparql_obda.formats.reading.batches import quads_of
 from sparql_obda.formats.reading.files import ReadLog
 from sparql_obda.formats.reading.syntaxes import lines
+from sparql_obda.formats.reading.syntaxes.lexical import lenient_parser
 from sparql_obda.formats.reading.syntaxes.splitting import split_checked
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal
 from tests.formats.reading.support import read, write
@@ -65,9 +66,10 @@ def term_of(term):
 
 
 def by_pyoxigraph(text, graphs):
+    syntax = RdfFormat.N_QUADS if graphs else RdfFormat.N_TRIPLES
     try:
-        parser = pyoxigraph.parse(text, RdfFormat.N_QUADS if graphs else RdfFormat.N_TRIPLES)
-        return [tuple(map(term_of, quad)) for quad in parser]
+        with lenient_parser(iter([text]), syntax, None, "") as parser:
+            return [tuple(map(term_of, quad)) for quad in parser]
     except SyntaxError:
         return None
 

@@ -55,7 +55,7 @@ def test_the_grammar(properties, expected):
     [
         ('<A rdf:about="a b"/>', "<a b> is not a valid IRI"),
         ('<A rdf:about="a" rdf:nodeID="b"/>', "rdf:about together with rdf:nodeID"),
-        ('<A rdf:ID="1"/>', "must be an XML name"),
+        ('<A rdf:ID="a/1"/>', "must be an XML name"),
         ('<A xml:lang="e n"/>', "not a valid language tag"),
         ('<A name="x"/>', "has no namespace"),
         ("<rdf:li/>", "cannot be a node element"),

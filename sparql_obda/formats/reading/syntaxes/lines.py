@@ -19,8 +19,10 @@ from sparql_obda.formats.reading.formats import Format, format_hinted
 from sparql_obda.formats.reading.problems import syntax_error, term_too_large
 from sparql_obda.formats.reading.statements import Statements
 from sparql_obda.formats.reading.streams import Blocks
-from sparql_obda.formats.reading.syntaxes.oxigraph import cause_of, rdf12_refusal, read_turtle, without_deep_nesting
+from sparql_obda.formats.reading.syntaxes.lexical import lenient_parser
+from sparql_obda.formats.reading.syntaxes.oxigraph import cause_of, rdf12_refusal
 from sparql_obda.formats.reading.syntaxes.splitting import split_canonical, split_checked
+from sparql_obda.formats.reading.syntaxes.turtle import read_turtle
 from sparql_obda.runtime.deadline import checkpoint
 
 CHUNK_BYTES = 4 << 20
@@ -44,9 +46,8 @@ def read_lines(document: Document, syntax: RdfFormat, *, or_turtle: bool = False
     skipped_before = document.log.skipped
     for chunk, statements, line_count in chunks:
         if statements is None:
-            checked = without_deep_nesting(chunk, document.name)
             try:
-                statements = split_canonical(_canonical(checked, syntax, document.name))
+                statements = split_canonical(_canonical(chunk, syntax, document.name))
             except _BadLineError:
                 if or_turtle and _is_turtle(document, chunk):
                     rest = replace(document, blocks=chain([chunk], chunks.rest()))
@@ -118,7 +119,8 @@ def _line_count(chunk: bytes) -> int:
 
 def _canonical(lines: bytes, syntax: RdfFormat, name: str) -> bytes:
     try:
-        canonical = pyoxigraph.serialize(pyoxigraph.parse(lines, syntax), format=RdfFormat.N_QUADS) or b""
+        with lenient_parser(iter([lines]), syntax, None, name) as parser:
+            canonical = pyoxigraph.serialize(parser, format=RdfFormat.N_QUADS) or b""
     except SyntaxError as error:
         raise _BadLineError(error.offset or 1, cause_of(error)) from None
     except MemoryError:
@@ -158,7 +160,7 @@ def _is_turtle(document: Document, chunk: bytes) -> bool:
         return as_turtle >= as_lines
     last = len(chunk) < CHUNK_BYTES // 2
     if document.skip_invalid:
-        # Turtle has no lines to skip, so one Turtle-like line must not turn the rest of a dump into it.
+        # One Turtle-like line must not turn the rest of a dump into Turtle, in which each quad is invalid.
         return not dump and last and fault is None and as_turtle > as_lines
     if fault is None:
         return True
@@ -172,8 +174,9 @@ def _is_turtle(document: Document, chunk: bytes) -> bool:
 def _quads_before_fault(chunk: bytes, syntax: RdfFormat, base: str | None) -> tuple[int, str | None]:
     count = 0
     try:
-        for _ in pyoxigraph.parse(chunk, syntax, base_iri=base):
-            count += 1
-    except (SyntaxError, MemoryError) as error:
+        with lenient_parser(iter([chunk]), syntax, base, "") as parser:
+            for _ in parser:
+                count += 1
+    except (SyntaxError, MemoryError, TooLargeError) as error:
         return count, str(error)
     return count, None

@@ -15,7 +15,7 @@ from functools import lru_cache
 from itertools import count
 
 from sparql_obda.formats.reading.document import Document
-from sparql_obda.formats.reading.formats import NotRdfError
+from sparql_obda.formats.reading.formats import NotRdfError, extension_of
 from sparql_obda.formats.reading.keys import datatype_suffix, iri_key, language_suffix, resolve
 from sparql_obda.formats.reading.statements import Statements, triples_of
 from sparql_obda.formats.reading.syntaxes.expat import SEPARATOR, XML, XmlParser
@@ -76,6 +76,7 @@ class _Reader:
         self._literal: XmlLiteral | None = None
         # No rdf:nodeID begins with a digit.
         self._fresh = (f"_:{number}" for number in count())
+        # RDF/XML need not use the RDF namespace, but then only its name tells it from any other XML.
         self._uses_rdf = False
         expat = self.parser.expat
         expat.namespace_prefixes = True
@@ -90,7 +91,7 @@ class _Reader:
         self.parser.check_held(len(self._open), self._text)
 
     def _declare(self, prefix: str | None, namespace: str | None) -> None:
-        self._uses_rdf |= namespace == RDF
+        self._uses_rdf |= namespace == RDF or extension_of(self._document.name) == "rdf"
         if namespace and namespace.endswith(("#", "/", "_", ":")) and self._literal is None:
             self._document.log.declare({prefix or "": namespace})
 
@@ -204,7 +205,9 @@ class _Reader:
         ((attribute, value),) = syntax.items()
         if attribute in ("about", "resource"):
             return iri_key(value, element.base)
-        if not re.fullmatch(_NC_NAME, value):
+        if attribute == "ID" and re.fullmatch(f"[0-9][{NAME_REST}]*", value):
+            self._document.log.note_irregular("rdf:ID", f'"{value}"')
+        elif not re.fullmatch(_NC_NAME, value):
             raise ValueError(f"rdf:{attribute} must be an XML name, which {value!r} is not")
         if attribute == "ID":
             return iri_key("#" + value, element.base)

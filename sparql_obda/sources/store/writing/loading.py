@@ -15,10 +15,11 @@ from sparql_obda.formats.reading.options import ReadLog, ReadOptions
 from sparql_obda.rdf.terms import Iri
 from sparql_obda.rdf.vocabulary import OWL
 from sparql_obda.reasoning.ontology.model import Ontology
-from sparql_obda.sources.store.layout.axioms import asserted_triples, fetch_triples
+from sparql_obda.sources.store.layout.axioms import fetch_triples
 from sparql_obda.sources.store.layout.tables import TYPE_ID, Zone
 from sparql_obda.sources.store.store import Store
 from sparql_obda.sources.store.writing.changes import Change
+from sparql_obda.sources.store.writing.graphs import clear, graph_id
 from sparql_obda.sources.store.writing.load_via_duckdb import built_in_duckdb
 from sparql_obda.sql.expression import fill
 from sparql_obda.sql.inline import union_all
@@ -49,14 +50,16 @@ def load(
 ) -> LoadReport:
     """Load the files and then the batches of `more`, in one transaction. `memory` is DuckDB's memory limit."""
     with store.changing() as change, ExitStack() as stack:
-        read = read_quads(files, replace(options, known_ontologies=_ontologies(change)), log)
+        read = read_quads(files, replace(options, known_ontologies=_ontologies(change, options)), log)
         batches: Iterator[QuadBatch] = stack.enter_context(closing(batch for part in (read, more) for batch in part))
         if change.new_store and change.layout.dialect.indexes:
             first = list(islice(batches, 2))
             if sum(batch.quads.num_rows for batch in first) >= DRAFTED_QUADS:
                 change = stack.enter_context(built_in_duckdb(change, memory))
             batches = chain(first, batches)
-        report = add_batches(change, batches)
+        if options.replace and options.graph is not None:
+            clear(change, Iri(options.graph), drop=False)
+        report = add_batches(change, batches, options.replace)
         report = replace(report, suspects=_suspects(change))
         change.declare(log.prefixes)
         if options.graph is not None:
@@ -64,11 +67,15 @@ def load(
     return report
 
 
-def add_batches(change: Change, batches: Iterable[QuadBatch]) -> LoadReport:
+def add_batches(change: Change, batches: Iterable[QuadBatch], replacing: bool = False) -> LoadReport:
+    """Add the batches. With `replacing`, the graphs that they have quads in are emptied first."""
     with ExitStack() as stack:
         if close := getattr(batches, "close", None):
             stack.callback(close)
         encoded = change.encode(batches)
+    if replacing and encoded.quads and change.catalog.properties:
+        change.session.scratch("replaced", fill("SELECT DISTINCT g FROM ({}) AS loaded", encoded.select))
+        change.remove(change.stored("g IN (SELECT g FROM replaced)"))
     added = change.add(encoded.select) if encoded.quads else 0
     total = change.catalog.size(Zone.DEFAULT, Zone.NAMED)
     ontology = change.snapshot().knowledge.ontology
@@ -83,15 +90,18 @@ def _suspects(change: Change) -> frozenset[str] | None:
     return None if pending.ontology else grown
 
 
-def _ontologies(change: Change) -> frozenset[str]:
-    """Return the IRIs by which the ontologies in the store can be imported."""
-    catalog = change.catalog
-    selects = [
-        fill("SELECT o AS s, p, o FROM ({}) AS v", select) for select in asserted_triples(catalog, [OWL + "versionIRI"])
-    ]
+def _ontologies(change: Change, options: ReadOptions) -> frozenset[str]:
+    """Return the IRIs by which the ontologies in the store can be imported, but for those that are being replaced."""
+    catalog, kept = change.catalog, "g >= 0"
+    if options.replace and (emptied := graph_id(change, Iri(options.graph) if options.graph else None)) is not None:
+        kept += f" AND g <> {emptied}"
+    selects = []
+    if facts := catalog.properties.get(OWL + "versionIRI"):
+        table = catalog.table_of(facts.id)
+        versions = "SELECT o AS s, {0} AS p, o FROM {1} AS e WHERE {0} = {2} AND {3}"
+        selects.append(fill(versions, table.p("e"), table.name, facts.id, kept))
     if facts := catalog.classes.get(OWL + "Ontology"):
-        selects.append(
-            fill("SELECT s, {} AS p, o FROM {} WHERE o = {}", TYPE_ID, catalog.table_of(TYPE_ID).name, facts.id)
-        )
+        members = catalog.table_of(TYPE_ID).name
+        selects.append(fill("SELECT s, {} AS p, o FROM {} WHERE o = {} AND {}", TYPE_ID, members, facts.id, kept))
     triples = fetch_triples(change.session, catalog, union_all(selects)) if selects else []
     return frozenset(subject.value for subject, _, _ in triples if isinstance(subject, Iri))
