@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from itertools import dropwhile, takewhile
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -26,7 +27,7 @@ from sparql_obda.formats.results.syntax import (
 )
 from sparql_obda.formats.results.vectors import Pieces, choose, concatenated, joined, term_pieces
 from sparql_obda.rdf.encoding import decode_term
-from sparql_obda.rdf.names import NAME_REST, NAME_START
+from sparql_obda.rdf.names import NAME_REST
 from sparql_obda.rdf.vocabulary import RDF, RDF_TYPE, XSD_BOOLEAN, XSD_INTEGER
 
 Batches = Iterator[pa.RecordBatch]
@@ -68,7 +69,6 @@ _RDF_XML_SYNTAX_TERMS = frozenset(
     for name in names
 )
 _XMLNS = "http://www.w3.org/2000/xmlns/"
-_NAME_BACKWARDS = f"[{NAME_REST}]*[{NAME_START}]"
 _N_TRIPLES_PLACES = (N_TRIPLES.only(*_RESOURCES), N_TRIPLES.only(Form.IRI), N_TRIPLES)
 
 
@@ -203,14 +203,27 @@ def _element_start(predicate: str) -> str:
 
 def _local_name(predicate: str) -> str:
     """Return the longest suffix of the IRI that is an XML name and leaves a non-empty namespace."""
-    found = re.match(_NAME_BACKWARDS, predicate[:0:-1])
-    if found is None:
+    start = len(predicate) - sum(1 for _ in takewhile(lambda c: _is_xml_name(f"a{c}a"), predicate[:0:-1]))
+    name = "".join(dropwhile(lambda c: not _is_xml_name(c), predicate[start:]))
+    if not name:
         reason = "it does not end in an XML name"
-    elif predicate in _RDF_XML_SYNTAX_TERMS or predicate[: -found.end()] == _XMLNS:
+    elif predicate in _RDF_XML_SYNTAX_TERMS or predicate.removesuffix(name) == _XMLNS:
         reason = "its name is part of the format's own syntax"
     else:
-        return predicate[-found.end() :]
+        return name
     raise QueryError(f"RDF/XML cannot spell the predicate <{predicate}>, because {reason}: use turtle or ntriples")
+
+
+@lru_cache(4096)
+def _is_xml_name(name: str) -> bool:
+    """Ask expat, which like most parsers takes fewer characters than the fifth edition of XML allows."""
+    from xml.parsers import expat
+
+    try:
+        expat.ParserCreate().Parse(f"<{name}/>", True)
+    except expat.ExpatError:
+        return False
+    return re.fullmatch(f"[{NAME_REST}]+", name) is not None
 
 
 def _node_objects(batch: pa.RecordBatch, in_graphs: bool) -> bytes:

@@ -28,6 +28,7 @@ from sparql_obda.sources.store.rules.fixpoint import apply_rules
 from sparql_obda.sources.store.writing import graphs
 from sparql_obda.sources.store.writing.batching import Batch, Batchable
 from sparql_obda.sources.store.writing.changes import Change
+from sparql_obda.sources.store.writing.remote_terms import has_service, refuse_unwritable
 from sparql_obda.sources.store.writing.small_patterns import is_supported
 from sparql_obda.sparql import updates
 from sparql_obda.sparql.algebra import Dataset, Pattern
@@ -160,6 +161,8 @@ class Updater:
         # Each name keeps its columns, so that the table can be reused.
         filled = f"filled_{computed}"
         count = change.session.scratch(filled, source.select(select))
+        if count and has_service(operation.pattern):
+            refuse_unwritable(change.session, filled, computed)
         for template, condition, act in zip(
             templates, ("NOT inserts", "inserts"), (change.remove, change.add), strict=True
         ):
