@@ -37,6 +37,16 @@ def open_database(
     raise StoreError(f"a target is a file path, a postgresql:// URL or an sc:// URL; {url[1]}:// is not supported")
 
 
+def settings_used(target: str, *, mapped: bool, loading: bool) -> set[str]:
+    """Tells which of `schema`, `location` and `memory` have any effect on a target."""
+    if target.lower().startswith("sc://"):
+        return set() if mapped else {"schema", "location"}
+    if not re.match(r"(?i)postgres(?:ql)?(?:\+\w+)?://", target):
+        return {"memory"}
+    # DuckDB prepares a large first load.
+    return set() if mapped else {"schema", "memory"} if loading else {"schema"}
+
+
 def open_mapped(target: str, memory: str | None, owns_process: bool = False) -> Database:
     """Opens a user's database, to be queried in place."""
     if target.lower().startswith("sc://"):

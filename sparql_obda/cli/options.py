@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sparql_obda.cli.mistakes import check_text
 from sparql_obda.errors import QueryError
 from sparql_obda.reasoning.optimiser.options import COSTS, REASONING, STRATEGIES, PlanOptions
 
@@ -54,6 +55,7 @@ def sparql_text(text: str | None, file: str | None, base: str | None) -> tuple[s
     if text is not None and file is not None:
         raise typer.BadParameter("give the SPARQL text or --file, not both")
     if text is not None and text != "-":
+        check_text(text)
         return text, base, None
     from sparql_obda.formats.reading.text import decode_text, read_text
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import inspect
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from sparql_obda.cli.mistakes import check_options, check_target
 from sparql_obda.engine.settings import Settings, paths
 from sparql_obda.errors import InputError
 
@@ -65,13 +67,23 @@ STORE = (option("schema", Schema, Settings().schema), option("location", Locatio
 
 
 def with_settings(*options: inspect.Parameter) -> Callable[[Subcommand], Subcommand]:
-    """Present these options to typer in place of the subcommand's `**settings`."""
+    """Present these options to typer in place of the subcommand's `**settings`, and check them against its target."""
 
     def decorate(subcommand: Subcommand) -> Subcommand:
+        @functools.wraps(subcommand)
+        def checked(invocation: typer.Context, **arguments: Any) -> None:
+            # A variable may be set for all commands, and so is ignored where it does not apply.
+            sources = {name: invocation.get_parameter_source(name) for name in arguments}
+            given = {name for name, source in sources.items() if source and source.name == "COMMANDLINE"}
+            check_target(arguments["target"], subcommand.__name__)
+            check_options(given, arguments["target"], subcommand.__name__)
+            subcommand(**arguments)
+
         *own, _ = inspect.signature(subcommand, eval_str=True).parameters.values()
-        subcommand.__signature__ = inspect.Signature([*own, *options])  # type: ignore[attr-defined]
-        subcommand.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *options)}
-        return subcommand
+        parameters = [*own, *options, option("invocation", typer.Context)]
+        checked.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        checked.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return checked
 
     return decorate
 
