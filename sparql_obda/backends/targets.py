@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 
 from sparql_obda.backends.base import Database, Session
 from sparql_obda.backends.source import MAY_HOLD_PASSWORD, SOURCE_FORMS, SessionSource, SourceDatabase, file_of
@@ -83,8 +83,11 @@ def open_source(source: str) -> Iterator[SourceDatabase]:
     except OSError as error:
         raise StoreError(f"cannot open the source {path}: {(error.strerror or '').lower()}") from None
     if header[8:12] == b"DUCK":
-        with ExitStack() as stack:
-            session = _duckdb_session(str(path), stack)
+        from sparql_obda.backends.duckdb.borrowed_file import BorrowedFile
+        from sparql_obda.backends.duckdb.database import DuckDBDatabase, is_open_elsewhere
+
+        database = BorrowedFile(str(path), None) if is_open_elsewhere(str(path)) else DuckDBDatabase(str(path))
+        with closing(database), database.reading() as session:
             yield source_of(session, str(path))
     elif header == b"SQLite format 3\0":
         from sparql_obda.backends.sqlite.source import open_sqlite
@@ -93,19 +96,6 @@ def open_source(source: str) -> Iterator[SourceDatabase]:
             yield sqlite
     else:
         raise StoreError(f"{path} is {'not a database' if header else 'empty'}: {SOURCE_FORMS}")
-
-
-def _duckdb_session(path: str, stack: ExitStack) -> Session:
-    from sparql_obda.backends.duckdb.borrowed_file import BorrowedFile
-    from sparql_obda.backends.duckdb.database import DuckDBDatabase
-
-    try:
-        return stack.enter_context(stack.enter_context(closing(DuckDBDatabase(path))).reading())
-    except StoreError as error:
-        if "file handle conflict" not in str(error):
-            raise
-    # The calling program has the file open, so its instance is shared.
-    return stack.enter_context(BorrowedFile(path, None).reading())
 
 
 def source_of(session: Session, label: str = "the database") -> SessionSource:

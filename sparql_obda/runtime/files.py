@@ -69,16 +69,26 @@ def database_kind(path: _Path) -> str | None:
     return "a SQLite database" if header == b"SQLite format 3\0" else None
 
 
+def is_open(path: _Path) -> bool:
+    """Whether this process has the file open, other than for a read that has ended."""
+    with suppress(OSError), _lock:
+        return bool(_in_use(_identity(os.stat(path))))
+    return False
+
+
 def other_open_name(path: str) -> str | None:
     """Return another hard link by which this process has the file open. A database would take it for another file."""
     with suppress(OSError):
         if (status := os.stat(path)).st_nlink > 1:
             with _lock:
-                ours = {file.fileno() for file in _lingering.get(_identity(status), ())}
-                for descriptor in _descriptors().get(_identity(status), set()) - ours:
+                for descriptor in _in_use(_identity(status)):
                     if (name := os.readlink(f"{_DESCRIPTORS}/{descriptor}")) != os.path.realpath(path):
                         return name
     return None
+
+
+def _in_use(identity: _Identity) -> set[int]:
+    return _descriptors().get(identity, set()) - {file.fileno() for file in _lingering.get(identity, ())}
 
 
 def _borrowed_header(path: _Path) -> bytes | None:

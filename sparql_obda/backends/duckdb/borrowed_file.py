@@ -17,7 +17,7 @@ from sparql_obda.backends.duckdb.session import DuckDBSession
 from sparql_obda.backends.source import MAY_HOLD_PASSWORD, file_of
 from sparql_obda.errors import StoreError, UnavailableError
 from sparql_obda.runtime.deadline import checkpoint
-from sparql_obda.runtime.files import header_of
+from sparql_obda.runtime.files import header_of, is_open
 from sparql_obda.sql.dialects.duckdb import DUCKDB
 
 WAIT_SECONDS = 5.0
@@ -27,6 +27,8 @@ _SPILL = os.path.join(tempfile.gettempdir(), f"sparql-obda-{os.urandom(8).hex()}
 
 class BorrowedFile(Database):
     dialect = DUCKDB
+    _shares_process = True
+    """Whether other code in this process may have the file open."""
 
     def __init__(self, target: str, memory: str | None) -> None:
         path = file_of(target)
@@ -62,17 +64,21 @@ class BorrowedFile(Database):
         """If this process has the file open already, that instance is shared, and keeps its settings."""
         refuse_second_name(self._path)
         self._check_header()
+        # A second instance would release the lock of the first as it closes, even where both only read.
+        if self._shares_process and is_open(self._path):
+            with suppress(duckdb.Error):
+                return duckdb.connect(self._path, read_only=True)
         end = time.monotonic() + WAIT_SECONDS
         while True:
             try:
-                # The prefix keeps DuckDB from fetching an extension for a file of another kind.
-                return self._configured(duckdb.connect(f"duckdb:{self._path}", read_only=True))
+                return self._configured(duckdb.connect(self._path, read_only=True))
             except duckdb.Error as error:
                 cause, locked = str(error).partition("\n")[0], is_locked(error)
-            if "file handle conflict" in cause:
-                for read_only in (True, False):
+            if "file handle conflict" in cause or "different configuration" in cause:
+                # Its owner writes to it, or else reads it with settings that cannot be shared.
+                for name, read_only in ((self._path, False), (f"duckdb:{self._path}", True)):
                     with suppress(duckdb.Error):
-                        return duckdb.connect(self._path, read_only=read_only)
+                        return duckdb.connect(name, read_only=read_only)
             elif not locked:
                 raise StoreError(f"cannot open {self.label}: {cause}")
             if time.monotonic() > end:

@@ -17,11 +17,17 @@ from sparql_obda.backends.duckdb.file import MEMORY, Connection, File
 from sparql_obda.backends.duckdb.session import DuckDBSession
 from sparql_obda.errors import StoreError
 from sparql_obda.runtime.deadline import checkpoint
+from sparql_obda.runtime.files import is_open
 from sparql_obda.sql.dialects.duckdb import DUCKDB
 
 _log = logging.getLogger("sparql_obda")
 _files: dict[str, File] = {}
 _files_lock = threading.Lock()
+
+
+def is_open_elsewhere(path: str) -> bool:
+    """Whether the calling program has the file open by its own means."""
+    return os.path.realpath(path) not in _files and is_open(path)
 
 
 class DuckDBDatabase(Database):

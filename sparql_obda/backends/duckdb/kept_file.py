@@ -26,6 +26,8 @@ _PERIOD, _PAUSE, _BUSY_SHARE = 2.0, 0.06, 0.4
 
 
 class KeptFile(BorrowedFile):
+    _shares_process = False
+
     def __init__(self, target: str, memory: str | None) -> None:
         super().__init__(target, memory)
         self._lock = threading.Lock()

@@ -87,6 +87,16 @@ def test_the_callers_database_as_a_source(callers, tmp_path):
     assert is_locked(callers)
 
 
+def test_a_database_that_the_caller_only_reads(tmp_path):
+    path, mapping = tmp_path / "own", write(tmp_path, "m.ttl", MAPPING)
+    with duckdb.connect(path) as connection:
+        connection.execute("CREATE TABLE t AS SELECT 1 AS a")
+    with duckdb.connect(path, read_only=True):
+        with sparql_obda.connect(":memory:") as store, sparql_obda.connect(path, mapping=mapping) as mapped:
+            assert store.load(mapping=mapping, source=path) == len(mapped.query("SELECT * { ?s ?p ?o }")) == 1
+        assert is_locked(path)
+
+
 def test_the_callers_database_named_as_any_other_file(callers, tmp_path):
     mapping = write(tmp_path, "m.ttl", MAPPING)
     importer = write(tmp_path, "o.ttl", "<urn:o> <http://www.w3.org/2002/07/owl#imports> <urn:missing> .")
