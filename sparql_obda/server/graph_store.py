@@ -36,7 +36,16 @@ Source = tuple[BinaryIO, str | None]
 _MOST_PARTS = 1000
 _UNICODE = ("utf-8", "utf8", "us-ascii", "utf-16", "utf-16le", "utf-16be")
 # These media types do not identify the syntax, so it is detected from the content.
-_GENERIC_TYPES = ("", "application/octet-stream", "text/plain", "application/xml", "text/xml", "application/gzip")
+_GENERIC_TYPES = (
+    "",
+    "application/octet-stream",
+    "text/plain",
+    "application/xml",
+    "text/xml",
+    "application/gzip",
+    "application/zip",
+    "application/x-zip-compressed",
+)
 
 
 def store(endpoint: Endpoint, exchange: Exchange, name: str | None = None) -> Reply:

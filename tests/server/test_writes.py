@@ -1,8 +1,10 @@
 import gzip
+import json
 
 import pytest
 import rdflib
 
+from tests.formats.reading.test_archives import packed
 from tests.server.inputs import ADVISED, NAMESPACE, PREFIX, TOKEN, fill, read_to_end, send
 
 GRAPH = "/store?graph=urn:g1"
@@ -25,6 +27,17 @@ def triples(endpoint, path):
     reply = endpoint.request("GET", path, None, {"Accept": "application/n-triples"})
     assert reply.status == 200, reply.text
     return set(reply.text.splitlines())
+
+
+def test_an_upload_may_be_a_zip_archive_but_reads_no_local_context(writable, tmp_path):
+    graph = "/store?graph=urn:a%23b%23c"
+    assert upload(writable, "PUT", graph, packed({"a.ttl": NEW}), "application/zip").status == 201
+    (context := tmp_path / "c.json").write_text('{"@context": {"p": "urn:p"}}')
+    document = json.dumps({"@context": context.as_uri(), "p": 1})
+    for body, media_type in ((document, "application/ld+json"), (packed({"a.jsonld": document}), "application/zip")):
+        reply = upload(writable, "PUT", graph, body, media_type)
+        assert (reply.status, "never fetched" in reply.text) == (400, True)
+    assert triples(writable, graph) == {NEW}
 
 
 def test_answers_follow_each_update_of_data_and_ontology(start, target):

@@ -32,22 +32,23 @@ _LINKS = """
     acquireLicensePage actionableFeedbackPolicy afterMedia archivedAt associatedDisease beforeMedia benefitsSummaryUrl
     codeRepository colleague colorSwatch constraintProperty contentUrl correctionsPolicy discussionUrl
     diseasePreventionInfo diseaseSpreadStatistics diversityPolicy diversityStaffingReport documentation downloadUrl
-    duringMedia embedUrl ethicsPolicy gameLocation gettingTestedInfo hasGS1DigitalLink hasMap hasMolecularFunction
-    healthPlanMarketingUrl image inCodeSet inDefinedTermSet installUrl isBasedOn isBasedOnUrl
+    duringMedia embedUrl ethicsPolicy gameLocation gettingTestedInfo hasDigitalProductPassport hasGS1DigitalLink hasMap
+    hasMolecularFunction healthPlanMarketingUrl image inCodeSet inDefinedTermSet installUrl isBasedOn isBasedOnUrl
     isInvolvedInBiologicalProcess isLocatedInSubcellularLocation isPartOf labelDetails layoutImage license logo
     mainEntityOfPage map maps masthead merchantReturnLink missionCoveragePrioritiesPolicy newsUpdatesAndGuidelines
     noBylinesPolicy originalMediaLink paymentUrl prescribingInfo productReturnLink publicTransportClosuresInfo
     publishingPrinciples quarantineGuidelines relatedLink replyToUrl sameAs schoolClosuresInfo screenshot sdLicense
-    season serviceUrl shippingSettingsLink significantLink significantLinks speakable targetUrl thumbnailUrl
+    season serviceUrl shippingSettingsLink significantLink significantLinks speakable target targetUrl thumbnailUrl
     tourBookingPage trackingUrl travelBans unnamedSourcesPolicy url usageInfo verificationFactCheckingPolicy webFeed
 """
 _DATES = """
     applicationStartDate auditDate availabilityEnds availabilityStarts birthDate commentTime dateCreated dateDeleted
     dateIssued dateModified datePosted datePublished dateRead dateVehicleFirstRegistered deathDate dissolutionDate
     endDate exceptDate expectedArrivalFrom expectedArrivalUntil expires foundingDate guidelineDate lastReviewed
-    legislationDate legislationDateOfApplicability legislationDateVersion modelDate orderDate paymentDueDate
-    previousStartDate priceValidUntil productionDate purchaseDate releaseDate scheduledPaymentDate scheduledTime
-    sdDatePublished startDate uploadDate validFrom validThrough validUntil vehicleModelDate
+    legislationDate legislationDateOfApplicability legislationDateVersion merchantReturnDays modelDate observationDate
+    orderDate paymentDueDate previousStartDate priceValidUntil productionDate purchaseDate releaseDate
+    scheduledPaymentDate scheduledTime sdDatePublished startDate uploadDate validFrom validThrough validUntil
+    vehicleModelDate
 """
 
 
