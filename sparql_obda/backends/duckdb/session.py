@@ -25,6 +25,9 @@ from sparql_obda.sql.expression import Expression, Sql, fill
 
 T = TypeVar("T")
 _BATCH_ROWS = 32_768
+# Each table that a transaction has created takes memory until its end, even if it was replaced.
+_CREATED_BEFORE_REUSE = 1000
+_MOST_DELETED_ROWS = 2000
 
 
 class DuckDBSession(Session):
@@ -36,6 +39,9 @@ class DuckDBSession(Session):
         self._shared = connection
         self._deadline = current_deadline()
         self.scratch_tables: set[str] = set()
+        self._created = 0
+        self._reusable: dict[str, tuple[object, int]] = {}
+        """These scratch tables are refilled in place. Each is listed with its columns, and all the rows it has had."""
 
     def execute(self, sql: Sql) -> None:
         with self._text(sql) as text:
@@ -85,7 +91,21 @@ class DuckDBSession(Session):
 
     def scratch(self, name: str, select: Sql) -> int:
         self.scratch_tables.add(name)
-        return self.change(fill("CREATE OR REPLACE TEMPORARY TABLE {} AS {}", name, select))
+        shape = self.rows(fill("DESCRIBE ({}\n)", select)) if self._created >= _CREATED_BEFORE_REUSE else None
+        earlier, rows = self._reusable.pop(name, (None, 0))
+        if shape is not None and shape == earlier:
+            self.execute(f"DELETE FROM temp.{name}")
+            count = self.insert(f"temp.{name}", select)
+        else:
+            self._created, rows = self._created + 1, 0
+            count = self.change(fill("CREATE OR REPLACE TEMPORARY TABLE {} AS {}", name, select))
+        if shape is not None and rows + count <= _MOST_DELETED_ROWS:
+            self._reusable[name] = shape, rows + count
+        return count
+
+    def drop(self, *scratch: str) -> None:
+        if unwanted := [name for name in scratch if name not in self._reusable]:
+            super().drop(*unwanted)
 
     def tables(self) -> set[str]:
         return {name for (name,) in self.rows("SELECT table_name FROM duckdb_tables() WHERE NOT temporary")}

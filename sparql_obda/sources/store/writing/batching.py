@@ -11,7 +11,6 @@ import secrets
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count
-from typing import cast
 
 from sparql_obda.rdf.terms import BlankNode, Iri, Node, Term, Variable
 from sparql_obda.runtime.deadline import checkpoint
@@ -19,9 +18,7 @@ from sparql_obda.sources.store.writing.buffer import WriteBuffer
 from sparql_obda.sources.store.writing.changes import Change
 from sparql_obda.sources.store.writing.prefetching import Prefetcher, Select
 from sparql_obda.sources.store.writing.small_patterns import Matcher, NotSmallError, Solution
-from sparql_obda.sparql.updates import DeleteData, InsertData, Modify, Quad, QuadPattern
-
-Batchable = InsertData | DeleteData | Modify
+from sparql_obda.sparql.updates import Clear, Create, DeleteData, Drop, InsertData, Modify, Operation, Quad, QuadPattern
 
 _MOST_MISSES = 2500
 _SPECULATIONS = 8
@@ -36,49 +33,70 @@ class Batch:
         self._blank_nodes = (BlankNode(f"u{token}_{n}") for n in count())
         self._speculations = 0
 
-    def run(self, operations: Sequence[Batchable], in_sql: Callable[[Modify], None]) -> None:
-        """Run the operations and flush their writes. `in_sql` runs one that turns out not to be small."""
+    def run(self, operations: Sequence[Operation], in_sql: Callable[[Operation], None]) -> None:
+        """Run the operations and flush their writes. `in_sql` runs one that turns out not to be small, or to fail."""
         done, self._speculations = 0, _SPECULATIONS * len(operations)
         while done < len(operations):
-            savepoint, operation = self._buffer.savepoint(), operations[done]
-            is_small = self._try(operation)
+            savepoint = self._buffer.savepoint()
+            is_small = self._try(operations[done], done)
             if self._stored.misses:
-                self._speculate(operations[n] for n in range(done + 1, len(operations)))
+                self._speculate(operations, done + 1)
                 self._buffer.roll_back(savepoint)
                 self._stored.fetch()
                 continue
             if not is_small:
                 self._flush()
-                in_sql(cast(Modify, operation))
+                in_sql(operations[done])
             done += 1
         self._flush()
 
-    def _speculate(self, operations: Iterable[Batchable]) -> None:
-        for operation in operations:
+    def _speculate(self, operations: Sequence[Operation], start: int) -> None:
+        for n in range(start, len(operations)):
             self._speculations -= 1
             # What is fetched beyond an operation that flushes would be lost.
-            if self._speculations < 0 or self._stored.misses >= _MOST_MISSES or not self._try(operation):
+            if self._speculations < 0 or self._stored.misses >= _MOST_MISSES or not self._try(operations[n], n):
                 return
 
-    def _try(self, operation: Batchable) -> bool:
-        """Write the operation's effect to the buffer, unless it has a miss. Return False if it is proved not small."""
+    def _try(self, operation: Operation, number: int) -> bool:
+        """Write the operation's effect to the buffer. Return False, with nothing written, if it has to run in SQL.
+
+        After a miss, neither the effect nor the result counts.
+        """
         checkpoint()
+        buffer, misses = self._buffer, self._stored.misses
         match operation:
             case InsertData(quads):
                 new = self._renaming()
-                self._buffer.write([(new(s), p, new(o), g) for s, p, o, g in quads], True)
+                buffer.write([(new(s), p, new(o), g) for s, p, o, g in quads], True)
             case DeleteData(quads):
-                self._buffer.write(quads, False)
+                buffer.write(quads, False)
             case Modify(delete, insert):
-                misses = self._stored.misses
                 try:
-                    solutions = Matcher(operation, self._buffer, self._stored, self._union_default_graph).solutions()
+                    solutions = Matcher(operation, number, buffer, self._stored, self._union_default_graph).solutions()
                 except NotSmallError:
                     return self._stored.misses > misses
                 if self._stored.misses == misses:
-                    self._buffer.write(self._instances(delete, solutions), False)
-                    self._buffer.write(self._instances(insert, solutions), True)
+                    buffer.write(self._instances(delete, solutions), False)
+                    buffer.write(self._instances(insert, solutions), True)
+            case Create(graph, silent):
+                if not silent and self._has_graph(graph) and self._stored.misses == misses:
+                    return False
+                buffer.write_graph(graph, True)
+            case Clear(Iri() as graph, silent) | Drop(Iri() as graph, silent):
+                if not self._has_graph(graph):
+                    return silent
+                if (stored := self._stored.quads(key := (None, None, None, graph))) is None:
+                    return False
+                buffer.write(buffer.matches(key, stored), False)
+                if isinstance(operation, Drop):
+                    buffer.write_graph(graph, False)
+            case _:
+                return False
         return True
+
+    def _has_graph(self, graph: Iri) -> bool:
+        buffered = self._buffer.has_graph(graph)
+        return self._stored.has_graph(graph) if buffered is None else buffered
 
     def _instances(self, template: Sequence[QuadPattern], solutions: Iterable[Solution]) -> Iterator[Quad]:
         """Instantiate a template once for each solution, leaving out the quads that are not legal RDF."""

@@ -8,7 +8,7 @@ from itertools import compress
 from typing import cast
 
 from sparql_obda.rdf.encoding import decode_term
-from sparql_obda.rdf.terms import Literal, Term, Variable
+from sparql_obda.rdf.terms import Iri, Literal, Term, Variable
 from sparql_obda.sources.store.layout.tables import DEFAULT_GRAPH, Table
 from sparql_obda.sources.store.reading.snapshot import Snapshot
 from sparql_obda.sources.store.writing.buffer import Key, Positions, positions_of
@@ -42,6 +42,8 @@ class Prefetcher:
         self._change, self._select = change, select
         self._quads: dict[Key, Sequence[Quad] | None] = {}
         self._values: dict[tuple[Expression, Arguments], Term | None] = {}
+        self._graphs: dict[Iri, bool] = {}
+        self._wanted_graphs: set[Iri] = set()
         self._wanted_quads: dict[Key, None] = {}
         self._wanted_values: dict[Expression, dict[Arguments, None]] = defaultdict(dict)
 
@@ -54,8 +56,15 @@ class Prefetcher:
             self._wanted_quads[key] = None
             return ()
 
+    def has_graph(self, graph: Iri) -> bool:
+        """Return whether the store has a graph. A miss gives True."""
+        if graph not in self._graphs:
+            self.misses += 1
+            self._wanted_graphs.add(graph)
+        return self._graphs.get(graph, True)
+
     def value(self, expression: Expression, arguments: Arguments) -> Term | None:
-        """Return the value of a deterministic expression over `parameter`s. An error or a miss gives None."""
+        """Return the value of an expression over `parameter`s. An error or a miss gives None."""
         try:
             return self._values[expression, arguments]
         except KeyError:
@@ -66,6 +75,8 @@ class Prefetcher:
     def fetch(self) -> None:
         if self._wanted_quads:
             self._quads |= _matching(self._change.snapshot(), self._wanted_quads)
+        if self._wanted_graphs:
+            self._graphs |= _existing(self._change.snapshot(), self._wanted_graphs)
         for expression, wanted in self._wanted_values.items():
             rows = {Literal(str(n)): arguments for n, arguments in enumerate(wanted)}
             variables = (_ROW, *map(parameter, range(len(next(iter(wanted))))))
@@ -74,11 +85,21 @@ class Prefetcher:
             self._values |= {(expression, arguments): results[row] for row, arguments in rows.items()}
         self.misses = 0
         self._wanted_quads.clear()
+        self._wanted_graphs.clear()
         self._wanted_values.clear()
 
 
+def _existing(source: Snapshot, graphs: Collection[Iri]) -> dict[Iri, bool]:
+    ids = source.ids(graphs)
+    wanted = one_of("g", ids.values(), source.dialect)
+    found = {
+        g for (g,) in source.session.rows(fill("SELECT g FROM {} WHERE {}", source.catalog.layout["graphs"], wanted))
+    }
+    return {graph: ids.get(graph) in found for graph in graphs}
+
+
 def _matching(source: Snapshot, keys: Collection[Key]) -> dict[Key, list[Quad] | None]:
-    """Fetch the asserted quads that match each key, in all graphs, or None for a key that has too many."""
+    """Fetch the asserted quads that match each key, or None for a key that has too many."""
     ids = source.ids({term for key in keys for term in key if term is not None})
     possible = [key for key in keys if all(term is None or term in ids for term in key)]
     groups: dict[tuple[Table, Positions], list[list[int]]] = defaultdict(list)
@@ -107,7 +128,7 @@ def _matching(source: Snapshot, keys: Collection[Key]) -> dict[Key, list[Quad] |
 
 def _join(source: Snapshot, table: Table, positions: Positions, rows: Sequence[Sequence[int]]) -> Sql:
     """Build the SELECT of a table's facts that match some keys, each of which is a number and then its ids."""
-    columns = list(compress("spo", positions))
+    columns = list(compress("spog", positions))
     keys = inline_table(rows, dict.fromkeys(("n", *columns), "BIGINT"), source.dialect)
     same = " AND ".join(f"e.{x} = k.{x}" for x in columns if x != "p" or table.property is None)
     return fill(

@@ -1,20 +1,21 @@
 """Matching an update's pattern against the store and the write buffer together, by nested loops.
 
-This serves patterns that start from a constant subject or object and touch few quads, with no reasoning. The database
-still evaluates every function. Any other pattern is lowered to SQL, after the buffer has been flushed.
+This serves patterns that start from a constant subject, object or graph and touch few quads, with no reasoning. The
+database still evaluates every function. Any other pattern is lowered to SQL, after the buffer has been flushed.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import count
 
 from sparql_obda.rdf.terms import Iri, Literal, Node, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE, XSD
 from sparql_obda.sources.store.writing.buffer import Key, WriteBuffer
 from sparql_obda.sources.store.writing.prefetching import Prefetcher, parameter
 from sparql_obda.sparql import algebra
-from sparql_obda.sparql.traversal import VOLATILE, children, depth, expressions, subexpressions
+from sparql_obda.sparql.traversal import children, depth, expressions, is_volatile, subexpressions
 from sparql_obda.sparql.updates import Modify
 
 Solution = Mapping[Variable, Term]
@@ -23,7 +24,7 @@ _MOST_LEVELS = 20
 _MOST_TRIPLES = 50
 _MOST_STEPS = 2000
 # A regular expression can be refused, which must not depend on whether a solution reaches it.
-_LEFT_TO_SQL = VOLATILE | {"REGEX", "REPLACE"}
+_LEFT_TO_SQL = frozenset({"REGEX", "REPLACE", "BNODE"})
 _OPERATORS = frozenset({"=", "!=", "<", ">", "<=", ">=", "+", "-", "*", "/", "SAMETERM"})
 _TRUE, _FALSE = Literal("true", XSD + "boolean"), Literal("false", XSD + "boolean")
 _TYPE = Iri(RDF_TYPE)
@@ -42,7 +43,14 @@ class _Scope:
 
 
 def is_supported(pattern: algebra.Pattern) -> bool:
-    return depth(pattern) <= _MOST_LEVELS and _is_supported(pattern)
+    return depth(pattern) <= _MOST_LEVELS and _is_supported(pattern) and _draws_once(pattern)
+
+
+def _draws_once(pattern: algebra.Pattern, repeated: bool = False) -> bool:
+    """Whether no volatile function is in an operand that the loops evaluate for each solution of another."""
+    if repeated and any(map(is_volatile, expressions(pattern))):
+        return False
+    return all(_draws_once(part, repeated or n > 0) for n, part in enumerate(children(pattern)))
 
 
 def _is_supported(pattern: algebra.Pattern) -> bool:
@@ -85,7 +93,7 @@ def _is_positive(pattern: algebra.Pattern) -> bool:
 
 
 def _is_plain(expression: algebra.Expression) -> bool:
-    """Whether the expression has no EXISTS, and only deterministic built-in functions and casts."""
+    """Whether the expression has no EXISTS, and only built-in functions and casts that cannot be refused."""
     return not any(
         isinstance(part, algebra.Exists)
         or (
@@ -98,7 +106,11 @@ def _is_plain(expression: algebra.Expression) -> bool:
 class Matcher:
     """Finds the solutions of one operation's pattern. They are right only if the prefetcher has had no miss."""
 
-    def __init__(self, operation: Modify, buffer: WriteBuffer, stored: Prefetcher, union_default_graph: bool) -> None:
+    def __init__(
+        self, operation: Modify, number: int, buffer: WriteBuffer, stored: Prefetcher, union_default_graph: bool
+    ) -> None:
+        """`number` tells the operation from all others that use the prefetcher."""
+        self._draws = (Literal(f"{number} {n}") for n in count())
         self._operation, self._buffer, self._stored = operation, buffer, stored
         self._steps = 0
         self._named: frozenset[Iri | None] | None = None
@@ -165,10 +177,15 @@ class Matcher:
             yield found
             return
         known = {**given, **found}
-        keys = [(_term(t.subject, known), _term(t.predicate, known), _term(t.object, known)) for t in triples]
+        keys = [(_term(t.subject, known), _term(t.predicate, known), _term(t.object, known), None) for t in triples]
         first = max(range(len(keys)), key=lambda n: _selectivity(keys[n]))
-        key, nodes, rest = keys[first], triples[first].nodes, [*triples[:first], *triples[first + 1 :]]
-        if (key[0] is None and key[2] is None) or (stored := self._stored.quads(key)) is None:
+        key: Key = keys[first]
+        nodes, rest = triples[first].nodes, [*triples[:first], *triples[first + 1 :]]
+        if key[0] is None and key[2] is None:
+            if scope.graphs is None or len(scope.graphs) != 1 or None in scope.graphs:
+                raise NotSmallError
+            key = None, key[1], None, next(iter(scope.graphs))
+        if (stored := self._stored.quads(key)) is None:
             raise NotSmallError
         quads = self._buffer.matches(key, stored)
         self._step(1 + len(quads))
@@ -206,10 +223,14 @@ class Matcher:
             arguments.append(_term(part, solution))
             return parameter(len(arguments) - 1)
 
-        return self._stored.value(lifted(expression, False), tuple(arguments))
+        general = lifted(expression, False)
+        # With an argument that no other call has, each call of a volatile function gets a value of its own.
+        return self._stored.value(
+            general, (*arguments, next(self._draws)) if is_volatile(general) else tuple(arguments)
+        )
 
-    def _step(self, count: int) -> None:
-        self._steps += count
+    def _step(self, steps: int) -> None:
+        self._steps += steps
         if self._steps > _MOST_STEPS:
             raise NotSmallError
 
@@ -220,5 +241,5 @@ def _term(node: Node, solution: Solution) -> Term | None:
 
 def _selectivity(key: Key) -> tuple[bool, ...]:
     """Rank a key by how few quads it is likely to match."""
-    subject, predicate, object_ = key
+    subject, predicate, object_, _ = key
     return subject is not None, object_ is not None, predicate != _TYPE, predicate is not None

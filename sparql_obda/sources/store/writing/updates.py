@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import BinaryIO, Protocol, TypeVar
 from urllib.parse import urlsplit
 
@@ -21,12 +22,12 @@ from sparql_obda.plan.relations.relation import Relation
 from sparql_obda.plan.relations.source import GraphScope, PlanBuilder, as_id
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.encoding import TermType, decode_term
-from sparql_obda.rdf.terms import BlankNode, Term, Variable
+from sparql_obda.rdf.terms import BlankNode, Iri, Term, Variable
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sources.store.reading.snapshot import Snapshot
 from sparql_obda.sources.store.rules.fixpoint import apply_rules
 from sparql_obda.sources.store.writing import graphs
-from sparql_obda.sources.store.writing.batching import Batch, Batchable
+from sparql_obda.sources.store.writing.batching import Batch
 from sparql_obda.sources.store.writing.changes import Change
 from sparql_obda.sources.store.writing.remote_terms import has_service, refuse_unwritable
 from sparql_obda.sources.store.writing.small_patterns import is_supported
@@ -74,27 +75,31 @@ class Updater:
     union_default_graph: bool
 
     def run(self, operations: Sequence[Operation]) -> None:
-        # A pattern that is alone has nothing to share its statements with.
-        patterns = len(operations) > 1 and not self.entailed
-        batch: list[Batchable] = []
-        for operation in operations:
-            checkpoint()
-            if isinstance(operation, updates.InsertData | updates.DeleteData):
-                batch.append(operation)
-            elif patterns and isinstance(operation, updates.Modify) and is_supported(operation.pattern):
-                for call in calls(operation.pattern):
-                    check_call(call)
-                batch.append(operation)
+        for batchable, run in groupby(
+            operations, lambda operation: self._is_batchable(operation, len(operations) == 1)
+        ):
+            if batchable:
+                Batch(self.change, self._select, self.union_default_graph).run(list(run), self._apply)
             else:
-                self._run_batch(batch)
-                batch = []
-                self._apply(operation)
-        self._run_batch(batch)
+                for operation in run:
+                    self._apply(operation)
 
-    def _run_batch(self, operations: Sequence[Batchable]) -> None:
-        Batch(self.change, self._select, self.union_default_graph).run(operations, self._modify)
+    def _is_batchable(self, operation: Operation, alone: bool) -> bool:
+        """An operation that is `alone` has nothing to share its reads with."""
+        checkpoint()
+        match operation:
+            case updates.InsertData() | updates.DeleteData():
+                return True
+            case updates.Create() | updates.Clear(Iri()) | updates.Drop(Iri()):
+                return not alone
+            case updates.Modify(pattern=pattern) if not (alone or self.entailed) and is_supported(pattern):
+                for call in calls(pattern):
+                    check_call(call)
+                return True
+        return False
 
     def _apply(self, operation: Operation) -> None:
+        checkpoint()
         change = self.change
         match operation:
             case updates.Modify():

@@ -9,6 +9,7 @@ import pytest
 
 import sparql_obda
 from sparql_obda import Error
+from sparql_obda.backends.duckdb import session as duckdb_session
 from sparql_obda.backends.postgresql import scratch
 from sparql_obda.sources.store.writing.prefetching import MOST_MATCHES
 from sparql_obda.sources.store.writing.updates import Updater
@@ -42,6 +43,7 @@ PATTERNS = (
     "GRAPH {g} {{ {s} {p} ?x }}",
     "GRAPH ?y {{ {s} {p} ?x }}",
     "GRAPH {g} {{ }}",
+    "GRAPH {g} {{ ?x {p} ?y }}",
     "?x {p} ?y FILTER(isIRI(?y))",
 )
 
@@ -63,8 +65,8 @@ def operation(rng):
         return f"DELETE DATA {{ {quads('{s} {p} {o}')} }}"
     if chance < 0.55:
         return f"DELETE WHERE {{ {quads('{s} {p} ?x', '?x ?y {o}')} }}"
-    if chance < 0.56:
-        return filled("DROP SILENT GRAPH {g}")
+    if chance < 0.63:
+        return filled(rng.choice(("DROP", "CLEAR", "CREATE")) + " SILENT GRAPH {g}")
     templates = ("{s} {p} {o}", "{s} {p} ?x", "?x {q} {o}", "?x {p} ?y")
     delete, insert = quads(*templates), quads(*templates, "{s} ?y ?x", "[] {p} ?x")
     pattern = filled(rng.choice(PATTERNS))
@@ -74,7 +76,10 @@ def operation(rng):
 
 @on_every_engine
 @pytest.mark.parametrize("seed", range(SEEDS))
-def test_a_random_request_has_the_effect_that_it_has_in_oxigraph(kb, seed):
+def test_a_random_request_has_the_effect_that_it_has_in_oxigraph(kb, seed, monkeypatch):
+    if seed % 2:
+        for module in (scratch, duckdb_session):
+            monkeypatch.setattr(module, "_CREATED_BEFORE_REUSE", 0)
     rng, oracle = random.Random(seed), pyoxigraph.Store()
     for _ in range(3):
         operations = [operation(rng) for _ in range(40)]
@@ -100,6 +105,9 @@ def statements(monkeypatch):
         ("INSERT DATA {{ :s{n} :q {n} }}", 600),
         ("INSERT DATA {{ GRAPH :g{n} {{ :a :p 1 }} }}; DELETE DATA {{ GRAPH :g{n} {{ :a :p 1 }} }}", 300),
         ("INSERT DATA {{ [] :q :a }}", 600),
+        ("INSERT {{ :a :q ?id }} WHERE {{ VALUES ?n {{ 1 1 }} BIND(STRUUID() AS ?id) }}", 900),
+        ("CREATE GRAPH :g{n}; INSERT DATA {{ GRAPH :g{n} {{ :a :p 1 }} }}; DROP GRAPH :g{n}", 300),
+        ("DELETE WHERE {{ GRAPH :g{n} {{ ?s ?p ?o }} }}; INSERT DATA {{ GRAPH :g{n} {{ :a :p 1 }} }}", 600),
         ("DELETE WHERE {{ :s{n} ?p ?o }}", 0),
         ("DELETE WHERE {{ :s0 :p ?o }}; INSERT DATA {{ :s0 :p {n} }}", 300),
         ("DELETE {{ ?s :p ?o }} INSERT {{ ?s :q ?o, :a }} WHERE {{ ?s :p {n}, ?o OPTIONAL {{ ?s :r ?x }} }}", 600),
@@ -162,6 +170,45 @@ def test_a_pattern_with_many_matches_is_left_to_sql(kb, monkeypatch):
     assert (lines(kb, "SELECT * { ?s a ?c }"), len(in_sql)) == ([":s1 :B"], 1)
 
 
+def test_a_graph_operation_fails_by_what_came_before_it(kb):
+    load(kb, ":g { :a :p 1 } :big { " + " ".join(f":a :p {n} ." for n in range(MOST_MATCHES + 1)) + " }")
+    for request, cause in {
+        "DROP GRAPH :g; CLEAR GRAPH :g": "no graph",
+        "DELETE DATA { GRAPH :h { :a :p 1 } }; DROP GRAPH :h": "no graph",
+        "CLEAR GRAPH :g; CREATE GRAPH :g": "exists already",
+        "INSERT DATA { GRAPH :h { :a :p 1 } }; CREATE GRAPH :h": "exists already",
+    }.items():
+        with pytest.raises(Error, match=cause):
+            update(kb, request)
+    update(kb, "DROP GRAPH :g; CREATE GRAPH :g; CREATE GRAPH :h; DROP GRAPH :big; CLEAR SILENT GRAPH :big")
+    assert (lines(kb, GRAPHS), lines(kb, ALL)) == ([":g", ":h"], [])
+
+
+def test_a_volatile_function_is_called_once_for_each_of_its_own_solutions(kb):
+    joined = "INSERT { ?s :p ?id } WHERE { VALUES ?s { :a :b } { BIND(STRUUID() AS ?id) } }"
+    update(kb, f"{joined}; {joined}")
+    assert lines(kb, "SELECT (COUNT(*) AS ?n) (COUNT(DISTINCT ?id) AS ?m) { ?s :p ?id }") == ["4 2"]
+
+
+@pytest.mark.parametrize(
+    "clause",
+    [
+        "BIND(COALESCE(?o + 0.50, ?o) AS ?x)",
+        "BIND(?o / 3 AS ?y) BIND(?y * 3 AS ?x)",
+        "BIND(IRI(CONCAT('urn:', ENCODE_FOR_URI(STR(?o)))) AS ?x)",
+        "FILTER(?o) BIND(xsd:double(?o) AS ?x)",
+        "FILTER(?o = 1 || ?o > '2020-01-01'^^xsd:date || isBlank(?o) || LANG(?o) = 'en-GB') BIND(?o AS ?x)",
+    ],
+)
+def test_expressions_give_the_same_terms_as_in_an_operation_alone(kb, clause):
+    load(kb, ":a :p 01, 1.0, 1e0, 0, '', 'é'@en-GB, true, [], :b, '2024-02-29'^^xsd:date, 'x'^^xsd:integer .")
+    form = "INSERT {{ GRAPH {} {{ [] :from ?o ; :to ?x }} }} WHERE {{ :a :p ?o {} }}"
+    update(kb, form.format(":alone", clause))
+    update(kb, "INSERT DATA { :b :p 1 };" + form.format(":batched", clause))
+    pairs = "SELECT ?o ?x {{ GRAPH {} {{ ?n :from ?o OPTIONAL {{ ?n :to ?x }} }} }}"
+    assert lines(kb, pairs.format(":batched")) == lines(kb, pairs.format(":alone")) != []
+
+
 def test_a_counter_counts_each_operation(kb):
     load(kb, ":c :n 0 .")
     update(kb, ";".join(["DELETE { :c :n ?n } INSERT { :c :n ?m } WHERE { :c :n ?n BIND(?n + 1 AS ?m) }"] * 30))
@@ -187,7 +234,7 @@ def test_postgresql_takes_no_more_locks_for_more_operations(postgres, monkeypatc
         monkeypatch.setattr(Updater, "run", counting)
         update(
             kb,
-            """INSERT { :a :p ?u } WHERE { BIND(STRUUID() AS ?u) }; INSERT { GRAPH :g { ?s :q ?o } } WHERE { ?s :p ?o };
+            """INSERT { :a :p ?u } WHERE { BIND(BNODE() AS ?u) }; INSERT { GRAPH :g { ?s :q ?o } } WHERE { ?s :p ?o };
             MOVE :g TO :h; DELETE WHERE { ?s :p ?o }""",
         )
         assert locks[1] == locks[3]
@@ -206,3 +253,15 @@ def test_a_scratch_table_is_reused_whatever_columns_its_name_has_had(postgres):
                 session.drop("mixed")
             locks += session.rows("SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid()")
         assert locks[70] == locks[-1]
+
+
+def test_duckdb_refills_a_scratch_table_while_its_columns_stay(monkeypatch):
+    monkeypatch.setattr(duckdb_session, "_CREATED_BEFORE_REUSE", 0)
+    with sparql_obda.connect(":memory:") as kb, kb._engine.store.database.writing() as session:
+        tables = []
+        for value in (1, 2, "three", "four"):
+            assert session.scratch("mixed", f"SELECT {value!r} AS x") == 1
+            assert session.rows("SELECT * FROM mixed") == [(value,)]
+            tables += session.rows("SELECT table_oid FROM duckdb_tables() WHERE table_name = 'mixed'")
+            session.drop("mixed")
+        assert tables[0] == tables[1] != tables[2] == tables[3]
