@@ -18,6 +18,8 @@ RDF_XML = """<?xml version="1.0" encoding="UTF-8"?>
 </rdf:RDF>
 """
 FUNCTIONAL = "# Zoë\nPrefix(:=<http://e/>)\nOntology(\nSubClassOf(:Élève :Person)\n)\n"
+MANCHESTER = "# Zoë\nPrefix: : <http://e/>\nOntology:\nClass: Élève # one\n  SubClassOf: Person\n"
+OBO = "remark: Zoë\n\n[Term]\nid: http://e/Élève ! one\nis_a: http://e/Person\n"
 QUERY = "# Zoë\nPREFIX : <http://e/>\nSELECT ?c { # all\n ?c ?p :Person }\n"
 UPDATE = "# Zoë\nPREFIX : <http://e/>\nINSERT DATA { # one\n :a a :Élève }\n"
 OBDA, R2RML = (
@@ -29,6 +31,8 @@ KINDS = {
     "turtle": (TURTLE, "load STORE FILE"),
     "rdfxml": (RDF_XML, "load STORE FILE"),
     "ontology": (FUNCTIONAL, "rewrite --ontology FILE SELECT?x{?x(a)<http://e/Person>}"),
+    "manchester": (MANCHESTER, "rewrite --ontology FILE SELECT?x{?x(a)<http://e/Person>}"),
+    "obo": (OBO, "rewrite --ontology FILE SELECT?x{?x(a)<http://e/Person>}"),
     "query": (QUERY, "query filled.duckdb --format csv --file FILE"),
     "update": (UPDATE, "update STORE --file FILE"),
     "obda": (OBDA, MAPPED),

@@ -18,6 +18,8 @@ class Format(Enum):
     JSON_LD = "jsonld"
     OWL_XML = "owlxml"
     FUNCTIONAL = "functional"
+    MANCHESTER = "manchester"
+    OBO = "obo"
 
 
 class NotRdfError(InputError):
@@ -33,11 +35,12 @@ _ALIASES = {
     Format.JSON_LD: "json json-ld application/ld+json application/json",
     Format.OWL_XML: "owx owl/xml owl-xml application/owl+xml",
     Format.FUNCTIONAL: "ofn owl-functional text/owl-functional",
+    Format.MANCHESTER: "omn owl-manchester text/owl-manchester",
+    Format.OBO: "text/obo",
 }
 _NAMES = {name: format_ for format_, aliases in _ALIASES.items() for name in (format_.value, *aliases.split())}
 _COMPRESSED = (".gz", ".gzip", ".bz2", ".xz", ".zst", ".zstd", ".zip")
 
-_CONVERT = "save it as Turtle or RDF/XML in Protégé, or run `robot convert --input FILE --output FILE.ttl`"
 _REFUSED = (
     (rb"PK\x03\x04|PK\x05\x06", "a zip archive; unpack it first"),
     (rb"(?s).{257}ustar(?:\x0000|  \x00)", "a tar archive; unpack it first"),
@@ -46,11 +49,7 @@ _REFUSED = (
     (rb"%PDF-", "a PDF document, not RDF"),
     (rb"version https://git-lfs", "a Git LFS pointer; get the file itself with `git lfs pull`"),
 )
-_REFUSED_TEXT = (
-    (rb"(?:Prefix|Ontology):(?:\s|<|\Z)", f"in Manchester syntax, which is not read; {_CONVERT}"),
-    (rb"format-version:|\[(?:Term|Typedef)\]", f"in OBO format, which is not read; {_CONVERT}"),
-    (rb"[^<\"']{0,200}?[\x00-\x08\x0e-\x19]", "a binary file, not RDF"),
-)
+_REFUSED_TEXT = ((rb"[^<\"']{0,200}?[\x00-\x08\x0e-\x19]", "a binary file, not RDF"),)
 _WEB_PAGE = "an HTML page, not RDF; a download may have given an error page or a page about the file"
 
 _COMMENTS = re.compile(rb"(?>\s+|#[^\r\n]*)*+")
@@ -62,6 +61,9 @@ _RDF_ATTRIBUTE = re.compile(rb"\s[\w.-]+:(?:about|ID|nodeID)\s*=")
 # TriG may begin with `{` and Turtle with `[`, but neither with a string or an empty object after it.
 _JSON_START = re.compile(rb'(?:\[\s*)*(?:\{\s*"|\{\s*\}\s*(?:[,\]]|\Z))|\[\s*\]\s*\Z')
 _FUNCTIONAL_START = re.compile(rb"(?:Prefix|Ontology)\s*\(")
+_MANCHESTER_START = re.compile(rb"Prefix:\s*[^\s:<]*:\s*<|(?:Ontology|Class):\s*<|Ontology:\s*(?:[A-Z]\w+:\s|#|\Z)")
+_TAG_START = re.compile(rb"(?>\s+|[!#][^\r\n]*)*+(?:[\w-]+:|\[[A-Z]\w+\]\s|\Z)")
+_OBO_LINE = re.compile(rb"(?:\A|[\r\n])[ \t]*(?:format-version:|\[(?:Term|Typedef|Instance)\])")
 _DIRECTIVE = re.compile(rb"""(?i)@(?:prefix|base|version)|prefix\s+\S*:|base\s*<|version\s*["']""")
 # With no prefix declared, a predicate is `a` or stands in angle brackets.
 _STATEMENT = re.compile(rb"(?m)^\s*(?:(?i:graph)\s+)?(?:<<|[\[({]\s*[\[<\]a_)}]|(?:<[^<>\n]*>|_:\S+)\s*(?:[<{#]|a\s))")
@@ -110,6 +112,14 @@ def detect(head: bytes, name: str, *, unidentified: bool = False) -> Format | No
         return Format.JSON_LD
     if _FUNCTIONAL_START.match(start):
         return Format.FUNCTIONAL
+    if _MANCHESTER_START.match(start):
+        return Format.MANCHESTER
+    # No RDF syntax starts with `tag:`, as its prefix would not be declared. But YAML and plain text may.
+    if start and _TAG_START.match(start):
+        if _OBO_LINE.search(start):
+            return Format.OBO
+        if (hinted := format_hinted(name)) in (Format.OBO, Format.MANCHESTER):
+            return hinted
     for signature, what in _REFUSED_TEXT:
         if re.match(signature, start):
             raise NotRdfError(f"{name} is {what}")

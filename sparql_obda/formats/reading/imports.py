@@ -22,7 +22,7 @@ from sparql_obda.formats.reading.options import ReadLog, ReadOptions
 from sparql_obda.formats.reading.parsing import decoded, statements_of
 from sparql_obda.formats.reading.statements import Statements
 from sparql_obda.formats.reading.streams import Blocks, decompressed, peek
-from sparql_obda.rdf.vocabulary import OWL, RDF_TYPE
+from sparql_obda.rdf.vocabulary import OBO, OWL, RDF_TYPE
 
 # How much of a file beside the importer is searched for its ontology's IRI.
 _HEADER_SCAN_BYTES = 1 << 20
@@ -168,7 +168,7 @@ def _declared(path: Path, whole: bool = False) -> set[str]:
     with suppress(InputError, TooLargeError):
         source = file_source(str(path))
         head, blocks = peek(decoded(decompressed(source.blocks(), source.name), source.name), _HEADER_SCAN_BYTES)
-        if whole or b"Ontology" in head:
+        if whole or b"Ontology" in head or b"ontology:" in head:
             start = head[:_HEADER_SCAN_BYTES]
             document = Document(source.name, blocks if whole else _lines(start), source.uri, ReadLog())
             for statements in statements_of(document, None):
@@ -186,6 +186,9 @@ def _iris(keys: pa.StringArray) -> list[str]:
 
 def _comparable(iri: str) -> str:
     """Normalise an IRI for comparison, as an ontology is imported by its namespace as often as by its IRI."""
+    if iri.startswith(OBO) and iri.endswith(".obo"):
+        # The OBO Foundry publishes each ontology in both formats, and its IRI is that of the OWL file.
+        return iri.removesuffix(".obo") + ".owl"
     return iri.rstrip("#/")
 
 

@@ -54,3 +54,11 @@ def statements_of(document: Document, format_: Format | None) -> Iterator[Statem
             from sparql_obda.formats.reading.owl.functional import read_functional
 
             return read_functional(document)
+        case Format.MANCHESTER:
+            from sparql_obda.formats.reading.owl.manchester.frames import read_manchester
+
+            return read_manchester(document)
+        case Format.OBO:
+            from sparql_obda.formats.reading.owl.obo.translation import read_obo
+
+            return read_obo(document)

@@ -158,8 +158,6 @@ def tar_archive():
         (b'<?xml version="1.0"?><Error><Code>AccessDenied</Code></Error>', "root element <Error>"),
         (tar_archive(), "a tar archive"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "a binary file"),
-        (b"Prefix: : <http://e/>\nOntology: <http://e/>\nClass: A", "Manchester syntax.*robot convert"),
-        (b"format-version: 1.2\n\n[Term]\nid: A:1\n", "OBO format.*robot convert"),
         (b'{"message": "Not Found"}', "JSON that gives no triple"),
         (b"<e:s> <e:p> <<( <e:s> <e:p> <e:o> )>> .", "RDF 1.2 triple terms"),
         (b"@prefix : <e:> . :s :p :o {| :q 1 |} .", "RDF 1.2 triple terms"),
@@ -230,7 +228,7 @@ def test_a_folder_is_walked_in_order_and_what_is_not_rdf_is_skipped(tmp_path):
     for name in ("README.md", "catalog-v001.xml", ".hidden.ttl", ".git/config", "query.rq"):
         write(tmp_path, name, "not RDF")
     foreign = {"notes.txt": "See <e:x>.", "pom.xml": '<project a="1"/>', "t.csv": "a,b\n", "x.json": '{"a": 1}'}
-    foreign |= {"y.obo": "format-version: 1.2", "z.nt~": TRIPLE}
+    foreign |= {"y.yaml": "version: 1.2", "z.nt~": TRIPLE}
     for name, content in foreign.items():
         write(tmp_path, name, content)
     (tmp_path / "a" / "loop").symlink_to(tmp_path)

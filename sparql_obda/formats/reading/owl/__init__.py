@@ -1,1 +1,1 @@
-"""OWL/XML and OWL functional syntax, as the triples that OWL 2's mapping to RDF gives."""
+"""OWL's own syntaxes and OBO, as the triples that OWL 2's mapping to RDF gives."""

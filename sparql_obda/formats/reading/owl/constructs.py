@@ -1,4 +1,4 @@
-"""OWL 2's constructs, which both syntaxes name alike: what arguments each takes, and the RDF vocabulary it maps to."""
+"""OWL 2's constructs, by their names in functional syntax: what arguments each takes, and the RDF that it maps to."""
 
 from __future__ import annotations
 

@@ -6,25 +6,20 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from sparql_obda.errors import InputError
 from sparql_obda.formats.reading.document import Document
 from sparql_obda.formats.reading.keys import iri_key, resolve
 from sparql_obda.formats.reading.owl.constructs import Kind
-from sparql_obda.formats.reading.owl.mapping import Item, Mapping, literal, number
-from sparql_obda.formats.reading.problems import Place, syntax_error, term_too_large
+from sparql_obda.formats.reading.owl.mapping import RUN_KEYS, Item, Mapping, number, quoted_literal
+from sparql_obda.formats.reading.owl.scanner import SPACE, Scanner
 from sparql_obda.formats.reading.statements import Statements
 from sparql_obda.formats.reading.text import as_text
-from sparql_obda.rdf.vocabulary import RDF_PLAIN_LITERAL
+from sparql_obda.runtime.deadline import checkpoint
 
-_RUN_KEYS = 100_000
-_LONGEST_TOKEN = 16 << 20
-
-_SPACE = r"(?>\s++|\#[^\r\n]*+)*+"
 _NAME = r"""[^\s()<>"=\#@^:]*+:(?>[^\s()<>"=\#@^\\]++|\\\S)*+"""
 _TOKEN = re.compile(
-    rf"""{_SPACE}(?:
+    rf"""{SPACE}(?:
       (?P<prefix> Prefix\s*\(\s* (?P<name>[^\s()<>":]*): \s*=\s* <(?P<namespace>[^<>]*)> \s*\) )
-    | (?P<open> (?P<construct>[A-Za-z]*+) {_SPACE} \( )
+    | (?P<open> (?P<construct>[A-Za-z]*+) {SPACE} \( )
     | (?P<close> \) )
     | (?P<iri> <[^<>\n]*> | {_NAME} )
     | (?P<literal> "(?P<text>(?>[^"\\]++|\\.)*+)"
@@ -36,8 +31,6 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE | re.DOTALL,
 )
-# More lookahead than any token needs, so that a block boundary never changes how a token is read.
-_LOOKAHEAD = 1 << 16
 
 
 @dataclass(slots=True)
@@ -47,46 +40,31 @@ class _Open:
 
 
 def read_functional(document: Document) -> Iterator[Statements]:
-    scanner, reader = _Scanner(document), _Reader(document.base)
+    scanner = Scanner(_TOKEN, as_text(document.blocks, "utf-8", document.name), document.name)
+    reader = _Reader(document.base, Mapping())
     for token in scanner:
         try:
             reader.take(token)
         except ValueError as error:
             yield reader.mapping.take()
             raise scanner.error(token, str(error)) from None
-        if len(reader.mapping.keys) > _RUN_KEYS or token.lastgroup == "end":
+        if len(reader.mapping.keys) > RUN_KEYS or token.lastgroup == "end":
             yield reader.mapping.take()
     document.log.declare(reader.mapping.prefixes)
 
 
-class _Scanner:
-    def __init__(self, document: Document) -> None:
-        self._name = document.name
-        self._unread = as_text(document.blocks, "utf-8", document.name)
-        self._place = Place()
-
-    def __iter__(self) -> Iterator[re.Match[str]]:
-        text, position, more = "", 0, True
-        while token := _TOKEN.match(text, position):
-            if more and (token.end() + _LOOKAHEAD > len(text) or token.lastgroup == "unclosed"):
-                if len(text) - position > _LONGEST_TOKEN + _LOOKAHEAD:
-                    raise term_too_large(self._name)
-                block = next(self._unread, None)
-                self._place = self._place.after(text[:position])
-                text, position, more = text[position:] + (block or ""), 0, block is not None
-                continue
-            yield token
-            if token.lastgroup == "end":
-                return
-            position = token.end()
-
-    def error(self, token: re.Match[str], cause: str) -> InputError:
-        return syntax_error(self._name, *self._place.after(token.string[: token.start(token.lastgroup or 0)]), cause)
+def add_axioms(text: str, base: str | None, mapping: Mapping) -> None:
+    """Add the axioms of a document that is embedded in another ontology. Raise ValueError if it is not valid."""
+    reader = _Reader(base, mapping, embedded=True)
+    for token in Scanner(_TOKEN, iter([text]), "an embedded ontology"):
+        checkpoint()
+        reader.take(token)
 
 
 class _Reader:
-    def __init__(self, base: str | None) -> None:
-        self.mapping = Mapping()
+    def __init__(self, base: str | None, mapping: Mapping, embedded: bool = False) -> None:
+        self.mapping = mapping
+        self._embedded = embedded
         self._base = base
         self._open: list[_Open] = []
         self._in_header = False
@@ -94,7 +72,8 @@ class _Reader:
     def take(self, token: re.Match[str]) -> None:
         kind = token.lastgroup
         if self._in_header and (kind != "iri" or len(self._open[0].items) == 2):
-            self.mapping.open_ontology(*(item.key for item in self._open[0].items))
+            if not self._embedded:
+                self.mapping.open_ontology(*(item.key for item in self._open[0].items))
             self._in_header = False
         match kind, len(self._open):
             case "prefix", 0:
@@ -139,9 +118,7 @@ class _Reader:
             return number(token["number"])
         text, language = re.sub(r'\\(["\\])', r"\1", token["text"]), token["language"] or ""
         datatype = self._resource(token["datatype"]).key[1:-1] if token["datatype"] else None
-        if datatype == RDF_PLAIN_LITERAL and "@" in text:
-            text, _, language = text.rpartition("@")
-        return literal(text, language, datatype)
+        return quoted_literal(text, language, datatype)
 
     def _resource(self, written: str) -> Item:
         if written.startswith("<"):

@@ -14,8 +14,12 @@ from typing import NamedTuple
 from sparql_obda.formats.reading.keys import datatype_suffix, iri_key, language_suffix
 from sparql_obda.formats.reading.owl.constructs import CONSTRUCTS, ArgumentShape, Construct, Kind, key_of
 from sparql_obda.formats.reading.statements import Statements, triples_of
-from sparql_obda.rdf.vocabulary import OWL, RDF, RDF_PLAIN_LITERAL, RDFS, XSD, XSD_BOOLEAN
+from sparql_obda.rdf.vocabulary import RDF_PLAIN_LITERAL, STANDARD_PREFIXES, XSD, XSD_BOOLEAN
 
+RUN_KEYS = 100_000
+"""A reader passes its triples on once they have this many keys."""
+
+_RESERVED = tuple(f"<{namespace}" for namespace in STANDARD_PREFIXES.values())
 _term = cache(key_of)
 _TYPE = _term("rdf:type")
 
@@ -36,6 +40,18 @@ def literal(text: str, language: str, datatype: str | None) -> Item:
         language_suffix(language) if language or datatype in (None, RDF_PLAIN_LITERAL) else datatype_suffix(datatype)
     )
     return Item(Kind.LITERAL, f'"{text}"{suffix}')
+
+
+def quoted_literal(text: str, language: str, datatype: str | None) -> Item:
+    """Build a literal of a syntax in which an rdf:PlainLiteral has its language in its text."""
+    if datatype == RDF_PLAIN_LITERAL and "@" in text:
+        text, _, language = text.rpartition("@")
+    return literal(text, language, datatype)
+
+
+def is_reserved(name: Item) -> bool:
+    """Return whether the name is of the vocabulary of RDF, RDFS, OWL or XSD, which needs no declaration."""
+    return name.key.startswith(_RESERVED)
 
 
 def number(digits: str) -> Item:
@@ -60,7 +76,7 @@ class Mapping:
 
     def abbreviated(self, name: str) -> Item:
         prefix, _, local = name.partition(":") if ":" in name else ("", "", name)
-        namespace = self.prefixes.get(prefix) or {"rdf": RDF, "rdfs": RDFS, "xsd": XSD, "owl": OWL}.get(prefix)
+        namespace = self.prefixes.get(prefix) or STANDARD_PREFIXES.get(prefix)
         if namespace is None:
             raise ValueError(f"the prefix {prefix}: has not been declared")
         return Item(Kind.IRI, iri_key(namespace + local))
