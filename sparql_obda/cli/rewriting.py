@@ -43,20 +43,25 @@ def rewrite(
     base: Base = None,
 ) -> None:
     """Rewrite a basic graph pattern so that it gives the certain answers with no reasoning. It needs no data."""
+    from sparql_obda.engine.prefixes import without_source
     from sparql_obda.formats.reading.options import ReadLog, ReadOptions
     from sparql_obda.reasoning.optimiser.knowledge import Knowledge
-    from sparql_obda.reasoning.optimiser.standalone import conjunctive_query, rewritten
+    from sparql_obda.reasoning.optimiser.standalone import ConjunctiveQuery, conjunctive_query, rewritten
     from sparql_obda.reasoning.rewriting.printing.runnable import as_sparql
     from sparql_obda.reasoning.rewriting.printing.text import as_data, as_text
     from sparql_obda.sources.store.files import read_ontology_files
-    from sparql_obda.sparql.syntax import parse_query
+    from sparql_obda.sparql.syntax import Namespaces, parse_query
 
     text, base, name = sparql_text(text, file, base)
     with time_limit(timeout).current():
-        with naming(name):
-            query = conjunctive_query(parse_query(text, base))
-        log = ReadLog()
+
+        def parse(namespaces: Namespaces) -> ConjunctiveQuery:
+            with naming(name):
+                return conjunctive_query(parse_query(text, base, namespaces=namespaces))
+
+        query, log = without_source(parse), ReadLog()
         knowledge = Knowledge(read_ontology_files(ontology, ReadOptions(fetch_imports=fetch_imports), log))
+        query = query or parse(lambda prefix: [p[prefix] for p in (log.prefixes, log.rival_prefixes) if prefix in p])
         for warning in (*log.warnings, *query.remarks, *_losses(knowledge.ontology)):
             say(f"warning: {warning}")
         rewriting = rewritten(query, knowledge, form.value)

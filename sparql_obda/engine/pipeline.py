@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from sparql_obda.backends.base import FallbackError
@@ -13,6 +14,7 @@ from sparql_obda.engine.execution import Executable, look_up, run, with_steps
 from sparql_obda.engine.notices.assumptions import Assumptions
 from sparql_obda.engine.notices.review import Subject, review
 from sparql_obda.engine.plan_cache import Entry, PlanCache, Visit
+from sparql_obda.engine.prefixes import namespaces_of, without_source
 from sparql_obda.engine.requests import Request, Status, Timings
 from sparql_obda.engine.settings import Settings
 from sparql_obda.engine.writing import Writer
@@ -38,7 +40,7 @@ from sparql_obda.sources.base import LookUpSource, OpenSource
 from sparql_obda.sources.opening import open_origin
 from sparql_obda.sparql.algebra import AskQuery, Query, SelectQuery
 from sparql_obda.sparql.passes.modifiers import has_unstable_slice
-from sparql_obda.sparql.syntax import parse_query
+from sparql_obda.sparql.syntax import Namespaces, parse_query
 from sparql_obda.sparql.syntax.shapes import query_form
 
 if TYPE_CHECKING:
@@ -86,17 +88,25 @@ class Engine(Writer):
             ),
             settings,
         )
-        self._parsed: Cache[tuple[str, str | None], tuple[Query, int]] = Cache(_PARSED_CHARACTERS, lambda e: e[1])
+        self._parsed: Cache[tuple[str, str | None], tuple[Query | None, int]] = Cache(
+            _PARSED_CHARACTERS, lambda e: e[1]
+        )
         self._plans = PlanCache(settings.max_query_bytes, settings.max_nesting)
 
     def reading(self) -> AbstractContextManager[OpenSource]:
         return self._origin.reading()
 
-    def parse(self, request: Request) -> Query:
-        def parse(_: object) -> tuple[Query, int]:
-            return parse_query(request.text, request.base, lifter=None, **self._limits), len(request.text)
+    def parse(self, request: Request, source: OpenSource | None = None) -> Query:
+        """Parse a query. The source is opened, if none is given, only for a prefix that the query does not declare."""
 
-        return self._parsed.fetch((request.text, request.base), parse)[0]
+        def parse(namespaces: Namespaces) -> Query:
+            return parse_query(request.text, request.base, lifter=None, namespaces=namespaces, **self._limits)
+
+        key = request.text, request.base
+        if query := self._parsed.fetch(key, lambda _: (without_source(parse), len(request.text)))[0]:
+            return query
+        with self.reading() if source is None else nullcontext(source) as opened:
+            return parse(partial(namespaces_of, opened))
 
     def kind(self, request: Request) -> Kind:
         """Return the kind of answer that a query has, mostly without parsing it."""
@@ -104,7 +114,7 @@ class Engine(Writer):
 
     def compile(self, request: Request, source: OpenSource, parsed: Query | None = None) -> Compiled:
         # 1. Parse the text into the algebra, and run the algebra's passes.
-        query = prepare_query(parsed or self.parse(request), source.stable_slices)
+        query = prepare_query(parsed or self.parse(request, source), source.stable_slices)
         looks_up = isinstance(source, LookUpSource)
         if looks_up and has_unstable_slice(query.pattern):
             raise FallbackError("its LIMIT or OFFSET would pick other rows than on the main path", costly=True)
@@ -147,7 +157,7 @@ class Engine(Writer):
 
     def _compiled(self, request: Request, visit: Visit, source: OpenSource) -> tuple[Entry, Sequence[Any]]:
         """Compile the query with its constants as parameters, and cache it for all queries of its shape."""
-        query, lifter = visit.parse()
+        query, lifter = visit.parse(source, assumptions := Assumptions())
         if isinstance(source, LookUpSource):
             compiled, budget, _ = self._as_look_up(request, source, query, visit.family.usual or 0)
         else:
@@ -156,7 +166,7 @@ class Engine(Writer):
         premises = source.premises(compiled.plans)
         entry = Entry(kind_of(query), variables, compiled.executable, lifter.trace, premises, source.version, budget)
         entry.rival = visit.family.usual
-        entry.notices = self._notices(request, query, compiled, source, entry.assumptions)
+        entry.notices, entry.assumptions = self._notices(request, query, compiled, source, assumptions), assumptions
         if compiled.reusable and not compiled.steps:
             visit.store(entry, lifter, source)
         return entry, lifter.trace.samples

@@ -8,17 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+from sparql_obda.backends.base import FallbackError
 from sparql_obda.engine.execution import Executable
 from sparql_obda.engine.notices.assumptions import Assumptions
+from sparql_obda.engine.prefixes import namespaces_of, without_source
 from sparql_obda.engine.requests import Request
+from sparql_obda.errors import QueryError
 from sparql_obda.formats.results.answers import Kind
 from sparql_obda.rdf.parameters import Trace
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.sources.base import LookUpSource, OpenSource
 from sparql_obda.sparql.algebra import Query
-from sparql_obda.sparql.syntax import parse_query
+from sparql_obda.sparql.syntax import Namespaces, parse_query
 from sparql_obda.sparql.syntax.shapes import Lifter, Shape, Template, shape_of
 
 _CACHED_CHARACTERS = 40_000_000
@@ -91,20 +95,31 @@ class Visit:
         family = cache.families.get(self._key)
         if family is None:
             # A syntax error comes before any failure to reach the database.
-            self._parsed = self.parse()
+            self._parsed = without_source(self._lifted)
             family = cache.families.put(self._key, _Family(500 + 2 * len(request.text)))
         self.family = family
 
-    def parse(self) -> tuple[Query, Lifter]:
+    def parse(self, source: OpenSource, assumptions: Assumptions) -> tuple[Query, Lifter]:
         """Parse the query with parameters of its own, for one compilation."""
-        if (parsed := self._parsed) is not None:
-            self._parsed = None
-            return parsed
+        parsed, self._parsed = self._parsed, None
+        try:
+            return parsed or self._lifted(partial(assumptions.ask, source, namespaces_of))
+        except QueryError as error:
+            if isinstance(source, LookUpSource):
+                raise FallbackError("its prefixes may be those of a later version") from error
+            raise
+
+    def _lifted(self, namespaces: Namespaces) -> tuple[Query, Lifter]:
         cache, request, lifter = self._cache, self._request, Lifter(self._shape)
         # Constants that keep needing plans of their own get one that holds for all.
         lifter.trace.generic = self._rivals >= _VARIANTS_BEFORE_GENERIC
         query = parse_query(
-            request.text, request.base, max_bytes=cache.max_bytes, max_depth=cache.max_depth, lifter=lifter
+            request.text,
+            request.base,
+            max_bytes=cache.max_bytes,
+            max_depth=cache.max_depth,
+            lifter=lifter,
+            namespaces=namespaces,
         )
         return query, lifter
 

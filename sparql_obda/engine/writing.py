@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
 from sparql_obda.engine.execution import with_steps
+from sparql_obda.engine.prefixes import namespaces_of, without_source
 from sparql_obda.engine.requests import Request, Timings
 from sparql_obda.engine.settings import Settings
 from sparql_obda.errors import Error
@@ -20,7 +22,7 @@ from sparql_obda.sources.base import OpenSource
 from sparql_obda.sources.opening import Origin
 from sparql_obda.sources.store.store import Store
 from sparql_obda.sparql.algebra import Dataset
-from sparql_obda.sparql.syntax import parse_update
+from sparql_obda.sparql.syntax import Namespaces, parse_update
 from sparql_obda.sparql.updates import Operation
 
 if TYPE_CHECKING:
@@ -64,13 +66,16 @@ class Writer:
 
         return complete(self._origin.writable("complete"), drop)
 
-    def parse_update(self, request: Request) -> tuple[Operation, ...]:
-        return parse_update(request.text, request.base, **self._limits)
+    def parse_update(self, request: Request, namespaces: Namespaces) -> Sequence[Operation]:
+        from sparql_obda.sources.store.writing.updates import with_dataset
+
+        operations = parse_update(request.text, request.base, namespaces=namespaces, **self._limits)
+        return with_dataset(operations, request.dataset)
 
     def update(
         self, request: Request, deadline: Deadline, *, local_files: bool, timings: Timings | None = None
     ) -> None:
-        from sparql_obda.sources.store.writing.updates import Updater, with_dataset
+        from sparql_obda.sources.store.writing.updates import Updater
 
         def lowering(source: OpenSource, dataset: Dataset | None, lower: Callable[[Context], T]) -> T:
             def attempt(steps: StepResults) -> T:
@@ -81,8 +86,11 @@ class Writer:
         store, timings = self._origin.writable("update"), timings or Timings()
         with deadline.current():
             with timings.planned():
-                operations = with_dataset(self.parse_update(request), request.dataset)
+                operations = without_source(partial(self.parse_update, request))
             with timings.transaction(), store.changing() as change:
+                if operations is None:
+                    with timings.planned():
+                        operations = self.parse_update(request, partial(namespaces_of, change.snapshot()))
                 entailed = request.options.reasoning != "none"
                 allowed, union = self.settings.allow_service, self.settings.union_default_graph
                 Updater(change, lowering, entailed, allowed, local_files, timings.planned, union).run(operations)

@@ -81,6 +81,11 @@ class OpenSource(Source):
 
     @property
     @abstractmethod
+    def rival_prefixes(self) -> Mapping[str, str]:
+        """Return the second namespace of each prefix that the source's files define in more than one way."""
+
+    @property
+    @abstractmethod
     def signature(self) -> Signature: ...
 
     @property

@@ -69,6 +69,8 @@ class ReadLog:
     """Called with the bytes read so far and their total, both before decompression. A pipe has no total."""
     warnings: list[str] = field(default_factory=list)
     prefixes: dict[str, str] = field(default_factory=dict)
+    rival_prefixes: dict[str, str] = field(default_factory=dict)
+    """The second namespace of each prefix that is defined in more than one way."""
     files: list[str] = field(default_factory=list)
     """The names of the files that were read, imports included."""
     expanded: int = 0
@@ -102,7 +104,8 @@ class ReadLog:
         places = [*self.skipped_at, f"and {unlisted:,} more"] if unlisted else self.skipped_at
         return "\n  ".join([f"skipped {self.skipped:,} invalid statement{'s' * (self.skipped > 1)}:", *places])
 
-    def declare(self, prefixes: dict[str, str]) -> None:
-        """Record a file's prefixes. If several files declare a prefix, the first wins."""
-        for name, namespace in prefixes.items():
-            self.prefixes.setdefault(name, namespace)
+    def declare(self, *definitions: dict[str, str]) -> None:
+        """Record a file's prefixes. If several files declare a prefix, the first names terms in output."""
+        for name, namespace in (item for prefixes in definitions for item in prefixes.items()):
+            if self.prefixes.setdefault(name, namespace) != namespace:
+                self.rival_prefixes.setdefault(name, namespace)

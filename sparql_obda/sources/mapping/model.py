@@ -148,6 +148,7 @@ class Assertion:
 class Mapping:
     assertions: tuple[Assertion, ...]
     prefixes: dict[str, str]
+    rival_prefixes: dict[str, str]
 
 
 def columns_of(term_map: TermMap | None) -> tuple[Identifier, ...]:

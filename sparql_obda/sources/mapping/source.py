@@ -66,6 +66,7 @@ class Setup:
     assertions: Sequence[Assertion]
     problems: Sequence[str]
     prefixes: Mapping[str, str]
+    rival_prefixes: Mapping[str, str]
     atoms: Atoms
     failures: Failures
     cached: dict[str, object] = field(default_factory=dict)
@@ -155,7 +156,7 @@ class VirtualGraph:
 
     def _start(self) -> Setup:
         mapping, problems = read_leniently(self._mappings)
-        log = ReadLog(prefixes=dict(mapping.prefixes))
+        log = ReadLog(prefixes=dict(mapping.prefixes), rival_prefixes=dict(mapping.rival_prefixes))
         try:
             ontology, facts = read_files(self._ontologies, log)
         except InputError as error:
@@ -172,7 +173,14 @@ class VirtualGraph:
             _log.warning("answers may be missing: %s (`check` says why)", ontology.summary())
         knowledge = Knowledge(ontology)
         atoms = Atoms(Feeds(branches, facts, knowledge, self.database.dialect), knowledge)
-        return Setup(mapping.assertions, tuple(dict.fromkeys(problems)), log.prefixes, atoms, translator.failures)
+        return Setup(
+            mapping.assertions,
+            tuple(dict.fromkeys(problems)),
+            log.prefixes,
+            log.rival_prefixes,
+            atoms,
+            translator.failures,
+        )
 
 
 class MappedSource(OpenSource):
@@ -193,6 +201,10 @@ class MappedSource(OpenSource):
     @property
     def prefixes(self) -> Mapping[str, str]:
         return self.setup.prefixes
+
+    @property
+    def rival_prefixes(self) -> Mapping[str, str]:
+        return self.setup.rival_prefixes
 
     @property
     def signature(self) -> MappedSignature:

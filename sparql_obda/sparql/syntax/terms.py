@@ -3,12 +3,20 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from sparql_obda.errors import QueryError
 from sparql_obda.rdf.iris import forbidden_character, is_absolute, resolve
 from sparql_obda.rdf.terms import Iri, Literal, Variable
-from sparql_obda.rdf.vocabulary import RDF_LANG_STRING, XSD_BOOLEAN, XSD_DECIMAL, XSD_DOUBLE, XSD_INTEGER
+from sparql_obda.rdf.vocabulary import (
+    FUNCTION_PREFIXES,
+    RDF_LANG_STRING,
+    STANDARD_PREFIXES,
+    XSD_BOOLEAN,
+    XSD_DECIMAL,
+    XSD_DOUBLE,
+    XSD_INTEGER,
+)
 from sparql_obda.sparql.syntax.scanner import Scanner, shorten
 from sparql_obda.sparql.syntax.shapes import Lifter
 from sparql_obda.sparql.syntax.text import QueryText
@@ -16,6 +24,9 @@ from sparql_obda.sparql.syntax.text import QueryText
 NUMBERS = {"integer": XSD_INTEGER, "decimal": XSD_DECIMAL, "double": XSD_DOUBLE}
 IRIS = frozenset({"iri", "prefixed"})
 CONSTANTS = frozenset({*IRIS, *NUMBERS, "string", "TRUE", "FALSE"})
+
+Namespaces = Callable[[str], Sequence[str]]
+"""Gives the namespaces that a source's files define for a prefix."""
 
 
 class TermParser(Scanner):
@@ -26,6 +37,8 @@ class TermParser(Scanner):
             raise QueryError(f"the base is not a valid IRI: it holds {found!r}")
         super().__init__(source, max_depth)
         self.lifter = lifter
+        self.namespaces: Namespaces | None = None
+        """Without this, only the four standard prefixes need no declaration."""
         self._base = base
         self._prefixes: dict[str, str] = {}
         # Where each prefix, and under None the base, was last needed.
@@ -88,8 +101,7 @@ class TermParser(Scanner):
         prefix, _, local = self.token.partition(":")
         namespace = self._prefixes.get(prefix)
         if namespace is None:
-            name = shorten(prefix)
-            raise self.error(f"unknown prefix '{name}:': declare it with PREFIX {name}: <...>")
+            namespace = self._prefixes[prefix] = self._undeclared(prefix)
         self._last_use[prefix] = self.start
         self.advance()
         return Iri(namespace + local.replace("\\", ""))
@@ -109,6 +121,21 @@ class TermParser(Scanner):
     def declarations(self) -> tuple[str | None, dict[str, str]]:
         """Return the base and the prefixes."""
         return self._base, self._prefixes
+
+    def _undeclared(self, prefix: str) -> str:
+        if prefix in STANDARD_PREFIXES:
+            return STANDARD_PREFIXES[prefix]
+        name, found = shorten(prefix), []
+        if self.namespaces is not None:
+            found = [iri for iri in self.namespaces(prefix) if is_absolute(iri) and not forbidden_character(iri)]
+            if not found and prefix in FUNCTION_PREFIXES:
+                return FUNCTION_PREFIXES[prefix]
+        if len(found) == 1:
+            return found[0]
+        problem = f"unknown prefix '{name}:'"
+        if found:
+            problem = f"the loaded files define the prefix '{name}:' both as <{found[0]}> and as <{found[1]}>"
+        raise self.error(f"{problem}: declare it with PREFIX {name}: <...>")
 
     def _constant(self, expected: str) -> Iri | Literal:
         kind = self.kind

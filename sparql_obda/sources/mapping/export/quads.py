@@ -54,7 +54,7 @@ def exported(
         scans = _scans(mapping.assertions, database, problems)
         if problems:
             raise model.MappingError(problems)
-        log.declare(mapping.prefixes)
+        log.declare(mapping.prefixes, mapping.rival_prefixes)
         with closing(_runs(scans, database, options.graph, log)) as runs:
             yield batches(runs)
 

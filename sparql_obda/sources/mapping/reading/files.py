@@ -57,7 +57,7 @@ def read_leniently(files: Sequence[str | os.PathLike[str]], base: str | None = N
             problems.append(str(error))
     for document in documents:
         assertions += document.assertions(documents)
-    return Mapping(tuple(dict.fromkeys(assertions)), log.prefixes), list(map(printable, problems))
+    return Mapping(tuple(dict.fromkeys(assertions)), log.prefixes, log.rival_prefixes), list(map(printable, problems))
 
 
 def _text_of(file: str) -> str:

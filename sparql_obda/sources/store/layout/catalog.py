@@ -22,7 +22,7 @@ from sparql_obda.runtime.cache import Cache
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sources.store.layout.dictionary import find_names
 from sparql_obda.sources.store.layout.meta import Meta
-from sparql_obda.sources.store.layout.tables import FIGURES, FIRST_LITERAL, TYPE_ID, Layout, Table, Zone
+from sparql_obda.sources.store.layout.tables import FIGURES, FIRST_LITERAL, RIVAL, TYPE_ID, Layout, Table, Zone
 from sparql_obda.sql.expression import Sql, fill
 
 T = TypeVar("T")
@@ -185,9 +185,11 @@ class Catalog:
         sql = fill("SELECT name, microseconds FROM {}", self.layout["costs"])
         return self.memo.get("costs", lambda: replace(session.dialect.costs, **dict(session.rows(sql))))
 
-    def prefixes(self, session: Session) -> dict[str, str]:
+    def prefixes(self, session: Session, rivals: bool = False) -> dict[str, str]:
+        """Return the first namespace that was loaded for each prefix or, with `rivals`, the second if it has one."""
         sql = fill("SELECT prefix, iri FROM {} ORDER BY prefix", self.layout["prefixes"])
-        return self.memo.get("prefixes", lambda: dict(session.rows(sql)))
+        rows = self.memo.get("prefixes", lambda: session.rows(sql))
+        return {name.removesuffix(RIVAL): iri for name, iri in rows if name.endswith(RIVAL) == rivals}
 
 
 def summed(layout: Layout, figures: str) -> Sql:

@@ -29,6 +29,9 @@ FIRST_LITERAL = first_id(TermType.STRING)
 # What rules derive from the graph g is stored under the graph -1 - g, and from all graphs together under this one.
 UNION_DERIVED = -(2**62)
 
+RIVAL = ":"
+"""In `prefixes`, this follows a prefix in the row for its second namespace. No prefix itself has a colon."""
+
 
 class Zone(IntEnum):
     """The groups of graphs by which facts are counted."""

@@ -106,6 +106,10 @@ class Snapshot(StoreVersion):
         return self.cached("declared prefixes", lambda: self.catalog.prefixes(self.session))
 
     @property
+    def rival_prefixes(self) -> Mapping[str, str]:
+        return self.cached("rival prefixes", lambda: self.catalog.prefixes(self.session, rivals=True))
+
+    @property
     def signature(self) -> StoreSignature:
         return StoreSignature(self.catalog)
 

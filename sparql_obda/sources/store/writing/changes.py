@@ -16,7 +16,7 @@ from sparql_obda.sources.store.layout import dictionary
 from sparql_obda.sources.store.layout.axioms import affects_ontology
 from sparql_obda.sources.store.layout.catalog import Catalog, SummaryChange, summed
 from sparql_obda.sources.store.layout.meta import CompletionState, Meta, write_meta
-from sparql_obda.sources.store.layout.tables import FIGURES, FORMAT, TYPE_ID, ZONE_SQL, Layout, Table, Zone
+from sparql_obda.sources.store.layout.tables import FIGURES, FORMAT, RIVAL, TYPE_ID, ZONE_SQL, Layout, Table, Zone
 from sparql_obda.sources.store.reading.snapshot import Snapshot
 from sparql_obda.sources.store.summary import kinds
 from sparql_obda.sql.expression import Sql, TableName, fill
@@ -143,9 +143,15 @@ class Change:
         self._meta = replace(self._meta, completion=state)
         self._next_version()
 
-    def declare(self, prefixes: Mapping[str, str]) -> None:
-        known = self.catalog.prefixes(self.session)
-        if new := [(name, iri) for name, iri in prefixes.items() if name not in known]:
+    def declare(self, *definitions: Mapping[str, str]) -> None:
+        """Keep each prefix's first namespace, and one more to show that it is ambiguous."""
+        first, second = self.catalog.prefixes(self.session), self.catalog.prefixes(self.session, rivals=True)
+        new = []
+        for name, iri in (item for prefixes in definitions for item in prefixes.items() if RIVAL not in item[0]):
+            if name not in first or (first[name] != iri and name not in second):
+                new.append((name + RIVAL * (name in first), iri))
+                (second if name in first else first)[name] = iri
+        if new:
             table = inline_table(new, {"prefix": TEXT, "iri": TEXT}, self.layout.dialect)
             self.session.insert(self.layout["prefixes"], table)
             self._next_version()

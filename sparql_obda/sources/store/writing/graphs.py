@@ -91,5 +91,5 @@ def put_graph(
     with closing(batches()) as documents:
         encoded = change.encode(documents)
     change.add(fill("SELECT s, p, o, CAST({} AS BIGINT) AS g FROM ({}) AS uploaded", id_, encoded.select))
-    change.declare(log.prefixes)
+    change.declare(log.prefixes, log.rival_prefixes)
     return new

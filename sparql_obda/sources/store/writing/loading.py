@@ -61,7 +61,7 @@ def load(
             clear(change, Iri(options.graph), drop=False)
         report = add_batches(change, batches, options.replace)
         report = replace(report, suspects=_suspects(change))
-        change.declare(log.prefixes)
+        change.declare(log.prefixes, log.rival_prefixes)
         if options.graph is not None:
             change.create_graph(change.identify([Iri(options.graph)])[Iri(options.graph)])
     return report

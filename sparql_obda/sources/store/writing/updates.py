@@ -200,7 +200,7 @@ class Updater:
                 add_batches(self.change, read_quads([source], options, log))
             except InputError as error:
                 raise InputError(f"LOAD {operation.source}: {error}") from error
-        self.change.declare(log.prefixes)
+        self.change.declare(log.prefixes, log.rival_prefixes)
         graphs.create(self.change, operation.graph)
 
     def _transfer(self, operation: updates.Add | updates.Copy | updates.Move) -> None:
