@@ -127,6 +127,14 @@ def test_a_thousand_asserted_and_a_thousand_entailed(kb):
     assert "DISTINCT" not in kb.explain(PROLOGUE + "SELECT * { ?s ?p ?o } LIMIT 10").sql
 
 
+@on_every_engine
+def test_each_large_graph_has_its_own_first_page(kb, small_parts):
+    load(kb, f"{AXIOMS} :g {{ {FACTS} }} :h {{ :a :knows :b . :c :likes :d }}")
+    page = "SELECT * {{ GRAPH :{} {{ ?s :knows ?o }} }} LIMIT 5".format
+    assert [len(rows(kb, page(graph))) for graph in "ghgx"] == [5, 2, 5, 0]
+    assert "DISTINCT" not in kb.explain(PROLOGUE + page("g")).sql
+
+
 def test_a_cached_page_follows_a_store(kb, small_parts):
     load(kb, AXIOMS + FACTS)
     assert len(rows(kb, "SELECT * { ?s :knows ?o } LIMIT 10")) == 10

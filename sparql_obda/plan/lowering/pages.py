@@ -43,7 +43,11 @@ def rows_to_slice(pattern: algebra.Slice, context: Context) -> tuple[Relation, O
         selected = inner.variables if selected is None else _among(selected, inner.variables)
         inner = inner.pattern
     atom, scope = _open_triple(inner, context)
-    leading = None if atom is None else _leading_part(pattern, atom, scope, context)
+    leading = None
+    # A plan is tied to the graphs that it names only if the average graph is large.
+    if atom is not None and (not scope.names or _leading_part(pattern, atom, GraphScope(False, None), context)):
+        scope = replace(scope, names=scope.names and frozenset(map(pinned, scope.names)))
+        leading = _leading_part(pattern, atom, scope, context)
     if atom is None or leading is None or not (leading.fills or pattern.stable):
         relation = context.lower(pattern.pattern, as_set=False, sideways=None)
         return relation, ties(relation, () if atom is None else _in_index_order(atom, scope)) if pattern.stable else ()
@@ -109,6 +113,9 @@ def _open_triple(pattern: algebra.Pattern, context: Context) -> tuple[Atom | Non
     scope = replace(context.scope, entailed=False)
     if isinstance(pattern, algebra.Graph) and isinstance(pattern.name, Variable):
         scope = GraphScope(False, context.named, pattern.name)
+        pattern = pattern.pattern
+    elif isinstance(pattern, algebra.Graph) and isinstance(pattern.name, Iri) and context.named is None:
+        scope = GraphScope(False, frozenset({pattern.name}))
         pattern = pattern.pattern
     if not isinstance(pattern, algebra.Bgp) or len(pattern.triples) != 1:
         return None, scope

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, cached_property, partial
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ from sparql_obda.plan.forms.forms import TYPE_SHIFT, Form, Id
 from sparql_obda.plan.lowering.covers import CoverLowering
 from sparql_obda.plan.nodes import Scan, ScanSizes
 from sparql_obda.plan.relations.joins import semi_join
+from sparql_obda.plan.relations.operators import counted, sliced
 from sparql_obda.plan.relations.relation import EMPTY, Relation
 from sparql_obda.plan.relations.source import (
     Around,
@@ -67,6 +69,7 @@ T = TypeVar("T")
 # A mixed kind may have every feature. Looking up the constant's own features is then quicker than planning for all.
 _MOST_GUESSED_FEATURES = 1000
 FEWEST_LEADING_ROWS = 1000
+_MOST_COUNTED_GRAPHS = 8
 
 
 class Snapshot(StoreVersion):
@@ -262,7 +265,26 @@ class Snapshot(StoreVersion):
         if scope.names is None and named:
             # Merged graphs may share their triples, but the largest has at least the average number.
             least = max(least, named if scope.variable else named // self._named_graphs())
+        elif scope.names and named:
+            # Rounding the bound up lets many pages share one count.
+            most = 8 ** math.ceil(max(min(rows or 0, named), FEWEST_LEADING_ROWS).bit_length() / 3)
+            graphs = sorted(scope.names, key=str)[:_MOST_COUNTED_GRAPHS]
+            least = max(least, *(self._matches_up_to(most, atom, graph) for graph in graphs))
         return LeadingPart(0, rows is not None and rows <= least) if least >= FEWEST_LEADING_ROWS else None
+
+    def _matches_up_to(self, most: int, atom: Atom, graph: Iri) -> int:
+        if self.for_look_ups:
+            raise FallbackError("it pages through a large graph", costly=True)
+
+        def count(_: object) -> int:
+            # A snapshot of its own keeps this scan out of the premises of the plan at hand.
+            source = Snapshot(self.session, self.catalog, summarised=self._summarised)
+            builder = PlanBuilder(source)
+            rows = source.scan(atom, GraphScope(False, frozenset({graph})), builder).project(())
+            return 0 if rows.empty else int(source.rows(counted(sliced(rows, builder, most)))[0][0])
+
+        counts: Cache[object, int] = self.cached("matches in graphs", lambda: Cache(1000, lambda _: 0))
+        return counts.fetch((most, atom, graph), count)
 
     def _constants(self) -> Constants:
         return self.catalog.constants(self.session)
