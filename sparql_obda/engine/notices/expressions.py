@@ -20,6 +20,7 @@ from sparql_obda.rdf.terms import Iri, Literal, Term, Variable
 from sparql_obda.rdf.vocabulary import XSD, XSD_STRING
 from sparql_obda.reasoning.ontology.concepts import Role
 from sparql_obda.reasoning.ontology.triples import is_annotation, is_reserved
+from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sources.base import OpenSource
 from sparql_obda.sparql import algebra
 from sparql_obda.sparql.algebra import Call, Expression, Pattern
@@ -50,9 +51,10 @@ Bindings = Mapping[Variable, _Binding]
 
 
 def expression_notices(pattern: Pattern, ask: Callable[..., Any], entailed: bool) -> Iterable[str]:
-    inference = _Inference(ask, entailed, _read_variables(pattern))
-    if inference.read is not None:
-        inference.pattern(pattern)
+    if (read := _read_variables(pattern)) is None:
+        return ()
+    inference = _Inference(ask, entailed, read)
+    inference.pattern(pattern)
     return inference.notices
 
 
@@ -73,13 +75,23 @@ def _read_variables(whole: Pattern) -> set[Variable] | None:
 
 
 class _Inference:
-    def __init__(self, ask: Callable[..., Any], entailed: bool, read: set[Variable] | None) -> None:
-        self._ask, self._entailed, self.read = ask, entailed, read
+    def __init__(self, ask: Callable[..., Any], entailed: bool, read: set[Variable]) -> None:
+        self._ask, self._entailed, self._read = ask, entailed, read
         self.notices: list[str] = []
         self._outer: Bindings = {}
         """An enclosing EXISTS substitutes values for these variables."""
 
-    def pattern(self, pattern: Pattern) -> Bindings:
+    def pattern(self, whole: Pattern) -> Bindings:
+        """Infer from the leaves up. A long run of OPTIONALs is a deep tree, so this does not recurse."""
+        order, found = [whole], dict[int, Bindings]()
+        for pattern in order:
+            order += reversed(children(pattern))
+        for pattern in reversed(order):
+            checkpoint()
+            found[id(pattern)] = self._operator(pattern, [found[id(child)] for child in children(pattern)])
+        return found[id(whole)]
+
+    def _operator(self, pattern: Pattern, parts: Sequence[Bindings]) -> Bindings:
         match pattern:
             case algebra.Bgp(triples):
                 return _joined([self._triple(triple) for triple in triples])
@@ -87,7 +99,7 @@ class _Inference:
                 return {v: _Binding(ALL_TYPES, _Bound.ALWAYS) for v in (subject, object_) if isinstance(v, Variable)}
             case algebra.Values() | algebra.Service():
                 return dict.fromkeys(in_scope(pattern), _Binding())
-        inner, *others = parts = [self.pattern(child) for child in children(pattern)]
+        inner, *others = parts
         match pattern:
             case algebra.Join():
                 return _joined(parts)
@@ -120,10 +132,10 @@ class _Inference:
     def _triple(self, triple: algebra.TriplePattern) -> Bindings:
         subject, predicate, object_ = triple.nodes
         objects = ALL_TYPES
-        if isinstance(predicate, Iri) and self.read is not None and object_ in self.read:
+        if isinstance(predicate, Iri) and object_ in self._read:
             objects = self._ask(_object_types, predicate.value, self._entailed)
         places = ((object_, objects), (subject, RESOURCE_TYPES), (predicate, IRI))
-        return {node: _Binding(types, _Bound.ALWAYS) for node, types in places if isinstance(node, Variable)}
+        return {v: _Binding(types, _Bound.ALWAYS) for v, types in places if isinstance(v, Variable) and v in self._read}
 
     def _aggregate(self, aggregate: algebra.Aggregate, bindings: Bindings) -> Types:
         function, argument = aggregate.function, aggregate.argument
@@ -202,8 +214,8 @@ def _object_types(source: OpenSource, property_: str, entailed: bool) -> Types:
 
 def _joined(parts: Sequence[Bindings]) -> Bindings:
     """A variable has the types that all parts which always bind it allow. If none does, it has those of any part."""
-    result: dict[Variable, _Binding] = {}
-    for part in parts:
+    result = dict(parts[0]) if parts else {}
+    for part in parts[1:]:
         for variable, new in part.items():
             old = result.setdefault(variable, new)
             if old.bound is new.bound is _Bound.ALWAYS:
