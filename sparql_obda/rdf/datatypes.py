@@ -30,6 +30,33 @@ LEXICAL_SPACES: dict[TermType, str] = {
     TermType.DATE: rf"{_DAY}{_ZONE}?",
 }
 
+_ANY_YEAR = r"-?(?:[1-9][0-9]{3,11}|0[0-9]{3})"
+_ANY_DAY = rf"(?:{_ANY_YEAR}-(?:{_MONTH_DAY})|{_LEAP_YEAR.replace('{0,4}', '{0,7}')}-02-29)"
+_EXACT_TIME = _TIME.replace("[.][0-9]+", "[.][0-9]{1,18}0*")
+_YEARS_MONTHS = "(?:[0-9]{1,12}Y(?:[0-9]{1,12}M)?|[0-9]{1,12}M)"
+_SECONDS = "(?:[0-9]{1,17}(?:[.][0-9]{0,18}0*)?|[.][0-9]{1,18}0*)S"
+_CLOCK = f"T(?:(?:[0-9]{{1,14}}H(?:[0-9]{{1,15}}M)?|[0-9]{{1,15}}M)(?:{_SECONDS})?|{_SECONDS})"
+_DAYS_CLOCK = f"(?:[0-9]{{1,15}}D(?:{_CLOCK})?|{_CLOCK})"
+
+TEMPORAL_SPACES: dict[str, str] = {
+    XSD + "dateTime": f"{_ANY_DAY}T{_EXACT_TIME}{_ZONE}?",
+    XSD + "dateTimeStamp": f"{_ANY_DAY}T{_EXACT_TIME}{_ZONE}?",
+    XSD + "date": f"{_ANY_DAY}{_ZONE}?",
+    XSD + "time": f"{_EXACT_TIME}{_ZONE}?",
+    XSD + "gYear": f"{_ANY_YEAR}{_ZONE}?",
+    XSD + "gYearMonth": f"{_ANY_YEAR}-(?:0[1-9]|1[0-2]){_ZONE}?",
+    XSD + "gMonthDay": f"--(?:{_MONTH_DAY}|02-29){_ZONE}?",
+    XSD + "gMonth": f"--(?:0[1-9]|1[0-2]){_ZONE}?",
+    XSD + "gDay": f"---(?:0[1-9]|[12][0-9]|3[01]){_ZONE}?",
+    XSD + "duration": f"-?P(?:{_YEARS_MONTHS}{_DAYS_CLOCK}?|{_DAYS_CLOCK})",
+    XSD + "yearMonthDuration": f"-?P{_YEARS_MONTHS}",
+    XSD + "dayTimeDuration": f"-?P{_DAYS_CLOCK}",
+}
+"""The literals that have operators although their type is OTHER, as a date's is if its year has 10 to 12 digits.
+
+The bounds on the digits keep the seconds of each, times 10^18, below 10^38.
+"""
+
 INTEGER_RANGES: dict[str, tuple[int | None, int | None]] = {
     XSD + "integer": (None, None),
     XSD + "nonPositiveInteger": (None, 0),

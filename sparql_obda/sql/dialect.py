@@ -56,6 +56,7 @@ STANDARD_SPELLINGS = {
     "to_double": "CAST({0} AS {1})",
     "negate": "(-{0})",
     "scaled_difference": "({0} - {1})",
+    "small_quotient": "CAST(div({0}, {1}) AS BIGINT)",
     "md5": "md5({0})",
     "array": "ARRAY[{0}]",
     "element": "({0})[{1}]",

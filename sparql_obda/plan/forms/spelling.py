@@ -13,7 +13,7 @@ from sparql_obda.sql.expression import Sql, fill, separated
 from sparql_obda.sql.primitives import TRUE, bind, case, matches, percent_encoded, when
 from sparql_obda.sql.types import DECIMALS, DOUBLE, MOMENTS, NUMBERS, Raw
 from sparql_obda.sql.values.raw import is_finite_raw, text_of
-from sparql_obda.sql.values.slots import TIME_TYPES, USUAL_TAGS, Slot, Value
+from sparql_obda.sql.values.slots import TIME_TYPES, USUAL_TAGS, Slot, Value, unparsed
 from sparql_obda.sql.values.values import native_value
 from sparql_obda.sql.values.views import type_constant
 
@@ -51,7 +51,8 @@ def written_value(shape: TermShape, columns: Sequence[Sql], nullable: bool, dial
     slots[Slot.LEX] = lex
     if any(USUAL_TAGS.get(type_) != shape.tag for type_ in types):
         slots[Slot.TAG] = when(bound, dialect.text(shape.tag))
-    return Value(types, nullable, slots)
+    is_parsed = shape.type is not TermType.OTHER and (shape.type is not TermType.DECIMAL or shape.sole is Raw.DECIMAL)
+    return Value(types, nullable, slots, unparsed=unparsed() if is_parsed else unparsed(shape.tag))
 
 
 def typed_value(shape: TermShape, columns: Sequence[Sql], nullable: bool, dialect: Dialect) -> Value:

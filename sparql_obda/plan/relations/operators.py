@@ -12,11 +12,12 @@ from sparql_obda.plan.printer import sort_keys
 from sparql_obda.plan.relations.relation import EMPTY, Outputs, Relation
 from sparql_obda.plan.relations.source import PlanBuilder
 from sparql_obda.rdf.encoding import TermType
-from sparql_obda.rdf.terms import Variable
+from sparql_obda.rdf.parameters import RowsParameter
+from sparql_obda.rdf.terms import Literal, Variable
 from sparql_obda.sql.expression import VOLATILE, Sql, call, fill
 from sparql_obda.sql.primitives import ROW_KEY, row_number
 from sparql_obda.sql.values import values
-from sparql_obda.sql.values.slots import UNBOUND, Value
+from sparql_obda.sql.values.slots import ANY_UNPARSED, UNBOUND, Unparsed, Value
 
 MOST_JOINS = 24
 """Join ordering takes minutes for hundreds of joins, so longer runs are cut into parts that are planned separately."""
@@ -150,7 +151,7 @@ def decoded(relation: Relation, variable: Variable, builder: PlanBuilder, last: 
             return relation, value_of(form, builder.dialect)
         case Id(sql, types, nullable, constants, None):
             alias = builder.fresh("d")
-            value = values.stored_value(alias, types, nullable, builder.dialect)
+            value = values.stored_value(alias, types, nullable, builder.dialect, _unparsed(form, builder))
             tables = nodes.Decode(
                 from_clause(relation, builder), sql, alias, nullable, constants, None if last else types
             )
@@ -161,6 +162,15 @@ def decoded(relation: Relation, variable: Variable, builder: PlanBuilder, last: 
             assert form.value is not None
             return relation, form.value
     return relation, form
+
+
+def _unparsed(form: Id, builder: PlanBuilder) -> Unparsed:
+    if not form.types & {TermType.DECIMAL, TermType.OTHER}:
+        return Unparsed()
+    if any(isinstance(constant, RowsParameter) for constant in form.constants):
+        return ANY_UNPARSED
+    datatypes = frozenset(constant.datatype for constant in form.constants if isinstance(constant, Literal))
+    return Unparsed(datatypes, frozenset({builder.source.holds_unparsed}))
 
 
 def from_clause(relation: Relation, builder: PlanBuilder) -> nodes.Node:

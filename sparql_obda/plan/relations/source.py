@@ -138,6 +138,10 @@ class Source(ABC):
         """Represent a constant as an id, if the source's terms have ids."""
         return None
 
+    def holds_unparsed(self, datatype: str) -> bool:
+        """Return False only if no id stands for a term of this datatype that `slots.Unparsed` is about."""
+        return True
+
     def can_seek(self, form: Form) -> bool:
         """Whether facts can be found from a term of this form without reading them all."""
         return True

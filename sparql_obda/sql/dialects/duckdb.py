@@ -27,6 +27,7 @@ class DuckDB(Dialect):
     title = "DuckDB"
     spellings = STANDARD_SPELLINGS | {
         "quotient": "({0} // {1})",
+        "small_quotient": "CAST({0} // {1} AS BIGINT)",
         "search": "regexp_matches({0}, {1})",
         "substitute": "regexp_replace({0}, {1}, {2}, 'g')",
         "extract": "regexp_extract({0}, {1})",

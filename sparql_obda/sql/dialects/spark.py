@@ -33,6 +33,7 @@ class Spark(Dialect):
         "trim": "btrim({0}, {1})",
         "is_negative": "startswith(CAST({0} AS STRING), '-')",
         "quotient": "({0} DIV {1})",
+        "small_quotient": "CAST({0} DIV {1} AS BIGINT)",
         "search": "regexp_like({0}, {1})",
         "substitute": "regexp_replace({0}, {1}, {2})",
         "extract": "regexp_extract({0}, {1}, 0)",

@@ -1,4 +1,4 @@
-"""The set functions of section 18.5.1. COUNT and SAMPLE skip errors and unbound inputs; the rest fail on them."""
+"""The set functions of section 18.5.1. COUNT, SAMPLE and MAX skip errors and unbound inputs; the rest fail on them."""
 
 from __future__ import annotations
 
@@ -7,13 +7,15 @@ from collections.abc import Callable, Mapping, Sequence
 from sparql_obda.errors import QueryError
 from sparql_obda.rdf.encoding import ALL_TYPES, NUMERIC_TYPES, TermType
 from sparql_obda.sparql.algebra import Aggregate
-from sparql_obda.sql.expression import Composite, Sql, call, commas, fill
+from sparql_obda.sql.expression import Composite, Sql, call, commas, equals, fill
 from sparql_obda.sql.functions import arithmetic
 from sparql_obda.sql.functions.arithmetic import DECIMAL, DOUBLE, FLOAT, INTEGER
 from sparql_obda.sql.functions.context import ExpressionContext
 from sparql_obda.sql.functions.ordering import order_keys
-from sparql_obda.sql.primitives import TRUE, all_of, as_text, case, row_number, struct, when
-from sparql_obda.sql.values import exact, floating
+from sparql_obda.sql.functions.temporal.results import datatypes_like, duration_value, is_within
+from sparql_obda.sql.primitives import FALSE, TRUE, all_of, as_text, case, row_number, struct, unchanged, when
+from sparql_obda.sql.values import calendar, exact, floating
+from sparql_obda.sql.values.durations import MOST_MONTHS, NO_MONTHS
 from sparql_obda.sql.values.slots import (
     FLOATING_TYPES,
     UNBOUND,
@@ -26,8 +28,9 @@ from sparql_obda.sql.values.slots import (
     may_fail,
     written,
 )
-from sparql_obda.sql.values.values import native_value, optional, with_columns
-from sparql_obda.sql.values.views import VIEWS, decimal_of, double_of, float_of, integer_of, lex_of
+from sparql_obda.sql.values.temporal import DURATIONS, kinds_of, months_of, seconds_of
+from sparql_obda.sql.values.values import coalesce_values, native_value, optional, with_columns
+from sparql_obda.sql.values.views import VIEWS, decimal_operand, double_of, float_of, integer_of, lex_of
 
 Finish = Callable[[Mapping[str, Sql]], Value]
 
@@ -80,6 +83,9 @@ class _Group:
 
     def add(self, name: str, aggregate: Sql, condition: Sql = TRUE) -> None:
         self.columns[name] = aggregate if condition == TRUE else fill("{} FILTER (WHERE {})", aggregate, condition)
+
+    def name(self, sql: Sql) -> Sql:
+        return self._lets.name(sql) if len(sql) > _LONGEST_REPEATED else sql
 
     def require(self, condition: Sql) -> None:
         """Make the aggregate an error for each group that has a row where the condition is not true."""
@@ -143,7 +149,7 @@ def _pick(group: _Group, function: str) -> Finish:
     if not value.types:
         group.add("count", "count(*)")
         return lambda _: UNBOUND
-    if function != "SAMPLE":
+    if function == "MIN":  # Unbound is the lowest in ORDER BY's order.
         group.require(is_bound(group.value))
     keys = () if function == "SAMPLE" else order_keys(group.value, dialect)
     names = [slot.value for slot in value.slots]
@@ -164,7 +170,9 @@ def _pick(group: _Group, function: str) -> Finish:
         )
         group.add("row", picked, is_bound(group.value))
     else:
-        order = [fill("{} {}", group.sortable(key), "DESC" if greatest else "ASC") for key in keys]
+        order = [
+            fill("{} {}", group.sortable(key), "DESC NULLS LAST" if greatest else "ASC NULLS FIRST") for key in keys
+        ]
         if function == "SAMPLE" and group.value.nullable:
             order = [fill("{} DESC", group.sortable(is_bound(value)))]
         chosen = TRUE if is_own_key or group.value.term is not None else group.is_first(order=order)
@@ -185,7 +193,7 @@ def _total(group: _Group, aggregate: Aggregate) -> Finish:
     dialect, value = group.dialect, group.value
     types = sorted(value.types & NUMERIC_TYPES)
     counted = group.counted(aggregate.distinct)
-    views = {INTEGER: integer_of, DECIMAL: decimal_of, FLOAT: float_of, DOUBLE: double_of}
+    views = {INTEGER: integer_of, DECIMAL: decimal_operand, FLOAT: float_of, DOUBLE: double_of}
     group.add("count", "count(*)", counted)
     sums = {}
     for type_ in types:
@@ -196,6 +204,7 @@ def _total(group: _Group, aggregate: Aggregate) -> Finish:
             group.add(f"{name}_seen", "count(*)", has_type(value, {type_}))
         add = _floating_sum if type_ in FLOATING_TYPES else _exact_sum
         sums[type_] = add(group, name, number, within)
+    of_durations = _duration_total(group, counted, aggregate.function == "AVG")
 
     def finish(columns: Mapping[str, Sql]) -> Value:
         count = columns["count"]
@@ -211,7 +220,42 @@ def _total(group: _Group, aggregate: Aggregate) -> Finish:
             result = arithmetic.operate(dialect, "/", result, native_value(INTEGER, count, False, dialect))
         by_type = {type_: arithmetic.own_number(result, type_, dialect) for type_ in NUMERIC_TYPES}
         by_type[INTEGER] = case((fill("{} = 0", count), exact.exact_constant(dialect, 0)), otherwise=by_type[INTEGER])
-        return computed(by_type)
+        numbers = computed(by_type)
+        return numbers if of_durations is None else coalesce_values([numbers, of_durations(columns)], dialect)
+
+    return finish
+
+
+def _duration_total(group: _Group, counted: Sql, is_average: bool) -> Finish | None:
+    """Compile the sum or the average of a group that has only durations, if there can be one."""
+    dialect, value = group.dialect, group.value
+    if not kinds_of(value, DURATIONS):
+        return None
+    seconds, months = group.name(seconds_of(value, DURATIONS, dialect)), months_of(value, dialect)
+    group.add("duration_count", fill("count({})", seconds), counted)
+    total_seconds = _exact_sum(group, "seconds", seconds, counted)
+    if months != NO_MONTHS:
+        group.add("months", fill("sum({})", fill("CAST({} AS {})", months, dialect.exact_type)), counted)
+    datatypes = list(datatypes_like(dialect, value).items())
+    for n, (_, test) in enumerate(datatypes):
+        if test not in (TRUE, FALSE):
+            group.add(f"datatype{n}", fill("bool_and({})", test))
+
+    def finish(columns: Mapping[str, Sql]) -> Value:
+        count = columns["count"]
+        own: Sql = NO_MONTHS
+        choice = {
+            d: test if test in (TRUE, FALSE) else columns[f"datatype{n}"] for n, (d, test) in enumerate(datatypes)
+        }
+        if months != NO_MONTHS:
+            fits = is_within(dialect, columns["months"], MOST_MONTHS)
+            own = fill("CAST({} AS BIGINT)", when(fits, columns["months"]))
+        total = when(equals(columns["duration_count"], count), total_seconds(columns))
+        if is_average:
+            if own != NO_MONTHS:
+                own = calendar.floor_quotient(fill("({} * 2 + {})", own, count), fill("NULLIF({} * 2, 0)", count))
+            total = dialect.divide_exact(total, calendar.scaled(dialect, count, exact.SCALE))
+        return duration_value(dialect, unchanged, choice, own, total)
 
     return finish
 

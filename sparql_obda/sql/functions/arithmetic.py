@@ -11,9 +11,19 @@ from sparql_obda.sql.expression import Sql, call, commas, fill
 from sparql_obda.sql.primitives import FALSE, TRUE, all_of, any_of, as_text, bind, case, iterate, unchanged, when
 from sparql_obda.sql.types import BINARY32, BINARY64
 from sparql_obda.sql.values import exact, floating
-from sparql_obda.sql.values.slots import COMPUTED_SLOTS, UNBOUND, Slot, Value, computed, has_type, null_slot, slot_type
+from sparql_obda.sql.values.slots import (
+    COMPUTED_SLOTS,
+    UNBOUND,
+    Slot,
+    Unparsed,
+    Value,
+    computed,
+    has_type,
+    null_slot,
+    slot_type,
+)
 from sparql_obda.sql.values.values import choose
-from sparql_obda.sql.values.views import VIEWS, decimal_of, double_of, float_of, integer_of
+from sparql_obda.sql.values.views import VIEWS, decimal_operand, double_of, float_of, integer_of
 
 OPERATORS = frozenset("+-*/")
 INTEGER, DECIMAL, FLOAT, DOUBLE = sorted(NUMERIC_TYPES)
@@ -43,7 +53,7 @@ def operate(dialect: Dialect, operator: str, a: Value, b: Value) -> Value:
         if INTEGER in types:
             results[INTEGER] = dialect.operate_exact(operator, integer_of(a, dialect), integer_of(b, dialect))
         if DECIMAL in types:
-            x, y = decimal_of(a, dialect), decimal_of(b, dialect)
+            x, y = decimal_operand(a, dialect), decimal_operand(b, dialect)
             result = dialect.multiply_decimals(x, y) if operator == "*" else dialect.operate_scaled(operator, x, y)
             results[DECIMAL] = when(promotes_to(DECIMAL, a, b) if INTEGER in types else TRUE, result)
     if FLOAT in types:
@@ -61,7 +71,7 @@ def _exact_quotient(dialect: Dialect, a: Value, b: Value) -> Sql:
     # Two integers are divided unscaled, as they may be too large for decimals.
     types = promoted_types(a, b)
     integers = promotes_to(INTEGER, a, b) if DECIMAL in types else TRUE
-    x, y = (case((integers, integer_of(v, dialect)), otherwise=decimal_of(v, dialect)) for v in (a, b))
+    x, y = (case((integers, integer_of(v, dialect)), otherwise=decimal_operand(v, dialect)) for v in (a, b))
     return dialect.divide_exact(x, y)
 
 
@@ -78,7 +88,8 @@ def operate_in_loop(
     needed = [Slot.TYPE, Slot.INTEGER]
     needed += [Slot.DECIMAL] if DECIMAL in types else []
     needed += [Slot.DOUBLE] if max(types) >= FLOAT else []
-    arrays = [call("array", commas(VIEWS[slot](operand, dialect) for _, operand in steps)) for slot in needed]
+    views = VIEWS | {Slot.DECIMAL: decimal_operand}
+    arrays = [call("array", commas(views[slot](operand, dialect) for _, operand in steps)) for slot in needed]
     written = dialect.text("".join(operator for operator, _ in steps))
 
     def typed(value: Value) -> State:
@@ -94,7 +105,7 @@ def operate_in_loop(
         def step(index: Sql, state: State) -> State:
             elements = {slot: null_slot(slot, dialect) for slot in (Slot.LEX, Slot.DECIMAL, Slot.DOUBLE)}
             elements |= {slot: call("element", name, index) for slot, name in zip(needed, names, strict=True)}
-            operand = Value(operand_types | {TermType.OTHER}, True, elements)
+            operand = Value(operand_types | {TermType.OTHER}, True, elements, unparsed=Unparsed())
             total = computed(dict(zip(types, state.values(), strict=True)))
             tests = [fill("substr({}, {}, 1) = '{}'", written, index, operator) for operator in operators[:-1]] + [TRUE]
             results = [operate(dialect, operator, total, operand) for operator in operators]
@@ -122,7 +133,7 @@ def own_number(value: Value, type_: TermType, dialect: Dialect) -> Sql:
         return value.slots[slot]
     if type_ is INTEGER:
         return integer_of(value, dialect)
-    view, others = (decimal_of, {INTEGER}) if type_ is DECIMAL else (double_of, NUMERIC_TYPES - {type_})
+    view, others = (decimal_operand, {INTEGER}) if type_ is DECIMAL else (double_of, NUMERIC_TYPES - {type_})
     return when(has_type(value, {type_}) if value.types & others else TRUE, view(value, dialect))
 
 

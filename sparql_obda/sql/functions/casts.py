@@ -14,7 +14,8 @@ from sparql_obda.sql.expression import Sql, call, fill
 from sparql_obda.sql.functions.arithmetic import own_number
 from sparql_obda.sql.functions.comparison import is_nonzero
 from sparql_obda.sql.functions.strings import SIMPLE
-from sparql_obda.sql.primitives import all_of, bind, case, matches, when
+from sparql_obda.sql.functions.temporal.casts import canonical_texts, read
+from sparql_obda.sql.primitives import all_of, bind, case, when
 from sparql_obda.sql.types import BINARY32, BINARY64, DOUBLE, Format
 from sparql_obda.sql.values import exact, floating, instants, numerals
 from sparql_obda.sql.values.slots import (
@@ -32,7 +33,7 @@ from sparql_obda.sql.values.values import only_if
 from sparql_obda.sql.values.views import (
     boolean_of,
     boolean_text,
-    decimal_of,
+    decimal_operand,
     double_of,
     float_of,
     integer_of,
@@ -54,9 +55,7 @@ def _first(value: Value, *conversions: Conversion) -> Sql:
 
 
 def _read(dialect: Dialect, value: Value, type_: TermType) -> Sql:
-    """Trim the white space around a string, and give null unless the rest is a lexical form of the type."""
-    trimmed = call("trim", text_of(value, SIMPLE, dialect), "' \t\n\r'")
-    return bind(dialect, trimmed, lambda text: when(matches(dialect, text, LEXICAL_SPACES[type_]), text))
+    return read(dialect, value, LEXICAL_SPACES[type_])
 
 
 def _bit(dialect: Dialect, value: Value, sql_type: Sql) -> Sql:
@@ -86,7 +85,7 @@ def to_string(dialect: Dialect, value: Value) -> Value:
         (TIME_TYPES, lambda: instants.canonical_text(dialect, text_of(value, TIME_TYPES, dialect))),
         *_from_floating(dialect, value, partial(floating.xpath_text, dialect)),
     )
-    return written(TermType.STRING, text)
+    return written(TermType.STRING, case(*canonical_texts(dialect, value), otherwise=text))
 
 
 def _canonical_numeral(lex: Sql) -> Sql:
@@ -149,9 +148,9 @@ def to_decimal(dialect: Dialect, value: Value) -> Value:
 
     number = _first(
         value,
-        (EXACT_TYPES, lambda: decimal_of(value, dialect)),
+        (EXACT_TYPES, lambda: decimal_operand(value, dialect)),
         (_BOOLEAN, lambda: exact.integer_to_decimal(dialect, _bit(dialect, value, dialect.exact_type))),
-        (SIMPLE, lambda: exact.parse_decimal(dialect, _read(dialect, value, TermType.DECIMAL))),
+        (SIMPLE, lambda: exact.parse_cut_decimal(dialect, _read(dialect, value, TermType.DECIMAL))),
         *_from_floating(dialect, value, nearest),
     )
     return computed({TermType.DECIMAL: number})
@@ -168,23 +167,6 @@ def to_floating(type_: TermType, dialect: Dialect, value: Value) -> Value:
     return computed({type_: number})
 
 
-def to_time(type_: TermType, dialect: Dialect, value: Value) -> Value:
-    [other] = TIME_TYPES - {type_}
-
-    def converted(lex: Sql) -> Sql:
-        if type_ is TermType.DATE:
-            return dialect.substitute(instants.rolled_over(dialect, lex), "T[0-9:.]+", "")
-        return dialect.substitute(lex, "^(-?[0-9]+-..-..)", r"\1T00:00:00")
-
-    lex = _first(
-        value,
-        (frozenset({type_}), lambda: text_of(value, {type_}, dialect)),
-        (frozenset({other}), lambda: bind(dialect, text_of(value, {other}, dialect), converted)),
-        (SIMPLE, lambda: _read(dialect, value, type_)),
-    )
-    return written(type_, instants.canonical_text(dialect, lex)) if value.types & (TIME_TYPES | SIMPLE) else UNBOUND
-
-
 CASTS: dict[str, Callable[[Dialect, Value], Value]] = {
     **{name: partial(to_derived_integer, name) for name in INTEGER_RANGES},
     XSD_INTEGER: to_integer,
@@ -193,6 +175,4 @@ CASTS: dict[str, Callable[[Dialect, Value], Value]] = {
     XSD + "decimal": to_decimal,
     XSD + "float": partial(to_floating, TermType.FLOAT),
     XSD + "double": partial(to_floating, TermType.DOUBLE),
-    XSD + "dateTime": partial(to_time, TermType.DATE_TIME),
-    XSD + "date": partial(to_time, TermType.DATE),
 }

@@ -9,10 +9,13 @@ from sparql_obda.rdf.datatypes import DATATYPES
 from sparql_obda.rdf.encoding import LITERAL_TYPES, NUMERIC_TYPES, TermType
 from sparql_obda.rdf.vocabulary import XSD
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.expression import Sql, call, equals, fill
+from sparql_obda.sql.expression import Sql, call, fill
 from sparql_obda.sql.functions.arithmetic import promoted_types, promotes_to
+from sparql_obda.sql.functions.strings import in_lower_case
+from sparql_obda.sql.functions.temporal.comparison import are_comparable, compare, compare_dates, unparsed_kinds
 from sparql_obda.sql.primitives import (
     FALSE,
+    TRUE,
     UNKNOWN,
     all_of,
     any_of,
@@ -21,9 +24,8 @@ from sparql_obda.sql.primitives import (
     coalesce,
     is_null_constant,
     matches,
-    when,
 )
-from sparql_obda.sql.values import exact, instants, views
+from sparql_obda.sql.values import exact, temporal, views
 from sparql_obda.sql.values.floating import NAN, nearest_single
 from sparql_obda.sql.values.numerals import ZERO_KEY
 from sparql_obda.sql.values.slots import (
@@ -38,8 +40,6 @@ from sparql_obda.sql.values.slots import (
 )
 from sparql_obda.sql.values.values import same_term
 
-WIDEST_OFFSET = 14 * 3600 * exact.SCALE
-
 _BY_VALUE = NUMERIC_TYPES | TIME_TYPES | {TermType.BOOLEAN}
 # The literals that one of an unknown datatype might be equal to.
 _TYPED = LITERAL_TYPES - {TermType.LANG_STRING}
@@ -50,10 +50,13 @@ _FALSE_IF_ILL_TYPED = "{}(?:{})".format(
 
 def less(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
     """Compare two values with `operator`, which is `<` or `<=`."""
-    branches = _by_value(dialect, operator, a, b)
+    kinds = unparsed_kinds(a, b)
+    branches = _by_value(dialect, operator, a, b, kinds)
     if TermType.STRING in a.types & b.types:
         texts = fill("({} {} {})", call("by_code_point", views.lex_of(a, dialect)), operator, views.lex_of(b, dialect))
         branches.append((_both(a, b, {TermType.STRING}), texts))
+    if kinds:
+        return case(*branches, otherwise=compare(dialect, operator, a, b, kinds))
     if len(branches) == 1 and promoted_types(a, b):
         return branches[0][1]
     return case(*branches)
@@ -61,13 +64,21 @@ def less(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
 
 def equal(dialect: Dialect, a: Value, b: Value) -> Sql:
     """Test equality in an open world: a literal of an unknown datatype is not known to differ from another."""
-    unknown = any_of(
-        all_of(has_type(a, {TermType.OTHER}), has_type(b, _TYPED)),
-        all_of(has_type(b, {TermType.OTHER}), has_type(a, _TYPED)),
-    )
+    a, b = in_lower_case(dialect, a) if b.is_language else a, in_lower_case(dialect, b) if a.is_language else b
+    kinds = unparsed_kinds(a, b)
+    branches = [(are_comparable(dialect, a, b, kinds), compare(dialect, "=", a, b, kinds))] if kinds else []
+    pairs = ((one, other) for one, other in ((a, b), (b, a)) if other.types & _TYPED)
+    unknown = any_of(*(all_of(_is_unknown(dialect, one), has_type(other, _TYPED)) for one, other in pairs))
     same = identical(dialect, a, b) if (a.types & b.types) - _BY_VALUE else _false_if_bound(a, b)
     if_unknown = fill("NULLIF({}, FALSE)", same) if TermType.OTHER in a.types & b.types else UNKNOWN
-    return case(*_by_value(dialect, "=", a, b), (unknown, if_unknown), otherwise=same)
+    return case(*branches, *_by_value(dialect, "=", a, b, kinds), (unknown, if_unknown), otherwise=same)
+
+
+def _is_unknown(dialect: Dialect, value: Value) -> Sql:
+    """Test for a literal that is ill-typed, or of a datatype that has no operators."""
+    is_other = has_type(value, {TermType.OTHER})
+    known = TRUE if value.well_typed else temporal.is_unparsed(value, temporal.KINDS, dialect)
+    return is_other if known == FALSE else FALSE if known == TRUE else all_of(is_other, fill("({} IS NOT TRUE)", known))
 
 
 def identical(dialect: Dialect, a: Value, b: Value) -> Sql:
@@ -83,11 +94,13 @@ def _both(a: Value, b: Value, types: Set[TermType]) -> Sql:
     return all_of(*(has_type(value, types) for value in (a, b) if not value.types <= types))
 
 
-def _by_value(dialect: Dialect, operator: str, a: Value, b: Value) -> list[tuple[Sql, Sql]]:
+def _by_value(dialect: Dialect, operator: str, a: Value, b: Value, unparsed: Set[str]) -> list[tuple[Sql, Sql]]:
+    """List the comparisons of stored values, except for the kinds of moment that may have to be parsed."""
+    skipped = {temporal.STORED.get(kind) for kind in unparsed}
     return [
-        (_both(a, b, types), compare(dialect, operator, a, b))
-        for types, compare in _COMPARISONS
-        if a.types & types and b.types & types
+        (_both(a, b, types), test(dialect, operator, a, b))
+        for types, test in _COMPARISONS
+        if a.types & types and b.types & types and skipped.isdisjoint(types)
     ]
 
 
@@ -179,17 +192,8 @@ def _date_times(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
 
 
 def _dates(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
-    """Compare dates by XSD's partial order, in which a date without a time zone may be in any zone."""
-    alike = equals(instants.is_zoned(views.lex_of(a, dialect)), instants.is_zoned(views.lex_of(b, dialect)))
-
-    zero, low, high = (exact.exact_constant(dialect, n, scaled=True) for n in (0, -WIDEST_OFFSET, WIDEST_OFFSET))
-
-    def by_difference(difference: Sql) -> Sql:
-        apart = fill("{} NOT BETWEEN {} AND {}", difference, low, high)
-        return when(fill("{} OR {}", apart, alike), fill("{} {} {}", difference, operator, zero))
-
     difference = call("scaled_difference", views.instant_of(a, dialect), views.instant_of(b, dialect))
-    return bind(dialect, difference, by_difference)
+    return compare_dates(dialect, operator, a, b, difference)
 
 
 _COMPARISONS: tuple[tuple[Set[TermType], Callable[[Dialect, str, Value, Value], Sql]], ...] = (

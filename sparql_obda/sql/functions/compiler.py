@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Generator, Sequence
 
-from sparql_obda.errors import QueryError
+from sparql_obda.errors import LimitError, QueryError
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.runtime.deadline import checkpoint
@@ -18,13 +18,16 @@ from sparql_obda.sql.functions.regex import functions as regex
 from sparql_obda.sql.functions.sharing import SharedOperands
 from sparql_obda.sql.functions.strings import SIMPLE
 from sparql_obda.sql.functions.table import FUNCTIONS
+from sparql_obda.sql.functions.temporal.arithmetic import operate
 from sparql_obda.sql.primitives import all_of, any_of, delimited, negation
 from sparql_obda.sql.values.slots import UNBOUND, Value, boolean_value, computed, map_slots, may_fail, written
+from sparql_obda.sql.values.temporal import DURATIONS, kinds_of
 from sparql_obda.sql.values.values import columns_of, constant_value, with_columns
 from sparql_obda.sql.values.views import text_of
 
 # A longer chain of operators is a loop in SQL: a subquery for each would pass the databases' limits.
 _LONGEST_UNROLLED_CHAIN = 24
+_LONGEST_TEMPORAL_CHAIN = 40
 
 
 def compile_expression(expression: Expression, context: ExpressionContext) -> Value:
@@ -99,7 +102,9 @@ class _Compiler:
         function = FUNCTIONS.get(name)
         if (function is None or function.strict) and not all(value.types for value in values):
             return UNBOUND
-        return self._in_context(name, values) if function is None else function.apply(self._dialect, *values)
+        if function is None:
+            return self._in_context(name, values)
+        return function.apply(self._dialect, *([self.shared.share] if function.shares else []), *values)
 
     def _chain(self, node: Call) -> Generator[Expression, Value, Value]:
         """Compile a left-deep chain of arithmetic operators, such as a long sum, iteratively."""
@@ -117,10 +122,16 @@ class _Compiler:
             steps.append((link.function, self._isolated((yield link.arguments[1]))))
         unrolled = len(steps) if len(steps) <= _LONGEST_UNROLLED_CHAIN else 1
         total = self._isolated(total)
-        for operator, operand in steps[:unrolled]:
-            total = self.shared.share_value(arithmetic.operate(self._dialect, operator, total, operand))
-        if steps[unrolled:]:
-            return arithmetic.operate_in_loop(self._dialect, total, steps[unrolled:], self.shared.share)
+        # The loop has only numbers, so it starts after the last step that may give anything else.
+        factors = (n for n, (operator, x) in enumerate(steps, 1) if operator == "*" and kinds_of(x, DURATIONS))
+        unrolled = max(unrolled, *factors, 0) if unrolled < len(steps) else unrolled
+        for done, (operator, operand) in enumerate(steps):
+            if done >= unrolled and total.is_computed:
+                return arithmetic.operate_in_loop(self._dialect, total, steps[done:], self.shared.share)
+            if done >= _LONGEST_TEMPORAL_CHAIN:
+                raise LimitError(f"arithmetic on times or durations chains more than the limit of {done} operators")
+            checkpoint()
+            total = self.shared.share_value(operate(self._dialect, self.shared.share, operator, total, operand))
         return total
 
     def _isolated(self, value: Value) -> Value:

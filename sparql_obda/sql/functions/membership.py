@@ -13,10 +13,12 @@ from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sparql.algebra import Call, Expression
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, fill
-from sparql_obda.sql.functions.comparison import WIDEST_OFFSET, equal
-from sparql_obda.sql.primitives import FALSE, TRUE, all_of, any_of, case
+from sparql_obda.sql.functions.comparison import equal
+from sparql_obda.sql.functions.strings import in_lower_case
+from sparql_obda.sql.functions.temporal.comparison import WIDEST_OFFSET
+from sparql_obda.sql.primitives import FALSE, TRUE, all_of, any_of, as_text, case
 from sparql_obda.sql.types import DOUBLE
-from sparql_obda.sql.values import exact, instants, numerals
+from sparql_obda.sql.values import durations, exact, instants, numerals, temporal
 from sparql_obda.sql.values.floating import nearest_single
 from sparql_obda.sql.values.slots import EXACT_TYPES, TIME_TYPES, Value, has_type
 from sparql_obda.sql.values.views import constant_double, double_of, float_of, instant_of, lex_of, sort_key_of, tag_of
@@ -50,6 +52,7 @@ def is_member(dialect: Dialect, value: Value, members: Sequence[Value]) -> Sql:
     tests = []
     for member in members:
         checkpoint()
+        member = in_lower_case(dialect, member) if value.is_language else member
         if (kind := None if dialect.nested_loops or len(members) < _SHORTEST_SET else _kind(member)) is None:
             tests.append(equal(dialect, value, member))
         else:
@@ -73,6 +76,8 @@ def _kind(member: Value) -> tuple[TermType, str] | None:
     type_, lex, tag = encode_term(member.term)
     if type_ is TermType.BOOLEAN or (type_ in TIME_TYPES and instants.constant_instant(lex) is None):
         return None
+    if type_ is TermType.OTHER and tag in temporal.KIND_OF and (tag == temporal.DATE or not temporal.kinds_of(member)):
+        return None
     if type_ is TermType.DATE and (lex.endswith("Z") or ":" in lex):
         return None
     return type_, "" if type_ in NUMERIC_TYPES else tag
@@ -85,6 +90,9 @@ def _lexicals(members: Sequence[Value]) -> list[str]:
 def _matches_one(dialect: Dialect, value: Value, type_: TermType, tag: str, members: Sequence[Value]) -> Sql:
     if type_ in NUMERIC_TYPES:
         return _among_numbers(dialect, value, type_, members)
+    kind = temporal.KIND_OF.get(tag)
+    if kind is not None and (type_ is TermType.OTHER or temporal.unparsed_datatypes(value, {kind})):
+        return _among_unparsed(dialect, value, kind, members)
     if type_ not in value.types:
         return FALSE
     if type_ is TermType.DATE_TIME:
@@ -120,6 +128,15 @@ def _among_dates(dialect: Dialect, value: Value, members: Sequence[Value], first
     zoned = instants.is_zoned(lex_of(value, dialect))
     among = case((zoned, fill("NULLIF({}, TRUE)", any_of(*near))), otherwise=_among_instants(dialect, instant, members))
     return case((has_type(value, {TermType.DATE}), among), otherwise=first)
+
+
+def _among_unparsed(dialect: Dialect, value: Value, kind: str, members: Sequence[Value]) -> Sql:
+    """Test membership among moments or durations of one kind, by their seconds and a duration's months."""
+    lexicals, seconds = _lexicals(members), temporal.seconds_of(value, {kind}, dialect)
+    if kind != temporal.DURATION:
+        return _among(dialect, seconds, (str(temporal.constant_seconds(kind, x)) for x in lexicals), dialect.exact_type)
+    key = fill("({} || ' ' || {})", as_text(temporal.months_of(value, dialect)), as_text(seconds))
+    return _among(dialect, key, ("{} {}".format(*durations.constant_duration(lex)) for lex in lexicals))
 
 
 def _among_instants(dialect: Dialect, instant: Sql, members: Sequence[Value]) -> Sql:

@@ -5,7 +5,10 @@ from __future__ import annotations
 from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call
-from sparql_obda.sql.primitives import case, when
+from sparql_obda.sql.functions.temporal.comparison import kind_name, sort_key
+from sparql_obda.sql.primitives import FALSE, any_of, case, null, when
+from sparql_obda.sql.types import TEXT
+from sparql_obda.sql.values import temporal
 from sparql_obda.sql.values.slots import EXACT_TYPES, STRING_TYPES, TIME_TYPES, Value, has_type
 from sparql_obda.sql.values.views import boolean_of, double_of, instant_of, sort_key_of, tag_of, text_of
 
@@ -19,6 +22,8 @@ _RUNS = (
     {TermType.OTHER},
 )
 _BY_TEXT = STRING_TYPES | {TermType.BLANK, TermType.IRI, TermType.OTHER}
+_DATED = frozenset({temporal.DATE_TIME, temporal.DATE, temporal.G_YEAR, temporal.G_YEAR_MONTH})
+"""These kinds sort together, by their first instants. Each other kind is a run among the literals of type OTHER."""
 _WITH_TAGS = frozenset({TermType.LANG_STRING, TermType.OTHER})
 
 
@@ -31,18 +36,26 @@ def order_keys(value: Value, dialect: Dialect) -> tuple[Sql, ...]:
         return ()
     if value.is_computed and len(value.slots) == 1:
         return tuple(value.slots.values())
-    runs = [run for run in _RUNS if run & value.types]
-    keys = [case(*((has_type(value, run), str(rank)) for rank, run in enumerate(runs)))] if len(runs) > 1 else []
+    kinds = temporal.kinds_of(value)
+    if value.well_typed and TermType.OTHER in value.types and len(kinds) == 1 and temporal.is_always(value, kinds):
+        return (sort_key(dialect, value),)
+    is_unparsed = temporal.is_unparsed(value, temporal.KINDS, dialect)
+    is_dated = temporal.is_unparsed(value, _DATED, dialect)
+    runs = [run for run in _RUNS if run & value.types or (run is TIME_TYPES and is_dated != FALSE)]
+    tests = (any_of(has_type(value, run), is_dated) if run is TIME_TYPES else has_type(value, run) for run in runs)
+    keys = [case(*((test, str(rank)) for rank, test in enumerate(tests)))] if len(runs) > 1 else []
     if value.types & NUMERIC_TYPES:
         keys.append(double_of(value, dialect))
     if value.types & EXACT_TYPES:
         keys.append(call("by_code_point", sort_key_of(value, dialect)))
     if TermType.BOOLEAN in value.types:
         keys.append(boolean_of(value, dialect))
-    if value.types & TIME_TYPES:
-        keys.append(instant_of(value, dialect))
-    if value.types & _BY_TEXT:
-        keys.append(call("by_code_point", text_of(value, _BY_TEXT, dialect)))
+    if kinds - _DATED:
+        name = when(temporal.is_unparsed(value, kinds - _DATED, dialect), kind_name(dialect, value))
+        keys.append(call("by_code_point", name))
+    if kinds:
+        keys.append(instant_of(value, dialect) if is_unparsed == FALSE else sort_key(dialect, value))
+    texts = [text_of(value, _BY_TEXT, dialect)] if value.types & _BY_TEXT else []
     if value.types & _WITH_TAGS:
-        keys.append(call("by_code_point", when(has_type(value, _WITH_TAGS), tag_of(value, dialect))))
-    return tuple(keys)
+        texts.append(when(has_type(value, _WITH_TAGS), tag_of(value, dialect)))
+    return (*keys, *(call("by_code_point", case((is_unparsed, null(TEXT)), otherwise=text)) for text in texts))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import string
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from sparql_obda.rdf.encoding import TermType
@@ -161,6 +162,25 @@ def language_matches(dialect: Dialect, language: Value, range_: Value) -> Value:
     )
     any_language = fill("{} = '*'", wanted) if range_.term is None else truth(observed(range_.term, _is_wildcard))
     return boolean_value(case((any_language, fill("({} <> '')", tag)), otherwise=prefixed))
+
+
+def in_lower_case(dialect: Dialect, value: Value) -> Value:
+    """Write a string as language tags are kept, so that it can be compared with one. Other terms stay as they are."""
+    if TermType.STRING not in value.types or value.is_language:
+        return value
+    if isinstance(term := value.term, Literal):
+        return value if observed(term, _is_lower_case) else constant_value(Literal(_lowered(term)), dialect)
+    lex = lex_of(value, dialect)
+    lowered = case((has_type(value, SIMPLE), _ascii_lower(dialect, lex)), otherwise=lex)
+    return replace(value, slots={**value.slots, Slot.LEX: lowered})
+
+
+def _lowered(term: Literal) -> str:
+    return term.lexical.translate(str.maketrans(string.ascii_uppercase, string.ascii_lowercase))
+
+
+def _is_lower_case(term: Literal) -> bool:
+    return _lowered(term) == term.lexical
 
 
 def _is_wildcard(range_: Literal) -> bool:

@@ -12,9 +12,12 @@ from sparql_obda.sql.expression import Sql
 from sparql_obda.sql.functions import arithmetic, comparison, dates, hashes, iris, strings, terms
 from sparql_obda.sql.functions.casts import CASTS
 from sparql_obda.sql.functions.membership import is_member
+from sparql_obda.sql.functions.temporal.arithmetic import adjust, minus
+from sparql_obda.sql.functions.temporal.casts import to_duration, to_moment
 from sparql_obda.sql.primitives import TRUE, negation
 from sparql_obda.sql.values import instants
 from sparql_obda.sql.values.slots import Value, boolean_value, is_bound
+from sparql_obda.sql.values.temporal import DAY_TIME, DURATION, MOMENTS, YEAR_MONTH
 from sparql_obda.sql.values.values import choose, coalesce_values
 from sparql_obda.sql.values.views import boolean_of
 
@@ -27,6 +30,8 @@ class Function:
     fewest: int = 1
     most: int | None = 1
     strict: bool = True
+    shares: bool = False
+    """Whether `apply` takes, after the dialect, a function that names SQL which it is going to repeat."""
 
 
 def _relation(test: Callable[[Dialect, Value, Value], Sql]) -> Function:
@@ -79,7 +84,7 @@ FUNCTIONS: dict[str, Function] = {
     **{name.upper(): Function(partial(hashes.digest, name)) for name in hashes.ALGORITHMS},
     # Numbers
     "POS": Function(arithmetic.plus),
-    "NEG": Function(arithmetic.minus),
+    "NEG": Function(minus, shares=True),
     "ABS": Function(arithmetic.absolute),
     "ROUND": Function(arithmetic.rounded),
     "CEIL": Function(arithmetic.ceiling),
@@ -93,5 +98,8 @@ FUNCTIONS: dict[str, Function] = {
     "SECONDS": Function(dates.seconds),
     "TIMEZONE": Function(dates.zone_duration),
     "TZ": Function(dates.zone_text),
+    "ADJUST": Function(adjust, 2, 2, shares=True),
+    **{kind: Function(partial(to_moment, kind), shares=True) for kind in MOMENTS},
+    **{iri: Function(partial(to_duration, iri), shares=True) for iri in (DURATION, YEAR_MONTH, DAY_TIME)},
     **{iri: Function(cast) for iri, cast in CASTS.items()},
 }

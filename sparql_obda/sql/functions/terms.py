@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Set
+from dataclasses import replace
 
 from sparql_obda.rdf.datatypes import DATATYPES, INTEGER_RANGES, LEXICAL_SPACES, encode_term
 from sparql_obda.rdf.encoding import LITERAL_TYPES, TermType
@@ -14,7 +15,17 @@ from sparql_obda.sql.expression import Sql, call, commas, equals, fill
 from sparql_obda.sql.functions.strings import SIMPLE, constant_text, tagged
 from sparql_obda.sql.primitives import FALSE, TRUE, all_of, case, matches, when
 from sparql_obda.sql.values import exact
-from sparql_obda.sql.values.slots import UNBOUND, Slot, Value, boolean_value, has_type, is_bound, may_fail, written
+from sparql_obda.sql.values.slots import (
+    UNBOUND,
+    Slot,
+    Value,
+    boolean_value,
+    has_type,
+    is_bound,
+    may_fail,
+    unparsed,
+    written,
+)
 from sparql_obda.sql.values.values import constant_value, only_if
 from sparql_obda.sql.values.views import lex_of, tag_of, text_of, type_constant
 
@@ -29,6 +40,8 @@ def is_of_type(types: Set[TermType], dialect: Dialect, value: Value) -> Value:
 
 
 def lexical_form(dialect: Dialect, value: Value) -> Value:
+    if value.is_language:
+        return value
     if value.term is not None and value.types <= _WITH_TEXT:
         return constant_value(Literal(encode_term(value.term)[1]), dialect)
     return written(TermType.STRING, text_of(value, _WITH_TEXT, dialect), may_fail(value, _WITH_TEXT))
@@ -39,7 +52,7 @@ def language(dialect: Dialect, value: Value) -> Value:
         (has_type(value, {TermType.LANG_STRING}), tag_of(value, dialect)),
         (has_type(value, LITERAL_TYPES - {TermType.LANG_STRING}), "''"),
     )
-    return written(TermType.STRING, lex, may_fail(value, LITERAL_TYPES))
+    return replace(written(TermType.STRING, lex, may_fail(value, LITERAL_TYPES)), is_language=True)
 
 
 def datatype(dialect: Dialect, value: Value) -> Value:
@@ -94,7 +107,8 @@ def with_datatype(dialect: Dialect, text: Value, iri: Value) -> Value:
     if tests:
         branches = [(test, type_constant(type_)) for type_, test in tests.items()]
         slots[Slot.TYPE] = case(*branches, otherwise=type_constant(TermType.OTHER))
-    return only_if(valid, Value(frozenset({*tests, TermType.OTHER}), False, slots))
+    typed = Value(frozenset({*tests, TermType.OTHER}), False, slots)
+    return only_if(valid, typed if known is None else replace(typed, unparsed=unparsed(known)))
 
 
 def _within_bounds(dialect: Dialect, lex: Sql, tag: Sql, datatypes: list[str]) -> Sql:

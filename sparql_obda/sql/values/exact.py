@@ -52,6 +52,11 @@ def as_decimal(numeral: str) -> int | None:
     return scaled_value(numeral, PLACES)
 
 
+def as_cut_decimal(numeral: str) -> int | None:
+    whole, point, fraction = numeral.partition(".")
+    return as_decimal(whole + point + fraction[:PLACES])
+
+
 def _fits(term: Literal, number: Callable[[str], int | None], largest: int) -> bool:
     return (value := number(term.lexical)) is not None and abs(value) <= largest
 
@@ -68,6 +73,13 @@ def parse_decimal(dialect: Dialect, numeral: Sql) -> Sql:
         return fill("CASE WHEN length({}) <= {} THEN {} END", call("rtrim", fraction, "'0'"), PLACES, digits)
 
     return dialect.parse_integer(bind(dialect, numeral, shifted))
+
+
+@unless_spelled("parse_decimal")
+def parse_cut_decimal(dialect: Dialect, numeral: Sql) -> Sql:
+    """Read a decimal of any number of places, and cut it off after the last that fits."""
+    shifted = "(split_part({0}, '.', 1) || rpad(split_part({0}, '.', 2), {1}, '0'))"
+    return dialect.parse_integer(bind(dialect, numeral, lambda text: fill(shifted, text, PLACES)))
 
 
 def text_from_digits(dialect: Dialect, decimal: Sql) -> Sql:

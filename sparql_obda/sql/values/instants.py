@@ -6,12 +6,9 @@ import re
 
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call, fill
-from sparql_obda.sql.primitives import as_text, bind, case, left, right, unless_spelled
-from sparql_obda.sql.values import exact
+from sparql_obda.sql.primitives import bind, case, left, right, unless_spelled
+from sparql_obda.sql.values import calendar, exact
 
-# Whole cycles of 400 years that make every year positive, and the days from there to 1970.
-_YEAR_SHIFT = 1_000_000_000
-_EPOCH = _YEAR_SHIFT // 400 * 146_097 + 719_469
 _PARTS = re.compile(r"(-?\d+)-(\d\d)-(\d\d)(?:T(\d\d):(\d\d):([\d.]+))?(?:([+-])(\d\d):(\d\d)|Z)?")
 
 
@@ -21,6 +18,11 @@ def _number(dialect: Dialect, text: Sql) -> Sql:
 
 def year(dialect: Dialect, lex: Sql) -> Sql:
     return _number(dialect, fill("left({}, {})", lex, call("strpos", fill("substr({}, 2)", lex), "'-'")))
+
+
+def has_long_year(lex: Sql) -> Sql:
+    """Test whether the year has ten digits or more, which makes the literal's type OTHER."""
+    return fill("({} > 10)", call("strpos", call("ltrim", lex, "'-'"), "'-'"))
 
 
 def month(dialect: Dialect, lex: Sql) -> Sql:
@@ -62,6 +64,13 @@ def zone(lex: Sql) -> Sql:
     )
 
 
+def offset(dialect: Dialect, lex: Sql) -> Sql:
+    """Compute the time zone's minutes east of UTC, or 0 if there is none."""
+    hours = _number(dialect, fill("left(right({}, 6), 3)", lex))
+    sign_and_minutes = fill("left(right({0}, 6), 1) || right({0}, 2)", lex)
+    return case((_has_offset(lex), fill("{} * 60 + {}", hours, _number(dialect, sign_and_minutes))), otherwise="0")
+
+
 def is_zoned(lex: Sql) -> Sql:
     return fill("({} OR {} = 'Z')", _has_offset(lex), right(lex, 1))
 
@@ -69,21 +78,17 @@ def is_zoned(lex: Sql) -> Sql:
 def rolled_over(dialect: Dialect, lex: Sql) -> Sql:
     """Rewrite a lexical form so that 24:00:00 is the start of the next day. The SQL of `lex` is repeated."""
     y, m, d = year(dialect, lex), month(dialect, lex), day(dialect, lex)
-    leap = fill("CAST({0} % 4 = 0 AND ({0} % 100 <> 0 OR {0} % 400 = 0) AS INTEGER)", y)
-    last = fill("CASE WHEN {0} = 2 THEN 28 + {1} WHEN {0} IN (4, 6, 9, 11) THEN 30 ELSE 31 END", m, leap)
+    last = calendar.last_day(y, m)
     year_part = fill("left({}, {} + 1)", lex, call("strpos", fill("substr({}, 2)", lex), "'-'"))
-
-    def padded(number: Sql, width: int) -> Sql:
-        return fill("repeat('0', {0} - length({1})) || {1}", width, as_text(number))
 
     next_day = case(
         (
             fill("{} < {}", d, last),
-            fill("left({}, {} - 3) || {}", lex, call("strpos", lex, "'T'"), padded(fill("{} + 1", d), 2)),
+            fill("left({}, {} - 3) || {}", lex, call("strpos", lex, "'T'"), calendar.padded(fill("{} + 1", d), 2)),
         ),
-        (fill("{} < 12", m), fill("{} || {} || '-01'", year_part, padded(fill("{} + 1", m), 2))),
+        (fill("{} < 12", m), fill("{} || {} || '-01'", year_part, calendar.padded(fill("{} + 1", m), 2))),
         otherwise=fill(
-            "CASE WHEN {} < -1 THEN '-' ELSE '' END || {} || '-01-01'", y, padded(fill("abs({} + 1)", y), 4)
+            "CASE WHEN {} < -1 THEN '-' ELSE '' END || {} || '-01-01'", y, calendar.padded(fill("abs({} + 1)", y), 4)
         ),
     )
     rolled = fill("{} || 'T00' || split_part({}, 'T24', 2)", next_day, lex)
@@ -91,8 +96,12 @@ def rolled_over(dialect: Dialect, lex: Sql) -> Sql:
 
 
 def canonical_text(dialect: Dialect, lexical: Sql) -> Sql:
-    rolled = bind(dialect, lexical, lambda lex: rolled_over(dialect, lex))
-    short = dialect.substitute(rolled, "(?:[.]0+|([.][0-9]*[1-9])0+)([Z+-]|$)", r"\1\2")
+    return trimmed(dialect, bind(dialect, lexical, lambda lex: rolled_over(dialect, lex)))
+
+
+def trimmed(dialect: Dialect, lex: Sql) -> Sql:
+    """Drop the zeros that end the seconds, and write UTC as Z."""
+    short = dialect.substitute(lex, "(?:[.]0+|([.][0-9]*[1-9])0+)([Z+-]|$)", r"\1\2")
     return dialect.substitute(short, "[+-]00:00$", "Z")
 
 
@@ -100,28 +109,16 @@ def canonical_text(dialect: Dialect, lexical: Sql) -> Sql:
 def instant(dialect: Dialect, lexical: Sql) -> Sql:
     """Compute the seconds since 1970 as a decimal, assuming UTC if there is no time zone."""
 
-    def days(shifted_year: Sql, lex: Sql) -> Sql:
-        # Years start in March here, so that a leap day is the last.
-        leaps = [call("quotient", shifted_year, str(period)) for period in (4, 100, 400)]
-        in_year = call("quotient", fill("(153 * (({} + 9) % 12) + 2)", month(dialect, lex)), "5")
-        whole_years = fill("{} * 365 + {} - {} + {}", shifted_year, leaps[0], leaps[1], leaps[2])
-        return fill("({} + {} + {} - {})", whole_years, in_year, day(dialect, lex), _EPOCH)
-
     def seconds(lex: Sql) -> Sql:
-        shifted_year = fill("({} + {} - CAST({} < 3 AS INTEGER))", year(dialect, lex), _YEAR_SHIFT, month(dialect, lex))
-        hours = _number(dialect, fill("left(right({}, 6), 3)", lex))
-        sign_and_minutes = fill("left(right({0}, 6), 1) || right({0}, 2)", lex)
-        offset = fill("{} * 60 + {}", hours, _number(dialect, sign_and_minutes))
         minutes = fill(
-            "{0} * 1440 + COALESCE({1} * 60 + {2}, 0) - CASE WHEN {3} THEN {4} ELSE 0 END",
-            bind(dialect, shifted_year, lambda y: days(y, lex)),
+            "{} * 1440 + COALESCE({} * 60 + {}, 0) - {}",
+            calendar.day_number(dialect, year(dialect, lex), month(dialect, lex), day(dialect, lex)),
             hour(dialect, lex),
             minute(dialect, lex),
-            _has_offset(lex),
-            offset,
+            offset(dialect, lex),
         )
         rest = fill("CASE WHEN {} > 0 THEN {} ELSE 0 END", call("strpos", lex, "'T'"), second(dialect, lex))
-        return fill("(CAST(({}) * 60 AS {}) * {} + {})", minutes, dialect.exact_type, exact.SCALE, rest)
+        return fill("({} + {})", calendar.scaled(dialect, minutes, calendar.MINUTE), rest)
 
     return bind(dialect, lexical, seconds)
 
@@ -131,10 +128,8 @@ def constant_instant(lexical: str) -> int | None:
     match = _PARTS.fullmatch(lexical)
     assert match is not None
     years, months, days, hours, minutes, seconds, sign, zone_hours, zone_minutes = match.groups("0")
-    shifted = int(years) + _YEAR_SHIFT - (int(months) < 3)
-    in_year = (153 * ((int(months) + 9) % 12) + 2) // 5 + int(days)
-    day_number = shifted * 365 + shifted // 4 - shifted // 100 + shifted // 400 + in_year - _EPOCH
-    offset = (int(zone_hours) * 60 + int(zone_minutes)) * (-1 if sign == "-" else 1)
-    whole = (day_number * 1440 + int(hours) * 60 + int(minutes) - offset) * 60
+    day_number = calendar.constant_day_number(int(years), int(months), int(days))
+    east = (int(zone_hours) * 60 + int(zone_minutes)) * (-1 if sign == "-" else 1)
+    whole = (day_number * 1440 + int(hours) * 60 + int(minutes) - east) * 60
     rest = exact.scaled_value(seconds, exact.PLACES)
     return None if rest is None else whole * exact.SCALE + rest

@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass, field
 from enum import Enum
 
+from sparql_obda.rdf.datatypes import TEMPORAL_SPACES
 from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
 from sparql_obda.rdf.terms import Term
-from sparql_obda.rdf.vocabulary import XSD
+from sparql_obda.rdf.vocabulary import XSD, XSD_DECIMAL
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, commas, fill
 from sparql_obda.sql.primitives import FALSE, TRUE, any_of, is_null_constant, null
@@ -31,6 +32,8 @@ class Slot(Enum):
     DOUBLE = "double"
     SORT_KEY = "sort_key"
     INSTANT = "instant"
+    SECONDS = "seconds"
+    MONTHS = "months"
 
 
 COMPUTED_SLOTS = {
@@ -66,11 +69,37 @@ TAGGED_TYPES = frozenset({TermType.LANG_STRING, TermType.INTEGER, TermType.DATE_
 
 
 @dataclass(frozen=True, slots=True)
+class Unparsed:
+    """A set of the datatypes whose values may have to be read from lexical forms, which takes long SQL.
+
+    xsd:decimal stands for decimals of more than 18 places, and each of `TEMPORAL_SPACES` for terms of the type OTHER.
+    """
+
+    datatypes: frozenset[str] = frozenset()
+    sources: frozenset[Callable[[str], bool]] = frozenset()
+    """Each says whether a source has such terms. It is asked only by an operator that depends on the answer."""
+
+    def __contains__(self, datatype: str) -> bool:
+        return datatype in self.datatypes or any(holds(datatype) for holds in self.sources)
+
+    def __or__(self, other: Unparsed) -> Unparsed:
+        return Unparsed(self.datatypes | other.datatypes, self.sources | other.sources)
+
+
+ANY_UNPARSED = Unparsed(frozenset({XSD_DECIMAL, *TEMPORAL_SPACES}))
+
+
+def unparsed(*datatypes: str) -> Unparsed:
+    return Unparsed(frozenset(datatypes))
+
+
+@dataclass(frozen=True, slots=True)
 class Value:
     """A term of one of `types` or, if `nullable`, perhaps unbound or an error, and then all slots are null.
 
     A *written* value has LEX. It has TYPE if it has several types, and TAG unless each has its usual one. It may have
     `PARSED_SLOTS`, which save reading LEX again; each is null for other types and for a number out of its range.
+    A result of arithmetic on times and durations has SECONDS, and perhaps MONTHS, for the same reason.
 
     A *computed* value is a boolean or a number in canonical form. It has one of `COMPUTED_SLOTS` for each of its
     types, of which at most one is not null.
@@ -81,6 +110,11 @@ class Value:
     slots: Mapping[Slot, Sql] = field(hash=False)
     term: Term | None = None
     """The term is set only if the value is a constant."""
+    unparsed: Unparsed = field(default=ANY_UNPARSED, compare=False)
+    well_typed: bool = field(default=False, compare=False)
+    """Whether each term of the type OTHER is known to be in one of `TEMPORAL_SPACES`."""
+    is_language: bool = field(default=False, compare=False)
+    """Whether it is a result of LANG, which is equal to a string whatever that string's case."""
 
     @property
     def is_computed(self) -> bool:
@@ -105,7 +139,8 @@ def written(type_: TermType, lex: Sql, nullable: bool = True) -> Value:
 
 
 def map_slots(value: Value, change: Callable[[Sql], Sql]) -> Value:
-    return Value(value.types, value.nullable, {slot: change(sql) for slot, sql in value.slots.items()}, value.term)
+    slots = {slot: change(sql) for slot, sql in value.slots.items()}
+    return Value(value.types, value.nullable, slots, value.term, value.unparsed, value.well_typed, value.is_language)
 
 
 def slot_type(slot: Slot, dialect: Dialect) -> Sql:
@@ -116,7 +151,9 @@ def slot_type(slot: Slot, dialect: Dialect) -> Sql:
             return "BOOLEAN"
         case Slot.INTEGER:
             return dialect.exact_type
-        case Slot.DECIMAL | Slot.INSTANT:
+        case Slot.MONTHS:
+            return "BIGINT"
+        case Slot.DECIMAL | Slot.INSTANT | Slot.SECONDS:
             return dialect.scaled_type
         case Slot.FLOAT | Slot.DOUBLE:
             return DOUBLE
@@ -142,7 +179,8 @@ def has_type(value: Value, types: Set[TermType]) -> Sql:
     if value.is_computed:
         return any_of(*(fill("({} IS NOT NULL)", value.slots[COMPUTED_SLOTS[type_]]) for type_ in possible))
     if value.types <= types:
-        return fill("({} IS NOT NULL)", value.slots.get(Slot.TYPE, value.slots[Slot.LEX]))
+        cheapest = value.slots.get(Slot.SECONDS, value.slots.get(Slot.TYPE, value.slots[Slot.LEX]))
+        return fill("({} IS NOT NULL)", cheapest)
     if len(possible) == 1:
         return fill("({} = {})", value.slots[Slot.TYPE], possible[0])
     return fill("({} IN ({}))", value.slots[Slot.TYPE], commas(map(str, possible)))

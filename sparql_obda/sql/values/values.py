@@ -8,7 +8,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence, Set
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import or_
 
 from sparql_obda.rdf.datatypes import term_tag, term_text, term_type
 from sparql_obda.rdf.encoding import ALL_TYPES, TermType
@@ -22,6 +23,7 @@ from sparql_obda.sql.primitives import FALSE, TRUE, UNKNOWN, all_of, as_text, ca
 from sparql_obda.sql.types import DOUBLE
 from sparql_obda.sql.values import exact
 from sparql_obda.sql.values.slots import (
+    ANY_UNPARSED,
     COMPUTED_SLOTS,
     EXACT_TYPES,
     FLOATING_TYPES,
@@ -31,6 +33,7 @@ from sparql_obda.sql.values.slots import (
     UNBOUND,
     USUAL_TAGS,
     Slot,
+    Unparsed,
     Value,
     computed,
     has_type,
@@ -38,6 +41,7 @@ from sparql_obda.sql.values.slots import (
     map_slots,
     null_slot,
     slot_type,
+    unparsed,
     written,
 )
 from sparql_obda.sql.values.views import VIEWS, lex_of, tag_of, type_of
@@ -50,6 +54,7 @@ _STORED = {
     Slot.SORT_KEY: "sort_key",
     Slot.INSTANT: "as_scaled",
 }
+_UNPARSED = frozenset({TermType.DECIMAL, TermType.OTHER})
 _CANONICAL_NUMERAL = re.compile(r"0|-?(?:[1-9][0-9]*|(?:0|[1-9][0-9]*)[.][0-9]*[1-9])")
 
 
@@ -68,7 +73,7 @@ def constant_value(term: Term, dialect: Dialect) -> Value:
         slots[Slot.TAG] = dialect.text(tag)
     if isinstance(term, Literal) and type_ is TermType.INTEGER:
         slots[Slot.INTEGER] = exact.exact_of_term(dialect, term, exact.as_integer, False)
-    value = Value(frozenset({type_}), False, slots, term)
+    value = Value(frozenset({type_}), False, slots, term, unparsed(tag))
     parsed = {slot: VIEWS[slot](value, dialect) for slot, types in PARSED_SLOTS.items() if type_ in types}
     return replace(value, slots=slots | parsed)
 
@@ -95,7 +100,9 @@ def dictionary_columns(dialect: Dialect, types: frozenset[TermType] = ALL_TYPES)
     return tuple(columns)
 
 
-def stored_value(alias: str, types: Set[TermType], nullable: bool, dialect: Dialect) -> Value:
+def stored_value(
+    alias: str, types: Set[TermType], nullable: bool, dialect: Dialect, unparsed: Unparsed = ANY_UNPARSED
+) -> Value:
     """Build the value of the dictionary row with this alias. It has one of `types` or, if `nullable`, may be null."""
     value = term_value(Column(alias, "type"), Column(alias, "lex"), Column(alias, "tag"), types, nullable, dialect)
     parsed: dict[Slot, Sql] = {
@@ -104,7 +111,7 @@ def stored_value(alias: str, types: Set[TermType], nullable: bool, dialect: Dial
     if types & EXACT_TYPES and types & TIME_TYPES:
         for slot in (Slot.DECIMAL, Slot.INSTANT):
             parsed[slot] = when(has_type(value, PARSED_SLOTS[slot]), parsed[slot])
-    return replace(value, slots={**value.slots, **parsed})
+    return replace(value, slots={**value.slots, **parsed}, unparsed=unparsed)
 
 
 def term_value(
@@ -192,7 +199,14 @@ def align(values: Sequence[Value], dialect: Dialect) -> list[Value]:
     for slot, parsed_types in PARSED_SLOTS.items():
         if types & parsed_types and all(_is_at_hand(slot, value) for value in values if value.types & parsed_types):
             slots.append(slot)
-    return [Value(types, nullable, {slot: VIEWS[slot](value, dialect) for slot in slots}) for value in values]
+    model = Value(
+        types,
+        nullable,
+        {},
+        unparsed=reduce(or_, (v.unparsed for v in values if v.types & _UNPARSED and not v.is_computed), Unparsed()),
+        well_typed=all(value.well_typed for value in values if TermType.OTHER in value.types),
+    )
+    return [replace(model, slots={slot: VIEWS[slot](value, dialect) for slot in slots}) for value in values]
 
 
 def _is_at_hand(slot: Slot, value: Value) -> bool:
@@ -214,7 +228,7 @@ def choose(branches: Sequence[tuple[Sql, Value]], nullable: bool, dialect: Diale
     for slot in aligned[0].slots:
         options = [(condition, value.slots[slot]) for (condition, _), value in zip(live, aligned, strict=True)]
         slots[slot] = case(*options, sql_type=slot_type(slot, dialect))
-    return Value(aligned[0].types, nullable, slots) if slots else UNBOUND
+    return replace(aligned[0], nullable=nullable, slots=slots) if slots else UNBOUND
 
 
 def coalesce_values(values: Sequence[Value], dialect: Dialect) -> Value:

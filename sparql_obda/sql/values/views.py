@@ -10,7 +10,7 @@ from sparql_obda.rdf.datatypes import term_text
 from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
 from sparql_obda.rdf.parameters import observed, pinned
 from sparql_obda.rdf.terms import Literal
-from sparql_obda.rdf.vocabulary import XSD
+from sparql_obda.rdf.vocabulary import XSD, XSD_DECIMAL
 from sparql_obda.sql.constants import derived
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call, fill
@@ -91,6 +91,20 @@ def decimal_of(value: slots.Value, dialect: Dialect) -> Sql:
         }
         return _from_computed(value, readers, dialect.scaled_type)
     return _parsed(value, slots.Slot.DECIMAL, slots.EXACT_TYPES, lambda lex: exact.parse_decimal(dialect, lex), dialect)
+
+
+def decimal_operand(value: slots.Value, dialect: Dialect) -> Sql:
+    """Read an integer or a decimal for arithmetic, which cuts it off after 18 places where `decimal_of` gives null."""
+    if isinstance(value.term, Literal) and value.types <= slots.EXACT_TYPES:
+        return exact.exact_of_term(dialect, value.term, exact.as_cut_decimal, True)
+    if value.is_computed or TermType.DECIMAL not in value.types or dialect.aborts:
+        return decimal_of(value, dialect)
+    cut = partial(exact.parse_cut_decimal, dialect)
+    if (stored := value.slots.get(slots.Slot.DECIMAL)) is None:
+        return _parsed(value, slots.Slot.DECIMAL, slots.EXACT_TYPES, cut, dialect)
+    return (
+        coalesce(stored, cut(text_of(value, {TermType.DECIMAL}, dialect))) if XSD_DECIMAL in value.unparsed else stored
+    )
 
 
 def constant_double(value: slots.Value) -> float | None:

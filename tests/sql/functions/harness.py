@@ -1,10 +1,11 @@
 """Runs compiled expressions over tables of terms, with no store in between."""
 
 import itertools
+from dataclasses import replace
 
 from sparql_obda.backends.base import ColumnType
 from sparql_obda.rdf.datatypes import encode_term
-from sparql_obda.rdf.encoding import ALL_TYPES, decode_term
+from sparql_obda.rdf.encoding import ALL_TYPES, TermType, decode_term
 from sparql_obda.rdf.terms import BlankNode, Literal, Variable
 from sparql_obda.rdf.vocabulary import XSD_DATE_TIME
 from sparql_obda.sparql.algebra import Extend
@@ -18,7 +19,7 @@ from sparql_obda.sql.functions.sharing import Lets
 from sparql_obda.sql.primitives import as_text
 from sparql_obda.sql.types import TEXT
 from sparql_obda.sql.values import values
-from sparql_obda.sql.values.slots import UNBOUND
+from sparql_obda.sql.values.slots import UNBOUND, unparsed
 
 PROLOGUE = (
     "PREFIX xsd: <http://www.w3.org/2001/XMLSchema#> PREFIX : <http://example.org/> "
@@ -26,6 +27,7 @@ PROLOGUE = (
 )
 NOW = Literal("2024-02-29T12:30:01.25Z", XSD_DATE_TIME)
 TERMS = TableName("terms")
+UNPARSED = (TermType.DECIMAL, TermType.OTHER)
 VARIABLES = (Variable("a"), Variable("b"), Variable("c"))
 
 # How a variable reaches the compiler: as a dictionary row with just its own types or with all, or as bare text.
@@ -142,6 +144,9 @@ class Scope:
                 )
             else:
                 value = values.stored_value(name, types, nullable, dialect)
+            # As a store does, it tells which datatypes there are among the terms without a stored value.
+            encoded = [encode_term(t) for t in terms if t is not None]
+            value = replace(value, unparsed=unparsed(*(tag for type_, _, tag in encoded if type_ in UNPARSED)))
             aliases = [f"{name}_{index}" for index in range(len(values.columns_of(value)))]
             columns += [
                 fill("{} AS {}", sql, alias) for sql, alias in zip(values.columns_of(value), aliases, strict=True)

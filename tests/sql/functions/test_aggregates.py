@@ -17,6 +17,10 @@ GROUPS = {
     "SUM": {
         "1 02": "3",
         "1 2.5": "3.5",
+        "1 0.3333333333333333333333": "1.333333333333333333",
+        '"PT23H"^^xsd:dayTimeDuration "PT2H"^^xsd:dayTimeDuration': '"P1DT1H"^^xsd:dayTimeDuration',
+        '"P11M"^^xsd:yearMonthDuration "P1M2D"^^xsd:duration': '"P1Y2D"^^xsd:duration',
+        '"P1D"^^xsd:duration 1': "UNDEF",
         '1 "0.5"^^xsd:float': '"1.5E0"^^xsd:float',
         '1 0.5 "1"^^xsd:float 1e0': "3.5E0",
         '1 "2"': "UNDEF",
@@ -30,10 +34,16 @@ GROUPS = {
         '"INF"^^xsd:double "-INF"^^xsd:double': '"NaN"^^xsd:double',
     },
     "SUM DISTINCT": {"1 1 01 1.0": '"3"^^xsd:decimal', "1 1": "1"},
-    "AVG": {"1 2": "1.5", "1 0 0": "0.333333333333333333", "1 2e0": "1.5E0", "1 _:b": "UNDEF"},
+    "AVG": {"1 2": "1.5", "1 0 0": "0.333333333333333333", "1 2e0": "1.5E0", "1 _:b": "UNDEF"}
+    | {'"P1M1D"^^xsd:duration "P2M"^^xsd:duration': '"P2MT12H"^^xsd:duration'},
     "AVG DISTINCT": {"1 1 2": "1.5"},
     "MIN": {"10 09 9.5": "09", '"a" :z 1': ":z", '"a" "B"': '"B"', "1 UNDEF": "UNDEF", "true false": "false"},
-    "MAX": {"10 09 9.5e0": "10", '"é"@fr "z"': '"é"@fr', f"{LARGEST}1 {LARGEST}2": f"{LARGEST}2", "UNDEF": "UNDEF"},
+    "MAX": {"10 09 9.5e0": "10", '"é"@fr "z"': '"é"@fr', f"{LARGEST}1 {LARGEST}2": f"{LARGEST}2", "UNDEF": "UNDEF"}
+    | {
+        "UNDEF 7 2 UNDEF": "7",
+        'UNDEF "a" :b': '"a"',
+        '"P4D"^^xsd:duration UNDEF "P12D"^^xsd:duration': '"P12D"^^xsd:duration',
+    },
     "SAMPLE": {'UNDEF "a"@en UNDEF': '"a"@en', "UNDEF": "UNDEF", "01 01": "01"},
     "GROUP_CONCAT": {'"a"@en "a"@en': '"a|a"', ":a": '"http://example.org/a"', '"a" _:b': "UNDEF", '"" ""': '"|"'},
     "GROUP_CONCAT DISTINCT": {'"a" "a" "a"@en': '"a|a"'},
@@ -78,7 +88,10 @@ def test_other_arguments(database, name, empty, of_constant, of_computed, of_unb
 
 
 IN_ORDER = """UNDEF _:a :B :a "-INF"^^xsd:float -10 -9.5 1e-3 02 9007199254740992 9007199254740993 1e300 false true
-"2020-01-01T01:00:00+02:00"^^xsd:dateTime "2019-12-31T23:30:00Z"^^xsd:dateTime "" "B" "a" "a"@en "é" "a"^^:t"""
+"-13800000000-01-01T00:00:00Z"^^xsd:dateTime "-4500000000-01-01"^^xsd:date "-0752"^^xsd:gYear "2019-11"^^xsd:gYearMonth
+"2020-01-01T01:00:00+02:00"^^xsd:dateTime "2019-12-31T23:30:00Z"^^xsd:dateTime "10000"^^xsd:gYear
+"" "B" "a" "a"@en "é" "P"^^xsd:duration "a"^^:t "-P1Y"^^xsd:yearMonthDuration "P4D"^^xsd:dayTimeDuration
+"P12D"^^xsd:duration "P1M"^^xsd:duration "--02-29"^^xsd:gMonthDay "10:00:00+05:00"^^xsd:time "09:00:00Z"^^xsd:time"""
 
 
 @pytest.mark.parametrize("shape", SHAPES)

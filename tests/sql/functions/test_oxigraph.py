@@ -28,7 +28,7 @@ def differs_on_purpose(name, row):
     if name in ORDERS:  # It orders more than the specification does, but neither booleans nor NaN.
         unordered = has(row, TermType.LANG_STRING, TermType.IRI, TermType.OTHER)
         return unordered or has(row, TermType.BOOLEAN) or term('"NaN"^^xsd:double') in row
-    if name == "-":
+    if name == "-":  # It has no implicit time zone.
         return has(row, TermType.DATE_TIME, TermType.DATE)
     if name == "/":  # It takes zero divided by a fraction for an error.
         return row[0] in (term("0"), term("0.0")) and has(row[1:], TermType.DECIMAL)

@@ -22,6 +22,8 @@ _:b  "'\\%_"  "a\nb"  "ß İ ΑΣ"  "1e999"  "-1e-999"  "\t7\n"  "("  "a|b"  "$1
 "1999-12-31T24:00:00Z"^^xsd:dateTime  "-0001-02-28T24:00:00.0-00:30"^^xsd:dateTime
 "999999999-12-31T23:59:59.1234567890123456789+14:00"^^xsd:dateTime  "2020-01-01T00:00:00+00:00"^^xsd:dateTimeStamp
 "2020-02-30T00:00:00"^^xsd:dateTime  "2020-01-01+14:00"^^xsd:date  "2019-12-31-11:00"^^xsd:date  xsd:integer  xsd:byte
+"P1M"^^xsd:duration  "-PT1.5S"^^xsd:dayTimeDuration  "P999999999999999D"^^xsd:duration  "P1Y"^^xsd:dayTimeDuration
+"24:00:00Z"^^xsd:time  "-0044"^^xsd:gYear  "-999999999999-01-01T00:00:00+14:00"^^xsd:dateTime
 """
 
 

@@ -20,7 +20,7 @@ from sparql_obda.reasoning.optimiser.summary import Counts
 from sparql_obda.reasoning.optimiser.triangles import Corners
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.runtime.deadline import checkpoint
-from sparql_obda.sources.store.layout.dictionary import find_names
+from sparql_obda.sources.store.layout.dictionary import find_names, find_unparsed
 from sparql_obda.sources.store.layout.meta import Meta
 from sparql_obda.sources.store.layout.tables import FIGURES, FIRST_LITERAL, RIVAL, TYPE_ID, Layout, Table, Zone
 from sparql_obda.sql.expression import Sql, fill
@@ -124,6 +124,10 @@ class Catalog:
         self.memo = Memo()
         same_ontology = earlier is not None and earlier.meta.ontology_version == meta.ontology_version
         self.ontology_memo: Memo = earlier.ontology_memo if earlier is not None and same_ontology else Memo()
+        is_later = earlier is not None and same_ontology and earlier.meta.next_id <= meta.next_id
+        self._unparsed: Mapping[TermType, tuple[int, frozenset[str]]] = (
+            earlier._unparsed if earlier and is_later else {}
+        )
         self.terms: Cache[Term, tuple[int | None, int | None]] = Cache(_CACHED_TERMS, lambda _: 0)
         """This caches the id and the kind of the terms that queries have named."""
 
@@ -175,6 +179,14 @@ class Catalog:
             return self._summary[0]
 
         return self.memo.get("summary", read)
+
+    def unparsed_datatypes(self, session: Callable[[], Session], type_: TermType) -> frozenset[str]:
+        """Return what `find_unparsed` does. The dictionary only grows, so each term is read once."""
+        read_to, found = self._unparsed.get(type_, (0, frozenset()))
+        if read_to < self.meta.next_id:
+            found |= find_unparsed(session(), self.layout, type_, read_to)
+            self._unparsed = {**self._unparsed, type_: (self.meta.next_id, found)}
+        return found
 
     def named_graphs(self, session: Session) -> int:
         sql = fill("SELECT count(*) FROM {}", self.layout["graphs"])

@@ -12,14 +12,15 @@ import pyarrow as pa
 
 from sparql_obda.backends.base import Session
 from sparql_obda.errors import InputError
-from sparql_obda.plan.forms.forms import TYPE_SHIFT
+from sparql_obda.plan.forms.forms import TYPE_SHIFT, first_id
 from sparql_obda.plan.parameters import TERM_COLUMNS
-from sparql_obda.rdf.datatypes import encode_term
+from sparql_obda.rdf.datatypes import DATATYPES, TEMPORAL_SPACES, encode_term
 from sparql_obda.rdf.encoding import ALL_TYPES, TermType
 from sparql_obda.rdf.terms import Term
 from sparql_obda.sources.store.layout.tables import DEFAULT_GRAPH, FIRST_LITERAL, Layout
 from sparql_obda.sql.expression import Argument, Sql, commas, fill
 from sparql_obda.sql.inline import inline_table, one_of, union_all
+from sparql_obda.sql.values.instants import has_long_year
 from sparql_obda.sql.values.values import dictionary_columns
 
 if TYPE_CHECKING:
@@ -196,6 +197,18 @@ def find_names(session: Session, layout: Layout, ids: Collection[int]) -> dict[i
     )
     name = f"CASE type WHEN {TermType.BLANK} THEN '_:' || lex ELSE lex END"
     return dict(session.rows(fill("SELECT id, {} FROM {} WHERE {}", name, layout["terms"], wanted)))
+
+
+def find_unparsed(session: Session, layout: Layout, type_: TermType, serial: int) -> frozenset[str]:
+    """Find the datatypes of the decimals, or the times and durations, that have no stored value, from a serial on."""
+    wanted: Sql = "as_scaled IS NULL"
+    if type_ is TermType.OTHER:
+        dates = ", ".join(f"'{name}'" for name in TEMPORAL_SPACES if name in DATATYPES)
+        others = ", ".join(f"'{name}'" for name in TEMPORAL_SPACES if name not in DATATYPES)
+        wanted = fill("(tag IN ({}) OR tag IN ({}) AND {})", others, dates, has_long_year("lex"))
+    within = f"id >= {first_id(type_) + serial} AND id < {first_id(type_ + 1)}"
+    rows = session.rows(fill("SELECT DISTINCT tag FROM {} WHERE {} AND {}", layout["terms"], within, wanted))
+    return frozenset(tag for (tag,) in rows)
 
 
 def _hash(lex: str) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.parameters import sample_of
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL
@@ -41,6 +42,8 @@ class Premises:
     triples: list[TriplePattern] = field(default_factory=list)
     atoms: list[Atom] = field(default_factory=list)
     answers: list[tuple[Question, Any]] = field(default_factory=list)
+    unparsed: dict[TermType, frozenset[str]] = field(default_factory=dict)
+    """These repeat some of the answers, which expressions ask for many times."""
     one_version: bool = False
     """Whether the plan rests on something that cannot be checked again."""
     _names: frozenset[str] | None = None

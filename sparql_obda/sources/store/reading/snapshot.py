@@ -25,10 +25,10 @@ from sparql_obda.plan.relations.source import (
     as_id,
 )
 from sparql_obda.rdf.datatypes import term_type
-from sparql_obda.rdf.encoding import RESOURCE_TYPES
+from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
 from sparql_obda.rdf.parameters import QueryParameter, is_generic, observed_in, pinned, sample_of
 from sparql_obda.rdf.terms import Iri, Literal, Term
-from sparql_obda.rdf.vocabulary import RDF_TYPE
+from sparql_obda.rdf.vocabulary import RDF_TYPE, XSD_DECIMAL
 from sparql_obda.reasoning.ontology.tbox import is_helper
 from sparql_obda.reasoning.optimiser.cost import Constants
 from sparql_obda.reasoning.optimiser.knowledge import Knowledge
@@ -204,6 +204,12 @@ class Snapshot(StoreVersion):
     def id_of(self, term: Term) -> Id:
         return as_id(term)
 
+    def holds_unparsed(self, datatype: str) -> bool:
+        type_ = TermType.DECIMAL if datatype == XSD_DECIMAL else TermType.OTHER
+        if type_ not in self._premises.unparsed:
+            self._premises.unparsed[type_] = self._assumed(Snapshot._unparsed_datatypes, type_)
+        return datatype in self._premises.unparsed[type_]
+
     def can_seek(self, form: Form) -> bool:
         return not isinstance(form, Value)
 
@@ -285,6 +291,9 @@ class Snapshot(StoreVersion):
 
         counts: Cache[object, int] = self.cached("matches in graphs", lambda: Cache(1000, lambda _: 0))
         return counts.fetch((most, atom, graph), count)
+
+    def _unparsed_datatypes(self, type_: TermType) -> frozenset[str]:
+        return self.catalog.unparsed_datatypes(lambda: self.session, type_)
 
     def _constants(self) -> Constants:
         return self.catalog.constants(self.session)

@@ -1,0 +1,1 @@
+"""XPath's operators and casts on moments and durations, which `values.temporal` reads."""
