@@ -65,6 +65,7 @@ STANDARD_SPELLINGS = {
     "row_key": "row_number() OVER ()",
     "any_order": "",
     "exact_sum": "sum({0})",
+    **{name: f"{name}({{0}})" for name in ("var_samp", "var_pop", "stddev_samp", "stddev_pop")},
     "string_agg": "string_agg({0}, {1})",
     "ordered_string_agg": "string_agg({0}, {1} ORDER BY {2})",
     "recursive_text": "CAST({0} AS TEXT)",
@@ -81,6 +82,8 @@ class RegexSyntax:
 
     multiline: str = "(?m)"
     end_of_text: str = "$"
+    word_boundary: str = "b"
+    """This is the letter of the escape, whose capital is its opposite."""
     code_point: str = "\\x{:02x}"
     whole_match: str = "\\0"
     """This stands for the whole match in a replacement."""

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 
 from sparql_obda.rdf.terms import Iri, Literal, Variable
 from sparql_obda.sparql.algebra import Aggregate, Call, Exists, Expression, Pattern
-from sparql_obda.sparql.syntax.builtins import AGGREGATES, ARITIES, SYNONYMS
+from sparql_obda.sparql.syntax.builtins import AGGREGATES, ARITIES, IRI_SYNONYMS, STATISTICS, SYNONYMS
 from sparql_obda.sparql.syntax.scanner import shorten
 from sparql_obda.sparql.syntax.terms import CONSTANTS, IRIS, NUMBERS
 from sparql_obda.sparql.syntax.triples import TripleParser
@@ -119,9 +119,9 @@ class ExpressionParser(TripleParser, ABC):
 
     def _iri_call(self, function: Iri) -> Expression:
         self.expect("(")
-        if self.kind == "DISTINCT":
-            return self._aggregate(function.value, self.start)
-        return Call(function.value, tuple(self._arguments()))
+        if self.kind == "DISTINCT" or function.value in STATISTICS:
+            return self._aggregate(STATISTICS.get(function.value, function.value), self.start)
+        return Call(IRI_SYNONYMS.get(function.value, function.value), tuple(self._arguments()))
 
     def _keyword_call(self, expected: str) -> Expression:
         name, start = self.kind, self.start

@@ -51,7 +51,9 @@ class PostgreSQL(Dialect):
         # PostgreSQL estimates the selectivity of a CASE as one half.
         "or_else": "({0} OR {1})",
     }
-    regex = RegexSyntax("(?w)", code_point="\\u{:04x}", whole_match="\\&", largest_count=255, prefers_longest=True)
+    regex = RegexSyntax(
+        "(?w)", word_boundary="y", code_point="\\u{:04x}", whole_match="\\&", largest_count=255, prefers_longest=True
+    )
     costs = Constants(300, 200, scan=0.07, join=0.06, unique=0.35, materialise=0.2, probe=2.2, decode=1.5, ordering=2)
     exact_type = "NUMERIC"
 

@@ -13,7 +13,20 @@ from sparql_obda.sql.functions.arithmetic import DECIMAL, DOUBLE, FLOAT, INTEGER
 from sparql_obda.sql.functions.context import ExpressionContext
 from sparql_obda.sql.functions.ordering import order_keys
 from sparql_obda.sql.functions.temporal.results import datatypes_like, duration_value, is_within
-from sparql_obda.sql.primitives import FALSE, TRUE, all_of, as_text, case, row_number, struct, unchanged, when
+from sparql_obda.sql.primitives import (
+    FALSE,
+    TRUE,
+    all_of,
+    as_text,
+    case,
+    is_not_null,
+    row_number,
+    struct,
+    unchanged,
+    when,
+)
+from sparql_obda.sql.types import BINARY64
+from sparql_obda.sql.types import DOUBLE as SQL_DOUBLE
 from sparql_obda.sql.values import calendar, exact, floating
 from sparql_obda.sql.values.durations import MOST_MONTHS, NO_MONTHS
 from sparql_obda.sql.values.slots import (
@@ -66,6 +79,8 @@ def compile_aggregate(
         finish = _concatenation(group, aggregate, order)
     elif aggregate.function in ("SUM", "AVG"):
         finish = _total(group, aggregate)
+    elif aggregate.function in ("VAR_SAMP", "VAR_POP", "STDDEV_SAMP", "STDDEV_POP"):
+        finish = _spread(group, aggregate)
     else:
         raise QueryError(f"unknown aggregate {aggregate.function}")
     return group.columns, finish
@@ -256,6 +271,31 @@ def _duration_total(group: _Group, counted: Sql, is_average: bool) -> Finish | N
                 own = calendar.floor_quotient(fill("({} * 2 + {})", own, count), fill("NULLIF({} * 2, 0)", count))
             total = dialect.divide_exact(total, calendar.scaled(dialect, count, exact.SCALE))
         return duration_value(dialect, unchanged, choice, own, total)
+
+    return finish
+
+
+def _spread(group: _Group, aggregate: Aggregate) -> Finish:
+    """Compile a variance or a standard deviation. The databases raise on overflow, so large numbers are scaled down."""
+    dialect, name, counted = group.dialect, aggregate.function.lower(), group.counted(aggregate.distinct)
+    group.require(has_type(group.value, NUMERIC_TYPES))
+    number = group.name(double_of(group.value, dialect))
+    size, zero, factor = fill("abs({})", number), floating.double_constant(0.0), floating.power(600)
+    large = when(fill("{} > 1 AND {}", size, floating.is_finite(number)), number, SQL_DOUBLE)
+    group.add("largest", fill("max({})", size))
+    group.add("spread", call(name, when(fill("{} < 1e130", size), number, SQL_DOUBLE)), counted)
+    group.add("scaled", call(name, fill("COALESCE({} / {}, {})", large, factor, zero)), counted)
+
+    def finish(columns: Mapping[str, Sql]) -> Value:
+        restored = columns["scaled"]
+        for _ in range(2 if name.startswith("var") else 1):
+            restored = dialect.operate_floating("*", restored, factor, BINARY64)
+        result = case(
+            (fill("{} < 1e130", columns["largest"]), columns["spread"]),
+            (floating.is_finite(columns["largest"]), restored),
+            (is_not_null(columns["scaled"]), floating.NAN),
+        )
+        return computed({DOUBLE: when(_succeeded(columns, group), result)})
 
     return finish
 

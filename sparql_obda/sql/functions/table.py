@@ -7,19 +7,23 @@ from dataclasses import dataclass
 from functools import partial
 
 from sparql_obda.rdf.encoding import LITERAL_TYPES, NUMERIC_TYPES, TermType
+from sparql_obda.rdf.vocabulary import AFN, FN, MATH, OBDAF, OFN
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql
 from sparql_obda.sql.functions import arithmetic, comparison, dates, hashes, iris, strings, terms
 from sparql_obda.sql.functions.casts import CASTS
+from sparql_obda.sql.functions.extensions import date_parts, mathematics, xpath
 from sparql_obda.sql.functions.membership import is_member
 from sparql_obda.sql.functions.temporal.arithmetic import adjust, minus
 from sparql_obda.sql.functions.temporal.casts import to_duration, to_moment
-from sparql_obda.sql.primitives import TRUE, negation
+from sparql_obda.sql.primitives import FALSE, TRUE, negation
 from sparql_obda.sql.values import instants
 from sparql_obda.sql.values.slots import Value, boolean_value, is_bound
 from sparql_obda.sql.values.temporal import DAY_TIME, DURATION, MOMENTS, YEAR_MONTH
 from sparql_obda.sql.values.values import choose, coalesce_values
 from sparql_obda.sql.values.views import boolean_of
+
+_JENA = (AFN, "http://jena.hpl.hp.com/ARQ/function#")
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,4 +106,26 @@ FUNCTIONS: dict[str, Function] = {
     **{kind: Function(partial(to_moment, kind), shares=True) for kind in MOMENTS},
     **{iri: Function(partial(to_duration, iri), shares=True) for iri in (DURATION, YEAR_MONTH, DAY_TIME)},
     **{iri: Function(cast) for iri, cast in CASTS.items()},
+    # Extensions. The parser knows those that are only other names for the functions above.
+    FN + "true": Function(lambda _: boolean_value(TRUE, nullable=False), 0, 0),
+    FN + "false": Function(lambda _: boolean_value(FALSE, nullable=False), 0, 0),
+    FN + "boolean": Function(xpath.boolean),
+    FN + "concat": Function(xpath.concatenate, 0, None, shares=True),
+    FN + "substring": Function(xpath.substring, 2, 3, shares=True),
+    FN + "normalize-space": Function(xpath.normalize_space),
+    FN + "round": Function(xpath.rounded, 1, 2, shares=True),
+    **{f"{FN}adjust-{name}-to-timezone": Function(adjust, 1, 2, shares=True) for name in ("dateTime", "date", "time")},
+    **{MATH + name: Function(partial(mathematics.unary, name)) for name in mathematics.UNARY},
+    MATH + "pi": Function(mathematics.pi, 0, 0),
+    MATH + "exp10": Function(mathematics.power_of_ten),
+    MATH + "pow": Function(mathematics.power, 2, 2),
+    MATH + "atan2": Function(mathematics.angle, 2, 2),
+    **{namespace + "localname": Function(xpath.local_name) for namespace in _JENA},
+    **{namespace + "namespace": Function(xpath.namespace) for namespace in _JENA},
+    **{
+        OFN + name: Function(partial(date_parts.between, unit), 2, 2, shares=True)
+        for name, unit in date_parts.DIFFERENCES.items()
+    },
+    **{f"{OBDAF}{name}-from-dateTime": Function(part, shares=True) for name, part in date_parts.PARTS.items()},
+    OBDAF + "dateTrunc": Function(date_parts.truncated, 2, 2, shares=True),
 }

@@ -7,7 +7,7 @@ from sparql_obda.backends.base import ColumnType
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.encoding import ALL_TYPES, TermType, decode_term
 from sparql_obda.rdf.terms import BlankNode, Literal, Variable
-from sparql_obda.rdf.vocabulary import XSD_DATE_TIME
+from sparql_obda.rdf.vocabulary import FUNCTION_PREFIXES, XSD_DATE_TIME
 from sparql_obda.sparql.algebra import Extend
 from sparql_obda.sparql.syntax import parse_query
 from sparql_obda.sql.expression import Column, TableName, commas, fill
@@ -24,7 +24,7 @@ from sparql_obda.sql.values.slots import UNBOUND, unparsed
 PROLOGUE = (
     "PREFIX xsd: <http://www.w3.org/2001/XMLSchema#> PREFIX : <http://example.org/> "
     "PREFIX rdf: <http://www.w3.org/1999/02/22-rdf-syntax-ns#> "
-)
+) + "".join(f"PREFIX {prefix}: <{iri}> " for prefix, iri in FUNCTION_PREFIXES.items())
 NOW = Literal("2024-02-29T12:30:01.25Z", XSD_DATE_TIME)
 TERMS = TableName("terms")
 UNPARSED = (TermType.DECIMAL, TermType.OTHER)

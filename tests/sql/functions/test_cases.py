@@ -32,7 +32,7 @@ def test_case(database, topic, text, expected):
     assert database.evaluate(tree) == wanted
     for shape, only_first in (
         ("narrow", True),
-        ("wide", topic == "constant_regex" or (topic == "regex" and database.dialect.title == "Spark")),
+        ("wide", topic.startswith("constant_") or (topic == "regex" and database.dialect.title == "Spark")),
     ):
         row = {}
         over_columns = lifted(tree, row, only_first)

@@ -47,6 +47,21 @@ def test_constant_patterns(database):
     assert refused < 15
 
 
+def test_word_boundaries(database):
+    rng = random.Random(2)
+    texts = ["".join(rng.choices("aéяQZ_ —", k=rng.randint(1, 7))) for _ in range(60)]
+    rows = [(Literal(text),) for text in texts]
+    for _ in range(12):
+        pieces = rng.choices(["a", "é", "Q", "Z", ".", "[^a]", "[é ]+", "я?"], k=rng.randint(1, 3))
+        pieces.insert(rng.randint(0, len(pieces)), rng.choice([r"\b", r"\B"]))
+        reference = re.compile(pattern := "".join(pieces))
+        search = Call("REGEX", (VARIABLES[0], Literal(pattern)))
+        assert database.kept(search, rows, "narrow") == [n for n, t in enumerate(texts) if reference.search(t)], pattern
+        if set(pieces) - {"я?", r"\b", r"\B"}:
+            replace = Call("REPLACE", (VARIABLES[0], Literal(pattern), Literal("Q$0é")))
+            assert database.evaluate(replace, rows) == [Literal(reference.sub(r"Q\g<0>é", t)) for t in texts], pattern
+
+
 def test_patterns_from_data(database):
     rng = random.Random(1)
     rows = []
@@ -58,15 +73,16 @@ def test_patterns_from_data(database):
 
 
 def test_an_invalid_pattern_from_data_fails_its_own_row(database):
-    invalid = ["(", ")(", "[", "[]", "[^]", "a]", "*", "a**", "a{", "a{,1}", "\\", "\\y", "(?i)a", "[[:alpha:]]"]
+    invalid = ["(", ")(", "[", "[]", "[^]", "a]", "*", "a**", "a{", "a{,1}", "\\", "\\y", "(?=a)", "[[:alpha:]]"]
     rows = [(Literal("a"), Literal(pattern)) for pattern in [*invalid, "a"]]
     assert database.evaluate(expression("REGEX(?a, ?b)"), rows) == [None] * len(invalid) + [term("true")]
 
 
-def test_a_hard_pattern_from_data_is_refused_by_name(on_duckdb, on_postgresql):
+@pytest.mark.parametrize("pattern", [r"\p{Lu}", r"\ba", "(?i)a"])
+def test_a_hard_pattern_from_data_is_refused_by_name(on_duckdb, on_postgresql, pattern):
     for database in (on_duckdb, on_postgresql):
-        with pytest.raises(Exception, match=r"only as a constant of the query, not from data: \\p\{Lu\}"):
-            database.evaluate(expression("REGEX(?a, ?b)"), [(Literal("A"), Literal(r"\p{Lu}"))])
+        with pytest.raises(Exception, match=f"only as a constant of the query, not from data: {re.escape(pattern)}"):
+            database.evaluate(expression("REGEX(?a, ?b)"), [(Literal("A"), Literal(pattern))])
 
 
 def test_back_references(on_duckdb, on_postgresql):
@@ -82,9 +98,13 @@ def test_back_references(on_duckdb, on_postgresql):
         (r'REGEX("a", "\\p{IsOgham}")', QueryError, "IsOgham"),
         ('REPLACE("a", "(a*)*b", "")', QueryError, "a part that can be empty"),
         ('REGEX("a", "a{99999999}")', QueryError, "too large"),
+        ('REGEX("a", "((a{1000}){1000}){1000}")', QueryError, "counts multiply"),
+        ('REPLACE("a", "((a{200}){200}){200}", "")', QueryError, "counts multiply"),
+        ('REGEX("a", "[' + r"\\w" * 50_000 + ']")', QueryError, "too large"),
+        ('REGEX("a", "a(?m)^b")', QueryError, "the flag m"),
         (f'REGEX("a", "{"(" * 999}")', LimitError, "nested deeper"),
     ],
-    ids=["block", "empty", "count", "depth"],
+    ids=["block", "empty", "count", "nested", "replace", "ranges", "flag", "depth"],
 )
 def test_refusals(database, text, error, message):
     with pytest.raises(error, match=message):

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import string
+from functools import cache
+
 from sparql_obda.errors import QueryError
 from sparql_obda.sql.functions.characters import Characters, category, complement, of, union
 
 WHITE_SPACE = " \t\n\r"
 NOT_A_LINE_END = complement(of("\n\r"))
-SINGLE_ESCAPES = {"n": "\n", "r": "\r", "t": "\t"} | {symbol: symbol for symbol in "\\|.?*+(){}-[]^$"}
+SINGLE_ESCAPES = {"n": "\n", "r": "\r", "t": "\t"} | {symbol: symbol for symbol in string.punctuation + " "}
 CLASS_ESCAPES = "sdwicSDWIC"
 
 # NameStartChar and NameChar of XML 1.0, fifth edition.
@@ -50,6 +53,7 @@ _BLOCKS = {
 }
 
 
+@cache
 def escape_class(letter: str) -> Characters:
     """Return the characters that one of the `CLASS_ESCAPES` stands for."""
     match letter:

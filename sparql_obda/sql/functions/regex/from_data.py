@@ -35,6 +35,8 @@ _CLASS = rf"(?:{_MEMBERS}-)*{_MEMBERS}\]+"
 _COUNT = "[{][0-9]+(?:,[0-9]*)?[}]"
 _ATOM = rf"{_CLASS}|{_PROPERTY}|{_ESCAPE}|\\[sdwicSDWIC1-9]|[^\\\[\]|?*+(){{}}^$]"
 _QUANTIFIER = f"(?:[?*+]|{_COUNT})[?]?"
+_NEEDLESS_ESCAPE = r"""\\([ !"#%&',/:;<=>@_`~])"""
+_ONLY_AS_CONSTANT = r"\\[bB]|(?:^|[^\\])[(][?][smixu-]+[:)]"
 _VARIANTS = 4
 _DEEPEST = 6
 
@@ -66,12 +68,15 @@ def translated_pattern(dialect: Dialect, pattern: Sql, flags: Flags, replacing: 
     plain = case((flags.has("q"), quoted), (flags.has("x"), spaceless), otherwise=pattern)
     # A back-reference that reads as the octal escape is one that we refuse anyway.
     apart = dialect.substitute(plain, r"(\\\\)|(\\1)3", r"\1\2")
-    prepared = when(flags.are_valid(dialect), fill("replace({}, '\\\\', '{}')", apart, _BACKSLASH))
+    octal = fill("replace({}, '\\\\', '{}')", apart, _BACKSLASH)
+    prepared = when(flags.are_valid(dialect), dialect.substitute(octal, _NEEDLESS_ESCAPE, r"\1"))
 
     def checked(source: Sql, shape: Sql, result: Sql) -> Sql:
-        invalid = fill("strpos({}, '{}') > 0 OR NOT {}", result, _INVALID, _is_well_formed(dialect, shape))
+        extended = call("search", source, dialect.text(_ONLY_AS_CONSTANT))
+        malformed = fill("strpos({}, '{}') > 0 OR NOT {}", result, _INVALID, _is_well_formed(dialect, shape))
+        invalid = fill("NOT {} AND ({})", extended, malformed)
         unsupported = any_of(
-            fill("(strpos({}, '{}') > 0)", result, _UNSUPPORTED), _is_too_hard(dialect, shape, replacing)
+            extended, fill("(strpos({}, '{}') > 0)", result, _UNSUPPORTED), _is_too_hard(dialect, shape, replacing)
         )
         prefix = case((flags.has("m"), f"'{dialect.regex.multiline}'"), otherwise="''")
         return case(

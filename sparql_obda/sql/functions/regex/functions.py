@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call, fill
+from sparql_obda.sql.functions.regex import boundaries
 from sparql_obda.sql.functions.regex.from_data import MOST_GROUPS, Flags, translated_pattern, translated_replacement
-from sparql_obda.sql.functions.regex.parsing import FLAGS, parse_regex
+from sparql_obda.sql.functions.regex.parsing import FLAGS, parse_regex, refusal
 from sparql_obda.sql.functions.regex.tree import Regex, may_be_empty
-from sparql_obda.sql.functions.regex.writing import for_replacement, for_search, refusal
+from sparql_obda.sql.functions.regex.writing import for_replacement, for_search
 from sparql_obda.sql.functions.strings import SIMPLE, constant_text, like
 from sparql_obda.sql.primitives import FALSE, TRUE, all_of, case, negation
 from sparql_obda.sql.values.slots import STRING_TYPES, UNBOUND, Value, boolean_value
@@ -30,12 +31,13 @@ def search(dialect: Dialect, share: Share, text: Value, pattern: Value, flags: V
         own = share(translated_pattern(dialect, text_of(pattern, SIMPLE, dialect), options, replacing=False))
         return boolean_value(call("search", subject, own))
 
-    def test(regex: Regex, letters: str) -> Sql:
-        return call("search", subject, dialect.pattern(for_search(regex, dialect, "i" in letters)))
+    def test(regex: Regex) -> Sql:
+        if not boundaries.has_boundaries(regex):
+            return call("search", subject, dialect.pattern(for_search(regex, dialect)))
+        written = dialect.pattern(for_search(boundaries.wrapped_regex(regex), dialect))
+        return call("search", boundaries.wrapped_text(dialect, subject), written)
 
-    return boolean_value(
-        case(*((c, test(regex, letters)) for c, regex, letters in _readings(dialect, source, options)))
-    )
+    return boolean_value(case(*((c, test(regex)) for c, regex, _ in _readings(dialect, source, options))))
 
 
 def replace_matches(
@@ -56,14 +58,22 @@ def replace_matches(
     for condition, regex, letters in _readings(dialect, source, options):
         if may_be_empty(regex.root):
             continue
+        if wraps := boundaries.has_boundaries(regex):
+            regex = boundaries.wrapped_regex(regex)
         if template is None:
-            written = _with_all_groups(dialect, regex)
+            written, own = (
+                _with_all_groups(dialect, regex),
+                boundaries.wrapped_text(dialect, rewrite) if wraps else rewrite,
+            )
             condition = all_of(condition, fill("({} IS NOT NULL)", rewrite))
         elif (parts := [template] if "q" in letters else _parse_replacement(template, regex.groups)) is not None:
-            written, rewrite = _with_used_groups(dialect, regex, parts)
+            parts = [boundaries.wrapped_constant(p) if wraps and isinstance(p, str) else p for p in parts]
+            written, own = _with_used_groups(dialect, regex, parts)
         else:
             continue
-        branches.append((condition, call("substitute", subject, dialect.pattern(written), rewrite)))
+        searched = boundaries.wrapped_text(dialect, subject) if wraps else subject
+        result = call("substitute", searched, dialect.pattern(written), own)
+        branches.append((condition, boundaries.unwrapped_text(dialect, result) if wraps else result))
     valid = case(*((condition, TRUE) for condition, _ in branches), otherwise=FALSE)
     return like(dialect, text, branches[0][1] if len(branches) == 1 else case(*branches), valid)
 
@@ -130,12 +140,12 @@ def _parse_replacement(template: str, groups: int) -> list[str | int] | None:
 def _with_used_groups(dialect: Dialect, regex: Regex, parts: Sequence[str | int]) -> tuple[str, Sql]:
     used = sorted({part for part in parts if isinstance(part, int) and part})
     if len(used) > MOST_GROUPS:
-        raise refusal(regex, f"a replacement can use at most {MOST_GROUPS} groups")
+        raise refusal(regex.source, f"a replacement can use at most {MOST_GROUPS} groups")
     renumbered = [used.index(part) + 1 if isinstance(part, int) and part else part for part in parts]
     return for_replacement(regex, dialect, used), dialect.replacement(renumbered)
 
 
 def _with_all_groups(dialect: Dialect, regex: Regex) -> str:
     if regex.groups > MOST_GROUPS:
-        raise refusal(regex, f"a replacement from data can use at most {MOST_GROUPS} groups")
+        raise refusal(regex.source, f"a replacement from data can use at most {MOST_GROUPS} groups")
     return for_replacement(regex, dialect, range(1, regex.groups + 1)) + "()" * (MOST_GROUPS - regex.groups)

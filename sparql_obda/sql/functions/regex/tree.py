@@ -15,6 +15,8 @@ class OneOf:
 
 @dataclass(frozen=True, slots=True)
 class Anchor:
+    """`^`, `$`, a word boundary `b`, or its opposite `B`."""
+
     symbol: str
 
 
@@ -48,6 +50,8 @@ class Regex:
     root: Group
     groups: int
     multiline: bool
+    ignores_case: bool = False
+    """Whether any part of it does."""
 
 
 def walk(piece: Piece) -> Iterator[Piece]:
@@ -70,6 +74,16 @@ def may_be_empty(piece: Piece) -> bool:
         case Repeat(item, least):
             return least == 0 or may_be_empty(item)
     return True
+
+
+def unrolled_size(piece: Piece) -> int:
+    """Count the atoms with each repetition written out, as the databases compile it."""
+    match piece:
+        case Group(branches):
+            return max(sum(unrolled_size(part) for branch in branches for part in branch), 1)
+        case Repeat(item, least, most):
+            return max(most or least, 1) * unrolled_size(item)
+    return 1
 
 
 def required_groups(piece: Piece) -> set[int]:

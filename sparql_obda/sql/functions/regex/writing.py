@@ -7,15 +7,15 @@ would have succeeded: `(a|b)c` becomes `(a|(?!ac)b)c`. Only one way is left.
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from sparql_obda.errors import QueryError
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.functions import characters
 from sparql_obda.sql.functions.characters import Characters
 from sparql_obda.sql.functions.regex import tree
+from sparql_obda.sql.functions.regex.parsing import refusal
 
 _LONGEST = 2_000_000
 
@@ -28,24 +28,19 @@ class _Rest:
     first: Characters | None
 
 
-def refusal(regex: tree.Regex, reason: str) -> QueryError:
-    shown = regex.source if len(regex.source) < 100 else regex.source[:100] + "…"
-    return QueryError(f'the regular expression "{shown}" is not supported: {reason}')
-
-
-def for_search(regex: tree.Regex, dialect: Dialect, ignores_case: bool) -> str:
+def for_search(regex: tree.Regex, dialect: Dialect) -> str:
     referenced = {piece.number for piece in tree.walk(regex.root) if isinstance(piece, tree.BackReference)}
     if referenced and not dialect.regex.back_references:
-        raise refusal(regex, f"{dialect.title} has no back-references")
-    if referenced and ignores_case:
-        raise refusal(regex, "back-references cannot be used with the flag i")
+        raise refusal(regex.source, f"{dialect.title} has no back-references")
+    if referenced and regex.ignores_case:
+        raise refusal(regex.source, "back-references cannot be used with the flag i")
     repeated = (
         part for piece in tree.walk(regex.root) if isinstance(piece, tree.Repeat) for part in tree.walk(piece.item)
     )
     if referenced - (
         tree.required_groups(regex.root) - {part.number for part in repeated if isinstance(part, tree.Group)}
     ):
-        raise refusal(regex, "a back-reference must name a group that matches exactly once")
+        raise refusal(regex.source, "a back-reference must name a group that matches exactly once")
     writer = _Writer(regex, dialect, sorted(referenced))
     return writer.prefix + writer.plain(regex.root, capturing=True)
 
@@ -55,12 +50,14 @@ def for_replacement(regex: tree.Regex, dialect: Dialect, captured: Collection[in
     writer = _Writer(regex, dialect, sorted(captured))
     for piece in tree.walk(regex.root):
         if isinstance(piece, tree.BackReference):
-            raise refusal(regex, "REPLACE cannot use back-references")
+            raise refusal(regex.source, "REPLACE cannot use back-references")
         if isinstance(piece, tree.Repeat) and piece.most != 1:
             if piece.least != piece.most and tree.may_be_empty(piece.item):
-                raise refusal(regex, "REPLACE cannot repeat a part that can be empty")
+                raise refusal(regex.source, "REPLACE cannot repeat a part that can be empty")
             if dialect.regex.prefers_longest and writer.captures(piece.item) - tree.required_groups(piece.item):
-                raise refusal(regex, f"on {dialect.title}, a replacement cannot use a group that a repetition may skip")
+                raise refusal(
+                    regex.source, f"on {dialect.title}, a replacement cannot use a group that a repetition may skip"
+                )
     if not dialect.regex.prefers_longest:
         return writer.prefix + writer.plain(regex.root, capturing=True)
     return writer.prefix + writer.ordered(regex.root, _Rest("", None))
@@ -71,12 +68,13 @@ class _Writer:
         self.prefix = dialect.regex.multiline if regex.multiline else ""
         self._regex = regex
         self._dialect = dialect
-        self._captured = captured
+        self._captured = {number: place for place, number in enumerate(captured, 1)}
         self._classes: dict[Characters, str] = {}
 
     def captures(self, piece: tree.Piece) -> set[int]:
-        inner = {part.number for part in tree.walk(piece) if isinstance(part, tree.Group)}
-        return {number for number in self._captured if number in inner}
+        checkpoint()
+        inner = (part.number for part in tree.walk(piece) if isinstance(part, tree.Group))
+        return {number for number in inner if number is not None and number in self._captured}
 
     def plain(self, piece: tree.Piece, capturing: bool = False) -> str:
         checkpoint()
@@ -87,18 +85,21 @@ class _Writer:
                 return self._classes[members]
             case tree.Anchor("$") if not self._regex.multiline:
                 return f"(?:{self._dialect.regex.end_of_text})"
+            case tree.Anchor("b" | "B" as symbol):
+                letter = self._dialect.regex.word_boundary
+                return f"(?:\\{letter if symbol == 'b' else letter.upper()})"
             case tree.Anchor(symbol):
                 return f"(?:{symbol})"
             case tree.BackReference(number):
-                return f"(?:\\{self._captured.index(number) + 1})"
+                return f"(?:\\{self._captured[number]})"
             case tree.Group(branches):
-                texts = ["".join(self.plain(part, capturing) for part in branch) for branch in branches]
+                texts = (self._joined(self.plain(part, capturing) for part in branch) for branch in branches)
                 return self._grouped(piece, texts, capturing)
             case tree.Repeat(item, least, most, lazy):
                 if (parts := self._split(piece)) is not None:
                     if capturing and self.captures(item):
-                        raise refusal(self._regex, "a group is used that is repeated too often")
-                    return self._checked("".join(self.plain(part) for part in parts))
+                        raise refusal(self._regex.source, "a group is used that is repeated too often")
+                    return self._joined(self.plain(part) for part in parts)
                 # A lazy quantifier changes how PostgreSQL weighs the whole expression.
                 laziness = "?" if lazy and not self._dialect.regex.prefers_longest else ""
                 return self.plain(item, capturing) + _quantifier(least, most) + laziness
@@ -107,20 +108,22 @@ class _Writer:
         match piece:
             case tree.Group(branches):
                 texts: list[str] = []
+                firsts, length = [_first(tree.Group((branch,)), rest) for branch in branches], 0
                 for index, branch in enumerate(branches):
-                    own = _first(tree.Group((branch,)), rest)
-                    rivals = tuple(b for b in branches[:index] if _may_overlap(_first(tree.Group((b,)), rest), own))
+                    rivals = tuple(branches[n] for n in range(index) if _may_overlap(firsts[n], firsts[index]))
                     guard = f"(?!{self.plain(tree.Group(rivals))}{rest.pattern})" if rivals else ""
                     texts.append(guard + self._ordered_sequence(branch, rest))
+                    self._check_length(length := length + len(texts[-1]))
                 return self._grouped(piece, texts, capturing=True)
             case tree.Repeat():
                 return self._ordered_repeat(piece, rest)
         return self.plain(piece)
 
     def _ordered_sequence(self, pieces: Sequence[tree.Piece], rest: _Rest) -> str:
-        texts = []
+        texts, length = [], 0
         for piece in reversed(pieces):
             texts.append(self.ordered(piece, rest))
+            self._check_length(length := length + len(texts[-1]))
             rest = self._before(piece, rest)
         return self._checked("".join(reversed(texts)))
 
@@ -142,10 +145,10 @@ class _Writer:
             return f"(?:{body}){_quantifier(least, most)}{guard}"
         if self.captures(item):
             raise refusal(
-                self._regex, f"on {self._dialect.title}, a replacement cannot use a group with this quantifier"
+                self._regex.source, f"on {self._dialect.title}, a replacement cannot use a group with this quantifier"
             )
         if (most or least) > self._dialect.regex.largest_count:
-            raise refusal(self._regex, f"on {self._dialect.title}, REPLACE cannot count this far")
+            raise refusal(self._regex.source, f"on {self._dialect.title}, REPLACE cannot count this far")
         if most is None:
             return self._ordered_sequence([*[item] * least, replace(repeat, least=0)], rest)
         return self._ordered_sequence([item] * least, self._before(tree.Repeat(item, 0, most - least), rest)) + (
@@ -165,11 +168,11 @@ class _Writer:
     def _before(self, piece: tree.Piece, rest: _Rest) -> _Rest:
         return _Rest(self._checked(self.plain(piece) + rest.pattern), _first(piece, rest))
 
-    def _grouped(self, group: tree.Group, texts: Sequence[str], capturing: bool) -> str:
+    def _grouped(self, group: tree.Group, texts: Iterable[str], capturing: bool) -> str:
         opening = "(" if capturing and group.number in self._captured else "(?:"
         if opening == "(" and group.number is not None and self._dialect.regex.named_groups:
-            opening = f"(?<g{self._captured.index(group.number) + 1}>"
-        return self._checked(opening + "|".join(texts) + ")")
+            opening = f"(?<g{self._captured[group.number]}>"
+        return opening + self._joined(texts, "|") + ")"
 
     def _split(self, repeat: tree.Repeat) -> list[tree.Piece] | None:
         """Split a repetition into shorter ones if its count exceeds the database's limit, or else return None."""
@@ -179,18 +182,26 @@ class _Writer:
         count = repeat.least if repeat.most is None else repeat.most
         if count <= step:
             return None
-        if count > _LONGEST // 100:
-            raise refusal(self._regex, "it is too large")
         parts: list[tree.Piece] = [tree.Repeat(repeat.item, n, n) for n in _portions(repeat.least, step)]
         if repeat.most is None:
             return [*parts, replace(repeat, least=0)]
         return [*parts, *(replace(repeat, least=0, most=n) for n in _portions(repeat.most - repeat.least, step))]
 
+    def _joined(self, texts: Iterable[str], separator: str = "") -> str:
+        kept, length = [], 0
+        for text in texts:
+            self._check_length(length := length + len(text))
+            kept.append(text)
+        return separator.join(kept)
+
     def _checked(self, text: str) -> str:
-        checkpoint()
-        if len(text) > _LONGEST:
-            raise refusal(self._regex, "it is too large")
+        self._check_length(len(text))
         return text
+
+    def _check_length(self, length: int) -> None:
+        checkpoint()
+        if length > _LONGEST:
+            raise refusal(self._regex.source, "it is too large")
 
 
 def _portions(total: int, step: int) -> list[int]:
@@ -220,6 +231,7 @@ def _is_choice(piece: tree.Piece) -> bool:
 
 def _first(piece: tree.Piece, rest: _Rest) -> Characters | None:
     """Return the characters that the piece and then the rest can start with, or None if both can be empty."""
+    checkpoint()
     if not tree.may_be_empty(piece):
         return _leading(piece)
     return None if rest.first is None else characters.union(_leading(piece) + rest.first)
@@ -243,4 +255,5 @@ def _leading(piece: tree.Piece) -> Characters:
 
 
 def _may_overlap(a: Characters | None, b: Characters | None) -> bool:
+    checkpoint()
     return a is None or b is None or characters.overlap(a, b)

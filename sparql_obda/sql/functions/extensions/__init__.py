@@ -1,0 +1,1 @@
+"""The functions that XPath, Jena, GraphDB and Ontop name by IRIs."""
