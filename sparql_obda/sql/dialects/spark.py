@@ -17,6 +17,7 @@ from sparql_obda.sql.values.floating import NAN, power
 
 # This is below 10^38 by more than the rounding error of the doubles that predict an overflow.
 _LIMIT = "9.99999999999999e37"
+_SHORTENED = "CAST({} * CAST('0.000000000001' AS DECIMAL(12, 12)) AS DECIMAL(38, 0))"
 
 
 class Spark(Dialect):
@@ -33,7 +34,8 @@ class Spark(Dialect):
         "trim": "btrim({0}, {1})",
         "is_negative": "startswith(CAST({0} AS STRING), '-')",
         "quotient": "({0} DIV {1})",
-        "small_quotient": "CAST({0} DIV {1} AS BIGINT)",
+        # Sail overflows on a dividend of more than 34 digits. Each divisor ends in twelve zeros.
+        "small_quotient": f"CAST({_SHORTENED.format('({0} - {0} % 1000000000000)')} DIV {_SHORTENED.format('{1}')} AS BIGINT)",
         "search": "regexp_like({0}, {1})",
         "substitute": "regexp_replace({0}, {1}, {2})",
         "extract": "regexp_extract({0}, {1}, 0)",
@@ -82,7 +84,8 @@ class Spark(Dialect):
 
     def let(self, local: Local, value: Sql, body: Sql) -> Sql:
         # For a subscript, Sail would write the array out several times.
-        return fill("array_max(transform(array({}), {} -> {}))", value, local, body)
+        # It also fails if a constant turns out not to be null, unless the array could hold one anyway.
+        return fill("array_max(transform(slice(array({}, NULL), 1, 1), {} -> {}))", value, local, body)
 
     def loop(self, local: Local, count: Sql, start: State, step: LoopStep, result: LoopResult) -> Sql:
         def struct(fields: State) -> Sql:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, call
-from sparql_obda.sql.functions.temporal.comparison import kind_name, sort_key
+from sparql_obda.sql.functions.temporal.comparison import kind_number, sort_key
 from sparql_obda.sql.primitives import FALSE, any_of, case, null, when
 from sparql_obda.sql.types import TEXT
 from sparql_obda.sql.values import temporal
@@ -51,8 +51,7 @@ def order_keys(value: Value, dialect: Dialect) -> tuple[Sql, ...]:
     if TermType.BOOLEAN in value.types:
         keys.append(boolean_of(value, dialect))
     if kinds - _DATED:
-        name = when(temporal.is_unparsed(value, kinds - _DATED, dialect), kind_name(dialect, value))
-        keys.append(call("by_code_point", name))
+        keys.append(when(temporal.is_unparsed(value, kinds - _DATED, dialect), kind_number(dialect, value)))
     if kinds:
         keys.append(instant_of(value, dialect) if is_unparsed == FALSE else sort_key(dialect, value))
     texts = [text_of(value, _BY_TEXT, dialect)] if value.types & _BY_TEXT else []

@@ -39,7 +39,7 @@ def scaled(dialect: Dialect, count: Sql, unit: int) -> Sql:
 
 
 def whole_units(dialect: Dialect, seconds: Sql, unit: int) -> Sql:
-    """Count the whole units in some seconds, truncating. The count must fit 64 bits."""
+    """Count the whole units in some seconds, truncating. A unit is whole microseconds, and the count fits 64 bits."""
     return call("small_quotient", seconds, exact.exact_constant(dialect, unit))
 
 

@@ -15,7 +15,7 @@ from sparql_obda.sql.values.views import double_of
 
 _ZERO, _ONE, _MINUS_INFINITY = double_constant(0.0), double_constant(1.0), double_constant(-math.inf)
 # Between these bounds, a power of e is a double other than zero and infinity.
-_LEAST_EXPONENT, _GREATEST_EXPONENT = "-745.133219101", "709.782712893"
+_LEAST_EXPONENT, _GREATEST_EXPONENT = "-7.45133219101e2", "7.09782712893e2"
 
 _LOGARITHM = "{0} > 0", (("{0} = 0", _MINUS_INFINITY),)
 _PERIODIC, _INVERSE = ("abs({0}) < {1}", ()), ("abs({0}) <= 1", ())

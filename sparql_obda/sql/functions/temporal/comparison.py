@@ -16,6 +16,7 @@ from sparql_obda.sql.values.temporal import (
     DURATION,
     DURATIONS,
     KIND_OF,
+    KINDS,
     MOMENTS,
     POSSIBLE_TYPES,
     has_kind,
@@ -25,7 +26,7 @@ from sparql_obda.sql.values.temporal import (
     seconds_of,
     unparsed_datatypes,
 )
-from sparql_obda.sql.values.views import lex_of, tag_of
+from sparql_obda.sql.values.views import lex_of
 
 WIDEST_OFFSET = 14 * 3600 * exact.SCALE
 # XML Schema orders two durations if they end in the same order from the start of each of these months.
@@ -42,12 +43,12 @@ def unparsed_kinds(a: Value, b: Value) -> set[str]:
 
 def have_one_kind(dialect: Dialect, a: Value, b: Value) -> Sql:
     """Test that two moments or durations are of the same kind."""
-    return equals(kind_name(dialect, a), kind_name(dialect, b))
+    return equals(kind_number(dialect, a), kind_number(dialect, b))
 
 
-def kind_name(dialect: Dialect, value: Value) -> Sql:
-    tag = fill("replace({}, 'Stamp', '')", tag_of(value, dialect))
-    return case((has_kind(value, DURATIONS, dialect), dialect.text(DURATION)), otherwise=tag)
+def kind_number(dialect: Dialect, value: Value) -> Sql:
+    """Number the kind of a moment or a duration."""
+    return case(*((has_kind(value, {kind}, dialect), str(number)) for number, kind in enumerate(sorted(KINDS))))
 
 
 def are_comparable(dialect: Dialect, a: Value, b: Value, kinds: Set[str]) -> Sql:
