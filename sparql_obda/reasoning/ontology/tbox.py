@@ -143,6 +143,13 @@ class TBox:
         """Return the generators that apply to this generator's successor."""
         return self._successors.fetch(generator, self._generators_after)
 
+    def generators_from(self, concepts: Iterable[Concept]) -> frozenset[Generator]:
+        """Return the generators that create a descendant, at any depth, of a member of one of the concepts."""
+        if not self.generators:
+            return frozenset()
+        index, reached = self._by_trigger, reachable(concepts, self._concepts.parents, self._one_level_down)
+        return frozenset(generator for concept in reached for generator in index.get(concept, ()))
+
     def is_met_by_parent(self, later: Generator, earlier: Generator) -> bool:
         """Return whether the parent of an `earlier` successor always satisfies the existential `later` for it."""
         if later.literal or earlier.role.inverted() not in self.roles_under(later.role):
@@ -199,6 +206,11 @@ class TBox:
             for concept in triggers:
                 index[concept].append(generator)
         return index
+
+    @cached_property
+    def _one_level_down(self) -> Mapping[Concept, list[Concept]]:
+        """Maps each concept that triggers generators to the concepts of their successors."""
+        return {trigger: [c for g in made for c in g.concepts()] for trigger, made in self._by_trigger.items()}
 
     @cached_property
     def _one_level_up(self) -> Mapping[Concept, list[Concept]]:

@@ -33,7 +33,13 @@ from sparql_obda.reasoning.optimiser.probing import (
     skewed_atoms,
 )
 from sparql_obda.reasoning.optimiser.pruning import Pruned, Pruning, constants_of, is_empty, prune
-from sparql_obda.reasoning.optimiser.shapes import Triples, is_placeholder, parameterised, with_stored_types
+from sparql_obda.reasoning.optimiser.shapes import (
+    Triples,
+    has_open_vocabulary,
+    is_placeholder,
+    parameterised,
+    with_stored_types,
+)
 from sparql_obda.reasoning.optimiser.statistics import Statistics
 from sparql_obda.reasoning.rewriting.cq import CQ, JUCQ, Atom, ClassAtom, Fragment, RoleAtom, TripleAtom, TypeAtom
 from sparql_obda.reasoning.rewriting.incremental import Rewriter
@@ -264,6 +270,10 @@ class PatternPlanner:
                 return JUCQ(head, (self.rewriter.minimal_ucq(triples, head, existential=existential),))
             case "uscq":
                 return JUCQ(head, (self.rewriter.uscq(triples, head, existential=existential),))
+        if existential and self.options.prunes and self.rewriter.tbox.generators and has_open_vocabulary(triples):
+            population = self.statistics.population()
+            if population is not None:
+                return self.rewriter.root_cover_for(population, triples, head)
         return self.rewriter.root_cover(triples, head, existential=existential)
 
     def _check_scans(self, jucq: JUCQ) -> None:

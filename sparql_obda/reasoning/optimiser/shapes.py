@@ -28,7 +28,7 @@ def parameterised(triples: Triples, tbox: TBox, classes: bool = False) -> tuple[
     """
     predicates = [t.predicate.value if isinstance(t.predicate, Iri) else None for t in triples]
     on_schema = not CLASSIFIED_PROPERTIES.isdisjoint(predicates)
-    is_open = None in predicates or any(t.predicate == _TYPE and not isinstance(t.object, Iri) for t in triples)
+    is_open = has_open_vocabulary(triples)
     placeholders: dict[tuple[Term, bool], Term] = {}
 
     def placeholder(term: Term, is_class: bool = False) -> Term:
@@ -54,6 +54,13 @@ def parameterised(triples: Triples, tbox: TBox, classes: bool = False) -> tuple[
         return TriplePattern(subject, predicate, pinned(object_))
 
     return tuple(map(shape, triples)), {name: term for (term, _), name in placeholders.items()}
+
+
+def has_open_vocabulary(triples: Triples) -> bool:
+    """Return whether some class or property is not given by an IRI."""
+    return any(
+        not isinstance(triple.object if triple.predicate == _TYPE else triple.predicate, Iri) for triple in triples
+    )
 
 
 def with_stored_types(rewriting: JUCQ, triples: Triples) -> JUCQ:

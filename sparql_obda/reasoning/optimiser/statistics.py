@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 from sparql_obda.rdf.terms import Term
 from sparql_obda.reasoning.optimiser.summary import Summary
 from sparql_obda.reasoning.rewriting.cq import Atom
+from sparql_obda.reasoning.rewriting.population import Population
 
 
 class AtomStats(NamedTuple):
@@ -29,6 +30,9 @@ class Statistics(Protocol):
     @property
     def summary(self) -> Summary | None:
         """The data summary, or None if queries must not be optimised on the basis of the current data."""
+
+    def population(self) -> Population | None:
+        """Return which concepts have members, or None if any may."""
 
     def stats(self, atom: Atom) -> AtomStats: ...
 

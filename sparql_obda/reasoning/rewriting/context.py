@@ -9,6 +9,7 @@ from sparql_obda.errors import LimitError
 from sparql_obda.rdf.terms import Term
 from sparql_obda.reasoning.ontology.concepts import Role
 from sparql_obda.reasoning.ontology.tbox import TBox
+from sparql_obda.reasoning.rewriting.population import Population
 from sparql_obda.runtime.deadline import checkpoint
 
 T = TypeVar("T")
@@ -33,6 +34,7 @@ class RewriteContext:
     """The context for rewriting one query on one thread.
 
     `literal_properties` are the properties that the data may use with literal objects; None means all of them.
+    With a `population`, the rewriting holds only for such data.
     """
 
     def __init__(
@@ -41,8 +43,13 @@ class RewriteContext:
         schema: Schema | None = None,
         literal_properties: Container[str] | None = None,
         limit: int = DEFAULT_LIMIT,
+        population: Population | None = None,
     ) -> None:
         self.tbox = tbox
+        self.population = population
+        self.generators, self.certain_generators = (
+            (tbox.generators, frozenset()) if population is None else population.generators(tbox)
+        )
         self.schema = schema
         self.limit = limit
         self._literal_properties = literal_properties

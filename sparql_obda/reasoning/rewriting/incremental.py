@@ -18,6 +18,7 @@ from sparql_obda.reasoning.ontology.tbox import TBox
 from sparql_obda.reasoning.rewriting.context import DEFAULT_LIMIT, RewriteContext, Schema
 from sparql_obda.reasoning.rewriting.covers import root_cover
 from sparql_obda.reasoning.rewriting.cq import JUCQ, Atom, ClassAtom, Fragment, LabelAtom, RoleAtom, TableAtom
+from sparql_obda.reasoning.rewriting.population import Population
 from sparql_obda.reasoning.rewriting.ucq import Derivation, derive
 from sparql_obda.reasoning.rewriting.uscq import build_uscq
 from sparql_obda.reasoning.rewriting.witnesses import Part
@@ -66,6 +67,10 @@ class Rewriter:
     def root_cover(self, triples: Triples, answer: tuple[Variable, ...], *, existential: bool) -> JUCQ:
         key = "jucq", triples, answer, existential
         return self._cached(key, lambda context: root_cover(triples, answer, context, existential=existential))
+
+    def root_cover_for(self, population: Population, triples: Triples, answer: tuple[Variable, ...]) -> JUCQ:
+        """Return the root cover of the certain answers over such data. It is not cached, as the data changes."""
+        return root_cover(triples, answer, RewriteContext(*self._arguments, population), existential=True)
 
     def uscq(self, triples: Triples, answer: tuple[Variable, ...], *, existential: bool) -> Fragment:
         key = "uscq", triples, answer, existential

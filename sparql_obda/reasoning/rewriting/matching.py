@@ -22,7 +22,9 @@ from sparql_obda.reasoning.rewriting.masks import lowest, mask_of, members
 # A step of the search costs about as much as a tenth of a CQ.
 _STEPS_PER_CQ = 10
 
-Labels = frozenset[tuple[int, Term]]
+Labels = frozenset[tuple[int, frozenset[Term]]]
+
+_TYPE: frozenset[Term] = frozenset({Iri(RDF_TYPE)})
 
 
 class Match(NamedTuple):
@@ -37,7 +39,7 @@ class Match(NamedTuple):
     named: int = 0
     """The nodes that stand for a class or a property."""
     labels: Labels = frozenset()
-    """The class or property of each such node that is also used outside the matched atoms."""
+    """The classes or properties that each such node may be, in any combination, if it is used outside these atoms."""
 
 
 class _Goal(NamedTuple):
@@ -82,6 +84,7 @@ class Matcher:
                 self._neighbours[node] |= mask_of(positions)
         self._class_atoms = mask_of(index for index, atom in enumerate(atoms) if isinstance(atom, ClassAtom))
         self._solved: dict[_Goal, list[Match]] = {}
+        self._classes: dict[Generator, frozenset[Term]] = {}
         self._steps = 0
 
     def matches(self) -> Iterator[tuple[Generator, Match]]:
@@ -184,9 +187,12 @@ class Matcher:
         atom, positions = self._atoms[index], self._positions[index]
         if isinstance(atom, RoleAtom):
             return
-        predicate = [(positions[1], Iri(RDF_TYPE))] if isinstance(atom, TripleAtom) else []
-        for name in frozenset().union(*map(self._context.tbox.classes_over, generator.concepts())):
-            labels = frozenset([*predicate, (positions[-1], term_of(name))])
+        if generator not in self._classes:
+            names = frozenset[str]().union(*map(self._context.tbox.classes_over, generator.concepts()))
+            self._classes[generator] = frozenset(map(term_of, names))
+        predicate = [(positions[1], _TYPE)] if isinstance(atom, TripleAtom) else []
+        if classes := self._classes[generator]:
+            labels = frozenset([*predicate, (positions[-1], classes)])
             yield Match(1 << index, named=mask_of(positions[1:]), labels=labels)
 
     def _as_loop(self, index: int) -> Iterator[Match]:
@@ -206,9 +212,8 @@ class Matcher:
 
     def _by_properties(self, index: int, names: Iterable[str], roots: int) -> Iterator[Match]:
         predicate = self._positions[index][1]
-        for name in names:
-            if not is_helper(name):
-                yield Match(1 << index, roots=roots, named=1 << predicate, labels=frozenset({(predicate, Iri(name))}))
+        if properties := frozenset[Term](Iri(name) for name in names if not is_helper(name)):
+            yield Match(1 << index, roots=roots, named=1 << predicate, labels=frozenset({(predicate, properties)}))
 
     def _entering(self, atom: RoleAtom | TripleAtom, forward: bool, generators: Iterable[Generator]) -> list[Generator]:
         """Return the generators whose edge from parent to child can match the atom in the given direction."""
@@ -236,11 +241,16 @@ class Matcher:
             return None
         labels = state.labels | step.labels
         if labels:
-            if len(dict(labels)) < len(labels):
+            common: dict[int, frozenset[Term]] = {}
+            for node, terms in labels:
+                common[node] = terms & common[node] if node in common else terms
+            if not all(common.values()):
                 return None
             private = self._local & ~roots
             labels = frozenset(
-                (node, term) for node, term in labels if not private >> node & 1 or self._atoms_at[node] & ~done
+                (node, terms)
+                for node, terms in common.items()
+                if not private >> node & 1 or self._atoms_at[node] & ~done
             )
         return Match(done, interior, pending, roots, named, labels)
 

@@ -5,11 +5,14 @@ takes(x, c), Course(c)    has the witness    Student(x)    if Student ⊑ ∃tak
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import product, repeat
 
+from sparql_obda.errors import LimitError
 from sparql_obda.rdf.terms import Literal, Node, Term, Variable
 from sparql_obda.reasoning.ontology.concepts import Concept
 from sparql_obda.reasoning.ontology.tbox import Generator
@@ -19,6 +22,11 @@ from sparql_obda.reasoning.rewriting.cq import CQ, Atom, ClassAtom, LabelAtom, R
 from sparql_obda.reasoning.rewriting.masks import lowest, members
 from sparql_obda.reasoning.rewriting.matching import Matcher
 from sparql_obda.runtime.deadline import checkpoint
+
+MOST_LABEL_ROWS = 2_000_000
+
+_Matches = dict[tuple[frozenset[Term], ...], set[Generator]]
+"""Maps the terms that each labelled node may be to the generators below which that is so."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +39,7 @@ class TreeWitness:
     covered: int
     interior: int
     roots: tuple[Node, ...]
-    atom: ClassAtom | LabelAtom
+    atom: ClassAtom | LabelAtom | TableAtom
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +73,7 @@ def tree_witnesses(cq: CQ, context: RewriteContext) -> list[Part]:
 
 def _fitting_generators(cq: CQ, context: RewriteContext) -> dict[Variable, frozenset[Generator]]:
     """Map each variable that may match an anonymous individual to the generators that no single atom rules out."""
-    everything = context.tbox.generators
+    everything = context.generators
     fits = {variable: everything for variable in variables_of(cq.atoms) if everything and variable not in cq.head}
     for atom in cq.atoms:
         checkpoint()
@@ -105,14 +113,14 @@ def _part(
 
 
 def _witnesses(matcher: Matcher, context: RewriteContext) -> Iterator[TreeWitness]:
-    shapes: dict[tuple[int, int, int, tuple[int, ...]], dict[tuple[Term, ...], set[Generator]]] = {}
+    shapes: dict[tuple[int, int, int, tuple[int, ...]], _Matches] = {}
     for generator, match in matcher.matches():
         labels = dict(match.labels)
         labelled = tuple(sorted(labels))
-        rows = shapes.setdefault((match.done, match.interior, match.roots, labelled), defaultdict(set))
-        rows[tuple(labels[node] for node in labelled)].add(generator)
+        found = shapes.setdefault((match.done, match.interior, match.roots, labelled), defaultdict(set))
+        found[tuple(labels[node] for node in labelled)].add(generator)
     leading_to = cache(context.tbox.concepts_leading_to)
-    for (covered, interior, root_mask, labelled), rows in sorted(shapes.items(), key=lambda item: item[0]):
+    for (covered, interior, root_mask, labelled), found in sorted(shapes.items(), key=lambda item: item[0]):
         roots = tuple(matcher.nodes[node] for node in members(root_mask))
         constants = [root for root in roots if not isinstance(root, Variable)]
         if len(constants) > 1 or any(isinstance(constant, Literal) for constant in constants):
@@ -121,11 +129,54 @@ def _witnesses(matcher: Matcher, context: RewriteContext) -> Iterator[TreeWitnes
         # A CQ that uses the witness loses its interior variables, so one of them can stand for "any individual".
         root = roots[0] if roots else matcher.nodes[lowest(interior)]
         if not labelled:
-            yield TreeWitness(covered, interior, roots, class_atom(concepts_for(frozenset(rows[()])), root))
+            yield TreeWitness(covered, interior, roots, class_atom(concepts_for(frozenset(found[()])), root))
             continue
-        table: set[tuple[Concept, tuple[Term, ...]]] = set()
-        for terms, generators in rows.items():
-            checkpoint()
-            table.update((concept, terms) for concept in absorbed(concepts_for(frozenset(generators))))
-        atom = LabelAtom(frozenset(table), (root, *(matcher.nodes[node] for node in labelled)))
-        yield TreeWitness(covered, interior, roots, atom)
+        nodes = tuple(matcher.nodes[node] for node in labelled)
+        known: set[tuple[Term, ...]] = set()
+        if not roots:
+            # Where an individual is certain to exist, its labels are answers whichever facts lead to it.
+            for choices in [choices for choices in found if not context.certain_generators.isdisjoint(found[choices])]:
+                known.update(_combinations(choices, len(known)))
+                del found[choices]
+        if known:
+            yield TreeWitness(covered, interior, roots, TableAtom(frozenset(known), nodes))
+        if rows := _label_rows(found, known, concepts_for, context):
+            yield TreeWitness(covered, interior, roots, LabelAtom(rows, (root, *nodes)))
+
+
+def _label_rows(
+    found: _Matches,
+    known: Container[tuple[Term, ...]],
+    concepts_for: Callable[[frozenset[Generator]], frozenset[Concept]],
+    context: RewriteContext,
+) -> frozenset[tuple[Concept, tuple[Term, ...]]]:
+    """Pair each combination of labels, unless it is `known`, with the concepts whose members have it."""
+    by_terms: dict[tuple[Term, ...], set[Concept]] = defaultdict(set)
+    size = 0
+    for choices, generators in found.items():
+        concepts = concepts_for(frozenset(generators))
+        concepts = absorbed(concepts if context.population is None else context.population.among(concepts))
+        for terms in _combinations(choices, size) if concepts else ():
+            if terms not in known:
+                before = len(own := by_terms[terms])
+                own |= concepts
+                _check_rows(size := size + len(own) - before)
+    rows: set[tuple[Concept, tuple[Term, ...]]] = set()
+    for terms, own in by_terms.items():
+        checkpoint()
+        rows.update(zip(absorbed(frozenset(own)), repeat(terms)))
+    return frozenset(rows)
+
+
+def _combinations(choices: tuple[frozenset[Term], ...], listed: int) -> Iterator[tuple[Term, ...]]:
+    _check_rows(max(listed, math.prod(map(len, choices))))
+    return product(*choices)
+
+
+def _check_rows(count: int) -> None:
+    checkpoint()
+    if count > MOST_LABEL_ROWS:
+        raise LimitError(
+            "individuals with no name give the pattern's variable classes and properties more than the limit of "
+            f"{MOST_LABEL_ROWS:,} combinations: name some of them, or use the reasoning `named`"
+        )

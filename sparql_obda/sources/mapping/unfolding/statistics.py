@@ -10,6 +10,7 @@ from sparql_obda.plan.relations.source import GraphScope
 from sparql_obda.rdf.terms import Term
 from sparql_obda.reasoning.optimiser.statistics import AtomStats
 from sparql_obda.reasoning.rewriting.cq import Atom
+from sparql_obda.reasoning.rewriting.population import Population
 from sparql_obda.sources.mapping.unfolding.atoms import Atoms
 from sparql_obda.sources.mapping.unfolding.branches import Branch, moved
 from sparql_obda.sources.mapping.unfolding.containment import is_unique
@@ -30,6 +31,10 @@ class MappingStatistics:
 
     def kinds_of(self, terms: Collection[Term]) -> Mapping[Term, int]:
         return {}
+
+    def population(self) -> Population | None:
+        feeds = self._atoms.feeds
+        return None if feeds.other_types or feeds.open_edges else Population(feeds.concepts)
 
     def stats(self, atom: Atom) -> AtomStats:
         places, branches = self._atoms.general(atom, self._scope)

@@ -6,12 +6,14 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 
 import numpy as np
 
+from sparql_obda.rdf.encoding import RESOURCE_TYPES
 from sparql_obda.rdf.terms import Term
 from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.reasoning.ontology.concepts import INDIVIDUAL, Concept, Role
 from sparql_obda.reasoning.optimiser.statistics import AtomStats
 from sparql_obda.reasoning.optimiser.summary import KindAtom, Summary
 from sparql_obda.reasoning.rewriting.cq import Atom, ClassAtom, LabelAtom, RoleAtom, TableAtom, TripleAtom, TypeAtom
+from sparql_obda.reasoning.rewriting.population import Population
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.sources.store.completion.model import CompletedClass, CompletedRole
 from sparql_obda.sources.store.reading.window import Window
@@ -35,6 +37,22 @@ class StoreStatistics:
 
     def kinds_of(self, terms: Collection[Term]) -> Mapping[Term, int]:
         return self._kinds_of(terms)
+
+    def population(self) -> Population:
+        window = self._window
+
+        def has_member(concept: Concept) -> bool:
+            """A property's objects may all be literals, which are members of nothing."""
+            facts, inverse = window.facts(concept), isinstance(concept, Role) and concept.inverse
+            cells = () if facts is None else facts.cells
+            return any(zone in window.selection.zones and (not inverse or o in RESOURCE_TYPES) for zone, _, o in cells)
+
+        def find() -> Population:
+            # The counts do not tell one named graph from another.
+            certain = () if window.selection.partial else filter(has_member, window.concepts)
+            return Population(frozenset(window.concepts), frozenset(certain))
+
+        return window.catalog.memo.get(("population", window), find)
 
     def stats(self, atom: Atom) -> AtomStats:
         window = self._window
