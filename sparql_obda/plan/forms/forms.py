@@ -36,6 +36,8 @@ class Id:
     """The id may be that of one of these constants of the query. Decoding supplies any that the dictionary lacks."""
     value: Value | None = None
     """This is the decoded term, once the dictionary has been joined in."""
+    only_constants: bool = False
+    """Whether it is known to be one of `constants`, none of which is a parameter."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -30,6 +30,8 @@ class Job:
     options: PlanOptions
     lower: Callable[[Pattern, Context], Relation]
     steps: StepResults = field(default_factory=lambda: StepResults({}))
+    runs_steps: bool = False
+    """Whether the caller runs the steps that lowering asks for."""
     differences: bool = False
     """Whether owl:differentFrom also matches what the constraints imply. `check` and the rules read stated ones."""
     plans: list[tuple[PatternPlan, GraphScope]] = field(default_factory=list)

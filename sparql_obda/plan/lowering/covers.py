@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sparql_obda.plan.forms.forms import Constant
 from sparql_obda.plan.relations.joins import join, semi_join
 from sparql_obda.plan.relations.operators import MOST_JOINS, close, distinct, share, with_row_estimate
 from sparql_obda.plan.relations.relation import EMPTY, UNIT, Relation
-from sparql_obda.plan.relations.source import GraphScope, PlanBuilder
+from sparql_obda.plan.relations.source import Around, GraphScope, PlanBuilder
 from sparql_obda.plan.relations.tables import matching_rows
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.terms import Node, Term, Variable
 from sparql_obda.reasoning.optimiser.covers import CoverPlan
-from sparql_obda.reasoning.rewriting.cq import CQ, Atom, Fragment, TableAtom
+from sparql_obda.reasoning.rewriting.cq import CQ, Atom, Fragment, LabelAtom, TableAtom, TypeAtom
 from sparql_obda.runtime.deadline import checkpoint
 
 _FEW_ROWS = 20
@@ -31,16 +31,18 @@ class CoverLowering:
     scope: GraphScope
     builder: PlanBuilder
     parameters: Mapping[Term, Term]
+    around: Around | None = field(default=None, kw_only=True)
 
     def plan(self, plan: CoverPlan, as_set: bool = False) -> Relation:
         blocks = []
         for block, rows, cheap_in_full in zip(plan.blocks, plan.sizes, plan.cheap_in_full, strict=True):
-            joined = self.conjunction([self.fragment(fragment) for fragment in block.fragments], block.head)
+            parts = [self.fragment(fragment) for fragment in block.fragments]
+            joined = self.conjunction(parts, block.head, [_lists_classes([fragment]) for fragment in block.fragments])
             relation = distinct(joined, self.builder)
             nested = len(plan.blocks) > 1 and len(block.fragments) > 1
             estimated = nested and cheap_in_full and rows > _FEW_ROWS
             blocks.append(with_row_estimate(relation, self.builder, rows) if estimated else relation)
-        joined = self.conjunction(blocks, plan.head)
+        joined = self.conjunction(blocks, plan.head, [_lists_classes(block.fragments) for block in plan.blocks])
         # Nested loops do better if the filters and joins around the pattern can be mixed with its own.
         return joined if as_set and self.builder.dialect.nested_loops else distinct(joined, self.builder)
 
@@ -53,20 +55,26 @@ class CoverLowering:
 
     def body(self, cq: CQ, scans: Sequence[Relation]) -> Relation:
         """Join the scans of a CQ's atoms. Variables that are left beside those of the head are passed on."""
-        return self.conjunction(scans, cq.head)
+        return self.conjunction(scans, cq.head, [isinstance(atom, TypeAtom | LabelAtom) for atom in cq.atoms])
 
-    def conjunction(self, parts: Sequence[Relation], head: Collection[Node]) -> Relation:
+    def conjunction(self, parts: Sequence[Relation], head: Collection[Node], fan_out: Sequence[bool] = ()) -> Relation:
         kept = {node for node in (*head, self.scope.variable) if isinstance(node, Variable)}
-        return conjunction(parts, kept, self.builder, keep_order=self.builder.dialect.obeys_join_order)
+        dialect = self.builder.dialect
+        multiplying = {n for n, many in enumerate(fan_out) if many and not dialect.nested_loops}
+        return conjunction(parts, kept, self.builder, dialect.obeys_join_order, multiplying)
 
     def _cq(self, cq: CQ, names: tuple[Variable, ...]) -> Relation:
         checkpoint()
         scans = []
+        around = {
+            name: form for name, form in (self.around or {}).items() if (name, name) in zip(names, cq.head, strict=True)
+        }
         for atom in cq.atoms:
             if isinstance(atom, TableAtom):
                 scans.append(matching_rows(atom.nodes, list(atom.rows), self.builder))
             else:
-                scans.append(self.builder.source.scan(with_parameters(atom, self.parameters), self.scope, self.builder))
+                filled = with_parameters(atom, self.parameters)
+                scans.append(self.builder.source.scan(filled, self.scope, self.builder, around))
             if scans[-1].empty:
                 return EMPTY
         if (relation := self.body(cq, scans)).empty:
@@ -79,12 +87,18 @@ class CoverLowering:
 
 
 def conjunction(
-    parts: Sequence[Relation], kept: Collection[Variable], builder: PlanBuilder, keep_order: bool = False
+    parts: Sequence[Relation],
+    kept: Collection[Variable],
+    builder: PlanBuilder,
+    keep_order: bool = False,
+    multiplying: Collection[int] = (),
 ) -> Relation:
     """Join the parts in their order, up to duplicates. With `keep_order`, semi-joins stay in their places too.
 
     A long join is cut into materialised stages. Carrying every column through each of them would take quadratic time,
     so a wide stage is set aside: the next one starts from its join keys alone, and the stages are joined at the end.
+
+    Before the parts at the positions in `multiplying`, the variables that are needed no more are projected away.
     """
     if any(part.empty for part in parts):
         return EMPTY
@@ -102,6 +116,9 @@ def conjunction(
                 # It would otherwise count as written after all the joins.
                 result = close(result, builder)
         else:
+            if n in multiplying:
+                live = {variable for variable in result.bindings if variable in wanted or last_use[variable] >= n}
+                result = distinct(result.project(live), builder) if len(live) < len(result.bindings) else result
             result = join(result, part, builder)
         if result.empty:
             return EMPTY
@@ -129,6 +146,11 @@ def _rejoined(stages: Sequence[Relation], builder: PlanBuilder) -> Relation:
         rows = _rejoined(stages[start : start + size], builder)
         result = join(result, with_row_estimate(rows, builder), builder)
     return result if result.empty else share(result, builder).read(builder)
+
+
+def _lists_classes(fragments: Iterable[Fragment]) -> bool:
+    """Whether a node may match once for each of its classes, of which a hierarchy gives it many."""
+    return any(isinstance(atom, TypeAtom | LabelAtom) for f in fragments for cq in f.cqs for atom in cq.atoms)
 
 
 def in_each_graph(relation: Relation, scope: GraphScope, builder: PlanBuilder) -> Relation:

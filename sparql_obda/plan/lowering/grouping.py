@@ -8,6 +8,7 @@ from dataclasses import replace
 from sparql_obda.plan import nodes
 from sparql_obda.plan.forms.forms import Form, Id, columns_of, undecoded
 from sparql_obda.plan.forms.template_terms import TemplateTerm
+from sparql_obda.plan.lowering.bgp import sole_atom
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.raw_filters import ordered_column
 from sparql_obda.plan.lowering.scalars import Evaluator, evaluated
@@ -15,10 +16,11 @@ from sparql_obda.plan.printer import sort_keys
 from sparql_obda.plan.relations.joins import anti_join, join
 from sparql_obda.plan.relations.operators import close, keyed
 from sparql_obda.plan.relations.relation import EMPTY, UNIT, Outputs, Relation
+from sparql_obda.plan.relations.source import TALLY
 from sparql_obda.plan.relations.unions import union
 from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Variable
-from sparql_obda.sparql.algebra import Aggregate, Group
+from sparql_obda.sparql.algebra import Aggregate, Bgp, Group
 from sparql_obda.sparql.scope import in_scope
 from sparql_obda.sparql.traversal import expressions, is_volatile
 from sparql_obda.sql.expression import Column, Sql, call, commas, fill
@@ -34,6 +36,8 @@ _IGNORE_DUPLICATES = ("MIN", "MAX", "SAMPLE")
 
 def lower_group(pattern: Group, context: Context) -> Relation:
     builder = context.builder
+    if (counted := _from_tallies(pattern, context)) is not None:
+        return counted
     as_set = all(aggregate.distinct or aggregate.function in _IGNORE_DUPLICATES for _, aggregate in pattern.aggregates)
     as_set = as_set and not any(map(is_volatile, expressions(pattern)))
     rows = context.completed(context.lower(pattern.pattern, as_set=as_set, sideways=None))
@@ -43,6 +47,29 @@ def lower_group(pattern: Group, context: Context) -> Relation:
     # Without GROUP BY there is a group even where there is no row.
     missing = anti_join(context.completed(UNIT).project(context.partition), rows.project(context.partition), builder)
     return union([groups, join(missing, _grouped(EMPTY, pattern, (), context), builder)], builder)
+
+
+def _from_tallies(pattern: Group, context: Context) -> Relation | None:
+    """Count the matches of one triple by adding up what the source has counted already."""
+    bgp, builder = pattern.pattern, context.builder
+    if not isinstance(bgp, Bgp) or len(bgp.triples) != 1 or context.partition or not pattern.aggregates:
+        return None
+    variables = [node for node in bgp.triples[0].nodes if isinstance(node, Variable)]
+    plain = (
+        a.function == "COUNT" and not a.distinct and a.argument in (None, *variables) for _, a in pattern.aggregates
+    )
+    if not all(plain) or not set(pattern.keys) <= set(variables) or (atom := sole_atom(bgp, context)) is None:
+        return None
+    rows = builder.source.tallies(atom, pattern.keys, context.scope, builder)
+    if rows is None or rows.empty:
+        return None
+    outputs, alias = Outputs(rows.project(pattern.keys).bindings), builder.fresh()
+    keys, total = outputs.columns, fill("sum({})", *columns_of(rows.bindings[TALLY]))
+    name = outputs.add(fill("CAST(COALESCE({}, 0) AS BIGINT)", total), "count")
+    query = nodes.Aggregate(rows.rows(), keys, outputs.columns[-1:], fill("{} > 0", total) if pattern.keys else None)
+    count = native_value(TermType.INTEGER, Column(alias, name), False, builder.dialect)
+    groups = outputs.read(query, alias, distinct=True)
+    return groups.with_bindings({**groups.bindings, **{variable: count for variable, _ in pattern.aggregates}})
 
 
 def _grouped(rows: Relation, pattern: Group, keys: tuple[Variable, ...], context: Context) -> Relation:

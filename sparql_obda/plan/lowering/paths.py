@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from dataclasses import replace
 
 from sparql_obda.plan.forms.forms import Constant, Form, columns_of, with_columns
@@ -11,16 +10,15 @@ from sparql_obda.plan.forms.template_terms import TemplateTerm
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.covers import in_each_graph
 from sparql_obda.plan.lowering.path_sampling import sample_reach
+from sparql_obda.plan.lowering.schema_patterns import from_constant, schema_links, schema_pairs
 from sparql_obda.plan.lowering.zero_length_paths import can_start, matches_empty_path, with_substituted_ends
 from sparql_obda.plan.nodes import Fixpoint, Read, WorkingTable
 from sparql_obda.plan.relations.joins import bind, join, semi_join
 from sparql_obda.plan.relations.operators import distinct, keyed
 from sparql_obda.plan.relations.relation import Outputs, Relation
 from sparql_obda.plan.relations.source import PlanBuilder
-from sparql_obda.plan.relations.tables import matching_rows
 from sparql_obda.plan.relations.unions import aligned, union
-from sparql_obda.rdf.parameters import pinned
-from sparql_obda.rdf.terms import Iri, Node, Variable
+from sparql_obda.rdf.terms import Node, Variable
 from sparql_obda.reasoning.rewriting.cq import TripleAtom
 from sparql_obda.sparql import algebra
 from sparql_obda.sparql.passes.paths import expand_path
@@ -41,11 +39,11 @@ def lower_path(pattern: algebra.PathPattern, context: Context) -> Relation:
         edges = context.lower(algebra.Filter(algebra.Bgp((algebra.TriplePattern(subject, predicate, object_),)), other))
         return edges.project(edges.bindings.keys() - {predicate})
     assert isinstance(path, algebra.RepeatedPath)
-    if (walked := _through_ontology(subject, path, object_, context)) is not None:
-        return walked
     # The recursion starts from the end that is most tightly bound.
     ways = [(subject, path, object_), (object_, replace(path, path=algebra.InversePath(path.path)), subject)]
     ways.sort(key=lambda way: -_boundness(way[0], context))
+    if not isinstance(start := ways[0][0], Variable) and (walked := from_constant(start, *ways[0][1:], context)):
+        return walked
     if path.many and _boundness(ways[1][0], context) and _Closure(context).has_many_steps(path.path):
         pairs = [_Closure(context).pairs_from(start, repeated) for start, repeated, _ in ways]
         sizes = ["too many" if count == math.inf else f"{count:,.0f}" for count in pairs]
@@ -53,26 +51,6 @@ def lower_path(pattern: algebra.PathPattern, context: Context) -> Relation:
         ways = ways[::-1] if pairs[1] < pairs[0] else ways
         context.job.notes.append(f"Sampling a path gave {' and '.join(counts)}, so it is followed from {ways[0][0]}")
     return with_substituted_ends(_Closure(context).between(*ways[0]), pattern, context)
-
-
-def _through_ontology(subject: Node, path: algebra.RepeatedPath, object_: Node, context: Context) -> Relation | None:
-    """Evaluate a path such as `?c rdfs:subClassOf* :A` at compile time, so that its ends can prune a mapping."""
-    forward = isinstance(object_, Variable)
-    start, end = (subject, object_) if forward else (object_, subject)
-    if not isinstance(path.path, Iri) or not path.many or isinstance(start, Variable):
-        return None
-    edges = context.builder.source.fixed_edges(path.path, context.scope)
-    if edges is None:
-        return None
-    start, following = pinned(start), defaultdict(list)
-    for first, second in edges:
-        following[first if forward else second].append(second if forward else first)
-    reached, pending = {start} if path.zero else set(), [start]
-    while pending:
-        new = set(following.pop(pending.pop(), ())) - reached
-        reached |= new
-        pending += new
-    return matching_rows([end], [(term,) for term in reached], context.builder)
 
 
 def alternative_start(pattern: algebra.Pattern, context: Context) -> Variable | None:
@@ -103,14 +81,15 @@ class _Closure:
 
     def between(self, subject: Node, path: algebra.RepeatedPath, object_: Node) -> Relation:
         builder, start, middle, end = self._builder, self._start, self._middle, self._end
-        steps = self._steps(path.path)
-        starts = self._starts(subject)
-        if starts is None:
-            first = steps.renamed({middle: start})
+        context, starts = self._context, self._starts(subject)
+        if (links := schema_links(path.path, context)) is not None:
+            reached = in_each_graph(schema_pairs(start, links, path.many, end, starts, context), context.scope, builder)
         else:
-            leaving = join(_copied(starts, start, middle), steps, builder)
-            first = leaving.project({start, end, *self._graph})
-        reached = closure(first, steps, middle, end, builder) if path.many else first
+            steps = self._steps(path.path)
+            first = steps.renamed({middle: start})
+            if starts is not None:
+                first = join(_copied(starts, start, middle), steps, builder).project({start, end, *self._graph})
+            reached = closure(first, steps, middle, end, builder) if path.many else first
         if matches_empty_path(path):
             zero_length = _copied(self._zero_length_starts(subject, starts), start, end)
             reached = union([zero_length, reached], builder)
@@ -125,6 +104,8 @@ class _Closure:
     def has_many_steps(self, path: algebra.Path) -> bool:
         """Whether the path has enough edges to choose its direction by sampling, and the database can sample it."""
         if not self._builder.source.statistics.samples_paths or not self._builder.dialect.recursion:
+            return False
+        if schema_links(path, self._context) is not None:
             return False
         job = replace(self._context.job, plans=[], notes=[])
         _Closure(replace(self._context, job=job))._steps(path)

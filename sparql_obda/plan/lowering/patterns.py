@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
-from sparql_obda.plan.forms.forms import Constant, columns_of
+from sparql_obda.plan.forms.forms import Constant, Id, columns_of
 from sparql_obda.plan.lowering import modifiers
 from sparql_obda.plan.lowering.bgp import lower_bgp
 from sparql_obda.plan.lowering.context import Context
@@ -12,11 +13,13 @@ from sparql_obda.plan.lowering.differences import with_differences
 from sparql_obda.plan.lowering.grouping import lower_group
 from sparql_obda.plan.lowering.paths import alternative_start, lower_path
 from sparql_obda.plan.lowering.raw_filters import raw_condition
-from sparql_obda.plan.lowering.scalars import ROW, Evaluator, evaluated, exists
+from sparql_obda.plan.lowering.scalars import ROW, Evaluator, compares_ids, evaluated, exists
+from sparql_obda.plan.lowering.schema_patterns import with_schema_triples
 from sparql_obda.plan.lowering.services import lower_service
 from sparql_obda.plan.lowering.sideways_bindings import sideways_operands, useful_variables, with_sideways_bindings
+from sparql_obda.plan.lowering.value_joins import join_on_values, lower_value_join, needs_keys
 from sparql_obda.plan.lowering.zero_length_paths import needs_seed
-from sparql_obda.plan.relations.joins import anti_join, bind, join, left_join
+from sparql_obda.plan.relations.joins import anti_join, bind, compares_all_pairs, join, left_join
 from sparql_obda.plan.relations.operators import close, decoded, numbered
 from sparql_obda.plan.relations.relation import EMPTY, UNIT, Relation
 from sparql_obda.plan.relations.source import GraphScope
@@ -30,7 +33,7 @@ from sparql_obda.sparql.algebra import Call, Exists, Expression, Pattern
 from sparql_obda.sparql.passes.filters import conjuncts
 from sparql_obda.sparql.scope import in_scope, operands
 from sparql_obda.sparql.traversal import has_exists, is_volatile
-from sparql_obda.sql.expression import Sql, fill
+from sparql_obda.sql.expression import Sql, equals, fill
 from sparql_obda.sql.functions.compiler import compile_condition, compile_expression
 
 # A longer expression gets columns of its own, or each use of its variable would repeat it.
@@ -54,7 +57,7 @@ def _labelled(pattern: Pattern, context: Context) -> Relation:
         context = replace(context, around=None)
     match pattern:
         case algebra.Bgp():
-            return with_differences(pattern, context, lower_bgp)
+            return with_differences(pattern, context, partial(with_schema_triples, lower=lower_bgp))
         case algebra.PathPattern():
             return lower_path(pattern, context)
         case algebra.Values(variables, rows):
@@ -70,7 +73,8 @@ def _labelled(pattern: Pattern, context: Context) -> Relation:
         case algebra.Union(branches):
             return union([context.completed(context.lower(branch)) for branch in branches], context.builder)
         case algebra.Filter(inner, condition):
-            return _filtered(_operand(inner, condition, context), condition, context)
+            joined = lower_value_join(pattern, context, _filtered)
+            return joined or _filtered(_operand(inner, condition, context), condition, context)
         case algebra.Extend():
             return _extend(pattern, context)
         case algebra.Graph():
@@ -131,15 +135,18 @@ def _left_join(pattern: algebra.LeftJoin, context: Context) -> Relation:
     if left.empty:
         return EMPTY
     right = context.lower(pattern.right, sideways=sideways, around=context.forms_in(left))
-    if condition is None:
-        return left_join(left, right, builder)
-    if not has_exists(condition) and not is_volatile(condition):
-        simple = _left_join_on(left, right, condition, context)
-        if simple is not None:
-            return simple
-    # The condition does not fit in an ON clause: filter the inner join, and add back the unmatched rows.
+    if not compares_all_pairs(left, right, builder):
+        if condition is None:
+            return left_join(left, right, builder)
+        if not has_exists(condition) and not is_volatile(condition) and not needs_keys(left, right, condition, context):
+            simple = _left_join_on(left, right, condition, context)
+            if simple is not None:
+                return simple
+    # No ON clause fits, or none that can be hashed: filter the inner join, and add back the unmatched rows.
     rows, key = numbered(left, builder)
-    matches = _filtered(join(rows.read(builder), right, builder), condition, context)
+    conditions = [] if condition is None or builder.dialect.nested_loops else conjuncts(condition)
+    matches = join_on_values(rows.read(builder), right, conditions, context, _filtered)
+    matches = matches if condition is None else _filtered(matches, condition, context)
     unsure = {v for v in right.bindings if v not in left.bindings or left.bindings[v].nullable}
     copies = {variable: builder.variable("match") for variable in unsure & left.bindings.keys()}
     result = left_join(rows.read(builder), matches.project({key, *unsure}).renamed(copies), builder)
@@ -194,6 +201,8 @@ def _filtered(relation: Relation, condition: Expression, context: Context) -> Re
             case Call("!", (Exists() as negated,)):
                 relation, test = exists(relation, negated, context)
                 relation = relation if test == "FALSE" else relation.where(fill("NOT {}", test))
+            case Call("=" | "SAMETERM", (Variable() as a, Variable() as b)) if same := _same_ids(relation, a, b):
+                relation = relation.where(same)
             case _ if (raw := raw_condition(part, relation, context.builder.dialect)) is not None:
                 relation = relation.where(raw)
             case _:
@@ -202,6 +211,14 @@ def _filtered(relation: Relation, condition: Expression, context: Context) -> Re
         relation, plain, context, lambda evaluator: [compile_condition(p, evaluator.expressions) for p in plain]
     )
     return relation.where(*tests)
+
+
+def _same_ids(relation: Relation, first: Variable, second: Variable) -> Sql | None:
+    """Write `=` as the equality of two ids if it is no more, so that it can be a join's key."""
+    a, b = relation.bindings.get(first), relation.bindings.get(second)
+    if isinstance(a, Id) and isinstance(b, Id) and not (a.nullable or b.nullable) and compares_ids(a, b):
+        return equals(a.sql, b.sql)
+    return None
 
 
 def _extend(pattern: algebra.Extend, context: Context) -> Relation:

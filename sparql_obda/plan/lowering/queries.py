@@ -41,7 +41,7 @@ _FRAMES_PER_LEVEL = 8
 def top_context(
     source: Source, options: PlanOptions, dataset: algebra.Dataset | None, union_default_graph: bool, steps: StepResults
 ) -> Context:
-    job = Job(PlanBuilder(source), options, lower_pattern, steps, differences=True)
+    job = Job(PlanBuilder(source), options, lower_pattern, steps, runs_steps=True, differences=True)
     entailed = options.reasoning != "none"
     if dataset is None:
         return Context(job, GraphScope(True, None if union_default_graph else frozenset(), None, entailed), None)

@@ -137,7 +137,7 @@ class Evaluator:
             return self._boolean(has_type(form, _TYPE_TESTS[function]), form.nullable)
         if function in ("=", "!=", "SAMETERM") and len(arguments) == 2:
             other = self._id(arguments[1]) or self._constant(arguments[1])
-            if other is not None and (function == "SAMETERM" or _by_identity(form, other)):
+            if other is not None and (function == "SAMETERM" or compares_ids(form, other)):
                 sql = other.sql if isinstance(other, Id) else TermId(other.term)
                 operator = "<>" if function == "!=" else "="
                 return self._boolean(fill("{} {} {}", form.sql, operator, sql), form.nullable or other.nullable)
@@ -148,7 +148,7 @@ class Evaluator:
     def _membership(self, form: Id, members: Iterable[Constant | None]) -> Value | None:
         terms = []
         for member in members:
-            if member is None or not _by_identity(form, member):
+            if member is None or not compares_ids(form, member):
                 return None
             terms.append(member.term)
         return self._boolean(fill("{} {}", form.sql, AmongIds(tuple(terms))), form.nullable)
@@ -167,5 +167,5 @@ class Evaluator:
         return native_value(TermType.BOOLEAN, sql, nullable, self._builder.dialect)
 
 
-def _by_identity(a: Id, b: Id | Constant) -> bool:
+def compares_ids(a: Id, b: Id | Constant) -> bool:
     return a.types <= RESOURCE_TYPES or b.types <= RESOURCE_TYPES or a.types | b.types <= _PLAIN

@@ -1,4 +1,4 @@
-"""Sideways information passing, to the two kinds of pattern that the database cannot pass bindings to by itself."""
+"""Sideways information passing, to the kinds of pattern that the database cannot pass bindings to by itself."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from sparql_obda.plan.relations.operators import share
 from sparql_obda.plan.relations.relation import Outputs, Relation
 from sparql_obda.plan.relations.tables import constant_table
 from sparql_obda.plan.traversal import is_deterministic
-from sparql_obda.rdf.terms import Variable
+from sparql_obda.rdf.terms import Iri, Variable
+from sparql_obda.reasoning.ontology.triples import CLASSIFIED_PROPERTIES
 from sparql_obda.sparql.algebra import (
     Bgp,
     Extend,
@@ -21,23 +22,36 @@ from sparql_obda.sparql.algebra import (
     Pattern,
     RepeatedPath,
     Service,
+    TriplePattern,
     Union,
 )
 from sparql_obda.sparql.bindings import exposed_variables
 from sparql_obda.sparql.traversal import children
 
+_SCHEMA = frozenset(map(Iri, CLASSIFIED_PROPERTIES))
 MOST_FETCHED = 10_000
 """At most this many rows are fetched to be inlined in the statement."""
 
 
 def useful_variables(pattern: Pattern) -> set[Variable]:
-    """Return the variables whose values would save work: the ends of a recursion, and those of a SERVICE."""
+    """Return the variables whose values would save work: those of a recursion, a schema triple or a SERVICE."""
     match pattern:
+        case Bgp():
+            return {n for t in open_schema_triples(pattern) for n in t.nodes if isinstance(n, Variable)}
         case PathPattern(Variable() as subject, RepeatedPath(), Variable() as object_):
             return {subject, object_}
         case Service():
             return exposed_variables(pattern)
     return set().union(*map(useful_variables, sideways_operands(pattern)))
+
+
+def open_schema_triples(pattern: Bgp) -> list[TriplePattern]:
+    """Return the triples that link two variables by a schema property."""
+    return [
+        t
+        for t in pattern.triples
+        if t.predicate in _SCHEMA and isinstance(t.subject, Variable) and isinstance(t.object, Variable)
+    ]
 
 
 def sideways_operands(pattern: Pattern) -> tuple[Pattern, ...]:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from sparql_obda.plan.forms import template_terms
-from sparql_obda.plan.forms.forms import Constant, Form, Id, constants_in_both, is_bound
+from sparql_obda.plan.forms.forms import Constant, Form, Id, constants_in_both, is_bound, non_nullable
 from sparql_obda.plan.forms.template_terms import TemplateTerm
 from sparql_obda.plan.nodes import Join, Nested
 from sparql_obda.plan.passes.self_join_elimination import self_join
@@ -16,7 +16,7 @@ from sparql_obda.plan.relations.nullable_joins import with_wildcard_rows
 from sparql_obda.plan.relations.operators import bounded, close, decoded, from_clause, share
 from sparql_obda.plan.relations.relation import EMPTY, UNIT, Relation
 from sparql_obda.plan.relations.source import PlanBuilder, as_id
-from sparql_obda.plan.relations.unions import aligned_columns
+from sparql_obda.plan.relations.unions import aligned_columns, union
 from sparql_obda.rdf.terms import Variable
 from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sql.expression import Sql, equals, fill, separated
@@ -25,6 +25,7 @@ from sparql_obda.sql.values import values
 from sparql_obda.sql.values.slots import Value
 
 Pairs = dict[Variable, tuple[Form, Form]]
+_MOST_SPLITS = 2
 
 
 def join(left: Relation, right: Relation, builder: PlanBuilder) -> Relation:
@@ -34,7 +35,7 @@ def join(left: Relation, right: Relation, builder: PlanBuilder) -> Relation:
         return right
     checkpoint()
     if left.tables and right.tables:
-        left, right = bounded(left, builder), bounded(right, builder)
+        left, right = _operands(left, right, builder)
     left, right, pairs = _comparable(left, right, builder)
     hashed: dict[Variable, Sql] = {}
     if left.tables and right.tables:
@@ -43,6 +44,8 @@ def join(left: Relation, right: Relation, builder: PlanBuilder) -> Relation:
             left, hashed = with_wildcard_rows(left, {variable: (b, a) for variable, (a, b) in pairs.items()}, builder)
         if hashed:
             left, right, pairs = _comparable(left, right, builder)
+        elif _splits(pairs, builder) and not left.order:
+            return _by_boundness(left, right, next(iter(pairs)), builder)
     conditions = _compatibility(pairs, builder, hashed)
     if "FALSE" in conditions:
         return EMPTY
@@ -57,6 +60,46 @@ def join(left: Relation, right: Relation, builder: PlanBuilder) -> Relation:
     order = left.order if left.tables else right.order
     conditions = [*left.conditions, *right.conditions, *conditions]
     return Relation(tables, tuple(conditions), bindings, distinct, order, joins)
+
+
+def _operands(left: Relation, right: Relation, builder: PlanBuilder) -> tuple[Relation, Relation]:
+    """Bound each side's joins, and compute first a value that may fail and is all that the two are joined on.
+
+    A database would otherwise compute it for every term in the dictionary, and pair the failures with all other rows.
+    """
+    shared = [variable for variable in right.bindings if variable in left.bindings]
+    loose = all(left.bindings[variable].nullable or right.bindings[variable].nullable for variable in shared)
+
+    def prepared(side: Relation) -> Relation:
+        forms = (side.bindings[variable] for variable in shared)
+        if loose and side.tables and any(isinstance(form, Value) and form.nullable for form in forms):
+            side = side if builder.dialect.nested_loops else close(side, builder, barrier=True)
+        return bounded(side, builder)
+
+    return prepared(left), prepared(right)
+
+
+def _splits(pairs: Pairs, builder: PlanBuilder) -> bool:
+    """Whether each shared variable may be unbound on both sides, and a join for each case could be hashed."""
+    loose = (a.nullable and b.nullable and not isinstance(a, TemplateTerm) for a, b in pairs.values())
+    return bool(pairs) and all(loose) and len(pairs) <= _MOST_SPLITS and not builder.dialect.nested_loops
+
+
+def _by_boundness(left: Relation, right: Relation, variable: Variable, builder: PlanBuilder) -> Relation:
+    """Join apart the right rows that bind the variable, and those that do not."""
+    lefts, rights = share(left, builder), share(replace(right, order=()), builder)
+    bound, unbound = rights.read(builder), rights.read(builder)
+    bound = bound.where(is_bound(bound.bindings[variable])).binding(variable, non_nullable(bound.bindings[variable]))
+    unbound = unbound.where(fill("({}) IS NOT TRUE", is_bound(unbound.bindings[variable])))
+    parts = bound, unbound.project(unbound.bindings.keys() - {variable})
+    return union([join(lefts.read(builder), part, builder) for part in parts], builder)
+
+
+def compares_all_pairs(left: Relation, right: Relation, builder: PlanBuilder) -> bool:
+    """Whether a left join would have no key to hash on, as the right side may leave each shared variable unbound."""
+    shared = [form for variable, form in right.bindings.items() if variable in left.bindings]
+    hashes = left.tables is not None and right.tables is not None and not builder.dialect.nested_loops
+    return hashes and bool(shared) and all(form.nullable and not isinstance(form, TemplateTerm) for form in shared)
 
 
 def bind(relation: Relation, variable: Variable, form: Form, builder: PlanBuilder) -> Relation:
@@ -78,7 +121,7 @@ def left_join(
     """Build a left outer join. `condition` gets the bindings of a matching pair, and must not need more tables."""
     if left.empty or right.empty:
         return left
-    left, right, pairs = _comparable(bounded(left, builder), bounded(right, builder), builder)
+    left, right, pairs = _comparable(*_operands(left, right, builder), builder)
     if "FALSE" in _compatibility(pairs, builder):
         return left
     right = close(replace(right, bindings=_with_columns(right, left, builder), order=()), builder)
@@ -127,7 +170,7 @@ def has_match(
     """
     if left.empty or right.empty:
         return left, "FALSE"
-    left, right, pairs = _comparable(bounded(left, builder), bounded(right, builder), builder)
+    left, right, pairs = _comparable(*_operands(left, right, builder), builder)
     if on is None:
         right, written = with_wildcard_rows(right, pairs, builder)
         if written:

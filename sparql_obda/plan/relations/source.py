@@ -18,6 +18,7 @@ from sparql_obda.plan.relations.relation import Relation
 from sparql_obda.rdf.datatypes import term_type
 from sparql_obda.rdf.parameters import pinned
 from sparql_obda.rdf.terms import Iri, Term, Variable
+from sparql_obda.reasoning.ontology.triples import CLASSIFIED_PROPERTIES
 from sparql_obda.reasoning.optimiser.covers import CoverPlan
 from sparql_obda.reasoning.optimiser.knowledge import Knowledge
 from sparql_obda.reasoning.optimiser.options import PlanOptions
@@ -29,6 +30,7 @@ from sparql_obda.sql.expression import Sql, fill
 
 Around = Mapping[Variable, Form]
 """These are the forms that some rows will be joined with. A row whose terms cannot have them may be left out."""
+TALLY = Variable("_:tally")
 
 
 @dataclass(frozen=True, slots=True)
@@ -154,8 +156,17 @@ class Source(ABC):
         """Return True only if each row of the cover is part of a row of the other, whatever the data."""
         return False
 
-    def fixed_edges(self, predicate: Iri, scope: GraphScope) -> Collection[tuple[Term, Term]] | None:
-        """Return all the pairs of a property, if the ontology alone decides them and they would prune scans."""
+    def is_classified(self, property_: str) -> bool:
+        """Whether the classified ontology alone has the property's entailed triples."""
+        return property_ in CLASSIFIED_PROPERTIES
+
+    def tallies(
+        self, atom: Atom, keys: Collection[Variable], scope: GraphScope, builder: PlanBuilder
+    ) -> Relation | None:
+        """Return the atom's distinct matches over only the `keys`, if the source has counted some of them already.
+
+        Each row stands for as many matches as its variable TALLY says.
+        """
         return None
 
     def some_matches(self, atom: Atom, scope: GraphScope, part: int, builder: PlanBuilder) -> Relation:

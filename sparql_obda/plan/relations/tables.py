@@ -84,4 +84,6 @@ def matching_rows(nodes: Sequence[Node], rows: Sequence[Sequence[Term]], builder
         for row in rows
         if all(row[n] == (row[first[node]] if isinstance(node, Variable) else node) for n, node in enumerate(nodes))
     }
-    return constant_table(list(first), sorted(fitting, key=lambda row: tuple(map(str, row))), builder)
+    table = constant_table(list(first), sorted(fitting, key=lambda row: tuple(map(str, row))), builder)
+    forms = table.bindings.items()
+    return table.with_bindings({v: replace(f, only_constants=True) if isinstance(f, Id) else f for v, f in forms})

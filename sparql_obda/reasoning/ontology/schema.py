@@ -8,8 +8,10 @@ are not listed.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Collection, Iterable, Mapping, Set
 from functools import cached_property
+from itertools import islice
+from typing import Any, NamedTuple
 
 from sparql_obda.rdf.terms import Iri, Term
 from sparql_obda.rdf.vocabulary import OWL_NOTHING, OWL_THING
@@ -27,6 +29,15 @@ from sparql_obda.runtime.deadline import checkpoint
 
 _Partners = Callable[[str], Set[str]]
 _NONE: frozenset[str] = frozenset()
+_TRANSITIVE = {triples.SUB_CLASS_OF, triples.SUB_PROPERTY_OF, triples.EQUIVALENT_CLASS, triples.EQUIVALENT_PROPERTY}
+_MANY_PAIRS = 5000
+
+
+class Link(NamedTuple):
+    """A schema property, followed from its subject or from its object."""
+
+    property: str
+    forward: bool
 
 
 class Schema:
@@ -35,28 +46,74 @@ class Schema:
     def __init__(self, ontology: Ontology, tbox: TBox) -> None:
         self._ontology = ontology
         self._tbox = tbox
+        self._indexes: dict[Link, Mapping[Any, list[Any]]] = {}
+        self._large: dict[str, bool] = {}
 
     def rows(self, property: str, subject: Term | None, object: Term | None) -> frozenset[tuple[Term, Term]] | None:
         """Return the matching asserted and entailed pairs, or None if this is not a schema property."""
         if property not in triples.CLASSIFIED_PROPERTIES:
             return None
         start, end = (None if term is None else value_of(term) for term in (subject, object))
-        pairs = [
-            pair
-            for pair in self._ontology.asserted.get(property, ())
-            if start in (None, pair[0]) and end in (None, pair[1])
-        ]
+        if start is not None:
+            pairs = [(start, o) for o in self._asserted(Link(property, True)).get(start, ()) if end in (None, o)]
+        elif end is not None:
+            pairs = [(other, end) for other in self._asserted(Link(property, False)).get(end, ())]
+        else:
+            pairs = list(self._ontology.asserted.get(property, ()))
         if isinstance(subject, Iri | None) and isinstance(object, Iri | None):
             names = (None if term is None else term.value for term in (subject, object))
             pairs.extend(self._entailed(property, *names))
         terms = {value: as_term(value) for value in {value for pair in pairs for value in pair}}
         return frozenset((terms[first], terms[second]) for first, second in pairs)
 
+    def reached(self, start: Term, links: Collection[Link], many: bool) -> set[Term]:
+        """Return the terms to which one of the links leads from the start or, with `many`, any path of them."""
+        found: set[Any] = set()
+        closed: dict[Link, set[Any]] = {link: set() for link in links}
+        pending = [value_of(start)]
+        while pending:
+            checkpoint()
+            value = pending.pop()
+            for link in links:
+                following = set(self._asserted(link).get(value, ()))
+                # What an entailed transitive link leads to adds nothing more by that link.
+                if value not in closed[link] and isinstance(value, str) and not is_blank(value):
+                    following |= (entailed := self._partners(value, link))
+                    closed[link] |= entailed if link.property in _TRANSITIVE else set()
+                pending += following - found if many else ()
+                found |= following
+        return set(map(as_term, found))
+
+    def starts(self, links: Collection[Link]) -> set[Term]:
+        """Return all the terms from which one of the links may lead somewhere."""
+        names = self._classes.union(self._properties, self._datatypes, *map(self._asserted, links))
+        return set(map(as_term, names))
+
+    def is_large(self, links: Collection[Link]) -> bool:
+        """Return whether the links have too many pairs to list for a query that needs only some."""
+        for name in {link.property for link in links} - self._large.keys():
+            asserted, sizes = self._ontology.asserted.get(name, ()), self._entailed(name, None, None)
+            self._large[name] = len(asserted) + len(list(islice(sizes, _MANY_PAIRS))) >= _MANY_PAIRS
+        return any(self._large[link.property] for link in links)
+
+    def _asserted(self, link: Link) -> Mapping[Any, list[Any]]:
+        if link not in self._indexes:
+            index = defaultdict(list)
+            for subject, object in self._ontology.asserted.get(link.property, ()):
+                index[subject if link.forward else object].append(object if link.forward else subject)
+            self._indexes[link] = dict(index)
+        return self._indexes[link]
+
+    def _partners(self, name: str, link: Link) -> set[str]:
+        pairs = self._entailed(link.property, *((name, None) if link.forward else (None, name)))
+        return {pair[link.forward] for pair in pairs}
+
     def _entailed(self, property: str, subject: str | None, object: str | None) -> Iterable[tuple[str, str]]:
         if not self._ontology.axioms:
             # Reasoning adds nothing to plain data. The W3C's tests need this much for a class that is only declared.
             names = self._ontology.classes if property == triples.SUB_CLASS_OF else _NONE
-            yield from ((name, name) for name in names if subject in (None, name) and object in (None, name))
+            names = names if subject is None and object is None else names & {subject or object}
+            yield from ((name, name) for name in names if object in (None, name))
             return
         subjects, forward, backward = self._relation(property)
         if subject is None and object is not None:
@@ -90,7 +147,7 @@ class Schema:
             return _NONE
         if name in self._universal:
             return self._classes
-        return self._classes.intersection(self._tbox.concepts_under(name)) | self._empty
+        return self._empty.union(self._classes.intersection(self._tbox.concepts_under(name)))
 
     def _equivalent_classes(self, name: str) -> Set[str]:
         if name not in self._classes:

@@ -6,7 +6,7 @@ indexes below FIRST_KIND stand for terms that are not nodes, by their `TermType`
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -108,6 +108,21 @@ class Summary:
 
     def members(self, concepts: frozenset[Concept]) -> Members:
         return self._members.fetch(concepts, self._find_members)
+
+    def unstated(self, labels: Mapping[Concept, frozenset[str]]) -> dict[Concept, frozenset[str]]:
+        """For each concept, keep those of its classes that some member may lack as a stored fact."""
+        members = self.members(frozenset(labels).union(*labels.values()) - {INDIVIDUAL})
+        some: dict[Concept, set[int]] = {concept: set() for concept in members.concepts}
+        every: dict[Concept, set[int]] = {concept: set() for concept in members.concepts}
+        for n, kind, complete in zip(members.concept.tolist(), members.kind.tolist(), members.complete, strict=True):
+            some[members.concepts[n]].add(kind)
+            if complete:
+                every[members.concepts[n]].add(kind)
+        return {
+            concept: kept
+            for concept, names in labels.items()
+            if (kept := frozenset(name for name in names if name not in every or not some[concept] <= every[name]))
+        }
 
     def links(self, roles: frozenset[Role]) -> Links:
         return self._links.fetch(roles, self._find_links)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import threading
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -77,9 +77,11 @@ class Setup:
         return Cache(_CACHED_VIEWS, lambda _: 0)
 
     def schema_rows(self, name: str, subject: Term | None, object_: Term | None) -> frozenset[tuple[Term, Term]] | None:
-        """None unless the ontology alone answers for the property."""
-        classified = name in CLASSIFIED_PROPERTIES and name not in self.atoms.feeds.schema_properties
-        return self.atoms.knowledge.schema.rows(name, subject, object_) if classified else None
+        return self.atoms.knowledge.schema.rows(name, subject, object_) if self.is_classified(name) else None
+
+    def is_classified(self, name: str) -> bool:
+        """Whether the ontology alone answers for the property."""
+        return name in CLASSIFIED_PROPERTIES and name not in self.atoms.feeds.schema_properties
 
     @cached_property
     def rewriters(self) -> Mapping[bool, Rewriter]:
@@ -226,8 +228,8 @@ class MappedSource(OpenSource):
     def encoder(self, builder: PlanBuilder) -> Encoder:
         return partial(encoded_column, self._atoms.feeds.shapes, self.dialect, builder.number)
 
-    def fixed_edges(self, predicate: Iri, scope: GraphScope) -> Collection[tuple[Term, Term]] | None:
-        return self.setup.schema_rows(predicate.value, None, None) if scope.entailed else None
+    def is_classified(self, property_: str) -> bool:
+        return self.setup.is_classified(property_)
 
     def leading_part(self, atom: Atom, scope: GraphScope, rows: int | None) -> LeadingPart | None:
         def count(branch: Branch, most: int) -> int:

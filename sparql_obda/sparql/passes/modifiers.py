@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from sparql_obda.rdf.parameters import Count, observed
 from sparql_obda.rdf.terms import Iri, Variable
+from sparql_obda.rdf.vocabulary import RDF_TYPE
 from sparql_obda.sparql.algebra import (
     Bgp,
     Call,
@@ -24,12 +25,15 @@ from sparql_obda.sparql.algebra import (
     Pattern,
     Project,
     Reduced,
+    RepeatedPath,
     Slice,
     Union,
     Values,
 )
 from sparql_obda.sparql.bindings import exposed_variables
 from sparql_obda.sparql.traversal import bottom_up, children, with_children
+
+_TYPE = Iri(RDF_TYPE)
 
 
 def order_after_distinct(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
@@ -86,12 +90,15 @@ def _is_blocking(pattern: Pattern, with_distinct: bool) -> bool:
 
 
 def _is_anchored(pattern: Pattern, thorough: bool) -> bool:
-    """Return whether the pattern has a constant subject or, with `thorough`, VALUES, a constant object or a test."""
+    """Return whether the pattern has a constant subject or, with `thorough`, VALUES, a constant object or a test.
+
+    A class and a recursion do not count, since they may give very many rows.
+    """
     match pattern:
         case Bgp(triples):
-            ends = (node for triple in triples for node in (triple.nodes[::2] if thorough else triple.nodes[:1]))
+            ends = (n for t in triples for n in (t.nodes[::2] if thorough and t.predicate != _TYPE else t.nodes[:1]))
             return not all(isinstance(node, Variable) for node in ends)
-        case PathPattern(subject, _, object_):
+        case PathPattern(subject, path, object_) if not (isinstance(path, RepeatedPath) and path.many):
             return not isinstance(subject, Variable) or (thorough and not isinstance(object_, Variable))
         case Filter(_, Call("=" | "IN" | "SAMETERM", terms)) if thorough and any(isinstance(a, Iri) for a in terms):
             return True

@@ -42,4 +42,30 @@ def expand_path(start: Node, path: algebra.Path, end: Node, fresh: Callable[[], 
                 *(part for part in parts if not isinstance(part, algebra.Bgp)),
             ]
             return parts[0] if len(parts) == 1 else algebra.Join(tuple(parts))
-    return algebra.PathPattern(start, path, end)
+    return algebra.PathPattern(start, _flattened(path) if isinstance(path, algebra.RepeatedPath) else path, end)
+
+
+def _flattened(path: algebra.RepeatedPath) -> algebra.RepeatedPath:
+    """Drop the repetitions that the one around them makes needless: `(:a+ | :b?)+` is `(:a | :b)*`."""
+    if isinstance(inner := path.path, algebra.RepeatedPath):
+        return _flattened(algebra.RepeatedPath(inner.path, path.zero or inner.zero, path.many or inner.many))
+    if not path.many:
+        return path
+    zero = path.zero
+
+    def step(part: algebra.Path) -> algebra.Path:
+        nonlocal zero
+        match part:
+            case algebra.RepeatedPath():
+                zero |= part.zero
+                return step(part.path)
+            case algebra.InversePath():
+                return algebra.InversePath(step(part.path))
+            case algebra.AlternativePath(options):
+                return algebra.AlternativePath(tuple(map(step, options)))
+            case algebra.SequencePath(steps) if path.zero and all(getattr(s, "zero", False) for s in steps):
+                return algebra.AlternativePath(tuple(map(step, steps)))
+        return part
+
+    steps = step(inner)
+    return algebra.RepeatedPath(steps, zero, True)

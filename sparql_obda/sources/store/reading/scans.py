@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, TypeVar, cast
 
 from sparql_obda.plan.forms.forms import Form, Id, constants_in, first_id
-from sparql_obda.plan.nodes import Filter, Join, Project, Scan, ScanSizes, Subquery, Union, Values
+from sparql_obda.plan.nodes import Distinct, Filter, Join, Project, Scan, ScanSizes, Subquery, Union, Values
 from sparql_obda.plan.nodes import Node as PlanNode
 from sparql_obda.plan.parameters import TermId
 from sparql_obda.plan.relations.relation import EMPTY, Relation
@@ -31,6 +31,8 @@ from sparql_obda.sql.expression import Column, Sql, equals, fill
 from sparql_obda.sql.inline import one_of
 
 L = TypeVar("L", bound=Hashable)
+Labels = Mapping[Concept, frozenset[str]]
+"""This has the further classes that each concept's members have."""
 Sizes = Callable[[Sequence[Facts], Node | None], ScanSizes]
 _IRI = frozenset({TermType.IRI})
 _TYPE = Id(f"CAST({TYPE_ID} AS BIGINT)", _IRI)
@@ -74,9 +76,13 @@ class Scanner:
     placement: Placement
     sizes: Sizes | None = None
     """This estimates a scan of some classes or properties, whose object is given, if the joins are still to order."""
+    unstated: Callable[[Labels], Labels] = dict
+    """This drops the classes that all members of a concept are known to be stated to have."""
+    classes: frozenset[str] | None = None
+    """If given, a variable class can only be one of these."""
 
     def scan(self, atom: Atom) -> Relation:
-        return self._bound(self._branches(atom), atom.nodes)
+        return self.bound(self._branches(atom), atom.nodes)
 
     def _branches(self, atom: Atom) -> list[Branch]:
         match atom:
@@ -199,7 +205,11 @@ class Scanner:
             labels = {**labels, **{c: {*shared, *labels.get(c, ())} for c in self.window.individual_concepts}}
         fitting = self._fitting(node, labels)
         keyed = {feature: labels[concept] for concept, feature in fitting.items()}
-        return self._labelled(self._members(fitting, node), 1, keyed, terms_of)
+        members = self._members(fitting, node)
+        # A node has a row for each of its edges, and each of those would get all the labels.
+        if any(isinstance(concept, Role) for concept in fitting) and isinstance(node, Variable):
+            members = self._distinct(members)
+        return self._labelled(members, 1, keyed, terms_of)
 
     def _labelled(
         self,
@@ -235,27 +245,61 @@ class Scanner:
             assert isinstance(facts, Scan)
             shown = fill("({} >= 0 OR {} < {})", Column(facts.alias, "g"), o.sql, first_id(TermType.BLANK))
             branches = [branches[0].where(shown)]
+        if branches and self.classes is not None:
+            ids = [facts.id for facts in self.window.present(self.classes).values()]
+            branches = [branches[0].where(one_of(branches[0].columns[1].sql, ids, self.builder.dialect))] if ids else []
+        entailed = self._labelled_members(self.type_labels(node, class_), _named, node)
+        return self._distinct(branches + entailed) if entailed and isinstance(node, Variable) else branches + entailed
+
+    def type_labels(self, node: Node, class_: Node) -> Labels:
+        if self.tbox is None:
+            return {}
+        wanted = self.classes
+        if not isinstance(class_, Variable):
+            mentioned = isinstance(class_, Iri) and is_mentioned(class_, self.tbox)
+            wanted = frozenset([class_.value] if isinstance(class_, Iri) and mentioned else [])
         concepts = [concept for concept in self._fitting(node, self.window.concepts) if concept[0] != RDF_TYPE]
         labels = {concept: self.tbox.classes_over(concept) - {concept} for concept in concepts}
-        if not isinstance(class_, Variable):
-            labels = (
-                {c: names & {class_.value} for c, names in labels.items()}
-                if isinstance(class_, Iri) and is_mentioned(class_, self.tbox)
-                else {}
-            )
-        return branches + self._labelled_members({c: names for c, names in labels.items() if names}, _named, node)
+        labels = {c: kept for c, names in labels.items() if (kept := names if wanted is None else names & wanted)}
+        return self.unstated(labels) if labels and isinstance(node, Variable) else labels
+
+    def typings(self, s: Node, o: Node) -> list[Branch]:
+        return [b.giving(b.columns[0], _TYPE, b.columns[1]) for b in self._types(s, o)]
+
+    def triple_parts(self, s: Node, o: Node) -> tuple[list[Role], list[Branch]]:
+        """Return the properties whose stored facts are all their triples, and the others' branches. Not rdf:type."""
+        roles = list(self._linking(self.window.roles, s, o))
+        entailed = [] if self.tbox is None else self._entailed_edges(self.tbox, roles, s, o)
+        implied = constants_in(branch.columns[1] for branch in entailed)
+        forward = self.window.present(role for role in roles if not role.inverse)
+        plain = {c for c, facts in forward.items() if self.window.is_unique(facts) and Iri(c[0]) not in implied}
+        mixed = self._edges([role for role in roles if role in forward and role not in plain], s, o) + entailed
+        return [role for role in roles if role in plain], mixed
 
     def _triples(self, s: Node, o: Node) -> list[Branch]:
-        roles = list(self._linking(self.window.roles, s, o))
-        types = [branch.giving(branch.columns[0], _TYPE, branch.columns[1]) for branch in self._types(s, o)]
-        forward = [role for role in roles if not role.inverse]
-        # The branches have disjoint sets of properties, and each outputs the property as a column.
-        unique = all(self.window.is_unique(facts) for facts in self.window.present([*forward, Role(RDF_TYPE)]).values())
-        asserted = [branch._replace(unique=unique) for branch in self._edges(forward, s, o)]
-        entailed = [] if self.tbox is None else self._entailed_edges(self.tbox, roles, s, o)
-        if unique and not entailed and all(branch.unique for branch in types) and len(types) <= 1 and asserted + types:
-            return [self._united(asserted + types)._replace(unique=True)]
-        return asserted + types + entailed
+        """The parts have no property in common, so duplicates have to be removed only within some of them."""
+        plain, others = self.triple_parts(s, o)
+        branches, types = self._edges(plain, s, o), self.typings(s, o)
+        if Iri(RDF_TYPE) in constants_in(branch.columns[1] for branch in others):
+            others, types = others + types, []
+        if len(types) == 1 and types[0].unique:
+            branches, types = branches + types, []
+        if (types or others) and not (isinstance(s, Variable) and isinstance(o, Variable)):
+            return branches + types + others
+        branches += self._distinct(types) + self._distinct(others)
+        return [self._united(branches)._replace(unique=True)] if branches else []
+
+    def _distinct(self, branches: list[Branch]) -> list[Branch]:
+        if not branches or (len(branches) == 1 and branches[0].unique):
+            return branches
+        rows, alias = self._united(branches), self.builder.fresh()
+        columns = [replace(column, sql=Column(alias, f"c{n}")) for n, column in enumerate(rows.columns)]
+        return [Branch(Subquery(Distinct(self._select(rows)), alias), (), tuple(columns), Column(alias, "g"), True)]
+
+    def _select(self, branch: Branch) -> Project:
+        columns = [(f"c{n}", column.sql) for n, column in enumerate(branch.columns)]
+        columns += [] if self.scope.variable is None else [("g", branch.graph)]
+        return Project(Filter(branch.tables, branch.conditions) if branch.conditions else branch.tables, tuple(columns))
 
     def _entailed_edges(self, tbox: TBox, roles: list[Role], s: Node, o: Node) -> list[Branch]:
         # The super-roles of an inverse are the inverses of the property's super-roles.
@@ -282,19 +326,13 @@ class Scanner:
         if len(branches) == 1:
             return branches[0]
         alias = self.builder.fresh()
-        selects = []
-        for branch in branches:
-            columns = [(f"c{n}", column.sql) for n, column in enumerate(branch.columns)]
-            columns += [] if self.scope.variable is None else [("g", branch.graph)]
-            rows = Filter(branch.tables, branch.conditions) if branch.conditions else branch.tables
-            selects.append(Project(rows, tuple(columns)))
         outputs = tuple(
             Id(Column(alias, f"c{n}"), frozenset().union(*(c.types for c in column)), False, constants_in(column))
             for n, column in enumerate(zip(*(branch.columns for branch in branches), strict=True))
         )
-        return Branch(Subquery(Union(tuple(selects)), alias), (), outputs, Column(alias, "g"))
+        return Branch(Subquery(Union(tuple(map(self._select, branches))), alias), (), outputs, Column(alias, "g"))
 
-    def _bound(self, branches: Sequence[Branch], nodes: Sequence[Node]) -> Relation:
+    def bound(self, branches: Sequence[Branch], nodes: Sequence[Node]) -> Relation:
         """Unite the branches, filtered by the atom's constants and repeated variables, and bind its variables."""
         first = {node: nodes.index(node) for node in nodes if isinstance(node, Variable)}
         tested = [(n, node) for n, node in enumerate(nodes) if n not in first.values()]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any, TypeVar
 
@@ -27,8 +28,9 @@ from sparql_obda.plan.relations.source import (
 from sparql_obda.rdf.datatypes import term_type
 from sparql_obda.rdf.encoding import RESOURCE_TYPES, TermType
 from sparql_obda.rdf.parameters import QueryParameter, is_generic, observed_in, pinned, sample_of
-from sparql_obda.rdf.terms import Iri, Literal, Term
+from sparql_obda.rdf.terms import Iri, Literal, Term, Variable
 from sparql_obda.rdf.vocabulary import RDF_TYPE, XSD_DECIMAL
+from sparql_obda.reasoning.ontology.concepts import name_of
 from sparql_obda.reasoning.ontology.tbox import is_helper
 from sparql_obda.reasoning.optimiser.cost import Constants
 from sparql_obda.reasoning.optimiser.knowledge import Knowledge
@@ -57,9 +59,10 @@ from sparql_obda.sources.store.layout.tables import Zone
 from sparql_obda.sources.store.reading.graph_ids import in_graphs
 from sparql_obda.sources.store.reading.merging import StoreVersion, derives_as_union, guarded, merges, refuse_underived
 from sparql_obda.sources.store.reading.premises import Outline, Premises
-from sparql_obda.sources.store.reading.scans import Placement, Scanner, Sizes
+from sparql_obda.sources.store.reading.scans import Labels, Placement, Scanner, Sizes
 from sparql_obda.sources.store.reading.signature import StoreSignature
 from sparql_obda.sources.store.reading.statistics import StoreStatistics
+from sparql_obda.sources.store.reading.tallies import tallies
 from sparql_obda.sources.store.reading.window import GraphSelection, Window
 from sparql_obda.sources.store.summary.kinds import features_of_node
 from sparql_obda.sql.expression import Argument, Column, fill
@@ -146,7 +149,7 @@ class Snapshot(StoreVersion):
     def match(self, cover: Cover, scope: GraphScope, builder: PlanBuilder, around: Around) -> Relation:
         if isinstance(cover.combined, CombinedMatch):
             return CombinedLowering(scope, builder, cover.parameters, cover.combined.filters).plan(cover.plan)
-        return CoverLowering(scope, builder, cover.parameters).plan(cover.plan, cover.as_set)
+        return CoverLowering(scope, builder, cover.parameters, around=around).plan(cover.plan, cover.as_set)
 
     def scan(self, atom: Atom, scope: GraphScope, builder: PlanBuilder, around: Around | None = None) -> Relation:
         window = self._window(scope)
@@ -156,7 +159,21 @@ class Snapshot(StoreVersion):
         if isinstance(atom, TripleAtom):
             refuse_underived(self, scope, [atom.nodes])
 
-        is_open = isinstance(atom, TypeAtom | TripleAtom)
+        return self._scanner(atom, scope, builder, around).scan(atom)
+
+    def tallies(
+        self, atom: Atom, keys: Collection[Variable], scope: GraphScope, builder: PlanBuilder
+    ) -> Relation | None:
+        # Within a change the counts lag behind, and the row index has none.
+        if self.for_look_ups or not self._summarised:
+            return None
+        self._premises.atoms.append(atom)
+        if isinstance(atom, TripleAtom):
+            refuse_underived(self, scope, [atom.nodes])
+        return tallies(self._scanner(atom, scope, builder, None), atom, keys)
+
+    def _scanner(self, atom: Atom, scope: GraphScope, builder: PlanBuilder, around: Around | None) -> Scanner:
+        window, is_open = self._window(scope), isinstance(atom, TypeAtom | TripleAtom)
 
         @cache
         def features_of(term: Term) -> frozenset[int] | None:
@@ -173,9 +190,13 @@ class Snapshot(StoreVersion):
             return features
 
         tbox = self.knowledge.tbox if scope.entailed else None
-        return Scanner(window, scope, builder, tbox, features_of, self._placement(), self._sizes(atom, window)).scan(
-            atom
-        )
+        scanner = Scanner(window, scope, builder, tbox, features_of, self._placement(), self._sizes(atom, window))
+        if is_open and self._summarised:
+            scanner = replace(scanner, unstated=lambda labels: self._assumed(Snapshot._unstated, scope, labels))
+        class_ = (around or {}).get(atom.nodes[-1]) if isinstance(atom, TypeAtom) else None  # type: ignore[arg-type]
+        if isinstance(class_, Id) and class_.only_constants and class_.types <= RESOURCE_TYPES:
+            scanner = replace(scanner, classes=frozenset(map(name_of, class_.constants)))  # type: ignore[arg-type]
+        return scanner
 
     def graphs(self, scope: GraphScope, builder: PlanBuilder) -> Relation:
         assert scope.variable is not None
@@ -308,6 +329,10 @@ class Snapshot(StoreVersion):
         summary = self._summary(self._window(scope))
         assert summary is not None
         return summary.features_of(kind)
+
+    def _unstated(self, scope: GraphScope, labels: Labels) -> Labels:
+        summary = self._summary(self._window(scope))
+        return labels if summary is None else summary.unstated(labels)
 
     def _prunes_alike(self, scope: GraphScope, pruning: Pruning) -> bool:
         summary = self._summary(self._window(scope))
