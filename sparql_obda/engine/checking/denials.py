@@ -21,7 +21,7 @@ from sparql_obda.engine.checking.probe import (
 )
 from sparql_obda.plan.forms.forms import columns_of
 from sparql_obda.plan.lowering.context import Context
-from sparql_obda.plan.lowering.paths import closure
+from sparql_obda.plan.lowering.paths.recursion import closure
 from sparql_obda.plan.relations.joins import semi_join
 from sparql_obda.plan.relations.operators import distinct
 from sparql_obda.plan.relations.relation import Relation

@@ -11,14 +11,14 @@ from sparql_obda.plan.lowering.bgp import lower_bgp
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.differences import with_differences
 from sparql_obda.plan.lowering.grouping import lower_group
-from sparql_obda.plan.lowering.paths import alternative_start, lower_path
+from sparql_obda.plan.lowering.paths.recursion import alternative_start, lower_path
+from sparql_obda.plan.lowering.paths.schema import with_schema_triples
+from sparql_obda.plan.lowering.paths.zero_length import needs_seed
 from sparql_obda.plan.lowering.raw_filters import raw_condition
 from sparql_obda.plan.lowering.scalars import ROW, Evaluator, compares_ids, evaluated, exists
-from sparql_obda.plan.lowering.schema_patterns import with_schema_triples
 from sparql_obda.plan.lowering.services import lower_service
 from sparql_obda.plan.lowering.sideways_bindings import sideways_operands, useful_variables, with_sideways_bindings
 from sparql_obda.plan.lowering.value_joins import join_on_values, lower_value_join, needs_keys
-from sparql_obda.plan.lowering.zero_length_paths import needs_seed
 from sparql_obda.plan.relations.joins import anti_join, bind, compares_all_pairs, join, left_join
 from sparql_obda.plan.relations.operators import close, decoded, numbered
 from sparql_obda.plan.relations.relation import EMPTY, UNIT, Relation

@@ -10,7 +10,7 @@ from sparql_obda.errors import LimitError
 from sparql_obda.plan.forms.forms import Constant, has_type, is_bound, non_nullable
 from sparql_obda.plan.lowering.context import Context, Job
 from sparql_obda.plan.lowering.output import Output, output
-from sparql_obda.plan.lowering.paths import closure
+from sparql_obda.plan.lowering.paths.recursion import closure
 from sparql_obda.plan.lowering.patterns import lower_pattern
 from sparql_obda.plan.lowering.steps import StepResults
 from sparql_obda.plan.lowering.templates import QUAD, has_blank_nodes, instantiate, variables_of

@@ -9,8 +9,8 @@ from typing import TypeVar
 from sparql_obda.plan.forms.forms import Constant, Id, has_type, is_bound
 from sparql_obda.plan.forms.template_terms import TemplateTerm
 from sparql_obda.plan.lowering.context import Context, Seed
+from sparql_obda.plan.lowering.paths.zero_length import can_start, needs_seed
 from sparql_obda.plan.lowering.sideways_bindings import with_sideways_bindings
-from sparql_obda.plan.lowering.zero_length_paths import can_start, needs_seed
 from sparql_obda.plan.nodes import Barrier, Project, Subquery
 from sparql_obda.plan.parameters import NOW, AmongIds, FreshLabel, TermId
 from sparql_obda.plan.relations.joins import has_match

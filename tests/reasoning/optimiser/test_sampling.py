@@ -5,8 +5,8 @@ import random
 
 import pytest
 
-from sparql_obda.plan.lowering import path_sampling as reach
-from sparql_obda.plan.lowering import paths
+from sparql_obda.plan.lowering.paths import recursion as paths
+from sparql_obda.plan.lowering.paths import sampling as reach
 from sparql_obda.reasoning.optimiser import probing, sampling
 from sparql_obda.reasoning.optimiser.sampling import CONFIDENCE, ERROR, FIRST_STAGE, adaptive_sample
 from sparql_obda.sql.expression import fill

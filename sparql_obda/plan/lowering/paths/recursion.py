@@ -9,9 +9,9 @@ from sparql_obda.plan.forms.forms import Constant, Form, columns_of, with_column
 from sparql_obda.plan.forms.template_terms import TemplateTerm
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.covers import in_each_graph
-from sparql_obda.plan.lowering.path_sampling import sample_reach
-from sparql_obda.plan.lowering.schema_patterns import from_constant, schema_links, schema_pairs
-from sparql_obda.plan.lowering.zero_length_paths import can_start, matches_empty_path, with_substituted_ends
+from sparql_obda.plan.lowering.paths.sampling import sample_reach
+from sparql_obda.plan.lowering.paths.schema import from_constant, schema_links, schema_pairs
+from sparql_obda.plan.lowering.paths.zero_length import can_start, matches_empty_path, with_substituted_ends
 from sparql_obda.plan.nodes import Fixpoint, Read, WorkingTable
 from sparql_obda.plan.relations.joins import bind, join, semi_join
 from sparql_obda.plan.relations.operators import distinct, keyed

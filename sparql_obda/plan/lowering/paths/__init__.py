@@ -1,0 +1,1 @@
+"""Lowering property paths, over the facts and over the ontology."""
