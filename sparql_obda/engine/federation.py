@@ -22,7 +22,7 @@ from sparql_obda.runtime.fetching import fetch
 from sparql_obda.runtime.urls import shown
 from sparql_obda.sparql.algebra import Service, Values
 from sparql_obda.sparql.bindings import exposed_variables
-from sparql_obda.sparql.passes.modifiers import has_unstable_slice
+from sparql_obda.sparql.passes.modifiers import has_unsorted_slice
 from sparql_obda.sparql.traversal import VOLATILE, calls
 
 _HEADERS = {
@@ -118,7 +118,7 @@ class _Call:
         total = _count(counted[0][0] if len(counted) == 1 else None)
         if total == len(first.rows):
             return first.names, first.rows
-        if has_unstable_slice(pattern):
+        if has_unsorted_slice(pattern):
             raise RemoteError("its LIMIT or OFFSET has no ORDER BY, and so might pick other rows for each page")
         if not first.rows:
             raise RemoteError("it gives no rows")

@@ -165,7 +165,8 @@ class Engine(Writer):
         variables = tuple(variable.name for variable in query.variables) if isinstance(query, SelectQuery) else ()
         premises = source.premises(compiled.plans)
         entry = Entry(kind_of(query), variables, compiled.executable, lifter.trace, premises, source.version, budget)
-        entry.rival = visit.family.usual
+        if not budget and compiled.plan is not None and visit.family.usual is None:
+            entry.doubted = compiled.plan.work
         entry.notices, entry.assumptions = self._notices(request, query, compiled, source, assumptions), assumptions
         if compiled.reusable and not compiled.steps:
             visit.store(entry, lifter, source)
@@ -184,13 +185,14 @@ class Engine(Writer):
         self, request: Request, source: LookUpSource, query: Query, usual: float
     ) -> tuple[Compiled, float, str]:
         """Compile a look-up and return its budget, or else a budget of 0 and why the main path has to run it."""
+        compiled = Compiled(None, None, (), (), 0)
         try:
             compiled = self.compile(request, source, query)
-            return compiled, 1.0 if compiled.plan is None else source.budget(compiled.plan, usual), ""
+            return compiled, 1.0 if compiled.plan is None else source.budget(compiled.plan.work, usual), ""
         except (FallbackError, QueryError, LimitError, RecursionError) as error:
             if isinstance(error, FallbackError) and not error.costly:
                 raise
-            return Compiled(None, None, (), (), 0), 0.0, str(error)
+            return compiled, 0.0, str(error)
 
     def _look_up(self, request: Request, visit: Visit, timings: Timings, start: float) -> Answer | None:
         if not _may_look_up(request.options) or (source := self._origin.looking_up()) is None:
@@ -200,10 +202,11 @@ class Engine(Writer):
             found = visit.find(source)
             if found is None and not source.eager and visit.family.usual is None:
                 return None
-            # A plan that lost to an estimate of the main path gets a second hearing against its measured time.
-            if found and not found[0].budget and found[0].rival is None and visit.family.usual is not None:
-                found = None
             entry, values = found or self._compiled(request, visit, source)
+            # A plan that lost to an estimate of the main path gets a second hearing against its measured time.
+            if (work := entry.doubted) is not None and (usual := visit.family.usual) is not None:
+                entry.doubted = None
+                entry.budget = source.budget(work, usual)
             if not entry.is_worth_trying():
                 return None
             prefixes = source.prefixes if entry.kind is Triples else {}

@@ -18,6 +18,7 @@ from sparql_obda.engine.prefixes import namespaces_of, without_source
 from sparql_obda.engine.requests import Request
 from sparql_obda.errors import QueryError
 from sparql_obda.formats.results.answers import Kind
+from sparql_obda.plan.nodes import Work
 from sparql_obda.rdf.parameters import Trace
 from sparql_obda.runtime.cache import Cache
 from sparql_obda.sources.base import LookUpSource, OpenSource
@@ -46,8 +47,8 @@ class Entry:
     """The premises are known to hold for this version."""
     budget: float = 0.0
     """This is how many seconds a look-up may take, or 0 if the plan is unfit for one."""
-    rival: float | None = None
-    """These are the seconds that the main path was known to take when the budget was set."""
+    doubted: Work | None = None
+    """This is the work of a plan that was found unfit before the main path's time was known."""
     notices: tuple[str, ...] = ()
     assumptions: Assumptions = field(default_factory=Assumptions)
     template: Template = field(init=False)

@@ -11,7 +11,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 from sparql_obda.backends.base import FallbackError, Session
-from sparql_obda.plan.nodes import Node, Plan
+from sparql_obda.plan.nodes import Node, Plan, Work
 from sparql_obda.plan.parameters import Arguments
 from sparql_obda.plan.passes import optimise
 from sparql_obda.plan.printer import Stage, Statement, print_plan
@@ -197,7 +197,7 @@ class LookUpSource(OpenSource):
         """Check that the data is as last seen, for an answer that needs no statement."""
 
     @abstractmethod
-    def budget(self, plan: Plan, usual: float) -> float:
+    def budget(self, work: Work | None, usual: float) -> float:
         """Return the seconds to allow a plan, whose shape has taken `usual` on the main path. Raise if it is unfit."""
 
     @abstractmethod

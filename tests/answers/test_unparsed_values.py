@@ -1,4 +1,4 @@
-"""Times, durations and long decimals have no stored value. Plans read them from text where, and only where, they occur."""
+"""Times, durations and long decimals have no stored value. Plans read them from text only where they occur."""
 
 import pytest
 

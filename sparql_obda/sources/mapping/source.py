@@ -14,7 +14,7 @@ from typing import Any, NoReturn, TypeVar, cast
 from sparql_obda.backends.base import Database, FallbackError, Session
 from sparql_obda.errors import InputError, QueryError, StoreError
 from sparql_obda.formats.reading.options import ReadLog
-from sparql_obda.plan.nodes import Plan, Slice
+from sparql_obda.plan.nodes import Slice, Work
 from sparql_obda.plan.parameters import Arguments
 from sparql_obda.plan.relations.joins import semi_join
 from sparql_obda.plan.relations.operators import counted, distinct, sliced
@@ -290,7 +290,7 @@ class MappedLookUps(LookUpSource, MappedSource):
     def leading_part(self, atom: Atom, scope: GraphScope, rows: int | None) -> LeadingPart | None:
         raise FallbackError("its page depends on a count, which has to be of the same snapshot", costly=True)
 
-    def budget(self, plan: Plan, usual: float) -> float:
+    def budget(self, work: Work | None, usual: float) -> float:
         """After this long, the plan that was kept is taken to be wrong for the constants at hand."""
         return max(0.025, 2 * usual)
 

@@ -6,6 +6,7 @@ SELECT DISTINCT ?x { … } ORDER BY ?x     →   the distinct rows are sorted, n
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from sparql_obda.rdf.parameters import Count, observed
@@ -65,13 +66,26 @@ def stabilise_slices(pattern: Pattern, thorough: bool) -> Pattern:
 
 
 def has_unstable_slice(pattern: Pattern) -> bool:
-    """Return whether the rows that some LIMIT or OFFSET picks are left to the plan."""
+    """Return whether the rows that some LIMIT or OFFSET picks are left to the plan, after `stabilise_slices`."""
+    return not all(node.stable for node in _slices(pattern))
+
+
+def has_unsorted_slice(pattern: Pattern) -> bool:
+    return not all(isinstance(_beneath_projection(node.pattern), OrderBy) for node in _slices(pattern))
+
+
+def _slices(pattern: Pattern) -> Iterator[Slice]:
     pending = [pattern]
     while pending:
-        if isinstance(node := pending.pop(), Slice) and not node.stable:
-            return True
+        if isinstance(node := pending.pop(), Slice):
+            yield node
         pending += children(node)
-    return False
+
+
+def _beneath_projection(pattern: Pattern) -> Pattern:
+    while isinstance(pattern, Project | Distinct | Reduced):
+        pattern = pattern.pattern
+    return pattern
 
 
 def _is_one_triple(pattern: Pattern) -> bool:

@@ -35,7 +35,9 @@ class Spark(Dialect):
         "is_negative": "startswith(CAST({0} AS STRING), '-')",
         "quotient": "({0} DIV {1})",
         # Sail overflows on a dividend of more than 34 digits. Each divisor ends in twelve zeros.
-        "small_quotient": f"CAST({_SHORTENED.format('({0} - {0} % 1000000000000)')} DIV {_SHORTENED.format('{1}')} AS BIGINT)",
+        "small_quotient": (
+            f"CAST({_SHORTENED.format('({0} - {0} % 1000000000000)')} DIV {_SHORTENED.format('{1}')} AS BIGINT)"
+        ),
         "search": "regexp_like({0}, {1})",
         "substitute": "regexp_replace({0}, {1}, {2})",
         "extract": "regexp_extract({0}, {1}, 0)",

@@ -8,7 +8,7 @@ from typing import Any
 from sparql_obda.backends.base import FallbackError
 from sparql_obda.backends.sqlite.reader import DIALECT, DamageError, Reader
 from sparql_obda.backends.sqlite.sealed import SealedFile
-from sparql_obda.plan.nodes import Plan
+from sparql_obda.plan.nodes import Work
 from sparql_obda.plan.parameters import Arguments
 from sparql_obda.rdf.datatypes import encode_term
 from sparql_obda.rdf.terms import Term
@@ -31,15 +31,15 @@ class IndexSnapshot(StoreLookUps):
         self._keeper, self._file = keeper, file
         self._reader: Reader | None = None
 
-    def budget(self, plan: Plan, usual: float) -> float:
+    def budget(self, work: Work | None, usual: float) -> float:
         """Compare the plan's work with the least that DuckDB would take to plan, start and run its scans."""
-        assert plan.work is not None
+        assert work is not None
         costs = self.catalog.layout.dialect.costs
-        rival = costs.statement + costs.branch * plan.work.scans + costs.scan * plan.work.scanned_rows
-        if rival < plan.work.microseconds < _DOUBT * usual * 1e6:
+        rival = costs.statement + costs.branch * work.scans + costs.scan * work.scanned_rows
+        if rival < work.microseconds < _DOUBT * usual * 1e6:
             return usual
-        if plan.work.microseconds > rival:
-            raise FallbackError(f"it would take about {plan.work.microseconds / 1000:,.0f} ms", costly=True)
+        if work.microseconds > rival:
+            raise FallbackError(f"it would take about {work.microseconds / 1000:,.0f} ms", costly=True)
         return max(2 * rival / 1e6, _LEAST_BUDGET)
 
     def ids(self, terms: Collection[Term]) -> Mapping[Term, int]:

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from sparql_obda.backends.base import Database, FallbackError
-from sparql_obda.plan.nodes import Plan, ScanSizes
+from sparql_obda.plan.nodes import ScanSizes, Work
 from sparql_obda.plan.parameters import Arguments
 from sparql_obda.rdf.parameters import observed_in, sample_of
 from sparql_obda.rdf.terms import Iri, Node, Term
@@ -88,9 +88,9 @@ class PreparedLookUps(StoreLookUps):
         version = fill("SELECT value FROM {} WHERE name = 'version'", catalog.layout["meta"])
         self._check = self.dialect.render(version), catalog.meta.version
 
-    def budget(self, plan: Plan, usual: float) -> float:
-        assert plan.work is not None
-        if plan.work.microseconds > _MOST_MICROSECONDS:
+    def budget(self, work: Work | None, usual: float) -> float:
+        assert work is not None
+        if work.microseconds > _MOST_MICROSECONDS:
             raise FallbackError("it reads too many rows", costly=True)
         return _BUDGET
 

@@ -9,7 +9,7 @@ from functools import cache
 
 from sparql_obda.plan.forms.forms import Constant, Id, has_type
 from sparql_obda.plan.lowering.context import Context
-from sparql_obda.plan.lowering.paths import closure
+from sparql_obda.plan.lowering.paths.recursion import closure
 from sparql_obda.plan.lowering.queries import own_context
 from sparql_obda.plan.nodes import Project, Union
 from sparql_obda.plan.relations.joins import anti_join

@@ -2,7 +2,8 @@
 
 from tests.support.kb import rows
 
-SCRIPT = """CREATE TABLE shift (id int PRIMARY KEY, t0 timestamp, t1 timestamp, day date, bell time, built int, rest text);
+SCRIPT = """
+CREATE TABLE shift (id int PRIMARY KEY, t0 timestamp, t1 timestamp, day date, bell time, built int, rest text);
 INSERT INTO shift VALUES (1, '2023-01-02 09:00', '2023-01-02 12:00', '2024-01-31', '07:10', 1902, 'PT90M'),
 (2, '2023-01-02 09:00', '2023-01-02 18:30', 'infinity', '08:40:00.5', 1977, 'PT100S')"""
 TARGET = """:s{id} :in {t0} ; :out {t1} ; :day {day} ; :bell {bell} ; :built {built}^^xsd:gYear ; \

@@ -117,8 +117,13 @@ def test_a_constant_of_a_mixed_kind_is_planned_for_its_own_features(kb, monkeypa
 def test_a_query_that_is_proved_empty_never_reaches_the_database(kb, strategy, monkeypatch):
     load(kb, ":teaches rdfs:domain :Teacher . :ann :takes :logic . :bob :teaches :logic .")
     query = "SELECT ?x { ?x a :Teacher ; :takes ?c }"
-    statements, rows = [], engine.run
-    monkeypatch.setattr(engine, "run", lambda source, sql, *rest: statements.append(sql) or rows(source, sql, *rest))
+    statements = []
+
+    def recorded(step):
+        return lambda source, sql, *rest: statements.append(sql) or step(source, sql, *rest)
+
+    for name in ("run", "look_up"):
+        monkeypatch.setattr(engine, name, recorded(getattr(engine, name)))
     for prune in (True, False, None):
         assert lines(kb, query, strategy=strategy, prune=prune) == []
     assert [sql is None for sql in statements] == [True, False, strategy != "ucq"]
