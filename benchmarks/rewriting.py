@@ -4,6 +4,7 @@ Run from the project's root:  python -m benchmarks.rewriting
 """
 
 import argparse
+import statistics
 import sys
 import time
 
@@ -13,6 +14,7 @@ from tests.reasoning.rewriting.published import requiem
 
 TARGET_SECONDS = {"AX-Q5": 60}
 USUAL_TARGET_SECONDS = 5
+SLOW_SECONDS, TARGET_RATIO = 0.02, 0.5
 
 
 def fastest(repeats, function, prepare=lambda: None):
@@ -26,8 +28,8 @@ def fastest(repeats, function, prepare=lambda: None):
     return min(times), result
 
 
-def measure(published, repeats):
-    """Prints a row, and returns whether the query met its size and its time."""
+def measure(published, repeats, ratios):
+    """Prints a row, and returns whether the query met its size and its time. A slow one adds to `ratios`."""
     triples, answer, tbox = published.arguments()
     options = {"literal_properties": published.literal_properties()}
     cover, _ = fastest(repeats, lambda _: root_cover(triples, answer, tbox, existential=True, **options))
@@ -45,6 +47,8 @@ def measure(published, repeats):
             repeats, lambda rewriter: rewriter.minimal_ucq(triples, answer, existential=True), knowing_the_shorter_query
         )
         extension = f"{seconds * 1000:,.1f}"
+        if scratch > SLOW_SECONDS:
+            ratios.append(seconds / scratch)
     print(f"| {published.name} | {len(ucq.cqs):,} | {cover * 1000:.2f} | {scratch * 1000:,.1f} | {extension} |")
     in_time = scratch < TARGET_SECONDS.get(published.name, USUAL_TARGET_SECONDS)
     return in_time and len(ucq.cqs) == published.size and extended == ucq
@@ -55,7 +59,12 @@ def main():
     parser.add_argument("--repeats", type=int, default=3, help="each time is the least of so many runs")
     repeats = parser.parse_args().repeats
     print("| Query | CQs | Root cover, ms | UCQ from scratch, ms | UCQ by extension, ms |\n|---|--:|--:|--:|--:|")
-    missed = [published.name for published in requiem() if not measure(published, repeats)]
+    ratios = []
+    missed = [published.name for published in requiem() if not measure(published, repeats, ratios)]
+    ratio = statistics.geometric_mean(ratios)
+    print(f"\nExtension against scratch, geometric mean of the {len(ratios)} slow queries: {ratio:.2f}")
+    if ratio > TARGET_RATIO:
+        missed.append("the extensions")
     if missed:
         sys.exit(f"wrong size, unequal extension or too slow: {', '.join(missed)}")
 

@@ -3,7 +3,7 @@
 The paper stores every CQ that PerfectRef derives, with the variables that each one unified, and then joins or merges
 each with the rewriting of the new atom. Here the tree witnesses say directly which variables are unified or eliminated.
 They are few, so they are recomputed. What is cached, joined and merged is the unfolding of the hierarchies, which
-produces most of the CQs.
+produces most of the CQs. `redundancy.py` then minimises the result with few tests between pairs.
 """
 
 from __future__ import annotations
@@ -137,7 +137,7 @@ def _weight(value: Derivation | JUCQ | Fragment | Part | tuple[Fragment, ...]) -
     match value:
         case Derivation():
             unfolded = (len(known.plain) + sum(map(len, known.bodies)) for known in value.unfoldings)
-            return _weight(value.ucq) + sum(unfolded)
+            return sum(len(cq.atoms) for cq in value.ucq.cqs) + sum(unfolded)
         case JUCQ():
             return _weight(value.fragments)
         case Fragment():
@@ -151,7 +151,7 @@ def _weight(value: Derivation | JUCQ | Fragment | Part | tuple[Fragment, ...]) -
 def _atoms_weight(atoms: list[Atom]) -> int:
     """Return the cache weight of the atoms, counting a set that several of them share only once."""
     sets: dict[int, int] = {}
-    for atom in {id(atom): atom for atom in atoms}.values():
+    for atom in dict(zip(map(id, atoms), atoms, strict=True)).values():
         match atom:
             case ClassAtom(members) | RoleAtom(members) | LabelAtom(members) | TableAtom(members):
                 sets[id(members)] = len(members)

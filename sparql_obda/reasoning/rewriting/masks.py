@@ -20,3 +20,8 @@ def members(mask: int) -> Iterator[int]:
     while mask:
         yield lowest(mask)
         mask &= mask - 1
+
+
+def flags(mask: int) -> Iterator[bool]:
+    """Say of each position up to the highest member whether it is one. Unlike `members`, this suits long masks."""
+    return map("1".__eq__, reversed(f"{mask:b}"))

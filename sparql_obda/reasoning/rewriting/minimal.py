@@ -138,9 +138,9 @@ class _Entries:
                 name = concept.property
                 ends[concept.inverse] = "" if node is None else str(node)
             own.append(self._anchored(concept, node, head))
-            stars.append((_order(atom) if node is None else str(node), self._anchored(concept, neighbour, head)))
+            stars.append((order_of(atom) if node is None else str(node), self._anchored(concept, neighbour, head)))
         return _Entry(
-            _order(atom),
+            order_of(atom),
             atom,
             needs=frozenset(features[0] for features in own),
             offers=frozenset().union(*own),
@@ -173,7 +173,7 @@ def _memberships(atom: Atom) -> Iterator[tuple[Concept, Node | None, Node | None
         yield next(iter(atom.rows))[0], atom.nodes[0], None
 
 
-def _order(atom: Atom) -> str:
+def order_of(atom: Atom) -> str:
     """Return a sort key that identifies the atom and orders atoms by their nodes."""
     content: Iterable[object] = ()
     match atom:

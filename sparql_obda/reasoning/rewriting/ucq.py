@@ -11,9 +11,11 @@ from sparql_obda.reasoning.rewriting.containment import Budget
 from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.cq import CQ, Atom, ClassAtom, Fragment, RoleAtom
 from sparql_obda.reasoning.rewriting.minimal import remove_subsumed
+from sparql_obda.reasoning.rewriting.redundancy import remove_redundant
 from sparql_obda.reasoning.rewriting.simplify import simplified
 from sparql_obda.reasoning.rewriting.unfolding import Unfolding, extended
 from sparql_obda.reasoning.rewriting.uscq import build_uscq
+from sparql_obda.runtime.collector import collector_paused
 from sparql_obda.sparql.algebra import TriplePattern
 
 
@@ -29,6 +31,7 @@ class Derivation:
     reused: int
 
 
+@collector_paused()
 def derive(
     triples: tuple[TriplePattern, ...],
     answer: tuple[Variable, ...],
@@ -63,7 +66,7 @@ def derive(
         branches.append((branch.head, unfolding))
         size += len(unfolding.bodies)
         context.check_size(size)
-    ucq = Fragment(answer, remove_subsumed(branches, context))
+    ucq = Fragment(answer, (remove_subsumed if earlier is None else remove_redundant)(branches, context))
     return Derivation(ucq, tuple(unfoldings.values()), reused)
 
 

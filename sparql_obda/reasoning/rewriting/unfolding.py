@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 from sparql_obda.reasoning.ontology.concepts import Concept, Role
 from sparql_obda.reasoning.ontology.tbox import is_helper
@@ -49,31 +50,40 @@ def extended(unfolding: Unfolding, atom: Atom, context: RewriteContext, asserted
         return body.union(*(implied[member] for member in body))
 
     options = frozenset(map(position_of, _plain_atoms(atom, context, asserted_helpers)))
-    merged, unmerged = SetTrie(), []
-    bodies = set()
+    merged, unmerged, bodies = SetTrie(), [], []
     for body in unfolding.bodies:
         checkpoint()
         if options.isdisjoint(closed := closure(body)):
             unmerged.append((body, closed))
         else:
             merged.add(body, 0)
-            bodies.add(body)
+            bodies.append(body)
+    brought = {option: implied[option] | {option} for option in options}
+    reach = frozenset().union(*brought.values())
+    weaker = frozenset().union(*(implied[option] for option in options))
+    joined: dict[int, set[frozenset[int]]] = {option: set() for option in options}
+    # A joined body can imply another only if that one lost an atom to its option, or has the weaker of two options.
+    rivals: dict[int, set[frozenset[int]]] = defaultdict(set)
     for body, closed in unmerged:
-        for option in options:
-            if not merged.has_subset_of(closed | implied[option] | {option}):
-                bodies.add(body - implied[option] | {option})
-        context.check_size(len(bodies))
+        is_near_merged = merged.has_subset_of(closed | reach)
+        for option, own in brought.items():
+            if not (is_near_merged and merged.has_subset_of(closed | own)):
+                joined[option].add(longer := body - own | {option})
+                if len(longer) <= len(body) or option in weaker:
+                    rivals[option].add(longer)
+        context.check_size(len(bodies) + sum(map(len, joined.values())))
 
-    candidates = list(bodies)
-    index = SetTrie()
-    for number, body in enumerate(candidates):
+    index, listed = SetTrie(), list(chain.from_iterable(rivals.values()))
+    for number, body in enumerate(listed):
         index.add(body, number)
-    minimal = []
-    for number, body in enumerate(candidates):
+
+    def is_minimal(body: frozenset[int]) -> bool:
         checkpoint()
-        if all(other == number for other in index.within(closure(body))):
-            minimal.append(body)
-    return Unfolding(unfolding.source | {atom}, tuple(positions), tuple(implied), tuple(minimal))
+        return all(listed[other] == body for other in index.within(closure(body)))
+
+    for option, own in brought.items():
+        bodies += joined[option] if rivals.keys().isdisjoint(own) else filter(is_minimal, joined[option])
+    return Unfolding(unfolding.source | {atom}, tuple(positions), tuple(implied), tuple(bodies))
 
 
 def _plain_atoms(atom: Atom, context: RewriteContext, asserted_helpers: Container[str]) -> Iterator[Atom]:

@@ -1,15 +1,17 @@
 """Extension by an atom, on the five examples of Venetis, Stoilos and Stamou, and the cache around it."""
 
+import random
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from sparql_obda.reasoning.rewriting import redundancy
 from sparql_obda.reasoning.rewriting.context import RewriteContext
 from sparql_obda.reasoning.rewriting.incremental import Rewriter
 from sparql_obda.reasoning.rewriting.printing.text import as_text
 from sparql_obda.reasoning.rewriting.ucq import derive
 from tests.reasoning.rewriting.from_scratch import minimal_ucq, root_cover
-from tests.reasoning.rewriting.inputs import query_of, some, tbox_of
+from tests.reasoning.rewriting.inputs import SEEDS, query_of, some, tbox_of
 from tests.support.random_cases import PREFIXES
 
 ATHLETES = ":GradStudent rdfs:subClassOf :Student . :TennisPlayer rdfs:subClassOf :Athlete ."
@@ -102,3 +104,42 @@ def test_a_small_cache_forgets_and_threads_may_share_it():
         found = list(pool.map(lambda query: rewriter.minimal_ucq(*query, existential=True), queries))
     assert found == [minimal_ucq(*query, tbox, existential=True) for query in queries]
     assert rewriter.counters()["misses"] > 60
+
+
+def dense_case(rng):
+    """Few names in many axioms, so that most CQs of a join subsume each other or fold."""
+    classes, roles, nodes = [":A", ":B", ":C"], [":p", ":q", ":r"], ["?x", "?y", "?z", "?w", "?y", "?z", ":a"]
+    axioms = [
+        lambda: "{} rdfs:subClassOf {} .".format(*rng.sample(classes, 2)),
+        lambda: "{} rdfs:subPropertyOf {} .".format(*rng.sample(roles, 2)),
+        lambda: "{} owl:inverseOf {} .".format(*rng.choices(roles, k=2)),
+        lambda: f"{rng.choice(roles)} rdfs:{rng.choice(['domain', 'range'])} {rng.choice(classes)} .",
+        lambda: some(rng.choice(classes), rng.choice(roles), rng.choice(classes)),
+    ]
+    patterns = [f"?x {rng.choice(roles)} ?y"] + [
+        f"{rng.choice(nodes)} a {rng.choice(classes)}"
+        if rng.random() < 0.3
+        else f"{rng.choice(nodes)} {rng.choice(roles)} {rng.choice(nodes)}"
+        for _ in range(rng.randint(1, 4))
+    ]
+    ontology = " ".join(rng.choice(axioms)() for _ in range(rng.randint(3, 7)))
+    return ontology, f"SELECT {rng.choice(['?x', '?x', '?x ?y'])} {{ {' . '.join(patterns)} }}"
+
+
+def test_an_extension_keeps_the_same_cqs_and_tests_few_of_them_in_pairs(monkeypatch):
+    paired, produced, pairwise = [], [], redundancy.remove_subsumed
+
+    def counting(branches, context):
+        paired.extend(len(unfolding.bodies) for _, unfolding in branches)
+        return pairwise(branches, context)
+
+    monkeypatch.setattr(redundancy, "remove_subsumed", counting)
+    for seed in SEEDS:
+        ontology, query = dense_case(random.Random(seed))
+        tbox, (triples, answer) = tbox_of(ontology), query_of(query)
+        context = RewriteContext(tbox, literal_properties=())
+        shorter = derive(triples[:-1], answer, context, existential=True)
+        ucq = derive(triples, answer, context, existential=True, earlier=shorter).ucq
+        assert ucq == derive(triples, answer, context, existential=True).ucq, (ontology, query)
+        produced.append(len(ucq.cqs))
+    assert sum(paired) < sum(produced)
