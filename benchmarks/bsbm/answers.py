@@ -22,7 +22,9 @@ _FLOAT_TOLERANCE = 1e-4
 def rows(text, body):
     """Each row is a dict from a variable to a term's value. A graph's rows have the variables s, p and o."""
     if body.lstrip().startswith(b"{"):
-        bindings = json.loads(body)["results"]["bindings"]
+        if "boolean" in (answer := json.loads(body)):
+            return [{}] * answer["boolean"]
+        bindings = answer["results"]["bindings"]
         return [{name: _json_value(term) for name, term in row.items()} for row in bindings]
     triples = {quad.triple for quad in pyoxigraph.parse(body, pyoxigraph.RdfFormat.N_TRIPLES)}
     if triples and re.search(r"\bDESCRIBE\b", text):

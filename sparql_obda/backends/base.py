@@ -59,6 +59,12 @@ class Session(ABC):
         `in_order` makes a database that `obeys_join_order` join in the written order.
         """
 
+    def short_batches(
+        self, sql: Sql, schema: pa.Schema, in_order: bool = False
+    ) -> Generator[pa.RecordBatch, None, None]:
+        """Do what `batches` does, for a result that is likely to be short."""
+        return self.batches(sql, schema, in_order)
+
     @abstractmethod
     def columns(self, sql: Sql) -> list[tuple[str, str]]:
         """Return the names and SQL types of a query's columns, reading no rows. A failure leaves the session usable."""

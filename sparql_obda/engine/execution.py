@@ -61,6 +61,7 @@ def run(
     timings: Timings,
     trace: Trace | None = None,
     values: Sequence[Any] = (),
+    likely_short: bool = False,
 ) -> Generator[pa.RecordBatch, None, None]:
     """Stream the rows for the `values` of the trace's parameters. A query that is None is known to have no rows."""
     if query is None:
@@ -68,7 +69,8 @@ def run(
     start = time.perf_counter()
     prepared = query.prepared(source)
     sql = source.bound(prepared, source.arguments(prepared, trace, values))
-    with closing(source.session.batches(sql, sent_schema(query.places), query.statement.in_order)) as batches:
+    stream = source.session.short_batches if likely_short else source.session.batches
+    with closing(stream(sql, sent_schema(query.places), query.statement.in_order)) as batches:
         for batch in batches:
             timings.sql += time.perf_counter() - start
             timings.rows += batch.num_rows

@@ -30,6 +30,7 @@ from sparql_obda.plan.nodes import Plan
 from sparql_obda.plan.passes import optimise
 from sparql_obda.plan.printer import print_plan
 from sparql_obda.plan.relations.source import GraphScope, PlanBuilder
+from sparql_obda.rdf.parameters import sample_of
 from sparql_obda.rdf.terms import Iri
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.reasoning.optimiser.patterns import PatternPlan
@@ -38,7 +39,7 @@ from sparql_obda.runtime.collector import collector_paused
 from sparql_obda.runtime.deadline import Deadline
 from sparql_obda.sources.base import LookUpSource, OpenSource
 from sparql_obda.sources.opening import open_origin
-from sparql_obda.sparql.algebra import AskQuery, Query, SelectQuery
+from sparql_obda.sparql.algebra import AskQuery, Query, SelectQuery, Slice
 from sparql_obda.sparql.passes.modifiers import has_unstable_slice
 from sparql_obda.sparql.syntax import Namespaces, parse_query
 from sparql_obda.sparql.syntax.shapes import query_form
@@ -151,7 +152,8 @@ class Engine(Writer):
                 timings.planning = time.perf_counter() - start
                 prefixes = source.prefixes if entry.kind is Triples else {}
                 # 6. Any other is bound to its constants and run, and its rows stream.
-                with closing(run(source, entry.executable, timings, entry.trace, values)) as batches:
+                short = entry.is_limited or visit.family.usual is not None
+                with closing(run(source, entry.executable, timings, entry.trace, values, short)) as batches:
                     yield _answer(entry, batches, prefixes)
             visit.family.usual = timings.sql if timings.rows <= _FEW_ROWS and timings.sql <= _FEW_SECONDS else None
 
@@ -165,6 +167,7 @@ class Engine(Writer):
         variables = tuple(variable.name for variable in query.variables) if isinstance(query, SelectQuery) else ()
         premises = source.premises(compiled.plans)
         entry = Entry(kind_of(query), variables, compiled.executable, lifter.trace, premises, source.version, budget)
+        entry.is_limited = isinstance(top := query.pattern, Slice) and 0 < sample_of(top.limit or 0) <= _FEW_ROWS
         if not budget and compiled.plan is not None and visit.family.usual is None:
             entry.doubted = compiled.plan.work
         entry.notices, entry.assumptions = self._notices(request, query, compiled, source, assumptions), assumptions

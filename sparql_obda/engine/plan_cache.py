@@ -30,7 +30,7 @@ _CACHED_CHARACTERS = 40_000_000
 _MOST_LAYOUTS = 8
 _MOST_VARIANTS = 16
 _VARIANTS_BEFORE_GENERIC = 4
-_LONGEST_PAUSE = 256
+_FIRST_PAUSE, _LONGEST_PAUSE = 7, 256
 
 
 @dataclass(slots=True, eq=False)
@@ -49,10 +49,12 @@ class Entry:
     """This is how many seconds a look-up may take, or 0 if the plan is unfit for one."""
     doubted: Work | None = None
     """This is the work of a plan that was found unfit before the main path's time was known."""
+    is_limited: bool = False
+    """Whether the query that it was compiled for had a small LIMIT."""
     notices: tuple[str, ...] = ()
     assumptions: Assumptions = field(default_factory=Assumptions)
     template: Template = field(init=False)
-    _pause: int = 0
+    _pause: int = _FIRST_PAUSE
     _skips: int = 0
 
     def is_worth_trying(self) -> bool:
@@ -60,7 +62,10 @@ class Entry:
         return self.budget > 0 and self._skips < 0
 
     def note(self, succeeded: bool) -> None:
-        """After each further failure in a row, twice as many requests go straight to the main path."""
+        """After each further failure in a row, twice as many requests go straight to the main path.
+
+        One failure after a success is put down to its constants, but not one of a plan that has never succeeded.
+        """
         self._skips, self._pause = (0, 0) if succeeded else (self._pause, min(2 * self._pause + 1, _LONGEST_PAUSE))
 
 

@@ -18,6 +18,7 @@ from sparql_obda.backends.duckdb.failures import failure_of, invalidates
 from sparql_obda.backends.duckdb.file import Connection
 from sparql_obda.backends.duckdb.keyboard import interruptibly
 from sparql_obda.errors import CancelledError, StoreError
+from sparql_obda.formats.results.rows import batch_of
 from sparql_obda.runtime.deadline import Deadline, current_deadline
 from sparql_obda.sql.dialect import identifier
 from sparql_obda.sql.dialects.duckdb import DUCKDB, RegisteredHash
@@ -25,6 +26,7 @@ from sparql_obda.sql.expression import Expression, Sql, fill
 
 T = TypeVar("T")
 _BATCH_ROWS = 32_768
+_SHORT_ROWS = 1000
 # Each table that a transaction has created takes memory until its end, even if it was replaced.
 _CREATED_BEFORE_REUSE = 1000
 _MOST_DELETED_ROWS = 2000
@@ -72,6 +74,17 @@ class DuckDBSession(Session):
         ):
             while (batch := self._run(lambda: next(reader, None))) is not None:
                 yield batch
+
+    def short_batches(
+        self, sql: Sql, schema: pa.Schema, in_order: bool = False
+    ) -> Generator[pa.RecordBatch, None, None]:
+        """To stream to Arrow, DuckDB parses and binds a statement twice, which can take a third of its time."""
+        with self._text(sql) as text:
+            rows = self._run(lambda: self._connection.execute(text).fetchmany(_SHORT_ROWS + 1))
+        if len(rows) > _SHORT_ROWS:
+            yield from self.batches(sql, schema, in_order)
+        elif rows:
+            yield batch_of(rows, schema)
 
     def columns(self, sql: Sql) -> list[tuple[str, str]]:
         try:

@@ -42,8 +42,9 @@ class FewRows:
 
     @cached_property
     def _batch(self) -> pa.RecordBatch:
-        schema = sent_schema(self._places)
-        columns = [
-            pa.array(cells, type_) for cells, type_ in zip(zip(*self.rows, strict=True), schema.types, strict=True)
-        ]
-        return restore_columns(pa.RecordBatch.from_arrays(columns, schema=schema), self._places)
+        return restore_columns(batch_of(self.rows, sent_schema(self._places)), self._places)
+
+
+def batch_of(rows: Sequence[tuple[Any, ...]], schema: pa.Schema) -> pa.RecordBatch:
+    columns = [pa.array(cells, type_) for cells, type_ in zip(zip(*rows, strict=True), schema.types, strict=True)]
+    return pa.RecordBatch.from_arrays(columns, schema=schema)

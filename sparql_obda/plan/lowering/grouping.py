@@ -83,7 +83,7 @@ def _grouped(rows: Relation, pattern: Group, keys: tuple[Variable, ...], context
 
     def aggregates(evaluator: Evaluator) -> list[Compiled]:
         columns = _key_columns(evaluator.relation, keys)
-        return [_aggregate(aggregate, pattern, evaluator, columns, context) for _, aggregate in pattern.aggregates]
+        return [_aggregate(each, pattern, evaluator, columns, not keys, context) for _, each in pattern.aggregates]
 
     rows, compiled = evaluated(rows, expressions(pattern), context, aggregates)
     outputs = Outputs({key: undecoded(rows.bindings[key]) for key in keys if key in rows.bindings})
@@ -107,7 +107,7 @@ def _key_columns(rows: Relation, keys: tuple[Variable, ...]) -> list[Sql]:
 
 
 def _aggregate(
-    aggregate: Aggregate, pattern: Group, evaluator: Evaluator, keys: list[Sql], context: Context
+    aggregate: Aggregate, pattern: Group, evaluator: Evaluator, keys: list[Sql], may_be_empty: bool, context: Context
 ) -> Compiled:
     dialect, rows = context.builder.dialect, evaluator.relation
 
@@ -135,7 +135,7 @@ def _aggregate(
         extreme = fill("{}({})", "max" if aggregate.function == "MAX" else "min", form.columns[0])
         return {"raw": extreme}, lambda columns: TemplateTerm(form.shapes, (columns["raw"],), True)
     argument = None if aggregate.argument is None else compile_expression(aggregate.argument, evaluator.expressions)
-    return compile_aggregate(aggregate, argument, evaluator.expressions, keys, sort_keys(rows.order))
+    return compile_aggregate(aggregate, argument, evaluator.expressions, keys, sort_keys(rows.order), may_be_empty)
 
 
 def _count_distinct(columns: Sequence[Sql]) -> Sql:

@@ -98,6 +98,7 @@ class Summary:
         self.population[counts.feature_kind[exists]] = counts.feature_nodes[exists]
         self._members: Cache[frozenset[Concept], Members] = Cache(_CACHED_ROWS, lambda m: len(m.kind) + self.size)
         self._features: Cache[int, frozenset[int]] = Cache(_CACHED_ROWS, len)
+        self._unstated: Cache[object, dict[Concept, frozenset[str]]] = Cache(_CACHED_ROWS, lambda _: _CACHED_ROWS // 8)
         self._links: Cache[frozenset[Role], Links] = Cache(_CACHED_ROWS, lambda links: len(links.role))
         self._embeddings: Cache[tuple[frozenset[Role], ...], Embeddings] = Cache(_CACHED_ROWS, lambda p: len(p.way))
 
@@ -111,10 +112,15 @@ class Summary:
 
     def unstated(self, labels: Mapping[Concept, frozenset[str]]) -> dict[Concept, frozenset[str]]:
         """For each concept, keep those of its classes that some member may lack as a stored fact."""
+        return self._unstated.fetch(frozenset(labels.items()), lambda _: self._find_unstated(labels))
+
+    def _find_unstated(self, labels: Mapping[Concept, frozenset[str]]) -> dict[Concept, frozenset[str]]:
         members = self.members(frozenset(labels).union(*labels.values()) - {INDIVIDUAL})
         some: dict[Concept, set[int]] = {concept: set() for concept in members.concepts}
         every: dict[Concept, set[int]] = {concept: set() for concept in members.concepts}
-        for n, kind, complete in zip(members.concept.tolist(), members.kind.tolist(), members.complete, strict=True):
+        for n, kind, complete in zip(
+            members.concept.tolist(), members.kind.tolist(), members.complete.tolist(), strict=True
+        ):
             some[members.concepts[n]].add(kind)
             if complete:
                 every[members.concepts[n]].add(kind)

@@ -9,7 +9,7 @@ from sparql_obda.runtime.deadline import checkpoint
 from sparql_obda.sparql.algebra import Pattern
 from sparql_obda.sparql.passes.constants import bind_constants, fold_constants, seed_paths
 from sparql_obda.sparql.passes.filters import push_filters
-from sparql_obda.sparql.passes.modifiers import order_after_distinct, push_limits
+from sparql_obda.sparql.passes.modifiers import order_after_distinct, order_by_bound, push_limits
 from sparql_obda.sparql.passes.paths import expand_paths
 from sparql_obda.sparql.passes.uses import drop_unused, mark_hidden
 
@@ -18,6 +18,7 @@ PASSES = (
     expand_paths,
     mark_hidden,
     fold_constants,
+    order_by_bound,
     drop_unused,
     push_filters,
     bind_constants,

@@ -1,7 +1,8 @@
 """Passes about DISTINCT, ORDER BY and LIMIT.
 
-SELECT DISTINCT ?x { … } ORDER BY ?x     →   the distinct rows are sorted, not all of them
-{ A OPTIONAL { B } } LIMIT 10            →   { { A LIMIT 10 } OPTIONAL { B } } LIMIT 10
+SELECT (?a / 2 AS ?x) … ORDER BY (?a / 2)  →   ORDER BY ?x
+SELECT DISTINCT ?x { … } ORDER BY ?x       →   the distinct rows are sorted, not all of them
+{ A OPTIONAL { B } } LIMIT 10              →   { { A LIMIT 10 } OPTIONAL { B } } LIMIT 10
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from sparql_obda.sparql.algebra import (
     Bgp,
     Call,
     Distinct,
+    Expression,
     Extend,
     Filter,
     Graph,
@@ -32,9 +34,37 @@ from sparql_obda.sparql.algebra import (
     Values,
 )
 from sparql_obda.sparql.bindings import exposed_variables
-from sparql_obda.sparql.traversal import bottom_up, children, with_children
+from sparql_obda.sparql.traversal import bottom_up, children, depth, has_exists, is_volatile, with_children
 
 _TYPE = Iri(RDF_TYPE)
+_MOST_COMPARED = 30
+
+
+def order_by_bound(pattern: Pattern, _: frozenset[Variable]) -> Pattern:
+    def rule(node: Pattern) -> Pattern:
+        if not isinstance(node, OrderBy):
+            return node
+        bound: list[Extend] = []
+        later: set[Variable] = set()
+        inner = node.pattern
+        while isinstance(inner, Extend) and len(later) < _MOST_COMPARED:
+            later.add(inner.variable)
+            if _is_repeatable(inner.expression) and later.isdisjoint(exposed_variables(inner.expression)):
+                bound.append(inner)
+            inner = inner.pattern
+
+        def named(key: Expression) -> Expression:
+            return next((extend.variable for extend in bound if extend.expression == key), key)
+
+        return replace(node, keys=tuple(replace(key, expression=named(key.expression)) for key in node.keys))
+
+    return bottom_up(pattern, rule)
+
+
+def _is_repeatable(expression: Expression) -> bool:
+    if not isinstance(expression, Call) or is_volatile(expression) or has_exists(expression):
+        return False
+    return depth(Filter(Bgp(), expression)) <= _MOST_COMPARED
 
 
 def order_after_distinct(pattern: Pattern, _: frozenset[Variable]) -> Pattern:

@@ -32,6 +32,7 @@ class DuckDB(Dialect):
         "substitute": "regexp_replace({0}, {1}, {2}, 'g')",
         "extract": "regexp_extract({0}, {1})",
         "split": "string_split({0}, {1})",
+        "single_or_null": "CAST(TRY_CAST({0} AS FLOAT4) AS FLOAT8)",
         "size": "len({0})",
         "is_ascii": "(strlen({0}) = length({0}))",
         "ends_with": "ends_with({0}, {1})",

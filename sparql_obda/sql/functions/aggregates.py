@@ -49,7 +49,7 @@ Finish = Callable[[Mapping[str, Sql]], Value]
 
 _WITH_TEXT = ALL_TYPES - {TermType.BLANK}
 _IN_TEXT_ORDER = frozenset({TermType.IRI, TermType.BLANK, TermType.STRING})
-_LONGEST_REPEATED = 200
+_LONGEST_REPEATED = 120
 
 
 def compile_aggregate(
@@ -58,12 +58,13 @@ def compile_aggregate(
     context: ExpressionContext,
     keys: Sequence[Sql],
     order: Sequence[Sql] = (),
+    may_be_empty: bool = True,
 ) -> tuple[dict[str, Sql], Finish]:
     """Return the SQL aggregates to select, by local names, and a function that builds the value from their columns.
 
     `argument` is None for COUNT(*). `keys` are the SQL expressions of GROUP BY: DISTINCT, and without `arg_min` MIN,
     MAX and SAMPLE, may add a window over them to `context.lets`. `finish` takes the column that stands for each name.
-    GROUP_CONCAT follows `order`, the sort keys of a subquery.
+    GROUP_CONCAT follows `order`, the sort keys of a subquery. Only a query without GROUP BY has a group that is empty.
     """
     dialect = context.dialect
     if argument is None:
@@ -78,7 +79,7 @@ def compile_aggregate(
     elif aggregate.function == "GROUP_CONCAT":
         finish = _concatenation(group, aggregate, order)
     elif aggregate.function in ("SUM", "AVG"):
-        finish = _total(group, aggregate)
+        finish = _total(group, aggregate, may_be_empty)
     elif aggregate.function in ("VAR_SAMP", "VAR_POP", "STDDEV_SAMP", "STDDEV_POP"):
         finish = _spread(group, aggregate)
     else:
@@ -203,7 +204,7 @@ def _pick(group: _Group, function: str) -> Finish:
     return finish
 
 
-def _total(group: _Group, aggregate: Aggregate) -> Finish:
+def _total(group: _Group, aggregate: Aggregate, may_be_empty: bool) -> Finish:
     """Compile SUM or AVG. A sum is taken in each numeric type, and the widest type present picks the result."""
     dialect, value = group.dialect, group.value
     types = sorted(value.types & NUMERIC_TYPES)
@@ -214,10 +215,12 @@ def _total(group: _Group, aggregate: Aggregate) -> Finish:
     for type_ in types:
         name, number = type_.name.lower(), views[type_](value, dialect)
         within = all_of(counted, has_type(value, {t for t in types if t <= type_}))
+        # Nulls count for nothing, so the only type needs no test.
+        within = counted if value.is_computed and len(value.types) == 1 else within
         group.add(f"{name}_count", fill("count({})", number), within)
         if type_ is not types[0]:
             group.add(f"{name}_seen", "count(*)", has_type(value, {type_}))
-        add = _floating_sum if type_ in FLOATING_TYPES else _exact_sum
+        add = {FLOAT: _float_sum, DOUBLE: _double_sum}.get(type_, _exact_sum)
         sums[type_] = add(group, name, number, within)
     of_durations = _duration_total(group, counted, aggregate.function == "AVG")
 
@@ -234,7 +237,9 @@ def _total(group: _Group, aggregate: Aggregate) -> Finish:
         if aggregate.function == "AVG":
             result = arithmetic.operate(dialect, "/", result, native_value(INTEGER, count, False, dialect))
         by_type = {type_: arithmetic.own_number(result, type_, dialect) for type_ in NUMERIC_TYPES}
-        by_type[INTEGER] = case((fill("{} = 0", count), exact.exact_constant(dialect, 0)), otherwise=by_type[INTEGER])
+        if may_be_empty:
+            zero = exact.exact_constant(dialect, 0)
+            by_type[INTEGER] = case((fill("{} = 0", count), zero), otherwise=by_type[INTEGER])
         numbers = computed(by_type)
         return numbers if of_durations is None else coalesce_values([numbers, of_durations(columns)], dialect)
 
@@ -317,7 +322,13 @@ def _exact_sum(group: _Group, name: str, number: Sql, condition: Sql) -> Callabl
     return total
 
 
-def _floating_sum(group: _Group, name: str, number: Sql, condition: Sql) -> Callable[[Mapping[str, Sql]], Sql]:
+def _float_sum(group: _Group, name: str, number: Sql, condition: Sql) -> Callable[[Mapping[str, Sql]], Sql]:
+    """Floats are summed as doubles, which no number of them can overflow."""
+    group.add(name, fill("sum({})", number), condition)
+    return lambda columns: columns[name]
+
+
+def _double_sum(group: _Group, name: str, number: Sql, condition: Sql) -> Callable[[Mapping[str, Sql]], Sql]:
     """Sum doubles. PostgreSQL raises on overflow, so very large numbers are scaled down and summed separately."""
     factor, zero = floating.double_constant(2.0**64), floating.double_constant(0.0)
     group.add(name, fill("sum(CASE WHEN abs({0}) >= 1e280 THEN {1} ELSE {0} END)", number, zero), condition)

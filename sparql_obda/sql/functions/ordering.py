@@ -4,13 +4,21 @@ from __future__ import annotations
 
 from sparql_obda.rdf.encoding import NUMERIC_TYPES, TermType
 from sparql_obda.sql.dialect import Dialect
-from sparql_obda.sql.expression import Sql, call
+from sparql_obda.sql.expression import Sql, call, fill
 from sparql_obda.sql.functions.temporal.comparison import kind_number, sort_key
-from sparql_obda.sql.primitives import FALSE, any_of, case, null, when
+from sparql_obda.sql.primitives import FALSE, any_of, case, coalesce, null, when
 from sparql_obda.sql.types import TEXT
-from sparql_obda.sql.values import temporal
-from sparql_obda.sql.values.slots import EXACT_TYPES, STRING_TYPES, TIME_TYPES, Value, has_type
-from sparql_obda.sql.values.views import boolean_of, double_of, instant_of, sort_key_of, tag_of, text_of
+from sparql_obda.sql.values import floating, temporal
+from sparql_obda.sql.values.slots import (
+    COMPUTED_SLOTS,
+    EXACT_TYPES,
+    FLOATING_TYPES,
+    STRING_TYPES,
+    TIME_TYPES,
+    Value,
+    has_type,
+)
+from sparql_obda.sql.values.views import boolean_of, double_of, instant_of, integer_of, sort_key_of, tag_of, text_of
 
 _RUNS = (
     {TermType.BLANK},
@@ -46,7 +54,9 @@ def order_keys(value: Value, dialect: Dialect) -> tuple[Sql, ...]:
     keys = [case(*((test, str(rank)) for rank, test in enumerate(tests)))] if len(runs) > 1 else []
     if value.types & NUMERIC_TYPES:
         keys.append(double_of(value, dialect))
-    if value.types & EXACT_TYPES:
+    if value.is_computed and value.types & EXACT_TYPES == {TermType.INTEGER}:
+        keys.append(_large_integer(value, dialect))
+    elif value.types & EXACT_TYPES:
         keys.append(call("by_code_point", sort_key_of(value, dialect)))
     if TermType.BOOLEAN in value.types:
         keys.append(boolean_of(value, dialect))
@@ -58,3 +68,10 @@ def order_keys(value: Value, dialect: Dialect) -> tuple[Sql, ...]:
     if value.types & _WITH_TAGS:
         texts.append(when(has_type(value, _WITH_TAGS), tag_of(value, dialect)))
     return (*keys, *(call("by_code_point", case((is_unparsed, null(TEXT)), otherwise=text)) for text in texts))
+
+
+def _large_integer(value: Value, dialect: Dialect) -> Sql:
+    """Order the computed integers, floats and doubles that round to the same double."""
+    floats = (value.slots[COMPUTED_SLOTS[type_]] for type_ in sorted(value.types & FLOATING_TYPES))
+    whole = coalesce(integer_of(value, dialect), *map(dialect.floating_to_integer, floats))
+    return when(fill("abs({}) >= {}", double_of(value, dialect), floating.power(53)), whole)

@@ -47,13 +47,22 @@ def to_single(dialect: Dialect, double: Sql) -> Sql:
     largest = 2.0**128 - 2.0**104
 
     def rounded(x: Sql) -> Sql:
+        if "single_or_null" in dialect.spellings:
+            return fill("COALESCE({}, {} * {})", call("single_or_null", x), x, INFINITY)
         return case(
             (fill("abs({}) >= {}", x, double_constant(largest + 2.0**103)), fill("{} * {}", x, INFINITY)),
             (fill("abs({}) <= {}", x, power(-BINARY32.underflow)), fill("{} * 0", x)),
-            otherwise=fill("CAST(CAST({} AS {}) AS {})", x, FLOAT, DOUBLE),
+            otherwise=to_single_in_range(dialect, x),
         )
 
     return bind(dialect, double, rounded)
+
+
+def to_single_in_range(dialect: Dialect, double: Sql) -> Sql:
+    """Round a number that is known neither to overflow nor to underflow."""
+    if "to_single" in dialect.spellings:
+        return call("to_single", double)
+    return fill("CAST(CAST({} AS {}) AS {})", double, FLOAT, DOUBLE)
 
 
 def operate_with_zeros(dialect: Dialect, operator: str, left: Sql, right: Sql) -> Sql:

@@ -187,7 +187,11 @@ def float_of(value: slots.Value, dialect: Dialect) -> Sql:
     if (term := numeric_constant(value)) is not None:
         return floating.to_double(derived(dialect, _unless_zero(value, term), _single_text))
     double = double_of(value, dialect)
-    return double if value.types & NUMERIC_TYPES <= {TermType.FLOAT} else floating.to_single(dialect, double)
+    if value.types & NUMERIC_TYPES <= {TermType.FLOAT}:
+        return double
+    # A computed integer or decimal has at most 38 digits.
+    in_range = value.is_computed and TermType.DOUBLE not in value.types
+    return floating.to_single_in_range(dialect, double) if in_range else floating.to_single(dialect, double)
 
 
 def sort_key_of(value: slots.Value, dialect: Dialect) -> Sql:

@@ -108,7 +108,7 @@ class Database:
         scope = self.scope(rows or [(term("1"), term("0"))], shape)
         keys = ["b_id"] if len(groups) > 1 else []
         argument = aggregate.argument and compile_expression(aggregate.argument, scope.context)
-        calls, finish = compile_aggregate(aggregate, argument, scope.context, keys)
+        calls, finish = compile_aggregate(aggregate, argument, scope.context, keys, may_be_empty=not keys)
         listed = named({"n": "min(n)", **{f"of_{name}": sql for name, sql in calls.items()}})
         grouped = fill("SELECT {} FROM {} WHERE {}{}", listed, scope.table(), bool(rows), " GROUP BY b_id" * len(keys))
         columns = values.term_columns(finish({name: Column(None, f"of_{name}") for name in calls}), self.dialect)

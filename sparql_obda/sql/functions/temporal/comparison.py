@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Set
 
+from sparql_obda.rdf.parameters import observed
+from sparql_obda.rdf.terms import Literal
 from sparql_obda.sql.dialect import Dialect
 from sparql_obda.sql.expression import Sql, commas, equals, fill
-from sparql_obda.sql.primitives import TRUE, UNKNOWN, all_of, bind, case, coalesce, when
-from sparql_obda.sql.values import calendar, exact, instants
+from sparql_obda.sql.primitives import TRUE, UNKNOWN, all_of, bind, case, coalesce, left, right, truth, when
+from sparql_obda.sql.values import calendar, exact
 from sparql_obda.sql.values.calendar import DAY
 from sparql_obda.sql.values.durations import NO_MONTHS
 from sparql_obda.sql.values.slots import Value
@@ -72,7 +74,7 @@ def compare(dialect: Dialect, operator: str, a: Value, b: Value, kinds: Set[str]
 
 def compare_dates(dialect: Dialect, operator: str, a: Value, b: Value, difference: Sql) -> Sql:
     """Compare dates by XSD's partial order, in which a date without a time zone may be in any zone."""
-    alike = equals(instants.is_zoned(lex_of(a, dialect)), instants.is_zoned(lex_of(b, dialect)))
+    alike = equals(_has_no_zone(dialect, a), _has_no_zone(dialect, b))
     zero, low, high = (exact.exact_constant(dialect, n, scaled=True) for n in (0, -WIDEST_OFFSET, WIDEST_OFFSET))
 
     def by_difference(seconds: Sql) -> Sql:
@@ -80,6 +82,17 @@ def compare_dates(dialect: Dialect, operator: str, a: Value, b: Value, differenc
         return when(fill("{} OR {}", apart, alike), fill("{} {} {}", seconds, operator, zero))
 
     return bind(dialect, difference, by_difference)
+
+
+def _has_no_zone(dialect: Dialect, date: Value) -> Sql:
+    """Such a date ends in a hyphen and the two digits of its day."""
+    if isinstance(date.term, Literal):
+        return truth(observed(date.term, _ends_in_day))
+    return fill("({} = '-')", left(right(lex_of(date, dialect), 3), 1))
+
+
+def _ends_in_day(date: Literal) -> bool:
+    return date.lexical[-3:-2] == "-"
 
 
 def _durations(dialect: Dialect, operator: str, a: Value, b: Value) -> Sql:
