@@ -178,6 +178,9 @@ def test_a_hit_compiles_nothing_even_after_a_write(kb, compilations, shape, expe
     ("first", "second", "expected"),
     [
         ("SELECT * { BIND(1 AS ?v) } # 2", "SELECT * { BIND(1 AS ?v) } # '", ["1"]),
+        ("SELECT ?v { VALUES ?v { 1 #2\n} }", "SELECT ?v { VALUES ?v { 1 2\n} }", ["1", "2"]),
+        ("SELECT ?v { BIND(-#\n1 AS ?v) }", "SELECT ?v { BIND(-#2\n3 AS ?v) }", ["-3"]),
+        ("SELECT ?v { BIND('''a\n#b\n''' AS ?v) }", "SELECT ?v { BIND('''a\n#c\n''' AS ?v) }", ['"a\n#c\n"']),
         ("SELECT ?v { BIND('a' AS ?v) }", r"SELECT ?v { BIND('a\'b' AS ?v) }", ['"a\'b"']),
         ("SELECT ?v { BIND('a' AS ?v) }", "SELECT ?v { BIND('''a'b''' AS ?v) }", ['"a\'b"']),
         (
@@ -200,6 +203,15 @@ def test_texts_that_only_look_alike(kb, first, second, expected):
     for _ in range(2):
         lines(kb, first)
     assert lines(kb, second) == expected
+
+
+def test_comments_may_differ(kb, compilations):
+    load(kb, SHOP)
+    for n in range(6):
+        if n == 3:
+            compilations.clear()
+        assert lines(kb, f"# request {n}\nSELECT ?v {{ BIND({n} AS ?v) # it's <{n}>\n}} #{n}") == [str(n)]
+    assert compilations == []
 
 
 def test_a_constant_with_very_many_matches_is_not_run_by_the_plan_for_few(postgres):

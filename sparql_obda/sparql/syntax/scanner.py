@@ -60,6 +60,8 @@ class Scanner:
         self.source = source
         self.kind = self.token = ""
         self.start = self.end = self.passed_end = 0
+        self.gaps: list[tuple[int, int]] = []
+        """These are the spans between tokens that have comments."""
         self._text = source.text
         self._max_depth = max_depth
         self._depth = 0
@@ -74,6 +76,8 @@ class Scanner:
         kind = found.lastgroup
         self.token = token = found[kind]
         self.start, self.end = found.span(kind)
+        if self.start > self.passed_end + 1 and self._text.find("#", self.passed_end, self.start) >= 0:
+            self.gaps.append((self.passed_end, self.start))
         if kind in _NAMES:
             if not token.isascii():
                 self._check_name()

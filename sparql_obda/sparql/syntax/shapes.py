@@ -3,7 +3,8 @@
     SELECT * { ex:p7 ex:price ?p FILTER(?p < 20) } LIMIT 5      →      SELECT * { ex▯ ex▯ ?p FILTER(?p < ▯) } LIMIT ▯
 
 The expression only proposes tokens. A token becomes a parameter if the parser reads that very span as a constant, and
-every other token has to be repeated exactly. So a query can match a shape only if the parser would read it alike.
+a comment may vary if the parser skips it. Every other token has to be repeated exactly. So a query can match a shape
+only if the parser would read it alike.
 """
 
 from __future__ import annotations
@@ -96,6 +97,8 @@ class Lifter:
     shape: Shape
     trace: Trace = field(default_factory=Trace)
     slots: list[Slot] = field(default_factory=list)
+    gaps: Sequence[tuple[int, int]] = ()
+    """The parser skips these spans, which have comments."""
     _ends: dict[int, int] = field(init=False)
     _starts: dict[int, int] = field(init=False)
     _terms: dict[Iri | Literal, Any] = field(default_factory=dict)
@@ -135,6 +138,12 @@ class Lifter:
         self.slots.append(Slot(position, parameter.number, read))
         return parameter
 
+    def comments(self) -> list[int]:
+        """Return the positions of the tokens that are comments."""
+        starts = (start for gap in self.gaps for start in range(*gap))
+        positions = (self._starts[start] for start in starts if start in self._starts)
+        return [position for position in positions if self.shape.tokens[position][0] == "#"]
+
     def pin_all(self) -> None:
         self.trace.pinned.update(range(len(self.trace.samples)))
 
@@ -152,12 +161,15 @@ class Template:
         self._avoided = frozenset(trace.avoided).union(term for term, number in terms.items() if number in pinned)
         self._guards = [(*guard, result) for guard, result in trace.guards.items() if guard[0] not in pinned]
         self.data_guards = [(*guard, result) for guard, result in trace.data_guards.items()]
-        free = {slot[0] for slot in self._slots}
+        self._comments = lifter.comments()
+        free = {slot[0] for slot in self._slots}.union(self._comments)
         self.fixed = tuple(position for position in range(len(tokens)) if position not in free)
         """The positions of the tokens that a query has to repeat."""
 
     def values(self, tokens: Sequence[str]) -> list[Any] | None:
         """Return each parameter's value by its number, or None if the compilation does not hold for these tokens."""
+        if self._comments and any(tokens[position][0] != "#" for position in self._comments):
+            return None
         samples = self._samples
         values, seen = samples.copy(), dict[int, tuple[Reader, str]]()
         for position, number, read, sample in self._slots:

@@ -37,6 +37,8 @@ class TermParser(Scanner):
             raise QueryError(f"the base is not a valid IRI: it holds {found!r}")
         super().__init__(source, max_depth)
         self.lifter = lifter
+        if lifter is not None:
+            lifter.gaps = self.gaps
         self.namespaces: Namespaces | None = None
         """Without this, only the four standard prefixes need no declaration."""
         self._base = base
