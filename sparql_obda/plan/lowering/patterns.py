@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 from sparql_obda.plan.forms.forms import Constant, Id, columns_of
 from sparql_obda.plan.lowering import modifiers
 from sparql_obda.plan.lowering.bgp import lower_bgp
 from sparql_obda.plan.lowering.context import Context
 from sparql_obda.plan.lowering.differences import with_differences
+from sparql_obda.plan.lowering.factors import with_linked_factors
 from sparql_obda.plan.lowering.grouping import lower_group
 from sparql_obda.plan.lowering.paths.recursion import alternative_start, lower_path
 from sparql_obda.plan.lowering.paths.schema import with_schema_triples
@@ -38,6 +42,8 @@ from sparql_obda.sql.functions.compiler import compile_condition, compile_expres
 
 # A longer expression gets columns of its own, or each use of its variable would repeat it.
 _INLINED_LENGTH = 120
+# A cross product with so few rows is worth it, as a recursion can then start from either end.
+_FEW_ROWS = 20
 
 
 def lower_pattern(pattern: Pattern, context: Context) -> Relation:
@@ -92,40 +98,54 @@ def _labelled(pattern: Pattern, context: Context) -> Relation:
 
 
 def _join(pattern: algebra.Join, context: Context) -> Relation:
-    """Lower a join. Parts that can use sideways bindings come last, and cross products are avoided if possible."""
-    builder = context.builder
-    contested = {id(part): end for part in pattern.parts if (end := alternative_start(part, context)) is not None}
-    waiting = [part for part in pattern.parts if id(part) in contested] + list(filter(useful_variables, pattern.parts))
+    """Lower a join. Parts that can use sideways bindings come last, unless they can save a large cross product."""
+    builder, split = context.builder, with_linked_factors(pattern.parts, context)
+    contested = {id(part): end for part in split.parts if (end := alternative_start(part, context)) is not None}
+    waiting = [part for part in split.parts if id(part) in contested] + list(filter(useful_variables, split.parts))
     later = set(map(id, waiting))
-    done = [part for part in pattern.parts if id(part) not in later]
-    relations = _lowered_parts(done, context)
-    result = UNIT
-    while relations:
-        linked = (n for n, other in enumerate(relations) if any(v in result.bindings for v in other.bindings))
-        result = join(result, relations.pop(next(linked, 0)), builder)
-    while waiting:
-        linked = (
-            n
-            for n, part in enumerate(waiting)
-            if id(part) in contested or useful_variables(part) & result.bindings.keys()
-        )
-        part = waiting.pop(next(linked, 0))
-        result, sideways = with_sideways_bindings(
-            result, algebra.Join(tuple(done)), part, context, contested.get(id(part))
-        )
-        if not result.empty:
-            result = join(result, context.lower(part, sideways=sideways or context.sideways), builder)
+    ready = _lowered_parts([part for part in split.parts if id(part) not in later], context)
+    if waiting and len(split.parts) > len(pattern.parts):
+        ready.sort(key=lambda part: part.rows)
+    result, done = UNIT, list[Pattern]()
+
+    def useful() -> Iterator[int]:
+        return (n for n, part in enumerate(waiting) if useful_variables(part) & result.bindings.keys())
+
+    while ready or waiting:
+        linked = (n for n, part in enumerate(ready) if any(v in result.bindings for v in part.relation.bindings))
+        small = (n for n, part in enumerate(ready) if part.rows <= _FEW_ROWS or next(useful(), None) is None)
+        if (n := next(chain(linked, small), None)) is not None:
+            part, relation, _ = ready.pop(n)
+        else:
+            part = waiting.pop(0 if not ready and id(waiting[0]) in contested else next(useful(), 0))
+            result, sideways = with_sideways_bindings(
+                result, algebra.Join(tuple(done)), part, context, contested.get(id(part))
+            )
+            relation = EMPTY if result.empty else context.lower(part, sideways=sideways or context.sideways)
+        result = join(result, relation, builder)
         done.append(part)
-    return result
+    if split.conditions:
+        result = _filtered(result, Call("&&", tuple(split.conditions)), context)
+    return split.unflagged(result)
 
 
-def _lowered_parts(parts: list[Pattern], context: Context) -> list[Relation]:
+class _Part(NamedTuple):
+    pattern: Pattern
+    relation: Relation
+    rows: float
+    """This is the largest estimate among its basic graph patterns."""
+
+
+def _lowered_parts(parts: list[Pattern], context: Context) -> list[_Part]:
     """Lower a join's parts, each pruned by the forms of earlier ones. Basic graph patterns gain most, so go last."""
-    relations, around = {}, dict(context.around or {})
+    lowered, around, plans = {}, dict(context.around or {}), context.job.plans
     for n in sorted(range(len(parts)), key=lambda n: isinstance(parts[n], algebra.Bgp)):
-        relations[n] = context.lower(parts[n], around=around)
-        around.update(context.forms_in(relations[n]))
-    return [relations[n] for n in range(len(parts))]
+        before = len(plans)
+        relation = context.lower(parts[n], around=around)
+        derivations = (each for plan, _ in plans[before:] for each in (plan.answers, plan.matches))
+        lowered[n] = _Part(parts[n], relation, max((d.plan.rows for d in derivations if d and d.plan), default=0))
+        around.update(context.forms_in(relation))
+    return [lowered[n] for n in range(len(parts))]
 
 
 def _left_join(pattern: algebra.LeftJoin, context: Context) -> Relation:

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from sparql_obda.plan.forms.forms import Id
 from sparql_obda.plan.forms.template_terms import TemplateTerm
-from sparql_obda.plan.lowering.bgp import has_plain_matches
 from sparql_obda.plan.lowering.context import Context
+from sparql_obda.plan.lowering.factors import Factors, factors, scopes_of_factors
 from sparql_obda.plan.lowering.scalars import compares_ids, evaluated
 from sparql_obda.plan.relations.joins import join
 from sparql_obda.plan.relations.operators import share
@@ -25,7 +25,7 @@ from sparql_obda.rdf.encoding import TermType
 from sparql_obda.rdf.terms import Literal, Variable
 from sparql_obda.rdf.vocabulary import XSD_BOOLEAN
 from sparql_obda.sparql import algebra
-from sparql_obda.sparql.algebra import Call, Expression, Pattern
+from sparql_obda.sparql.algebra import Call, Expression
 from sparql_obda.sparql.bindings import exposed_variables
 from sparql_obda.sparql.passes.filters import conjuncts, filtered
 from sparql_obda.sparql.scope import operands
@@ -52,14 +52,16 @@ def lower_value_join(pattern: algebra.Filter, context: Context, filtering: Filte
         return None
     outer = frozenset() if context.seed is None else context.seed.variables
     read = exposed_variables(pattern.pattern)
-    parts = [pattern.pattern] if outer else _independent(pattern.pattern, context)
-    scopes = [*map(exposed_variables, parts), *([outer - read] if outer else [])]
+    scopes = [read, outer - read] if outer else scopes_of_factors(pattern.pattern)
     if not any(_ways(c, scopes[n], scope) for c in conditions for n in range(len(scopes)) for scope in scopes[:n]):
         return None
     if outer and not outer.isdisjoint(read):
         return None
+    split = Factors([pattern.pattern], [], []) if outer else factors(pattern.pattern, context)
+    conditions += split.conditions
     relations = []
-    for part, scope in zip(parts, scopes, strict=False):
+    for part in split.parts:
+        scope = exposed_variables(part)
         own = [c for c in conditions if not has_exists(c) and operands(c) and set(operands(c)) <= scope]
         conditions = [c for c in conditions if not any(c is other for other in own)]
         relations.append(context.lower(filtered(part, own), seed=None, sideways=None))
@@ -69,7 +71,7 @@ def lower_value_join(pattern: algebra.Filter, context: Context, filtering: Filte
     while relations:
         linked = (n for n, r in enumerate(relations) if any(_ways(c, result.bindings, r.bindings) for c in conditions))
         result = join_on_values(result, relations.pop(next(linked, 0)), conditions, context, filtering)
-    return filtering(result, Call("&&", tuple(conditions)), context) if conditions else result
+    return split.unflagged(filtering(result, Call("&&", tuple(conditions)), context) if conditions else result)
 
 
 def needs_keys(left: Relation, right: Relation, condition: Expression, context: Context) -> bool:
@@ -163,37 +165,3 @@ def _ways(condition: Expression, left: Collection[Variable], right: Collection[V
     ways = [[e for a, b in _equations(d) for e in (Equation(a, b), Equation(b, a)) if across(e)] for d in disjuncts]
     known = all(v in left or v in right for v in operands(condition))
     return ways if all(ways) and (known or len(ways) == 1) else []
-
-
-def _independent(pattern: Pattern, context: Context) -> list[Pattern]:
-    """Split a pattern into parts that share no variable, and whose product it is."""
-    match pattern:
-        case algebra.Bgp(triples, hidden) if len(groups := _grouped([algebra.Bgp((t,)) for t in triples])) > 1:
-            if has_plain_matches(pattern, context):
-                return [algebra.Bgp(tuple(b.triples[0] for b in group), hidden) for group in groups]  # type: ignore[union-attr]
-        case algebra.Join(parts):
-            splits = [_independent(part, context) for part in parts]
-            return list(map(_joined, _grouped([inner for split in splits for inner in split])))
-        case algebra.Extend(inner, _, expression) | algebra.Filter(inner, expression) if not is_volatile(expression):
-            read = exposed_variables(expression)
-            split = _independent(inner, context)
-            touched = [part for part in split if not read.isdisjoint(exposed_variables(part))] or split[:1]
-            if len(touched) < len(split):
-                others = [part for part in split if not any(part is other for other in touched)]
-                return list(map(_joined, _grouped([replace(pattern, pattern=_joined(touched)), *others])))
-    return [pattern]
-
-
-def _grouped(parts: Sequence[Pattern]) -> list[list[Pattern]]:
-    """Group the parts that are connected through their variables."""
-    groups: list[tuple[set[Variable], list[Pattern]]] = []
-    for part in parts:
-        variables, members = exposed_variables(part), [part]
-        for others, linked in [group for group in groups if not variables.isdisjoint(group[0])]:
-            variables, members = variables | others, linked + members
-        groups = [*(group for group in groups if variables.isdisjoint(group[0])), (variables, members)]
-    return [members for _, members in groups]
-
-
-def _joined(parts: Sequence[Pattern]) -> Pattern:
-    return parts[0] if len(parts) == 1 else algebra.Join(tuple(parts))
