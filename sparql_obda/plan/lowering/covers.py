@@ -42,9 +42,14 @@ class CoverLowering:
             nested = len(plan.blocks) > 1 and len(block.fragments) > 1
             estimated = nested and cheap_in_full and rows > _FEW_ROWS
             blocks.append(with_row_estimate(relation, self.builder, rows) if estimated else relation)
-        joined = self.conjunction(blocks, plan.head, [_lists_classes(block.fragments) for block in plan.blocks])
+        listing = [_lists_classes(block.fragments) for block in plan.blocks]
+        joined = self.conjunction(blocks, plan.head, listing)
         # Nested loops do better if the filters and joins around the pattern can be mixed with its own.
-        return joined if as_set and self.builder.dialect.nested_loops else distinct(joined, self.builder)
+        if as_set and self.builder.dialect.nested_loops:
+            return joined
+        joined = distinct(joined, self.builder)
+        # A database has no statistics on entailed classes, and might list them again for each row around the pattern.
+        return with_row_estimate(joined, self.builder, plan.rows) if any(listing) and plan.rows > _FEW_ROWS else joined
 
     def fragment(self, fragment: Fragment) -> Relation:
         """Lower a union of CQs, with its duplicates."""

@@ -24,7 +24,7 @@ from sparql_obda.plan.lowering.services import lower_service
 from sparql_obda.plan.lowering.sideways_bindings import sideways_operands, useful_variables, with_sideways_bindings
 from sparql_obda.plan.lowering.value_joins import join_on_values, lower_value_join, needs_keys
 from sparql_obda.plan.relations.joins import anti_join, bind, compares_all_pairs, join, left_join
-from sparql_obda.plan.relations.operators import close, decoded, numbered
+from sparql_obda.plan.relations.operators import close, decoded, numbered, with_row_estimate
 from sparql_obda.plan.relations.relation import EMPTY, UNIT, Relation
 from sparql_obda.plan.relations.source import GraphScope
 from sparql_obda.plan.relations.tables import constant_table
@@ -169,7 +169,9 @@ def _left_join(pattern: algebra.LeftJoin, context: Context) -> Relation:
     matches = matches if condition is None else _filtered(matches, condition, context)
     unsure = {v for v in right.bindings if v not in left.bindings or left.bindings[v].nullable}
     copies = {variable: builder.variable("match") for variable in unsure & left.bindings.keys()}
-    result = left_join(rows.read(builder), matches.project({key, *unsure}).renamed(copies), builder)
+    result = left_join(
+        rows.read(builder), with_row_estimate(matches.project({key, *unsure}), builder).renamed(copies), builder
+    )
     for variable, copy in copies.items():
         if copy in result.bindings:
             result = bind(result, variable, result.bindings[copy], builder)

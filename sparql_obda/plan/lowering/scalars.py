@@ -14,7 +14,7 @@ from sparql_obda.plan.lowering.sideways_bindings import with_sideways_bindings
 from sparql_obda.plan.nodes import Barrier, Project, Subquery
 from sparql_obda.plan.parameters import NOW, AmongIds, FreshLabel, TermId
 from sparql_obda.plan.relations.joins import has_match
-from sparql_obda.plan.relations.operators import decoded, from_clause, numbered
+from sparql_obda.plan.relations.operators import decoded, from_clause, numbered, with_row_estimate
 from sparql_obda.plan.relations.relation import Outputs, Relation
 from sparql_obda.rdf.encoding import LITERAL_TYPES, RESOURCE_TYPES, TermType
 from sparql_obda.rdf.terms import BlankNode, Iri, Literal, Variable
@@ -93,7 +93,7 @@ def exists(relation: Relation, test: Exists, context: Context) -> tuple[Relation
     rows, key = numbered(relation, builder)
     seeded = replace(context, as_set=True, seed=Seed(rows, key, outer), sideways=None, around=None)
     inner = seeded.completed(seeded.lower(test.pattern))
-    return has_match(rows.read(builder), inner.project({key}), builder)
+    return has_match(rows.read(builder), with_row_estimate(inner.project({key}), builder), builder)
 
 
 class Evaluator:
