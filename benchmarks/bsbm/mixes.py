@@ -49,6 +49,8 @@ class Run:
 
     def clients(self):
         servers = {system: self.stores.server(system) for system in self.systems}
+        for system in servers:
+            self.stores.read_files(system)
         return {system: self.warm_client(server) for system, server in servers.items()}
 
 
@@ -202,6 +204,8 @@ def scale(run):
         stack.enter_context(larger)
         streams = {run.stores: run.queries, larger: Queries(larger.shop, arguments.seed)}
         servers = {(system, stores): stores.server(system) for system in run.systems for stores in streams}
+        for system, stores in servers:
+            stores.read_files(system)
         clients = {key: run.warm_client(server, streams[key[1]]) for key, server in servers.items()}
         for number in range(arguments.rounds):
             rounds = {stores: queries.round("explore") for stores, queries in streams.items()}

@@ -68,7 +68,6 @@ class Stores(ExitStack):
             self._running[system] = stack, stack.enter_context(server)
             if system == OURS:
                 self.versions["our index"] = systems.index_state(server)
-            self._read_files(system)
         return self._running[system][1]
 
     @contextmanager
@@ -77,14 +76,17 @@ class Stores(ExitStack):
         if system in self._running:
             self._running.pop(system)[0].close()
         with self.ours(self.prepare(system), "--update-token", token) as server:
-            self._read_files(system)
+            self.read_files(system)
             yield server
 
     def ours(self, target, *options):
         return systems.ours(target, self.folder, *self._serve_options, *options, cut_off=self.cut_off)
 
-    def _read_files(self, system):
-        """Brings the store into the operating system's cache, as Virtuoso's is brought into its buffers."""
+    def read_files(self, system):
+        """Brings the store into the operating system's cache, as Virtuoso's is brought into its buffers.
+
+        A virtual machine may drop idle pages within a minute, so this comes just before each measure.
+        """
         if system == POSTGRESQL:
             paths = self.postgres.data.glob("base/*/*")
         else:

@@ -38,6 +38,9 @@ class Session(ABC):
     A statement's parameters are its `Argument`s. A session sends them apart from the text, or writes them as constants.
     """
 
+    generation: object | None = None
+    """Once a write has committed, this is the `Database.generation` that it began."""
+
     dialect: Dialect
     frozen: object | None = None
     """This is set if the data cannot change. Sessions that have the same object here see the same data."""

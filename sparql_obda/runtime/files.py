@@ -10,11 +10,14 @@ from __future__ import annotations
 import os
 import stat
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from typing import BinaryIO
 
 HEADER_BYTES = 16
+# Linux reads no more for one request than its read-ahead, which is this by default.
+_READ_AHEAD_BYTES = 128 * 1024
 
 _Identity = tuple[int, int]
 _Path = str | os.PathLike[str]
@@ -57,6 +60,20 @@ def header_of(path: _Path) -> bytes:
         return header
     with open_to_read(path) as file:
         return file.read(HEADER_BYTES)
+
+
+def prefetch(path: _Path, is_wanted: Callable[[], bool]) -> None:
+    """Have the system cache a file that this process has open, unless that would take over a quarter of the memory."""
+    with suppress(OSError):
+        status = os.stat(path)
+        descriptors = _descriptors().get(_identity(status))
+        if descriptors and hasattr(os, "posix_fadvise") and status.st_size <= _memory_bytes() // 4:
+            for start in takewhile(lambda _: is_wanted(), range(0, status.st_size, _READ_AHEAD_BYTES)):
+                os.posix_fadvise(min(descriptors), start, _READ_AHEAD_BYTES, os.POSIX_FADV_WILLNEED)
+
+
+def _memory_bytes() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
 def database_kind(path: _Path) -> str | None:

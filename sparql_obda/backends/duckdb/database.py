@@ -98,6 +98,7 @@ class DuckDBDatabase(Database):
             # No deadline applies to the commit: a change must not be both made and reported as cancelled.
             if session.frozen is None:
                 self._commit(connection, write)
+                session.generation = self._file.generation() if write else None
             reuse = not connection.invalidated
         finally:
             if not reuse:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import os
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -16,6 +17,7 @@ from pathlib import Path
 
 from sparql_obda.backends.base import FallbackError
 from sparql_obda.backends.sqlite.reader import DamageError, Reader
+from sparql_obda.runtime.files import prefetch
 
 Status = tuple[int, int, int]
 _MOST_IDLE = 16
@@ -54,6 +56,7 @@ class SealedFile:
         self.path, self._label = path, label
         self._idle: list[Reader] = []
         self._status = status_of(path)
+        self._is_open, self._is_prefetched = True, False
         reader, version = self._connect()
         self._idle.append(reader)
         self.version: int | None = version
@@ -61,6 +64,13 @@ class SealedFile:
 
     def is_intact(self) -> bool:
         return status_of(self.path) == self._status
+
+    def prefetch(self) -> None:
+        """Start to read the file into the system's cache, once. Each page that is missing costs a look-up a read."""
+        if not self._is_prefetched:
+            self._is_prefetched = True
+            arguments = self.path, lambda: self._is_open
+            threading.Thread(target=prefetch, args=arguments, name="sparql-obda-prefetch", daemon=True).start()
 
     def borrow(self) -> Reader:
         try:
@@ -84,7 +94,7 @@ class SealedFile:
         self._status, self.version = status_of(self.path), version
 
     def close(self) -> None:
-        self.version = None
+        self.version, self._is_open = None, False
         with suppress(IndexError):
             while True:
                 self._idle.pop().close()

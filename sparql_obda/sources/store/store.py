@@ -94,6 +94,7 @@ class Store:
                 if (keeper := keeper or self._index()) is not None:
                     following.enter_context(keeper.committing(delta))
         self._keep(change.catalog)
+        self._seen = session.generation, change.catalog
         if change.rewritten:
             self.database.vacuum([table.sql for table in change.rewritten])
 

@@ -57,7 +57,13 @@ class Keeper:
         self._retry_at = 0.0
 
     def file(self, version: int, reading: Reading | None = None) -> SealedFile | None:
-        """Return the index if it reflects this version. If not, and given a way of `reading` the store, build it."""
+        """Return the index if it reflects this version. Given a way of `reading` the store, build or prefetch it."""
+        file = self._fitting(version, reading)
+        if file is not None and reading:
+            file.prefetch()
+        return file
+
+    def _fitting(self, version: int, reading: Reading | None) -> SealedFile | None:
         file = self._file
         if file is not None and file.version == version and file.is_intact():
             return file

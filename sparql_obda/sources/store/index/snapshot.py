@@ -11,7 +11,7 @@ from sparql_obda.backends.sqlite.sealed import SealedFile
 from sparql_obda.plan.nodes import Work
 from sparql_obda.plan.parameters import Arguments
 from sparql_obda.rdf.datatypes import encode_term
-from sparql_obda.rdf.terms import Term
+from sparql_obda.rdf.terms import Iri, Term
 from sparql_obda.sources.binding import Prepared
 from sparql_obda.sources.store.index import tables
 from sparql_obda.sources.store.index.keeper import Keeper
@@ -45,8 +45,12 @@ class IndexSnapshot(StoreLookUps):
     def ids(self, terms: Collection[Term]) -> Mapping[Term, int]:
         if len(terms) > _MOST_CONSTANTS:
             raise FallbackError("it has too many constants", costly=True)
-        found = {}
+        found: dict[Term, int] = {}
+        properties, classes = self.catalog.properties, self.catalog.classes
         for term in terms:
+            if isinstance(term, Iri) and (facts := properties.get(term.value) or classes.get(term.value)):
+                found[term] = facts.id
+                continue
             type_, lex, tag = encode_term(term)
             for (found[term],) in self._rows(tables.FIND_ID, (tables.hash_of(lex), int(type_), lex, tag)):
                 break

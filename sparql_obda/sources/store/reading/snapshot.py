@@ -191,7 +191,8 @@ class Snapshot(StoreVersion):
 
         tbox = self.knowledge.tbox if scope.entailed else None
         scanner = Scanner(window, scope, builder, tbox, features_of, self._placement(), self._sizes(atom, window))
-        if is_open and self._summarised:
+        # A look-up's plan should outlive a write without the summary being read again.
+        if is_open and self._summarised and not self.for_look_ups:
             scanner = replace(scanner, unstated=lambda labels: self._assumed(Snapshot._unstated, scope, labels))
         class_ = (around or {}).get(atom.nodes[-1]) if isinstance(atom, TypeAtom) else None  # type: ignore[arg-type]
         if isinstance(class_, Id) and class_.only_constants and class_.types <= RESOURCE_TYPES:

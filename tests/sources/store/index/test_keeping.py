@@ -63,6 +63,15 @@ def test_only_a_connection_that_is_used_for_more_than_a_few_queries_builds_it(st
         assert (lines(kb, AGE), kb.look_ups) == (["20"], 1)
 
 
+def test_only_such_a_connection_has_it_read_into_the_cache(store, index, monkeypatch):
+    advised = []
+    monkeypatch.setattr(os, "posix_fadvise", lambda file, *_: advised.append(os.fstat(file).st_ino), raising=False)
+    with connect(store) as kb:
+        assert (lines(kb, AGE), kb.look_ups, advised) == (["20"], 1, [])
+        eventually(lambda: lines(kb, AGE) == ["20"] and advised)
+        assert set(advised) == {index.stat().st_ino}
+
+
 def test_it_can_be_turned_off(store, index):
     with connect(store, index=False) as kb:
         assert (settled(kb), lines(kb, AGE), kb.look_ups) == ("off", ["20"], 0)
