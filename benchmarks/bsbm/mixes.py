@@ -22,7 +22,7 @@ from benchmarks.peers.report import OURS, OXIGRAPH, POSTGRESQL, VIRTUOSO
 GROWING = {"explore-1", "explore-3", "explore-4", "explore-5"}
 """Before their LIMIT these match the products of a type or with a feature, of which a larger shop has more."""
 
-_WARM_ROUNDS, _WARM_SECONDS = 20, 1.5
+_WARM_ROUNDS, _WARM_SECONDS = 50, 5
 _CLIENTS, _SLICES, _SLICE_SECONDS = (4, 32), 3, 1.2
 
 
