@@ -55,6 +55,7 @@ _PARSED_CHARACTERS = 2_000_000
 _LONG_QUERY = 4000
 # A shape is prepared on a server once a run of it has stayed within both.
 _FEW_ROWS, _FEW_SECONDS = 1000, 0.25
+_SLOW_EMPTY_SECONDS = 0.002
 
 
 @dataclass(frozen=True, slots=True)
@@ -198,7 +199,9 @@ class Engine(Writer):
             return compiled, 0.0, str(error)
 
     def _look_up(self, request: Request, visit: Visit, timings: Timings, start: float) -> Answer | None:
-        if not _may_look_up(request.options) or (source := self._origin.looking_up()) is None:
+        if not _may_look_up(request.options) or visit.was_proved_empty():
+            return None
+        if (source := self._origin.looking_up()) is None:
             return None
         entry = None
         try:
@@ -223,6 +226,8 @@ class Engine(Writer):
             source.close()
         entry.note(succeeded=True)
         timings.planning, timings.sql, timings.rows = planned - start, time.perf_counter() - planned, len(rows.rows)
+        if not rows.rows and timings.sql > _SLOW_EMPTY_SECONDS:
+            entry.compare_once()
         return Boolean(bool(rows.rows), entry.notices) if entry.kind is Boolean else _answer(entry, rows, prefixes)
 
     def explain(self, request: Request, deadline: Deadline, analyze: bool = False) -> Explanation:

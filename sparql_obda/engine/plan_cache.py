@@ -56,6 +56,7 @@ class Entry:
     template: Template = field(init=False)
     _pause: int = _FIRST_PAUSE
     _skips: int = 0
+    _is_compared: bool = False
 
     def is_worth_trying(self) -> bool:
         self._skips = max(self._skips - 1, -1)
@@ -68,6 +69,11 @@ class Entry:
         """
         self._skips, self._pause = (0, 0) if succeeded else (self._pause, min(2 * self._pause + 1, _LONGEST_PAUSE))
 
+    def compare_once(self) -> None:
+        """Send the next request to the main path, whose plan for these very classes may be proved empty."""
+        if not self._is_compared:
+            self._is_compared, self._skips = True, 1
+
 
 @dataclass(slots=True, eq=False)
 class _Family:
@@ -78,6 +84,8 @@ class _Family:
     """Each lists the positions of the tokens that some of its entries fix."""
     usual: float | None = None
     """These are the seconds that the last of them took on the main path, if its answer was small."""
+    has_empty: bool = False
+    """Whether the main path has proved one of them empty."""
 
 
 class PlanCache:
@@ -131,9 +139,9 @@ class Visit:
 
     def find(self, source: OpenSource) -> tuple[Entry, Sequence[Any]] | None:
         """Return an entry that is right for this request on the source, and the values of its parameters."""
-        tokens, self._rivals = self._shape.tokens, 0
+        tokens, self._rivals, looks_up = self._shape.tokens, 0, isinstance(source, LookUpSource)
         for layout in self.family.layouts:
-            for entry in (entries := self._cache.variants.get(self._variant(layout, source)) or [])[::-1]:
+            for entry in (entries := self._cache.variants.get(self._variant(layout, looks_up)) or [])[::-1]:
                 if (values := entry.template.values(tokens)) is None:
                     continue
                 if entry.version != source.version:
@@ -146,18 +154,28 @@ class Visit:
                 self._rivals += 1
         return None
 
+    def was_proved_empty(self) -> bool:
+        """Guess whether the main path needs no SQL for this request. It still has to check that for its version."""
+        for layout in self.family.layouts if self.family.has_empty else ():
+            for entry in self._cache.variants.get(self._variant(layout, False)) or ():
+                values = entry.template.values(self._shape.tokens) if entry.executable is None else None
+                if values is not None and (not entry.template.data_guards or values == entry.trace.samples):
+                    return True
+        return False
+
     def store(self, entry: Entry, lifter: Lifter, source: OpenSource) -> None:
         entry.template = Template(lifter)
-        layout, family = entry.template.fixed, self.family
+        layout, family, looks_up = entry.template.fixed, self.family, isinstance(source, LookUpSource)
+        family.has_empty |= entry.executable is None and not looks_up
         if layout not in family.layouts:
             family.layouts = (layout, *family.layouts[: _MOST_LAYOUTS - 1])
-        entries = self._cache.variants.put(self._variant(layout, source), [entry])
+        entries = self._cache.variants.put(self._variant(layout, looks_up), [entry])
         if entry not in entries:
             entries[:] = [*entries[1 - _MOST_VARIANTS :], entry]
 
-    def _variant(self, layout: tuple[int, ...], source: OpenSource) -> Hashable:
+    def _variant(self, layout: tuple[int, ...], looks_up: bool) -> Hashable:
         tokens = self._shape.tokens
-        return self.family, isinstance(source, LookUpSource), layout, *[tokens[position] for position in layout]
+        return self.family, looks_up, layout, *[tokens[position] for position in layout]
 
 
 def _passes_data_guards(template: Template, values: Sequence[Any], source: OpenSource) -> bool:

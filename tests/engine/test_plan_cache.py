@@ -11,6 +11,7 @@ from collections import Counter
 import pytest
 
 import sparql_obda
+from sparql_obda.engine import pipeline
 from sparql_obda.engine.execution import run
 from sparql_obda.engine.pipeline import Engine, kind_of
 from sparql_obda.engine.requests import Request, Timings
@@ -19,7 +20,7 @@ from sparql_obda.formats.results.answers import Boolean, Solutions, Triples
 from sparql_obda.formats.results.formats import write
 from sparql_obda.reasoning.optimiser.options import PlanOptions
 from sparql_obda.sources.store.writing import changes
-from tests.support.index import counting
+from tests.support.index import counting, settled
 from tests.support.kb import PROLOGUE, lines, load, on_every_engine, rows_of, update
 from tests.support.random_cases import CLASSES, random_cases
 from tests.support.random_queries import Queries, dataset
@@ -236,3 +237,14 @@ def test_a_prepared_look_up_sees_the_writes_of_another_connection(postgres):
                 update(other, f"INSERT DATA {{ {fact} }}")
                 assert lines(kb, query) == ["7"]
         assert kb.look_ups >= 6
+
+
+def test_a_slow_empty_look_up_gives_way_to_a_proof_that_lasts_only_while_it_holds(tmp_path, monkeypatch):
+    monkeypatch.setattr(pipeline, "_SLOW_EMPTY_SECONDS", 0)
+    query = "SELECT ?s { ?s a :Cat ; :barks ?sound }"
+    with counting(sparql_obda.connect(tmp_path / "kb.duckdb")) as kb:
+        load(kb, ":tom a :Cat ; :mews 1 . :rex a :Dog ; :barks 2 .")
+        assert settled(kb) == "ready"
+        assert ([lines(kb, query) for _ in range(4)], kb.look_ups) == ([[]] * 4, 1)
+        update(kb, "INSERT DATA { :tom :barks 3 }")
+        assert ([lines(kb, query) for _ in range(3)], kb.look_ups) == ([[":tom"]] * 3, 3)
