@@ -29,6 +29,9 @@ SLOW = {
     # Single tests that take a second or more.
     "cli/test_commands.py::test_(each_verb|no_message|a_file_that|what_is_missing|a_terminal|a_query_imports)": NONE,
     "cli/test_commands.py::test_load_query_update_dump.postgresql": NONE,
+    "answers/test_reported.py::test_at_a_size": NONE,
+    "plan/test_factors.py::test_drawn": NONE,
+    "plan/test_value_joins.py::test_the_same_pairs": 8,
     "answers/test_pages.py::test_pages_(of_a|agree)": NONE,
     "engine/notices/test_(bsbm|notices.py::test_(each|what))": NONE,
     "cli/test_docs_examples.py": NONE,
@@ -61,6 +64,7 @@ SLOW = {
     "sql/functions/test_temporal.py": 4,
     "answers/test_against_oxigraph.py": 10,
     "answers/test_remote_answers.py": 4,
+    "answers/test_reported.py": 10,
     "answers/test_service.py": 6,
     "engine/test_plan_cache.py::test_cached": NONE,
     "engine/test_plan_cache.py": 4,

@@ -75,6 +75,10 @@ def test_an_rdf_id_may_start_with_a_digit():
     assert log.warnings[0].endswith('9 invalid rdf:IDs, such as "1.0"')
 
 
+def test_the_cellular_components_of_the_gene_ontology_load_as_published():
+    assert len(set(read(suite("ontologies") / "go-cc.owl.gz", imports=False))) == 52_045
+
+
 @on_every_engine
 def test_they_can_be_asked_for_and_come_out_in_every_format(kb):
     kb.load(io.BytesIO(DOCUMENTS["nt"].encode()))
