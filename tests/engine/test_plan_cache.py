@@ -7,6 +7,7 @@ import os
 import random
 import re
 from collections import Counter
+from contextlib import ExitStack
 
 import pytest
 
@@ -248,3 +249,15 @@ def test_a_slow_empty_look_up_gives_way_to_a_proof_that_lasts_only_while_it_hold
         assert ([lines(kb, query) for _ in range(4)], kb.look_ups) == ([[]] * 4, 1)
         update(kb, "INSERT DATA { :tom :barks 3 }")
         assert ([lines(kb, query) for _ in range(3)], kb.look_ups) == ([[":tom"]] * 3, 3)
+
+
+@pytest.mark.parametrize("reopened", [False, True])
+def test_a_long_answer_may_follow_short_ones_of_its_shape(tmp_path, reopened):
+    with ExitStack() as stack:
+        kb = stack.enter_context(sparql_obda.connect(tmp_path / "kb.duckdb", index=False))
+        load(kb, ":a :in :few . " + " ".join(f":s{n} :in :many ." for n in range(20_000)))
+        if reopened:
+            kb.close()
+            kb = stack.enter_context(sparql_obda.connect(tmp_path / "kb.duckdb", index=False))
+        sizes = [len(lines(kb, f"SELECT ?s {{ ?s :in :{name} }}")) for name in ("few", "many", "few", "many")]
+        assert sizes == [1, 20_000] * 2

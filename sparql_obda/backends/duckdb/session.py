@@ -82,6 +82,7 @@ class DuckDBSession(Session):
         with self._text(sql) as text:
             rows = self._run(lambda: self._connection.execute(text).fetchmany(_SHORT_ROWS + 1))
         if len(rows) > _SHORT_ROWS:
+            self._run(self._connection.abort)
             yield from self.batches(sql, schema, in_order)
         elif rows:
             yield batch_of(rows, schema)
