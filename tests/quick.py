@@ -60,7 +60,6 @@ SLOW = {
     "w3c/test_(query|update)_evaluation.py": 40,
     "w3c/test_(entailment|owl2_ql|protocol|r2rml).py": 8,
     "answers/test_against_chase.py": 30,
-    "answers/test_cases.py.*(index|duckdb)-dates,": NONE,
     "sql/functions/test_temporal.py": 4,
     "answers/test_against_oxigraph.py": 10,
     "answers/test_remote_answers.py": 4,
